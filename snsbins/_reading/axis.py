@@ -1,0 +1,116 @@
+"""The scale of x: estimation runs on floats, while users speak in their own units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.rows import Array
+from . import values
+from .columns import Column
+
+
+@dataclass(frozen=True)
+class Axis:
+    kind: str  # number, log, date or duration; the last two are counted in days
+    zone: tzinfo | None = None
+
+    def encode(self, given: Any, name: str) -> Array:
+        """Values of x in an argument, such as edges, on the scale of estimation."""
+        series = pd.Series(given if np.ndim(given) else [given])
+        if self.kind in ("number", "log"):
+            floats = values.numbers(Column(name, None, series))
+            return _log(floats) if self.kind == "log" else floats
+        try:
+            if values.kind(series) == "text":
+                parse = pd.Timestamp if self.kind == "date" else pd.Timedelta
+                series = pd.Series([parse(value) for value in series])
+            if values.kind(series) != self.kind:
+                raise ValueError
+            index = values.times(series)
+            if self.zone is not None and index.tz is None:
+                index = index.tz_localize(self.zone)
+        except (ValueError, TypeError):
+            raise ValueError(f"`{name}` must hold {self.kind}s, as x does.") from None
+        return values.days(index)
+
+    def decode(self, x: Array) -> Any:
+        """Back to the user's units: an array, or an index of dates or durations."""
+        if self.kind == "number":
+            return x.copy()
+        if self.kind == "log":
+            # Undo the rounding of exp(log(x)) for values that were short decimals.
+            rounded = np.array([float(f"{v:.13g}") for v in np.exp(x)])
+            return np.where(_log(rounded) == x, rounded, np.exp(x))
+        fine = self.kind == "duration" and np.abs(x).max(initial=0) < 1
+        ticks = np.round(x * (864e11 if fine else 864e8)).astype(np.int64)
+        if self.kind == "duration":
+            return pd.TimedeltaIndex(ticks.view("m8[ns]" if fine else "m8[us]"))
+        index = pd.DatetimeIndex(ticks.view("M8[us]"))
+        return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
+
+
+def read_axis(column: Column, log: bool) -> tuple[Axis, Array]:
+    """The scale of a column, and its values on that scale."""
+    series = values.plain(column.values)
+    kind = values.kind(series)
+    if kind in ("date", "duration"):
+        if log:
+            raise ValueError(f"`logx` needs numbers, but {column} holds {kind}s.")
+        index = values.times(series)
+        return Axis(kind, getattr(index, "tz", None)), values.days(index)
+    floats = values.numbers(column)
+    return (Axis("log"), _log(floats)) if log else (Axis("number"), floats)
+
+
+def _log(x: Array) -> Array:
+    """The logarithm, with minus infinity for all that is not positive."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(x, 0))
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """A user's function of x, made to return checked rows of regressors."""
+
+    function: Callable
+    axis: Axis
+    argument: str
+
+    def __call__(self, x: Array) -> Array:
+        given = np.exp(x) if self.axis.kind == "log" else x.copy()
+        with np.errstate(all="ignore"):
+            result = self.function(given)
+        try:
+            rows = np.array(result, dtype=float)
+        except (TypeError, ValueError):
+            rows = np.empty(0)
+        if not isinstance(result, list | tuple):
+            rows = rows.T
+        rows = np.atleast_2d(rows)
+        if rows.ndim != 2 or rows.shape[1] != len(x):
+            raise ValueError(
+                f"The `{self.argument}` function must return numbers with one row for each x: a "
+                "vector, an (n, k) array or a list of columns."
+            )
+        if not np.isfinite(rows).all():
+            bad = given[~np.isfinite(rows).all(axis=0)][0]
+            raise ValueError(
+                f"The `{self.argument}` function is not finite at x = {bad:g}. Drop such rows or "
+                "use another function."
+            )
+        return rows
+
+    def check(self, low: float, high: float) -> None:
+        """Rows arrive in blocks, so a function that looks at all of x would be fitted wrongly."""
+        probe = np.linspace(low, high, 13)
+        if not np.allclose(self(probe)[:, 2:7], self(probe[2:7]), rtol=1e-9, atol=0):
+            raise ValueError(
+                f"The `{self.argument}` function must treat each x on its own. Compute means, "
+                "ranges or knots beforehand, outside it."
+            )

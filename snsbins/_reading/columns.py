@@ -1,0 +1,217 @@
+"""Find the columns and vectors that a call names, and fetch only those, as pandas Series."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sized
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import suggest
+from .._options import Variables
+
+SEVERAL = ("controls", "absorb", "cluster")
+
+
+@dataclass(frozen=True)
+class Column:
+    role: str
+    name: Hashable | None
+    values: Any = None  # None until fetched, if the column is in the data
+
+    def __str__(self) -> str:
+        return f"`{self.role}`" if self.name is None else f"{self.name!r} (`{self.role}`)"
+
+
+Term = tuple[Column, ...]  # one column, or an interaction
+
+
+def is_dask(data: Any) -> bool:
+    return type(data).__module__.split(".")[0] in ("dask", "dask_expr")
+
+
+def as_source(data: Any) -> Any:
+    """A pandas or Dask frame, a mapping, or a narwhals frame around any other kind."""
+    if data is None or isinstance(data, pd.DataFrame | Mapping):
+        return {} if data is None else data
+    if is_dask(data) and hasattr(data, "columns"):
+        return data
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return {name: data[name] for name in data.dtype.names}
+    import narwhals as nw
+
+    frame = nw.from_native(data, pass_through=True)
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        raise TypeError(
+            f"`data` must be a data frame or a dict of columns, not {type(data).__name__}. "
+            "Give vectors by keyword: x=..., y=..."
+        )
+    return frame
+
+
+def names_in(source: Any) -> list[Hashable]:
+    """The columns and then the named index levels."""
+    if isinstance(source, Mapping):
+        return list(source)
+    if is_dask(source):
+        source = source._meta
+    if isinstance(source, pd.DataFrame):
+        levels = [n for n in source.index.names if n is not None and n not in source.columns]
+        return [*source.columns, *levels]
+    return source.collect_schema().names()
+
+
+def plan(source: Any, variables: Variables) -> list[Term]:
+    """The terms of a call, with every name checked."""
+    names = names_in(source)
+    if variables.x is None or variables.y is None:
+        raise TypeError("Both `x` and `y` are needed: give each a column name or a vector.")
+    terms: list[Term] = []
+    for role in (field.name for field in fields(variables)):
+        spec = getattr(variables, role)
+        if spec is None:
+            continue
+        for item in _items(role, spec, names) if role in SEVERAL else [spec]:
+            joint = role in SEVERAL[1:] and isinstance(item, tuple) and not _has(names, item)
+            if joint and not item:
+                raise ValueError(f"`{role}` holds an empty tuple; an interaction needs columns.")
+            terms.append(tuple(_column(role, part, names) for part in (item if joint else [item])))
+    return terms
+
+
+def _has(names: list[Hashable], spec: Any) -> bool:
+    try:
+        return spec in set(names)
+    except TypeError:
+        return False
+
+
+def _is_vector(spec: Any) -> bool:
+    return is_dask(spec) or (isinstance(spec, Sized) and not isinstance(spec, str | bytes))
+
+
+def _items(role: str, spec: Any, names: list[Hashable]) -> list:
+    """Split what may be one variable or several."""
+    if _has(names, spec) or not _is_vector(spec) or is_dask(spec):
+        return [spec]
+    if isinstance(spec, pd.DataFrame):
+        return [spec.iloc[:, i] for i in range(spec.shape[1])]
+    if isinstance(spec, Mapping) or hasattr(spec, "columns"):
+        source = as_source(spec)
+        return [Column(role, k, v) for k, v in _load(source, names_in(source)).items()]
+    if isinstance(spec, np.ndarray) and spec.ndim == 2:
+        return [Column(role, f"{role}[{i}]", column) for i, column in enumerate(spec.T)]
+    if not isinstance(spec, list | tuple | set | pd.Index):
+        return [spec]
+    items = list(spec)
+    # A plain list is one vector if it reads as values: it is long and names no column.
+    if len(items) > 2 and not any(_is_vector(i) or _has(names, i) for i in items[:50]):
+        text = all(isinstance(i, str) for i in items)
+        if not text or len(set(items)) < len(items) or len(items) > max(len(names), 20):
+            return [items]
+    return items
+
+
+def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
+    if isinstance(spec, Column):
+        return spec
+    if _has(names, spec):
+        return Column(role, spec)
+    several_names = isinstance(spec, list | tuple) and 0 < len(spec) < 10
+    if several_names and all(isinstance(i, str) and _has(names, i) for i in spec):
+        raise TypeError(f"`{role}` takes one column here, not {spec!r}.")
+    if _is_vector(spec):
+        name = getattr(spec, "name", None)
+        return Column(role, None if name == "" else name, spec)
+    if not names:
+        raise ValueError(f"`{role}` is {spec!r}, but there is no `data` with such a column.")
+    raise ValueError(f"`{role}`: {spec!r} is not a column of the data. {suggest(spec, names)}")
+
+
+def wanted(terms: list[Term]) -> list[Hashable]:
+    return list(dict.fromkeys(c.name for term in terms for c in term if c.values is None))
+
+
+def fetch(source: Any, terms: list[Term]) -> list[Term]:
+    """The terms with every column's values as a Series, all on the same rows."""
+    loaded = _load(source, wanted(terms))
+    columns = [
+        c if c.values is not None else replace(c, values=loaded[c.name]) for t in terms for c in t
+    ]
+    index, length = None, None
+    if isinstance(source, pd.DataFrame):
+        index = source.index
+    elif isinstance(source, Mapping):
+        index = next((c.values.index for c in columns if isinstance(c.values, pd.Series)), None)
+    elif loaded:
+        length = len(next(iter(loaded.values())))
+    if length is None:
+        length = len(columns[0].values if index is None else index)
+    aligned = iter(replace(c, values=_aligned(c, index, length)) for c in columns)
+    return [tuple(next(aligned) for _ in term) for term in terms]
+
+
+def _load(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
+    if isinstance(source, Mapping):
+        return {name: source[name] for name in names}
+    if isinstance(source, pd.DataFrame):
+        return {name: _from_pandas(source, name) for name in names}
+    if not names:
+        return {}
+    frame = source.select(names)
+    frame = frame.collect() if hasattr(frame, "collect") else frame
+    return {name: _to_pandas(frame[name]) for name in names}
+
+
+def _from_pandas(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    if name not in frame.columns:
+        return pd.Series(frame.index.get_level_values(name), index=frame.index)
+    column = frame[name]
+    if column.ndim > 1:
+        raise ValueError(f"The data has several columns named {name!r}. Rename or drop the others.")
+    return column
+
+
+def _to_pandas(series: Any) -> pd.Series:
+    try:
+        return series.to_pandas()
+    except ImportError:  # Polars converts through PyArrow, which may be absent
+        return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
+
+
+def _aligned(column: Column, index: pd.Index | None, length: int) -> pd.Series:
+    values = column.values
+    if is_dask(values):
+        raise TypeError(
+            f"{column} is a Dask collection. Pass its frame as `data` and name the column."
+        )
+    if isinstance(values, pd.Series) and index is not None and not values.index.equals(index):
+        if not values.index.is_unique or not index.isin(values.index).any():
+            raise ValueError(
+                f"{column} cannot be aligned with the data: its index has duplicates or no label "
+                "in common. Pass `.to_numpy()` to match rows by position."
+            )
+        return values.reindex(index)
+    if not isinstance(values, pd.Series):
+        values = _series(column)
+    if len(values) != length:
+        raise ValueError(f"{column} has length {len(values):,}, but there are {length:,} rows.")
+    return values
+
+
+def _series(column: Column) -> pd.Series:
+    values = column.values
+    if type(values).__module__.startswith(("polars", "pyarrow")):
+        import narwhals as nw
+
+        series = nw.from_native(values, series_only=True, pass_through=True)
+        values = _to_pandas(series) if isinstance(series, nw.Series) else values.to_pandas()
+    if isinstance(values, pd.DataFrame | np.ndarray) and values.shape[1:] == (1,):
+        values = np.asarray(values)[:, 0]
+    if getattr(values, "ndim", 1) != 1 or not _is_vector(values) or isinstance(values, set | dict):
+        raise TypeError(f"{column} must be one column: a name or a one-dimensional vector.")
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder())
+    return pd.Series(values, copy=False)

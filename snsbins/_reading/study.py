@@ -1,0 +1,170 @@
+"""The data of one call, read and sorted once: a sample for each curve."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, plural, suggest
+from .._options import Options, Variables
+from .._progress import stage
+from ..estimation.rows import Array, Distribution, MemoryRows
+from ..estimation.sample import Layout, Sample, describe
+from . import columns, values
+from .axis import Axis
+from .columns import Column, Term
+from .summary import Summary, build_block, sort_rows, summarize
+from .table import Names, Table, read_table
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows of one curve."""
+
+    key: tuple  # its levels of hue, row and col, as far as those are given
+    sample: Sample
+    summary: Summary
+    n_dropped: int
+    cache: dict = field(default_factory=dict)  # work that does not depend on the bins
+
+
+@dataclass(frozen=True)
+class Study:
+    names: Names
+    axis: Axis
+    groups: list[Group]
+    orders: dict[str, list]  # the levels of hue, row and col in the order to show them
+    n_dropped: int
+    notes: list[str]
+
+    def held_at(self, at: Any) -> Array:
+        """The values of the numeric controls, the same for every curve."""
+        names = self.names.controls
+        if at == "zero":
+            return np.zeros(len(names))
+        if at == "median":
+            return np.array([self._median(i) for i in range(len(names))])
+        point = reduce(add, (group.summary for group in self.groups)).centre[:-1]
+        for name, value in at.items() if isinstance(at, dict) else ():
+            if str(name) in self.names.effects:
+                raise ValueError(f"`at` names {name!r}, a fixed effect; those are averaged over.")
+            if name not in names:
+                raise ValueError(
+                    f"`at` names {name!r}, not a numeric control. {suggest(name, names)}"
+                )
+            point[[n == name for n in names]] = _held_value(name, value)
+        return point
+
+    def _median(self, i: int) -> float:
+        """Weighted, and halfway between two values that split the weight evenly."""
+        numbers, weights = [], []
+        for group in self.groups:
+            assert isinstance(group.sample.rows, MemoryRows)
+            block, summary = group.sample.rows.block, group.summary
+            numbers.append(block.z[i] * summary.scale[i] + summary.centre[i])
+            weights.append(block.weights * (summary.weight / summary.n))
+        pooled = np.concatenate(numbers)
+        order = np.argsort(pooled)
+        below = np.cumsum(np.concatenate(weights)[order])
+        middle = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+        return float(pooled[order[middle]].mean())
+
+
+def _held_value(name: Any, value: Any) -> float:
+    series = pd.Series([value])
+    if values.kind(series) in ("date", "duration"):
+        return float(values.days(values.times(series))[0])
+    number = float(values.numbers(Column("at", name, series))[0])
+    if not np.isfinite(number):
+        raise ValueError(f"`at` must hold {name!r} at a finite number, not {value!r}.")
+    return number
+
+
+def read_study(data: Any, variables: Variables, options: Options) -> Study:
+    stage("reading the data")
+    source = columns.as_source(data)
+    terms = columns.plan(source, variables)
+    if columns.is_dask(source):
+        from .lazy import read_lazy
+
+        return read_lazy(source, terms, options)
+    terms = columns.fetch(source, terms)
+    return study_of(read_table(terms, options), terms)
+
+
+def study_of(table: Table, terms: list[Term]) -> Study:
+    groups, keys = [], []
+    for key, rows, dropped in table.split():
+        keys.append(key)
+        if len(table.x if rows is None else rows):
+            groups.append(group_of(table, key, rows, dropped))
+    return assemble(table.names, table.axis, terms, groups, keys, len(table.x), table.reasons)
+
+
+def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Group:
+    order, x = sort_rows(table, rows)
+    summary = summarize(table, rows, x)
+    factors = [*table.effects, *table.clusters]
+    block = build_block(table, order, x, summary, [labels.codes for labels in factors])
+    layout = layout_of(table.names, [labels.levels for labels in factors])
+    sample = describe(MemoryRows(block), summary.spread(Distribution(x)), layout)
+    return Group(key, sample, summary, dropped)
+
+
+def layout_of(names: Names, levels: list[pd.Index]) -> Layout:
+    sizes, split = tuple(map(len, levels)), len(names.effects)
+    return Layout(len(names.controls), sizes[:split], sizes[split:], names.ways)
+
+
+def assemble(
+    names: Names,
+    axis: Axis,
+    terms: list[Term],
+    groups: list[Group],
+    keys: list[tuple],
+    n_rows: int,
+    reasons: Counter,
+) -> Study:
+    """Refuse what cannot be drawn at all, and put the curves in order."""
+    if not groups:
+        causes = [f"{why} in {plural(n, 'row')}" for (_, why), n in reasons.most_common(3)]
+        raise ValueError(f"There are no usable rows: {'; '.join(causes) or 'the data is empty'}.")
+    single = {term[0].role: term[0] for term in terms}
+    pooled = reduce(add, (group.summary for group in groups))
+    if pooled.low[0] == pooled.high[0]:
+        raise ValueError(
+            f"{single['x']} is constant over the usable rows; there is nothing to bin."
+        )
+    for i, name in enumerate(names.clusters):
+        if max(group.sample.cluster_counts[i] for group in groups) < 2:
+            within = " in each curve" if len(groups) > 1 else ""
+            raise ValueError(f"`cluster` {name!r} has one cluster{within}. Use a finer variable.")
+
+    notes = [
+        f"Dropped {plural(n, 'row')} where {why}." for (loud, why), n in reasons.items() if loud
+    ]
+    drawn = {group.key for group in groups}
+    if lost := [key if len(key) > 1 else key[0] for key in keys if key not in drawn]:
+        notes.append(f"Left out {listing(lost)}: no usable rows.")
+    orders = {
+        role: _order(single[role].values, [key[i] for key in keys if key in drawn])
+        for i, role in enumerate(names.groups)
+    }
+    groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])
+    return Study(names, axis, groups, orders, n_rows - pooled.n, notes)
+
+
+def _order(series: pd.Series, seen: list) -> list:
+    """As in seaborn: a categorical's own order, else sorted numbers, else as they appear."""
+    levels = list(dict.fromkeys(seen))
+    if isinstance(series.dtype, pd.CategoricalDtype) and set(levels) <= set(series.cat.categories):
+        # Absent categories keep their colours, unless they are so many as to crowd the palette.
+        categories = series.cat.categories.tolist()
+        return [c for c in categories if len(categories) <= 10 or c in levels]
+    return levels if values.kind(pd.Series(levels)) == "text" else sorted(levels)

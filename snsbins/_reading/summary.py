@@ -1,0 +1,109 @@
+"""Summaries of rows that merge across partitions, and the sorted blocks they let us build."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._options import MAX_BINS
+from ..estimation.rows import Array, Block, Distribution, in_threads
+from ..estimation.sample import Spread
+from .table import Table
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`low`, `high` and the weighted `mean` cover x, then the controls, then the outcome."""
+
+    n: int
+    weight: float
+    low: Array
+    high: Array
+    mean: Array
+    variance: float  # of x
+    values: Array | None  # of x, if few
+
+    def __add__(self, other: Summary) -> Summary:
+        weight = self.weight + other.weight
+        share, gap = other.weight / weight, other.mean - self.mean
+        within = (1 - share) * self.variance + share * other.variance
+        values = None
+        if self.values is not None and other.values is not None:
+            values = np.union1d(self.values, other.values)
+        return Summary(
+            self.n + other.n,
+            weight,
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            self.mean + share * gap,
+            within + share * (1 - share) * gap[0] ** 2,
+            values if values is not None and len(values) <= MAX_BINS else None,
+        )
+
+    @property
+    def centre(self) -> Array:
+        """Of the controls and the outcome. A constant column becomes exactly zero."""
+        return np.clip(self.mean, self.low, self.high)[1:]
+
+    @property
+    def scale(self) -> Array:
+        reach = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
+        return np.where(reach > 0, reach, 1.0)
+
+    def spread(self, rough: Distribution) -> Spread:
+        low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
+        return Spread(self.n, low, high, mean, self.variance**0.5, self.values, rough)
+
+
+def _take(column: Array, rows: Array | None) -> Array:
+    return column if rows is None else column.take(rows)
+
+
+def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
+    n = len(sorted_x)
+    w = None if table.w is None else _take(table.w, rows)
+    weight = float(n if w is None else w.sum())
+    share = None if w is None else w / weight
+
+    def mean(column: Array) -> float:
+        return float(column.mean() if share is None else np.einsum("i,i", column, share))
+
+    columns = (_take(column, rows) for column in (table.x, *table.z))
+    low, high, means = np.array([(c.min(), c.max(), mean(c)) for c in columns]).T
+    if max(np.abs(low).max(), np.abs(high).max()) > 1e100:
+        raise ValueError(
+            "x, y or a control has values beyond 1e100, too large to square. Rescale the column, "
+            "or set such values to missing if they are codes."
+        )
+    changes = sorted_x[1:] != sorted_x[:-1]
+    values = None
+    if np.count_nonzero(changes) < MAX_BINS:
+        values = sorted_x[np.append(True, changes)]
+    variance = mean(np.square(_take(table.x, rows) - means[0]))
+    return Summary(n, weight, low, high, means, variance, values)
+
+
+def sort_rows(table: Table, rows: Array | None) -> tuple[Array, Array]:
+    """The usable rows in the order of x, and their x."""
+    x = _take(table.x, rows)
+    order = np.argsort(x)
+    return (order if rows is None else rows.take(order)), x.take(order)
+
+
+def build_block(
+    table: Table, order: Array, x: Array, summary: Summary, codes: list[Array]
+) -> Block:
+    """Gather, centre and scale. `codes` are those of the effects and then of the clusters."""
+    z = np.empty((len(table.z), len(order)))
+    centre, scale = summary.centre, summary.scale
+
+    def gather(i: int) -> None:
+        table.z[i].take(order, out=z[i], mode="clip")  # the default mode buffers its output
+        z[i] -= centre[i]
+        z[i] /= scale[i]
+
+    list((in_threads if len(order) > 50_000 else map)(gather, range(len(z))))
+    w = None if table.w is None else table.w.take(order) / (summary.weight / summary.n)
+    sorted_codes = np.array([c.take(order) for c in codes], dtype=np.int32).reshape(-1, len(order))
+    return Block(x, z, w, *np.split(sorted_codes, [len(table.effects)]))

@@ -1,0 +1,198 @@
+"""The columns of one frame or partition as arrays, and which of its rows are usable."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from .._messages import plural
+from .._options import MAX_LEVELS, Options
+from ..estimation.rows import Array
+from . import values
+from .axis import Axis, read_axis
+from .columns import Column, Term
+from .values import Labels
+
+GROUPS = ("hue", "row", "col")
+MAX_WAYS = 5  # the variance has 2^ways - 1 terms
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the variables are called."""
+
+    single: dict[str, Hashable | None]  # by role, for the roles that take one column
+    controls: tuple[Hashable, ...]
+    effects: tuple[str, ...]
+    clusters: tuple[str, ...]
+
+    def label(self, role: str) -> str:
+        name = self.single.get(role)
+        return role if name is None else str(name)
+
+    @property
+    def groups(self) -> list[str]:
+        return [role for role in GROUPS if role in self.single]
+
+    @property
+    def ways(self) -> tuple[int, ...]:
+        return tuple(map(len, _subsets(len(self.clusters))))
+
+
+@dataclass(frozen=True)
+class Table:
+    names: Names
+    axis: Axis
+    x: Array
+    z: list[Array]  # the controls and then the outcome
+    w: Array | None
+    effects: list[Labels]
+    clusters: list[Labels]  # each variable, then their intersections
+    groups: Labels | None  # the combinations of hue, row and col
+    usable: Array | None  # None if every row is
+    reasons: Counter  # the rows that each cause drops, by (worth a warning, description)
+    second: tuple[Axis, Array] | None = None  # a heat map's vertical variable
+
+    def split(self) -> Iterator[tuple[tuple, Array | None, int]]:
+        """Each curve's key, its usable rows (None for all), and how many it lost."""
+        if self.groups is None:
+            rows = None if self.usable is None else np.flatnonzero(self.usable)
+            yield (), rows, 0 if rows is None else len(self.x) - len(rows)
+            return
+        for code, key in enumerate(self.groups.levels.tolist()):
+            member = self.groups.codes == code
+            rows = np.flatnonzero(member if self.usable is None else member & self.usable)
+            key = key if len(self.names.groups) > 1 else (key,)
+            yield key, rows, int(np.count_nonzero(member)) - len(rows)
+
+
+def _subsets(count: int) -> list[tuple[int, ...]]:
+    return [c for size in range(1, count + 1) for c in combinations(range(count), size)]
+
+
+def _title(term: Term) -> str:
+    return " \N{MULTIPLICATION SIGN} ".join(str(c.role if c.name is None else c.name) for c in term)
+
+
+def read_table(terms: list[Term], options: Options, whole: bool = True) -> Table:
+    """`whole` is false for a partition, whose own values must not decide what a control is."""
+    single = {t[0].role: t[0] for t in terms if t[0].role not in ("controls", "absorb", "cluster")}
+    absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
+    if len(cluster) > MAX_WAYS:
+        raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
+    sieve = _Sieve()
+
+    axis, x = read_axis(single["x"], options.logx)
+    sieve.finite(single["x"], x, "not positive, so without a log" if options.logx else "infinite")
+    if options.edges:
+        edges = encode_edges(axis, options.edges)
+        sieve.drop((x < edges[0]) | (x > edges[-1]), "x lies outside the edges in `bins`")
+    second = None
+    if "z" in single:
+        second = read_axis(single["y"], False)
+        sieve.finite(single["y"], second[1])
+    outcome = single.get("z", single["y"])
+
+    controls, z = [], []
+    for i, column in enumerate(t[0] for t in terms if t[0].role == "controls"):
+        numeric = _control(column, whole)
+        if numeric is None:
+            absorb.append((column,))
+        else:
+            controls.append(f"controls[{i}]" if column.name is None else column.name)
+            z.append(sieve.finite(column, numeric))
+    z.append(sieve.finite(outcome, values.numbers(outcome)))
+    w = _weights(single["weights"], sieve) if "weights" in single else None
+
+    def coded(term: Term) -> Labels:
+        return values.interact([sieve.labelled(column) for column in term])
+
+    effects, ways = [coded(term) for term in absorb], [coded(term) for term in cluster]
+    clusters = [values.interact([ways[i] for i in subset]) for subset in _subsets(len(ways))]
+    parts = [sieve.labelled(single[role]) for role in GROUPS if role in single]
+    roles = [role for role in GROUPS if role in single]
+    check_levels([single[role] for role in roles], [part.levels for part in parts])
+
+    names = Names(
+        {role: column.name for role, column in single.items()},
+        tuple(controls),
+        tuple(map(_title, absorb)),
+        tuple(map(_title, cluster)),
+    )
+    groups = values.interact(parts) if parts else None
+    return Table(
+        names, axis, x, z, w, effects, clusters, groups, sieve.usable, sieve.reasons, second
+    )
+
+
+def check_levels(columns: list[Column], levels: list[pd.Index]) -> None:
+    facets = 1
+    for column, distinct in zip(columns, levels):
+        facets *= 1 if column.role == "hue" else len(distinct)
+        if max(len(distinct), facets) > MAX_LEVELS:
+            found = plural(len(distinct), "level")
+            if len(distinct) <= MAX_LEVELS:
+                found += f", which makes {facets:,} facets"
+            raise ValueError(
+                f"{column} has {found}, but the limit is {MAX_LEVELS}. Group its values first, "
+                "for example with pd.qcut."
+            )
+
+
+def encode_edges(axis: Axis, edges: tuple) -> Array:
+    encoded = axis.encode(edges, "bins")
+    if not (encoded[1:] > encoded[:-1]).all():
+        raise ValueError("The edges in `bins` must be strictly increasing, with none missing.")
+    return encoded
+
+
+def _control(column: Column, whole: bool) -> Array | None:
+    """The numbers in a control, or None if it enters as a fixed effect."""
+    kind = values.kind(column.values)
+    if kind == "category" or (not whole and column.values.dtype.kind not in "biufMm"):
+        return None
+    if kind in ("date", "duration"):
+        return values.days(values.times(column.values))
+    textual = kind == "text" and column.values.dtype.kind != "c"
+    if textual and not values.holds_numbers(column, values.labels(column).levels):
+        return None
+    return values.numbers(column)
+
+
+def _weights(column: Column, sieve: _Sieve) -> Array:
+    w = sieve.finite(column, values.numbers(column))
+    if (w < 0).any():
+        raise ValueError(
+            f"{column} has negative values, such as {w[w < 0][0]:g}. Drop or fix them."
+        )
+    sieve.drop(w == 0, f"{column} is zero")
+    return w
+
+
+class _Sieve:
+    """Keeps track of the rows that are lost, and why."""
+
+    def __init__(self) -> None:
+        self.usable: Array | None = None
+        self.reasons: Counter = Counter()
+
+    def drop(self, rows: Array, reason: str, warn: bool = False) -> None:
+        if count := int(np.count_nonzero(rows)):
+            self.usable = ~rows if self.usable is None else self.usable & ~rows
+            self.reasons[warn, reason] += count
+
+    def finite(self, column: Column, numbers: Array, infinite: str = "infinite") -> Array:
+        if not np.isfinite(numbers).all():
+            self.drop(np.isnan(numbers), f"{column} is missing")
+            self.drop(np.isinf(numbers), f"{column} is {infinite}", warn=True)
+        return numbers
+
+    def labelled(self, column: Column) -> Labels:
+        labels = values.labels(column)
+        self.drop(labels.codes < 0, f"{column} is missing")
+        return labels

@@ -1,0 +1,162 @@
+"""Turn one column into numbers or into labels."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from ..estimation.rows import Array
+from .columns import Column
+
+BLANKS = frozenset({"", ".", "NA"})
+NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+FORMATTED = re.compile(r"[(+\-$€£\s]*\d[\d.,'\s]*[%)$€£]?")  # "1,5", "12%", "$1,200"
+DAY = np.timedelta64(1, "D")
+
+
+def kind(series: pd.Series) -> str:
+    """One of number, date, duration, category, and text for anything else."""
+    dtype = series.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return "category"
+    if dtype.kind in "biuf":
+        return "number"
+    if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
+        return "date"
+    if dtype.kind == "m":
+        return "duration"
+    inferred = infer_dtype(series, skipna=True)
+    if inferred in ("integer", "floating", "mixed-integer-float", "decimal", "boolean"):
+        return "number"
+    if inferred in ("date", "datetime", "datetime64", "period"):
+        return "date"
+    return "duration" if inferred in ("timedelta", "timedelta64") else "text"
+
+
+def plain(series: pd.Series) -> pd.Series:
+    """The values behind a categorical column."""
+    return series.astype(object) if kind(series) == "category" else series
+
+
+def numbers(column: Column) -> Array:
+    """The column as float64, with NaN for what is missing. May be the user's own memory."""
+    series = plain(column.values)
+    if series.dtype.kind in "biuf":
+        if isinstance(series.dtype, np.dtype):
+            return np.asarray(series.to_numpy(), dtype=float)
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    if kind(series) in ("date", "duration"):
+        raise TypeError(f"{column} holds dates or durations. Convert it to numbers first.")
+    codes, levels = _factorize(column, series)
+    parsed = [_parse(value) for value in levels]
+    if None in parsed:
+        raise _not_a_number(column, levels[parsed.index(None)])
+    return np.array([*parsed, np.nan], dtype=float)[codes]
+
+
+def _not_a_number(column: Column, value: Any) -> ValueError:
+    advice = "Convert it to plain numbers first, or to dates with pd.to_datetime."
+    if column.role != "x":
+        advice = "Convert it to plain numbers first."
+    if column.role == "controls":
+        advice += " If these are categories, move it to `absorb=`."
+    return ValueError(f"{column} holds {value!r}, which is not a number. {advice}")
+
+
+def _parse(value: Any) -> float | None:
+    if isinstance(value, Real | Decimal | np.bool_):
+        return float(value)
+    if isinstance(value, str):
+        text = value.strip()
+        return np.nan if text in BLANKS else float(text) if NUMBER.fullmatch(text) else None
+    return None
+
+
+def times(series: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
+    if isinstance(series.dtype, pd.ArrowDtype):
+        return times(series.array.__arrow_array__().to_pandas())
+    if kind(series) == "duration":
+        return pd.TimedeltaIndex(series)
+    if infer_dtype(series, skipna=True) == "period":
+        return pd.PeriodIndex(series).to_timestamp()
+    try:
+        return pd.DatetimeIndex(series)
+    except ValueError:  # several time zones
+        return pd.DatetimeIndex(pd.to_datetime(series, utc=True))
+
+
+def days(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
+    """Days since 1970 (UTC), or the length in days."""
+    values = index.values
+    return (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
+
+
+def holds_numbers(column: Column, levels: pd.Index) -> bool:
+    """Whether a text control with these distinct values is numbers rather than categories."""
+    parsed = [_parse(value) for value in levels]
+    values = np.array([v for v in parsed if v is not None], dtype=float)
+    values = values[np.isfinite(values)]
+    fractions = bool((values % 1).any())
+    if None not in parsed:
+        if len(values) and not fractions:
+            raise ValueError(
+                f"{column} holds whole numbers as text, which could be amounts or codes such as "
+                "postcodes. Move it to `absorb=` if they are codes, or convert it with "
+                "pd.to_numeric if they are amounts."
+            )
+        return True
+    # Amounts with a stray word or a thousands separator must not pass for fixed effects.
+    others = [level for level, value in zip(levels, parsed) if value is None]
+    formatted = [v for v in others if isinstance(v, str) and FORMATTED.fullmatch(v.strip())]
+    if (fractions or formatted) and len(values) + len(formatted) > len(levels) / 2:
+        raise _not_a_number(column, (formatted or others)[0])
+    return False
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A code for each row, -1 where missing, and the level that each code stands for."""
+
+    codes: Array
+    levels: pd.Index
+
+
+def labels(column: Column) -> Labels:
+    series = column.values
+    if series.dtype.kind == "f":
+        series = pd.Series(numbers(column))  # Arrow tells NaN from null; both are missing
+    codes, levels = _factorize(column, series)
+    if isinstance(levels, pd.CategoricalIndex):
+        levels = levels.categories.take(levels.codes)
+    return Labels(codes.astype(np.int32), levels)
+
+
+def _factorize(column: Column, series: pd.Series) -> tuple[Array, pd.Index]:
+    try:
+        return pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise TypeError(f"{column} must hold one plain value a row, not lists or dicts.") from None
+
+
+def interact(parts: list[Labels]) -> Labels:
+    """The combinations that occur. Their levels have one entry for each plain part."""
+    if len(parts) == 1:
+        return parts[0]
+    present = np.flatnonzero(np.logical_and.reduce([part.codes >= 0 for part in parts]))
+    joint = np.zeros(len(present), dtype=np.int64)
+    for part in parts:
+        joint, distinct = pd.factorize(joint * len(part.levels) + part.codes[present])
+    example = np.empty(len(distinct), dtype=np.intp)
+    example[joint] = present
+    codes = np.full(len(parts[0].codes), -1, dtype=np.int32)
+    codes[present] = joint
+    arrays = [part.levels.take(part.codes[example]) for part in parts]
+    flat = [array.get_level_values(i) for array in arrays for i in range(array.nlevels)]
+    return Labels(codes, pd.MultiIndex.from_arrays(flat))

@@ -1,0 +1,272 @@
+"""What `binscatter` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import _describing, _shape, _tables
+from ._binning import Selection, target_of
+from ._docs import documented, spell_checked
+from ._fitting import Estimate, estimate_all
+from ._messages import suggest, warn
+from ._options import Options, pick
+from ._progress import progress
+from ._reading.study import Study
+from .estimation.rows import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Shown:
+    """Drawing and describing, which are the same for one curve and for several."""
+
+    dots: pd.DataFrame
+
+    @property
+    def _fits(self) -> list[Binscatter]:
+        raise NotImplementedError
+
+    @spell_checked
+    @documented
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        color: Any = None,
+        palette: Any = None,
+        hue_order: Any = None,
+        marker: Any = "o",
+        label: str | None = None,
+        legend: bool = True,
+        scatter: bool = True,
+        raw: bool = False,
+        scatter_kws: dict[str, Any] | None = None,
+        line_kws: dict[str, Any] | None = None,
+        band_kws: dict[str, Any] | None = None,
+        overlay_kws: dict[str, Any] | None = None,
+    ) -> Axes:
+        """Draw the result, without fitting again.
+
+        Parameters
+        ----------
+        {ax}
+        {style}
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        keywords = dict(locals())
+        from .plotting.curves import draw
+        from .plotting.style import Style
+
+        return draw(self._fits, ax, pick(Style, keywords))
+
+    def caption(self) -> str:
+        """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
+        return _describing.caption([fit._estimate for fit in self._fits])
+
+    def __repr__(self) -> str:
+        return _describing.as_text([fit._estimate for fit in self._fits])
+
+    def _repr_html_(self) -> str:
+        return _describing.as_html([fit._estimate for fit in self._fits], self.dots)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Binscatter(_Shown):
+    """One estimated curve. Made by `binscatter`; a table that was not asked for is None.
+
+    Attributes
+    ----------
+    dots : pandas.DataFrame
+        `bin, left, right, n, x, y`, one row for each bin that has rows. `bin` counts from 0,
+        and `x` is the bin's weighted mean of x.
+    intervals : pandas.DataFrame or None
+        `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the inference fit.
+    band : pandas.DataFrame or None
+        `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
+        unbroken stretches; a heap, or each value of a discrete x, is a piece of one row.
+    line, overlay : pandas.DataFrame or None
+        `x, y, piece`.
+    overlay_coef : pandas.DataFrame or None
+        `coef, se`, indexed by term, in the user's units (days, for dates and durations). The
+        intercept includes the controls at `at`.
+    edges : array or index
+        The `n_bins + 1` edges.
+    n_bins, n_obs, n_dropped : int
+        The numbers of bins (empty ones too), of rows used and of rows dropped.
+    critical_value : float or None
+        The band's Gaussian critical value, before any finite-sample calibration.
+    selection : Selection
+        The automatic counts and the estimated IMSE, also when `bins` was fixed.
+    """
+
+    dots: pd.DataFrame
+    intervals: pd.DataFrame | None
+    band: pd.DataFrame | None
+    line: pd.DataFrame | None
+    overlay: pd.DataFrame | None
+    overlay_coef: pd.DataFrame | None
+    edges: Any
+    n_bins: int
+    n_obs: int
+    n_dropped: int
+    critical_value: float | None
+    selection: Selection
+    _estimate: Estimate
+
+    @property
+    def _fits(self) -> list[Binscatter]:
+        return [self]
+
+    def predict(self, x: Any) -> Array:
+        """The dots' fit at any values of x.
+
+        Parameters
+        ----------
+        x : value or array
+            In the units of the data's x.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of `x`; NaN outside the data and in empty bins.
+        """
+        estimate = self._estimate
+        shape, spread = np.shape(x), estimate.group.sample.x
+        points = estimate.study.axis.encode(np.ravel(x) if len(shape) > 1 else x, "x")
+        inside = (points >= spread.low) & (points <= spread.high)
+        bins = estimate.partition.locate(points[inside])
+        out = np.full(len(points), np.nan)
+        out[inside] = estimate.dots(points[inside], bins, estimate.options.deriv)
+        return _tables.in_units(estimate, out).reshape(shape)[()]
+
+    def test(self, null: Any) -> _shape.ShapeTest:
+        """Test a hypothesis about the shape of the whole curve.
+
+        Parameters
+        ----------
+        null : str, int or callable
+            "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive",
+            "negative", a polynomial degree, or a function as for `overlay`. It speaks of the
+            curve itself, whatever `deriv` was. Only "positive" and "negative" depend on `at`.
+
+        Returns
+        -------
+        ShapeTest
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", controls="ability")
+        >>> fit.test("linear").pvalue < 0.05
+        True
+        """
+        notes: list[str] = []
+        with progress():
+            outcome = _shape.run_test(self._estimate, null, notes)
+        warn(notes)
+        return outcome
+
+
+class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
+    """A mapping from each level of `hue` to its `Binscatter`. Made by `binscatter`.
+
+    Attributes
+    ----------
+    dots, intervals, band, line, overlay, overlay_coef : pandas.DataFrame or None
+        The levels' tables stacked, with a column named after the hue variable ("hue" if it has
+        no name, or if the table already has a column of that name).
+    n_obs, n_dropped : int
+        The numbers of rows used and not used, over all levels.
+    """
+
+    def __init__(self, fits: list[Binscatter]) -> None:
+        self._by_level = {fit._estimate.group.key[0]: fit for fit in fits}
+        study = fits[0]._estimate.study
+        self.n_obs = sum(fit.n_obs for fit in fits)
+        self.n_dropped = study.n_dropped + sum(g.summary.n for g in study.groups) - self.n_obs
+        self.dots = self._stacked("dots")
+        self.intervals = self._stacked("intervals")
+        self.band = self._stacked("band")
+        self.line = self._stacked("line")
+        self.overlay = self._stacked("overlay")
+        self.overlay_coef = self._stacked("overlay_coef")
+
+    def _stacked(self, table: str) -> pd.DataFrame | None:
+        found = {k: t for k, fit in self.items() if (t := getattr(fit, table)) is not None}
+        if not found:
+            return None
+        stacked = pd.concat(list(found.values()), ignore_index=table != "overlay_coef")
+        name = self._fits[0]._estimate.study.names.single["hue"]
+        levels = [level for level, part in found.items() for _ in range(len(part))]
+        stacked.insert(0, "hue" if name is None or name in stacked else name, levels)
+        return stacked
+
+    @property
+    def _fits(self) -> list[Binscatter]:
+        return list(self._by_level.values())
+
+    def __getitem__(self, level: Any) -> Binscatter:
+        if level not in self._by_level:
+            raise KeyError(f"{level!r} is not a level of `hue`. {suggest(level, self._by_level)}")
+        return self._by_level[level]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._by_level)
+
+    def __len__(self) -> int:
+        return len(self._by_level)
+
+    def compare(self) -> pd.DataFrame:
+        """Test, for each pair of levels, that the curves are equal wherever both have data.
+
+        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Clusters may
+        span levels. The p-values are not adjusted for the number of pairs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `a, b, statistic, pvalue`; NaN, with a warning, for a pair that cannot be compared.
+        """
+        notes: list[str] = []
+        with progress():
+            table = _shape.compare({k: fit._estimate for k, fit in self.items()}, notes)
+        warn(notes)
+        return table
+
+
+def fit_all(study: Study, options: Options) -> tuple[list[Binscatter], list[str]]:
+    """A result for each curve, and the notes to warn of."""
+    estimates, notes = estimate_all(study, options)
+    return [_tabulated(estimate) for estimate in estimates], notes
+
+
+def as_result(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:
+    return BinscatterGroups(fits) if "hue" in fits[0]._estimate.study.names.single else fits[0]
+
+
+def _tabulated(estimate: Estimate) -> Binscatter:
+    group, axis = estimate.group, estimate.study.axis
+    return Binscatter(
+        dots=_tables.dots(estimate),
+        intervals=_tables.intervals(estimate),
+        band=_tables.band(estimate),
+        line=_tables.line(estimate),
+        overlay=_tables.overlay(estimate),
+        overlay_coef=_tables.overlay_coef(estimate),
+        edges=axis.decode(estimate.partition.edges),
+        n_bins=len(estimate.partition),
+        n_obs=group.sample.x.n,
+        n_dropped=group.n_dropped,
+        critical_value=estimate.critical_value,
+        selection=Selection(group, target_of(axis, estimate.options)),
+        _estimate=estimate,
+    )

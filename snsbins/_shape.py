@@ -1,0 +1,160 @@
+"""Tests on estimated curves: from a null in words to a verdict in words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._binning import choose_bins, target_of
+from ._fitting import Estimate, fit_form, inference_shape, too_few
+from ._messages import plural
+from ._options import MAX_DEGREE, choice, whole
+from ._progress import stage
+from .estimation.basis import spline
+from .estimation.hypotheses import equality_test, influence, shape_test
+from .estimation.inference import infer
+from .estimation.regression import Curve, Fit, regress
+from .estimation.sample import EstimationError
+
+# Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
+# and the degree of the null fit.
+NULLS = {
+    "constant": (1, 0, None),
+    "linear": (1, 0, 1),
+    "increasing": (1, 1, None),
+    "decreasing": (1, -1, None),
+    "convex": (2, 1, None),
+    "concave": (2, -1, None),
+    "positive": (0, 1, None),
+    "negative": (0, -1, None),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class ShapeTest:
+    """The outcome of `Binscatter.test`. Its repr says in a sentence what was found.
+
+    Attributes
+    ----------
+    statistic : float
+        The most extreme t-statistic along the curve: the largest in absolute value for a
+        functional form, the least for "increasing", "convex" and "positive", and the greatest
+        for their opposites.
+    pvalue : float
+        The simulated chance of a statistic as extreme if the null holds. It is never below
+        one over the number of draws.
+    null : str, int or callable
+        The null as it was given.
+    n_bins : int
+        The number of bins that the test used.
+    """
+
+    statistic: float
+    pvalue: float
+    null: Any
+    n_bins: int
+    _claim: str = field(compare=False)
+    _size: float = field(compare=False)
+
+    def __repr__(self) -> str:
+        verdict = "reject" if self.pvalue < self._size else "do not reject"
+        p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.3f}"
+        return (
+            f"At the {100 * self._size:.3g}% level, the data {verdict} that {self._claim} "
+            f"({p}; statistic {self.statistic:.2f}, {plural(self.n_bins, 'bin')})."
+        )
+
+
+def _parse(null: Any, x: str) -> tuple[int, int, Any, str]:
+    if callable(null):
+        name = getattr(null, "__name__", "<lambda>")
+        words = "the given function of " + x if name == "<lambda>" else f"{name}({x})"
+        return 1, 0, null, f"linear in {words}"
+    if isinstance(null, str):
+        word = choice("null", null, tuple(NULLS))
+        deriv, sign, form = NULLS[word]
+        return deriv, sign, form, f"{word} in {x}" if deriv else f"{word} at every {x}"
+    degree = whole("null", null, 0, MAX_DEGREE)
+    return 1, 0, degree or None, f"a polynomial of degree {degree} in {x}"
+
+
+def _require_joint(estimate: Estimate) -> None:
+    if estimate.options.adjust != "joint":
+        raise ValueError('adjust="residualize" has no valid inference. Test with adjust="joint".')
+
+
+def _testable(fit: Fit) -> Fit:
+    if reason := too_few(fit):
+        raise EstimationError(f"The test cannot be computed: {reason}.")
+    return fit
+
+
+def run_test(estimate: Estimate, null: Any, notes: list[str]) -> ShapeTest:
+    _require_joint(estimate)
+    study, group, options = estimate.study, estimate.group, estimate.options
+    x = study.names.label("x")
+    v, sign, form, words = _parse(null, f"log({x})" if options.logx and not callable(null) else x)
+
+    partition = estimate.partition
+    if options.automatic and not partition.discrete:
+        target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
+        partition = choose_bins(group, study.axis, options.bins, target, notes)
+    stage("testing")
+    # Derivatives do not depend on where the controls are held, so only the level uses `at`.
+    at = estimate.at if v == 0 else None
+    expected: Curve | float = 0.0 if v else -group.summary.centre[-1] / group.summary.scale[-1]
+    if form is not None:
+        expected = fit_form(study, group, options, form, "null", None).curve
+    try:
+        fit = _testable(regress(group.sample, spline(partition, v + 1, v + 1), at=at))
+        inference = infer(fit, options.vce, options.small_sample)
+        statistic, pvalue = shape_test(inference, v, expected, sign, estimate.simulation)
+    except EstimationError as error:
+        raise ValueError(str(error)) from None
+    claim = f"the mean of {study.names.label('y')} is {words}"
+    return ShapeTest(statistic, pvalue, null, len(partition), claim, round(1 - options.level, 12))
+
+
+def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
+    if len(estimates) < 2:
+        raise ValueError("`compare` needs at least two levels of `hue`.")
+    stage("comparing the curves")
+    ready = {}
+    for level, estimate in estimates.items():
+        _require_joint(estimate)
+        options = estimate.options
+        basis = spline(estimate.partition, *inference_shape(options))
+        fit = regress(estimate.group.sample, basis, at=estimate.at)
+        if reason := too_few(fit):
+            notes.append(f"Could not compare {level!r}: {reason}.")
+        else:
+            ready[level] = (
+                infer(fit, options.vce, options.small_sample),
+                influence(fit, options.vce),
+            )
+
+    rows = []
+    for a, b in combinations(estimates, 2):
+        outcome = np.nan, np.nan
+        if a in ready and b in ready:
+            # Both curves are put on the first one's scale of y.
+            first, second = estimates[a].group.summary, estimates[b].group.summary
+            factor = second.scale[-1] / first.scale[-1]
+            shift = (second.centre[-1] - first.centre[-1]) / first.scale[-1]
+            try:
+                outcome = equality_test(
+                    (ready[a][0], ready[b][0]),
+                    (ready[a][1], ready[b][1]),
+                    factor,
+                    shift,
+                    options.deriv,
+                    estimate.simulation,
+                )
+            except EstimationError as error:
+                notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
+        rows.append((a, b, *outcome))
+    return pd.DataFrame(rows, columns=["a", "b", "statistic", "pvalue"])

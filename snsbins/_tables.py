@@ -1,0 +1,155 @@
+"""An estimate as tidy frames, in the user's units."""
+
+from __future__ import annotations
+
+from math import comb
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from ._fitting import Estimate
+from .estimation.basis import Features
+from .estimation.covariance import variances
+from .estimation.inference import known_grid, normal_critical_value
+from .estimation.regression import Curve
+from .estimation.rows import Array, Block
+
+
+def in_units(estimate: Estimate, values: Array) -> Array:
+    """Values of the curve or its derivative, from the scale of standardized y."""
+    summary = estimate.group.summary
+    return values * summary.scale[-1] + (0 if estimate.options.deriv else summary.centre[-1])
+
+
+def dots(estimate: Estimate) -> pd.DataFrame:
+    x, bins, partition = estimate.x, estimate.bins, estimate.partition
+    decode = estimate.study.axis.decode
+    columns = {
+        "bin": bins,
+        "left": decode(partition.edges[bins]),
+        "right": decode(partition.edges[bins + 1]),
+        "n": partition.counts[bins],
+        "x": decode(x),
+        "y": in_units(estimate, estimate.dots(x, bins, estimate.options.deriv)),
+    }
+    return pd.DataFrame(columns)
+
+
+def line(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.line is None:
+        return None
+    bends = estimate.line.basis.degree - estimate.options.deriv > 1
+    return _trace(estimate, estimate.line, _steps(estimate) if bends else 1)
+
+
+def overlay(estimate: Estimate) -> pd.DataFrame | None:
+    return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
+
+
+def _steps(estimate: Estimate) -> int:
+    """Segments a bin that make a curve look smooth."""
+    return int(np.clip(300 // len(estimate.partition), 4, 24))
+
+
+def _trace(estimate: Estimate, curve: Curve, steps: int) -> pd.DataFrame:
+    deriv = estimate.options.deriv
+    grid = known_grid(curve, deriv, steps)
+    y = in_units(estimate, curve(grid.x, grid.bins, deriv))
+    return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+
+
+def intervals(estimate: Estimate) -> pd.DataFrame | None:
+    options = estimate.options
+    if estimate.inference is None or options.ci == "band":
+        return None
+    known = ~np.isnan(estimate.inference.curve(estimate.x, estimate.bins, options.deriv))
+    x, bins = estimate.x[known], estimate.bins[known]
+    return _limits(estimate, x, bins, normal_critical_value(options.level))
+
+
+def band(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.inference is None or estimate.critical_value is None:
+        return None
+    curve, deriv = estimate.inference.curve, estimate.options.deriv
+    grid = known_grid(curve, deriv, _steps(estimate) if curve.basis.degree > deriv else 1)
+    return _limits(estimate, grid.x, grid.bins, estimate.critical_value).assign(piece=grid.piece)
+
+
+def _limits(estimate: Estimate, x: Array, bins: Array, critical: float) -> pd.DataFrame:
+    assert estimate.inference is not None
+    found = estimate.inference.at(x, bins, estimate.options.deriv)
+    lower, upper = found.limits(critical)
+    columns = {
+        "x": estimate.study.axis.decode(x),
+        "y": in_units(estimate, found.value),
+        "se": np.sqrt(found.variance) * estimate.group.summary.scale[-1],
+        "lower": in_units(estimate, lower),
+        "upper": in_units(estimate, upper),
+    }
+    return pd.DataFrame(columns)
+
+
+def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.overlay is None:
+        return None
+    curve, summary = estimate.overlay.curve, estimate.group.summary
+    basis = curve.basis
+    if isinstance(basis.features, Features):
+        scale = basis.features.scale.ravel()
+        block = np.diag(np.append(1, 1 / scale))
+        block[0, 1:] = -basis.features.centre.ravel() / scale
+        blocks = [block] * len(basis.centre)
+    else:
+        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
+    design = sparse.csr_matrix(linalg.block_diag(*blocks))
+    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
+    se = np.sqrt(variances(design, estimate.overlay.cov)) * summary.scale[-1]
+    se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
+    return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
+
+
+def _expand_powers(centre: float, scale: float, width: int) -> Array:
+    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
+    out = np.zeros((width, width))
+    for k, j in zip(*np.triu_indices(width)):
+        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
+    return out
+
+
+def _terms(estimate: Estimate) -> list[str]:
+    assert estimate.overlay is not None
+    basis, form = estimate.overlay.curve.basis, estimate.options.overlay
+    x = estimate.study.names.label("x")
+    if callable(form):
+        name = getattr(form, "__name__", "f").replace("<lambda>", "f")
+        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
+    else:
+        base = f"log({x})" if estimate.options.logx else x
+        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
+    cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
+    if not cutoffs:
+        return ["Intercept", *terms]
+    inner = [f"{a} <= {x} < {b}" for a, b in zip(cutoffs, cutoffs[1:])]
+    sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
+    return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
+
+
+def show(value: object) -> str:
+    """A value of x in running text."""
+    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
+def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
+    """x and y of all the rows, or of about `most` drawn at random."""
+    sample, cache = estimate.group.sample, estimate.group.cache
+    share, seed = most / sample.x.n, estimate.options.seed
+
+    def thin(block: Block) -> list[Array]:
+        keep = np.random.default_rng([seed, len(block.x)]).random(len(block.x)) < share
+        return [np.stack([block.x[keep], block.z[-1, keep]])]
+
+    if ("raw", most, seed) not in cache:
+        cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
+    x, y = cache["raw", most, seed]
+    return pd.DataFrame({"x": estimate.study.axis.decode(x), "y": in_units(estimate, y)})

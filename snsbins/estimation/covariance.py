@@ -1,0 +1,161 @@
+"""Sandwich variances of a curve's coefficients, with the controls' values taken as given."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .linear import matrix_power
+from .regression import Fit, expand
+from .rows import Array
+from .sample import Layout, dummies
+from .sums import Binned, Sums
+
+MAX_LEVERAGE_LEVELS = 2000  # HC2 and HC3 invert the whole design, dummies included
+EXACT_FIT = 1e-24  # a mean squared residual of standardized y that is only rounding
+
+
+def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tuple:
+    """The covariance of `fit.curve.coef`, then the sums `also` asks for, in one pass."""
+    sample, layout = fit.sample, fit.sample.layout
+    collect: Callable[[Binned, Array], Any]
+    if layout.clusters:
+        collect = partial(cluster_scores, layout)
+    elif vce == "const":
+        collect = _nothing
+    else:
+        hat = _hat(fit) if vce in ("HC2", "HC3") else None
+        collect = partial(_meat, layout, hat, 2 if vce == "HC3" else 1)
+    meat, squares, *extra = fit.over_rows(collect, _squares, *also)
+
+    n, spare = sample.x.n, max(sample.x.n - fit.k, 1)
+    if squares < EXACT_FIT * fit.columns.weight:
+        cov = np.zeros((len(fit.curve.coef),) * 2)
+    elif layout.clusters:
+        loading = stacked_loading(fit)
+        terms = zip(cluster_factors(fit, vce), meat)
+        cov = np.asarray(sum(factor * _outer(scores, loading) for factor, scores in terms))
+        if len(layout.clusters) > 1:
+            cov = matrix_power(cov, 1)  # inclusion-exclusion can be indefinite
+    elif vce == "const":
+        one = fit.curve.basis.constant
+        bread = fit.contrast @ fit.inverse @ fit.contrast.T
+        cov = squares / spare * (bread + np.outer(one, one) / fit.columns.weight)
+    else:
+        raw, levels = fit.loading()
+        cov = raw.T @ (Sums(*meat[:4]).gram() @ raw)
+        if levels is not None:
+            mixed = raw.T @ (meat[3] @ levels)
+            cov += mixed + mixed.T + levels.T @ (meat[4] @ levels)
+        if vce == "HC1":
+            cov *= n / spare
+    return (cov + cov.T) / 2, *extra
+
+
+def variances(design: sparse.csr_matrix, cov: Array) -> Array:
+    """The diagonal of design @ cov @ design.T, with mere rounding error set to zero."""
+    lengths = np.diff(design.indptr)
+    filled = np.arange(lengths.max(initial=0)) < lengths[:, None]
+    values, index = np.zeros(filled.shape), np.zeros(filled.shape, dtype=int)
+    values[filled], index[filled] = design.data, design.indices
+    out = np.einsum("ia,iab,ib->i", values, cov[index[:, :, None], index[:, None]], values)
+    typical = cov.diagonal().mean() * (values**2).sum(axis=1)
+    return np.where(out > 1e-14 * typical, out, 0.0)
+
+
+def cluster_factors(fit: Fit, vce: str) -> Array:
+    """Each term's sign in the inclusion-exclusion sum, times its degrees-of-freedom factor."""
+    signs = -((-1.0) ** np.array(fit.sample.layout.ways))
+    if vce == "HC0":
+        return signs
+    n, g = fit.sample.x.n, np.array(fit.sample.cluster_counts)
+    return signs * g / np.maximum(g - 1, 1) * (n - 1) / max(n - fit.k, 1)
+
+
+def stacked_loading(fit: Fit) -> Array:
+    return _stack(fit.loading())
+
+
+def _stack(parts: tuple[Array, Array | None]) -> Array:
+    return np.vstack([part for part in parts if part is not None])
+
+
+def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
+    """For each cluster term, the sums of weight * residual * (raw columns, dummies) by cluster."""
+    block, out = binned.block, []
+    for codes, size in zip(block.clusters, layout.clusters):
+        members = dummies(codes[None], (size,), block.weigh(errors))
+        scores = binned.by_level(members).T.tocsr()
+        if layout.effects:
+            effects = dummies(block.effects, layout.effects, np.ones(len(errors)))
+            scores = sparse.hstack([scores, members.T.tocsr() @ effects], "csr")
+        out.append(scores)
+    return tuple(out)
+
+
+def _outer(scores: sparse.csr_matrix, loading: Array) -> Array:
+    """(scores @ loading)' (scores @ loading), by whichever order is cheaper."""
+    k = loading.shape[1]
+    pairs = (np.diff(scores.indptr).astype(float) ** 2).sum()
+    if 50 * pairs < scores.shape[0] * k**2:
+        return loading.T @ ((scores.T @ scores) @ loading)
+    step = max(2**22 // k, 1)
+    parts = (scores[i : i + step] @ loading for i in range(0, scores.shape[0], step))
+    return np.asarray(sum(part.T @ part for part in parts))
+
+
+def _nothing(binned: Binned, errors: Array) -> None:
+    return None
+
+
+def _squares(binned: Binned, errors: Array) -> float:
+    return float(np.einsum("i,i", binned.block.weigh(errors), errors))
+
+
+def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors: Array) -> tuple:
+    block = binned.block
+    omega = block.weigh(errors) ** 2
+    if hat is not None:
+        room = 1 - _leverage(layout, hat, binned)
+        # A row fitted exactly (a singleton) has neither a residual nor room for one.
+        omega = np.divide(omega, room**power, out=np.zeros_like(omega), where=room > 1e-9)
+    if not layout.effects:
+        return binned.cross(omega, layout)
+    root = dummies(block.effects, layout.effects, np.sqrt(omega))
+    return *binned.cross(omega, layout), root.T.tocsr() @ root
+
+
+def _hat(fit: Fit) -> Array:
+    """H such that a row's leverage is weight * u'Hu, with u its raw columns and dummies."""
+    basis, columns, absorber = fit.curve.basis, fit.columns, fit.sample.absorber
+    regressors = _stack(expand(columns, basis, np.eye(len(columns.gram))[:, :-1], 0.0))
+    hat = regressors @ fit.inverse @ regressors.T
+    if absorber is None:
+        ones = slice(0, basis.transform.shape[0], basis.width)
+        hat[ones, ones] += 1 / columns.weight
+    else:
+        raw = columns.select.shape[0]
+        hat[raw:, raw:] += absorber.generalized_inverse()
+    return hat
+
+
+def _leverage(layout: Layout, hat: Array, binned: Binned) -> Array:
+    block, width = binned.block, len(binned.local)
+    size = (len(binned.bounds) - 1) * width
+    raw = size + len(block.z)
+    levels = block.effects + raw + np.cumsum((0, *layout.effects))[:-1, None]
+    out = np.zeros(len(block.x))
+    for j in np.flatnonzero(np.diff(binned.bounds)):
+        rows = slice(binned.bounds[j], binned.bounds[j + 1])
+        own = np.append(j * width + np.arange(width), np.arange(size, raw))
+        values = np.vstack([binned.local[:, rows], block.z[:, rows]])
+        image = hat[np.ix_(own, own)] @ values
+        for codes in levels[:, rows]:
+            image += 2 * hat[np.ix_(own, codes)]
+            out[rows] += hat[codes, levels[:, rows]].sum(axis=0)
+        out[rows] += (image * values).sum(axis=0)
+    return block.weigh(out)

@@ -1,0 +1,76 @@
+"""Find the controls and fixed effects that cannot be told apart from the curve or each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .basis import Basis, parametric, spline
+from .partition import NONE, by_count, by_cutoffs
+from .regression import partial_out
+from .rows import Array, Block
+from .sample import Layout, Sample
+from .sums import Binned, Sums, block_products
+
+REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    collinear: list[int]  # constant, or spanned by the fixed effects and earlier controls
+    of_x: list[int]  # functions of x
+    kept: list[int]
+    x_varies: bool  # given the fixed effects and the controls kept
+
+
+def diagnose(sample: Sample) -> Diagnosis:
+    """One pass, if there are controls or fixed effects."""
+    x, layout = sample.x, sample.layout
+    if not layout.n_controls and not layout.effects:
+        return Diagnosis([], [], [], True)
+    line = parametric(by_cutoffs(x.rough, x, NONE), x, 1)
+    cubics = spline(by_count(x.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
+    sums, local = sample.rows.reduce(partial(_sums, line, cubics, layout))
+    of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
+
+    # Sweep the controls out in the user's order, so that the later of two twins is dropped.
+    columns = partial_out(sample, line, Sums(*sums))
+    gram, collinear, kept = columns.gram, [], []
+    for control in range(layout.n_controls):
+        i = 2 + control
+        if control in of_x:
+            continue
+        if gram[i, i] <= REDUNDANT * columns.size[i]:
+            collinear.append(control)
+        else:
+            kept.append(control)
+            gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
+    return Diagnosis(collinear, of_x, kept, x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1])
+
+
+def _sums(line: Basis, cubics: Basis, layout: Layout, block: Block) -> tuple:
+    binned, controls = Binned.of(block, cubics), block.z[:-1]
+    spans = zip(binned.bounds, binned.bounds[1:])
+    squares = np.zeros((len(cubics.partition), len(controls)))
+    for j, (a, b) in enumerate(spans):
+        if b > a:
+            squares[j] = np.einsum("ij,ij->i", controls[:, a:b], controls[:, a:b])
+    gram, mixed = (binned.products(binned.local, other) for other in (binned.local, controls))
+    return block_products(line, layout, block), (gram, mixed, squares)
+
+
+def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:
+    """The controls that a cubic in x fits exactly in most bins, and closely over all."""
+    filled = gram[:, 0, 0] > 0
+    gram, mixed, squares = gram[filled], mixed[filled], squares[filled]
+    counts = gram[:, 0, :1]
+    fitted = np.linalg.pinv(gram, 1e-11, hermitian=True) @ mixed
+    left = squares - (fitted * mixed).sum(axis=1)
+    within = squares - mixed[:, 0] ** 2 / counts
+    total = squares.sum(axis=0) - mixed[:, 0].sum(axis=0) ** 2 / counts.sum()
+    exact = left <= 1e-4 * within + 1e-11 * squares
+    varies = total > REDUNDANT * squares.sum(axis=0)
+    found = varies & (exact.mean(axis=0) > 0.6) & (left.sum(axis=0) < 0.05 * total)
+    return [int(i) for i in np.flatnonzero(found)]

@@ -1,0 +1,136 @@
+"""Pointwise intervals and the uniform band (SA-3.7)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from . import calibration
+from .basis import Basis
+from .calibration import Estimates, Profile
+from .covariance import covariance, variances
+from .linear import matrix_power
+from .regression import Curve, Fit
+from .rows import Array, in_threads
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points along a curve. An edge appears twice only where the curve jumps."""
+
+    x: Array
+    bins: Array
+    piece: Array
+
+    def where(self, keep: Array) -> Grid:
+        """The points kept; the curve breaks where some are left out."""
+        index = np.flatnonzero(keep)
+        breaks = (np.diff(self.piece[index], prepend=-1) > 0) | (np.diff(index, prepend=-2) > 1)
+        return Grid(self.x[index], self.bins[index], np.cumsum(breaks) - 1)
+
+
+def grid(basis: Basis, deriv: int, steps: int) -> Grid:
+    """`steps` equal steps across each bin, edges included, and one point for a heap."""
+    partition = basis.partition
+    x = np.linspace(partition.left, partition.right, steps + 1, axis=1)
+    continues = np.append(False, partition.joined & (basis.smooth > deriv))
+    keep = np.repeat((partition.right > partition.left)[:, None], steps + 1, axis=1)
+    keep[:, 0] = (partition.counts > 0) & ~continues
+    bins = np.nonzero(keep)[0]
+    return Grid(x[keep], bins, np.cumsum(~continues)[bins]).where(np.ones(len(bins), dtype=bool))
+
+
+def known_grid(curve: Curve, deriv: int, steps: int) -> Grid:
+    """The grid, less the points at which the data do not determine the curve."""
+    points = grid(curve.basis, deriv, steps)
+    return points.where(~np.isnan(curve(points.x, points.bins, deriv)))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    n_sims: int | None
+    seed: int
+
+
+@dataclass(frozen=True)
+class Inference:
+    """A curve with its uncertainty."""
+
+    curve: Curve
+    cov: Array
+    profile: Profile | None
+
+    def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
+        plain = self._plain(x, bins, deriv)
+        if self.profile is None or not self.cov.any():
+            return plain
+        # Clusters, controls and effects scale the variance by a factor the model knows nothing of.
+        basis = self.curve.basis
+        every = np.arange(len(basis.centre))
+        model = self.profile.model(basis.centre, every, deriv)[0]
+        ratios = self._plain(basis.centre, every, deriv).variance[model > 0] / model[model > 0]
+        gain = float(np.median(ratios[ratios > 0])) if ratios.any() else 1.0
+        return self.profile.calibrate(plain, x, bins, deriv, gain)
+
+    def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
+        design = self.curve.basis.design(x, bins, deriv)
+        variance = variances(design, self.cov)
+        endless, flat = np.full(len(x), np.inf), np.zeros(len(x))
+        return Estimates(self.curve.values(design), variance, variance, endless, flat)
+
+    def process(self, deriv: int) -> sparse.csr_matrix:
+        """The design on a grid fine enough for the supremum of the standardized curve."""
+        basis = self.curve.basis
+        points = known_grid(self.curve, deriv, 1 + 7 * min(basis.degree - deriv, 2))
+        return basis.design(points.x, points.bins, deriv)
+
+    def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
+        draws = suprema(self.process(deriv), self.cov, simulation, level)
+        return max(float(np.quantile(np.maximum(*draws), level)), normal_critical_value(level))
+
+
+def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
+    """One pass over the residuals."""
+    if not small_sample or vce == "const":
+        return Inference(fit.curve, *covariance(fit, vce), None)
+    cov, sums = covariance(fit, vce, calibration.collector(fit))
+    return Inference(fit.curve, cov, calibration.profile(fit, vce, sums))
+
+
+def normal_critical_value(level: float) -> float:
+    return float(special.ndtri((1 + level) / 2))
+
+
+def suprema(
+    design: sparse.csr_matrix, cov: Array, simulation: Simulation, level: float = 0.95
+) -> Array:
+    """Draws of the maximum, and of minus the minimum, of a standardized Gaussian process."""
+    se, sd = np.sqrt(variances(design, cov)), np.sqrt(cov.diagonal().clip(0))
+    n_sims = simulation.n_sims or _enough(np.count_nonzero(sd), level)
+    if not se.any():
+        return np.zeros((2, n_sims))
+    divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)
+    root = matrix_power(cov / divisor / divisor[:, None], 0.5)
+    standard = (sparse.diags(1 / se[se > 0]) @ design[se > 0] @ sparse.diags(sd)).tocsr()
+
+    def batch(job: tuple[int, np.random.SeedSequence]) -> Array:
+        normal = np.random.default_rng(job[1]).standard_normal((len(root), job[0]))
+        paths = standard @ np.dot(root, normal)
+        return np.stack([paths.max(axis=0), -paths.min(axis=0)])
+
+    step = max(2**17 // len(root), 64) // 4
+    sizes = np.diff(np.append(np.arange(0, n_sims, step), n_sims))
+    seeds = np.random.SeedSequence(simulation.seed).spawn(len(sizes))
+    return np.hstack(list(in_threads(batch, list(zip(sizes, seeds)))))
+
+
+def _enough(coefficients: int, level: float) -> int:
+    """Draws that give the quantile c a standard error near 0.35% of c.
+
+    The density of the supremum at c is about c (1 - level); Bonferroni's bound stands in for c.
+    """
+    c = special.ndtri(1 - (1 - level) / 2 / max(coefficients, 1))
+    wanted = level / (1 - level) / (0.0035 * c**2) ** 2
+    return int(np.clip(np.ceil(wanted / 1000) * 1000, 4000, 200_000))

@@ -1,0 +1,45 @@
+"""Dense linear algebra for matrices that may be singular."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .rows import Array
+
+TOLERANCE = 1e-11  # a column with a smaller share of its sum of squares left is redundant
+
+
+def invert(gram: Array, size: Array) -> tuple[Array, Array]:
+    """A generalized inverse of a Gram matrix, and its null vectors as columns.
+
+    `size` holds each column's sum of squares before anything was partialled out of it:
+    rounding error is relative to that, not to what is left.
+    """
+    k = len(gram)
+    scale = np.where(size > 0, 1 / np.sqrt(np.where(size > 0, size, 1)), 1.0)
+    scaled = gram * scale * scale[:, None]
+    inverse = np.zeros((k, k))
+    if k == 0 or scaled.diagonal().max() <= TOLERANCE:
+        return inverse, np.eye(k)
+    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=TOLERANCE)
+    kept, rest = pivots[:rank] - 1, pivots[rank:] - 1
+    upper = np.triu(lapack.dpotri(factor[:rank, :rank])[0])
+    core = upper + np.triu(upper, 1).T
+    inverse[np.ix_(kept, kept)] = core
+    null = np.zeros((k, k - rank))
+    null[kept] = -core @ scaled[np.ix_(kept, rest)]
+    null[rest] = np.eye(k - rank)
+    null *= scale[:, None]
+    return inverse * scale * scale[:, None], null / np.abs(null).max(axis=0)
+
+
+def matrix_power(symmetric: Array, power: float) -> Array:
+    """A power of a symmetric matrix whose negative and negligible eigenvalues are set to zero.
+
+    Unlike a Cholesky factor or the eigenvectors, it is continuous in the matrix, so simulations
+    built on it do not change with the order of the rows.
+    """
+    values, vectors = np.linalg.eigh(symmetric)
+    values = np.where(values > 1e-12 * values[-1], values, 0).clip(0)
+    return (vectors * values**power) @ vectors.T

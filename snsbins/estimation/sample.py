@@ -1,0 +1,115 @@
+"""The rows of one curve, with what is known about them before any bins are chosen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .absorption import Absorber
+from .rows import Array, Block, Distribution, Rows, add
+
+
+class EstimationError(ValueError):
+    """These rows cannot support the estimate asked for."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Facts about x. The mean and the standard deviation are weighted."""
+
+    n: int
+    low: float
+    high: float
+    mean: float
+    sd: float
+    values: Array | None  # the distinct values, if few enough to give each a bin
+    rough: Distribution  # known without a pass, but maybe only approximately
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of every block."""
+
+    n_controls: int
+    effects: tuple[int, ...]  # the number of codes of each fixed effect
+    clusters: tuple[int, ...]  # the number of codes of each cluster term
+    ways: tuple[int, ...]  # how many cluster variables each term intersects
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: Rows
+    x: Spread
+    layout: Layout
+    controls: Array  # which controls are in use
+    absorber: Absorber | None
+    absorbed: int  # parameters to charge for the constant and the fixed effects
+    nested: bool  # whether some fixed effect lies within clusters
+    stacked: tuple[int, ...]  # fixed effects whose levels do not overlap in x
+    cluster_counts: tuple[int, ...]  # clusters present, by term
+
+    @property
+    def units(self) -> int:
+        """The number of independent observations: rows, or the fewest clusters."""
+        return min(self.cluster_counts, default=self.x.n)
+
+
+def dummies(codes: Array, sizes: tuple[int, ...], values: Array) -> sparse.csr_matrix:
+    """Indicators of the levels of several factors, side by side, times `values` by row."""
+    factors, n = codes.shape
+    offsets = np.cumsum((0, *sizes[:-1]), dtype=codes.dtype)
+    columns = (codes + offsets[:, None]).T.ravel()
+    entries = np.repeat(values, factors), columns, np.arange(n + 1) * factors
+    return sparse.csr_matrix(entries, shape=(n, sum(sizes)))
+
+
+def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
+    """Tabulate the fixed effects and clusters, in one pass if there are any."""
+    controls = np.arange(layout.n_controls)
+    if not layout.effects and not layout.clusters:
+        return Sample(rows, x, layout, controls, None, 1, False, (), ())
+    cross, members, ranges = rows.reduce(partial(_tabulate, layout), _merge)
+    counts = tuple(int(np.count_nonzero(m)) for m in members)
+    if not layout.effects:
+        return Sample(rows, x, layout, controls, None, 1, False, (), counts)
+
+    effect = np.repeat(np.arange(len(layout.effects)), layout.effects)
+    present = cross.diagonal() > 0
+    nested, stacked = [], []
+    for f, (low, negated_high) in enumerate(ranges):
+        low, high = low[:, present[effect == f]], -negated_high[:, present[effect == f]]
+        nested.append(bool((low[1:] == high[1:]).all(axis=1).any()))
+        order = np.argsort(low[0])
+        if len(order) > 1 and (high[0, order[:-1]] < low[0, order[1:]]).all():
+            stacked.append(f)
+    absorber = Absorber(cross, effect, present)
+    absorbed = absorber.rank
+    if any(nested):
+        # As in fixest and reghdfe: the cluster sums already pay for effects within clusters.
+        charged = present & ~np.array(nested)[effect]
+        absorbed = Absorber(cross, effect, charged).rank if charged.any() else 1
+    return Sample(
+        rows, x, layout, controls, absorber, absorbed, any(nested), tuple(stacked), counts
+    )
+
+
+def _tabulate(layout: Layout, block: Block) -> tuple:
+    """D'WD, the cluster sizes, and each level's range of x and of the cluster codes."""
+    members = tuple(np.bincount(c, minlength=g) for c, g in zip(block.clusters, layout.clusters))
+    if not layout.effects:
+        return None, members, ()
+    root = dummies(block.effects, layout.effects, np.sqrt(block.weights))
+    tracked = [block.x, *(c.astype(float) for c in block.clusters[: layout.ways.count(1)])]
+    ranges = [np.full((2, len(tracked), size), np.inf) for size in layout.effects]
+    for codes, (low, negated_high) in zip(block.effects, ranges):
+        for i, values in enumerate(tracked):
+            np.minimum.at(low[i], codes, values)
+            np.minimum.at(negated_high[i], codes, -values)
+    return root.T.tocsr() @ root, members, ranges
+
+
+def _merge(a: tuple, b: tuple) -> tuple:
+    return *add(a[:2], b[:2]), list(map(np.minimum, a[2], b[2]))

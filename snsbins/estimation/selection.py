@@ -1,0 +1,168 @@
+"""The number of bins that minimizes the integrated mean squared error (SA-4)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import ceil, comb, factorial, perm
+
+import numpy as np
+from scipy import special
+
+from .basis import Basis, parametric, spline
+from .covariance import covariance
+from .linear import invert
+from .partition import by_count, by_cutoffs
+from .regression import Residuals, regress
+from .rows import Array, Block
+from .sample import Layout, Sample, Spread
+from .sums import Binned, Sums, block_products, cross_products
+
+MAX_AUTOMATIC = 1000
+NOISELESS = 1e-13  # a variance of standardized y that is only rounding
+
+
+@dataclass(frozen=True)
+class Target:
+    """The fit whose error is to be least: p, s and v of the paper, and the kind of bins."""
+
+    degree: int
+    smooth: int
+    deriv: int
+    uniform: bool
+    cutoffs: tuple[float, ...]
+    vce: str
+
+    @property
+    def order(self) -> int:
+        """q: the bias shrinks as bins^-q."""
+        return self.degree + 1 - self.deriv
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """IMSE(J) = variance * J^(1 + 2v) + bias * J^(-2q)."""
+
+    target: Target
+    bias: float
+    variance: float
+
+    def imse(self, counts: Array) -> Array:
+        q, v = self.target.order, self.target.deriv
+        return self.variance * counts ** (1.0 + 2 * v) + self.bias * counts ** (-2.0 * q)
+
+    @property
+    def optimum(self) -> float:
+        q, v = self.target.order, self.target.deriv
+        ratio = 2 * q * self.bias / ((1 + 2 * v) * self.variance)
+        return float(ratio ** (1 / (2 * self.target.degree + 3)))
+
+    def count(self, n: int) -> int:
+        return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC))
+
+
+def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
+    """SA-4.1: a global polynomial for the curve and a normal density for x."""
+    p, v, q, x = target.degree, target.deriv, target.order, sample.x
+    basis = parametric(by_cutoffs(sample.rows, x, np.array(target.cutoffs)), x, p + 2)
+    collect = partial(_polynomial_sums, basis, sample.layout, x, target)
+    plain, squared, sparseness = sample.rows.reduce(collect)
+    fit = regress(sample, basis, Sums(*plain))
+    weight, span = fit.columns.weight, x.high - x.low
+
+    # The (p + 1)-th derivative is a line in t; here x runs over [0, 1], as the density's does.
+    top = fit.curve.coef.reshape(-1, p + 3)[:, p + 1 :] * [factorial(p + 1), factorial(p + 2)]
+    top = top * (span / basis.scale[:, None]) ** (p + 1)
+    legendre = 1 / ((2 * q + 1) * (comb(2 * q, q) * factorial(q)) ** 2)
+    bias = legendre * np.einsum("ja,jab,jb", top, sparseness, top) / weight
+
+    gram = fit.columns.gram
+    noise = gram[-1, -1] - gram[-1, :-1] @ fit.inverse @ gram[:-1, -1]
+    if v:
+        second = regress(sample, basis, Sums(*squared)).residuals
+        ((noise, fallback),) = fit.over_rows(partial(_weighted_noise, second, x, target))
+        noise = noise if noise > 0 else fallback
+    variance = max(_variance_constant(p, v) * noise / weight, NOISELESS)
+    unit = span ** (-2.0 * v)
+    return Tradeoff(target, max(bias, variance) * unit, variance / sample.units * unit)
+
+
+def _density(x: Spread, target: Target, points: Array) -> Array:
+    """The fitted normal density of x on [0, 1], floored at its value 1.96 deviations out."""
+    if target.uniform:
+        return np.ones(len(points))
+    sd = x.sd * np.sqrt(x.n / (x.n - 1))
+    squares = np.minimum(((points - x.mean) / sd) ** 2, special.ndtri(0.975) ** 2)
+    return np.exp(squares / -2) * ((x.high - x.low) / sd / np.sqrt(2 * np.pi))
+
+
+def _squared(block: Block) -> Block:
+    return replace(block, z=np.vstack([block.z[:-1], block.z[-1] ** 2]))
+
+
+def _polynomial_sums(
+    basis: Basis, layout: Layout, x: Spread, target: Target, block: Block
+) -> tuple:
+    """The cross-products with y, those with y^2, and the moments of [1, t] over f^2q."""
+    binned = Binned.of(block, basis)
+    line = binned.local[:2]
+    weight = block.weigh(_density(x, target, block.x) ** (-2 * target.order))
+    squared = block_products(basis, layout, _squared(block)) if target.deriv else None
+    return binned.cross(block.w, layout), squared, binned.products(line * weight, line)
+
+
+def _weighted_noise(
+    second: Residuals, x: Spread, target: Target, binned: Binned, errors: Array
+) -> tuple[float, float]:
+    """The sum of f^2v (E[y^2] - E[y]^2), and that of f^2v e^2 in case the first is negative."""
+    block = binned.block
+    y, weight = block.z[-1], block.weigh(_density(x, target, block.x) ** (2 * target.deriv))
+    square = y**2 - second(replace(binned, block=_squared(block)))
+    return float((weight * (square - (y - errors) ** 2)).sum()), float((weight * errors**2).sum())
+
+
+def _variance_constant(p: int, v: int) -> float:
+    """The trace in SA-4.1, which Legendre polynomials turn into a sum."""
+    polynomials = (np.polynomial.Legendre.basis(k, [0, 1]).deriv(v) for k in range(p + 1))
+    return float(sum((2 * k + 1) * (f**2).integ(lbnd=0)(1) for k, f in enumerate(polynomials)))
+
+
+def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
+    """SA-4.2, from fits on `pilot` bins. None if they cannot be had."""
+    p, s, v = target.degree, target.smooth, target.deriv
+    if sample.x.values is not None:
+        pilot = min(pilot, len(sample.x.values) // (p + 3))  # a bin needs a slope to show bias
+    if pilot < 1:
+        return None
+    partition = by_count(sample.rows, sample.x, pilot, target.uniform, np.array(target.cutoffs))
+    basis, richer = spline(partition, p, s, p + 2), spline(partition, p + 1, s + 1)
+    sums = cross_products(sample, basis)
+    fit, curve = regress(sample, basis, sums), regress(sample, richer, sums).curve
+
+    # All is polynomial within a bin, so means over rows are quadratic forms in the bin's moments.
+    bins = np.arange(len(partition))
+    top = curve(basis.centre, bins, p + 1)
+    if fit.spare < 1 or np.isnan(top).all() or np.isnan(fit.curve(basis.centre, bins, v)).all():
+        return None
+    error = np.nan_to_num(top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)
+    transform, moments = basis.transform, sums.local
+    gram = basis.gram(moments)
+    inner = transform.T @ np.einsum("jab,jb->ja", moments, error).ravel()
+    error -= (transform @ (invert(gram, gram.diagonal())[0] @ inner)).reshape(error.shape)
+
+    derivative = np.diag([float(perm(k, v)) for k in range(v, p + 2)], v)
+    moments = derivative.T @ moments @ derivative / basis.scale[:, None, None] ** (2 * v)
+    bias = np.einsum("ja,jab,jb", error, moments, error) / fit.columns.weight
+    (cov,) = covariance(fit, target.vce)
+    spread = (basis.gram(moments) * cov).sum()
+    variance = spread / fit.columns.weight
+    if not variance > 0:
+        return None
+    return Tradeoff(target, bias * pilot ** (2.0 * target.order), variance / pilot ** (1.0 + 2 * v))
+
+
+def _bernoulli(k: int) -> Array:
+    """The Bernoulli polynomial over k!, with the bin running from t = -1 to 1."""
+    on_unit = [comb(k, i) * b for i, b in enumerate(special.bernoulli(k))][::-1]
+    shifted = np.polynomial.Polynomial(on_unit)(np.polynomial.Polynomial([0.5, 0.5]))
+    return np.asarray(shifted.coef / factorial(k))

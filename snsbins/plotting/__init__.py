@@ -1,0 +1,1 @@
+"""Results in, artists out. Internal; no statistics."""

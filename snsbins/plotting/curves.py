@@ -1,0 +1,179 @@
+"""Draw estimated curves on one Axes. The dots lead, and all else stays behind them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import Collection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+
+from .._tables import raw_rows
+from ..estimation.rows import Array
+from .axes import as_typed, current_axes, legend_entry, positions, tidy_legend, use_log_x
+from .style import KWS, Style
+
+if TYPE_CHECKING:
+    from .._results import Binscatter
+
+RAW_ROWS = 5000
+
+
+def draw(fits: list[Binscatter], ax: Axes | None, style: Style) -> Axes:
+    study = fits[0]._estimate.study
+    check(fits[0], style)
+    # One level taken out of a grouped result is drawn like any single curve.
+    hue = "hue" in study.orders and (len(fits) > 1 or len(study.groups) == 1)
+    looks = style.looks(study.orders["hue"]) if hue else {}
+    ax = current_axes(ax)
+    if hue:
+        draw_levels(ax, fits, style, looks)
+    else:
+        draw_curve(ax, fits[0], style, style.color, style.markers[0], style.label)
+    x, y = axis_labels(fits[0])
+    if not ax.get_xlabel():
+        ax.set_xlabel(x)
+    if not ax.get_ylabel():
+        ax.set_ylabel(y)
+    if style.legend and (hue or style.label is not None):
+        name = study.names.single.get("hue") if hue else None
+        previous = ax.get_legend()
+        title = previous.get_title().get_text() if previous else None
+        entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
+        title = title if name is None else as_typed(name)
+        tidy_legend(ax.legend(entries.values(), entries.keys(), title=title))
+    return ax
+
+
+def check(fit: Binscatter, style: Style) -> None:
+    """Fail before the user's Axes is touched."""
+    if style.raw and fit._estimate.options.deriv:
+        raise ValueError("`raw` rows are values of y, which cannot share an axis with `deriv`.")
+    for name in (name for name in KWS if getattr(style, name)):
+        trial = Style(**{name: getattr(style, name)})
+        try:
+            draw_curve(Figure().add_subplot(), fit, trial, "C0", "o", None)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise ValueError(f"matplotlib cannot use `{name}`: {error}") from None
+
+
+def axis_labels(fit: Binscatter) -> tuple[str, str]:
+    names, options = fit._estimate.study.names, fit._estimate.options
+    x, y = (as_typed(names.label(role)) for role in "xy")
+    if options.deriv:
+        power = "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
+        return x, f"d{power} {y} / d {f'log({x})' if options.logx else x}{power}"
+    return ("" if names.single["x"] is None else x), ("" if names.single["y"] is None else y)
+
+
+def draw_levels(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> None:
+    by_level = {fit._estimate.group.key[0]: fit for fit in fits}
+    for level, (colour, marker) in looks.items():
+        if level in by_level:
+            prefix = "" if style.label is None else f"{style.label}: "
+            label = prefix + as_typed(level)
+            draw_curve(ax, by_level[level], style, colour, marker, label, len(fits))
+
+
+def draw_curve(
+    ax: Axes, fit: Binscatter, style: Style, colour: Any, marker: Any, label: Any, among: int = 1
+) -> None:
+    """`among` is the number of curves that share the Axes."""
+    estimate, width = fit._estimate, mpl.rcParams["lines.linewidth"]
+    if colour is None:
+        (scout,) = ax.plot([], [])
+        colour = scout.get_color()
+        scout.remove()
+    if estimate.options.logx:
+        use_log_x(ax)
+    # Listed from the most to the least telling: the first one drawn stands in the legend.
+    artists: list[Any] = []
+
+    if style.scatter:
+        size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(30 / len(fit.dots), 0.25, 1)
+        look = {"color": colour, "marker": marker, "s": size, "zorder": 3}
+        own = normalize_kwargs(style.scatter_kws, Collection)
+        if MarkerStyle(own.get("marker", marker)).is_filled():
+            rim = ax.get_facecolor() if own.get("facecolor") is None else colour
+            look |= {"edgecolor": rim, "linewidth": width / (3 if "facecolor" not in own else 1.5)}
+        if "c" in own:
+            del look["color"]
+        x = positions(ax.xaxis, fit.dots["x"])
+        artists.append(ax.scatter(x, fit.dots["y"], **look | {"gid": "snsbins-dots"} | own))
+
+    if fit.line is not None:
+        steps = estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv
+        quiet = steps and style.scatter
+        look = {"color": colour, "alpha": 0.55 if quiet else 0.9, "zorder": 2.2}
+        look |= {"linewidth": width * (0.7 if quiet else 1), "solid_capstyle": "butt"}
+        artists += _plot(ax, fit.line, look | {"gid": "snsbins-line"}, style.line_kws)
+
+    if fit.overlay is not None:
+        ink = np.array(to_rgb(mpl.rcParams["text.color"]))
+        look = {"color": tuple(0.55 * np.array(to_rgb(colour)) + 0.45 * ink), "zorder": 2.5}
+        look |= {"linestyle": (0, (4, 2)), "linewidth": width, "gid": "snsbins-overlay"}
+        artists += _plot(ax, fit.overlay, look, style.overlay_kws)
+
+    if fit.band is not None:
+        artists += _band(ax, fit.band, colour, 0.2 if among == 1 else 0.16, style)
+    if fit.intervals is not None:
+        artists.append(_bars(ax, fit.intervals, colour, width * 0.8, 0.9, "snsbins-intervals"))
+    if style.raw:
+        rows = raw_rows(estimate, RAW_ROWS // among)
+        look = {"s": mpl.rcParams["lines.markersize"] ** 2 / 6, "linewidth": 0, "zorder": 0.9}
+        look |= {"color": colour, "alpha": float(np.clip(8 / np.sqrt(len(rows) + 1), 0.12, 0.4))}
+        x = positions(ax.xaxis, rows["x"])
+        ax.scatter(x, rows["y"], rasterized=True, gid="snsbins-raw", **look)
+    _cutoffs(ax, fit, width)
+    if label is not None and artists:
+        artists[0].set_label(legend_entry(str(label)))
+
+
+def _broken(ax: Axes, table: pd.DataFrame, *columns: str) -> list[Array]:
+    """x and the columns, with NaN between pieces so that nothing joins across a jump."""
+    breaks = np.flatnonzero(np.diff(table["piece"])) + 1
+    arrays = [positions(ax.xaxis, table["x"]), *(table[name].to_numpy() for name in columns)]
+    return [np.insert(array, breaks, np.nan) for array in arrays]
+
+
+def _plot(ax: Axes, table: pd.DataFrame, look: dict, own: Any) -> list[Line2D]:
+    return ax.plot(*_broken(ax, table, "y"), **look | normalize_kwargs(own, Line2D))
+
+
+def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style) -> list:
+    """Shade the stretches, and give a bar to each point that stands alone."""
+    own = normalize_kwargs(style.band_kws, Collection)
+    colour = own.pop("color", colour)
+    alone = ~band["piece"].duplicated(keep=False)
+    artists: list[Any] = []
+    if not alone.all():
+        look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "gid": "snsbins-band"}
+        if "edgecolor" in own:
+            del look["linewidth"]
+        artists.append(ax.fill_between(*_broken(ax, band[~alone], "lower", "upper"), **look | own))
+    if alone.any():
+        width = mpl.rcParams["lines.markersize"] * np.clip(30 / alone.sum(), 0.3, 0.7)
+        colour, alpha = own.get("facecolor", colour), own.get("alpha") or alpha
+        artists.append(_bars(ax, band[alone], colour, width, min(2 * alpha, 1), "snsbins-band"))
+    return artists
+
+
+def _bars(ax: Axes, table: pd.DataFrame, colour: Any, width: float, alpha: float, gid: str) -> Any:
+    x = positions(ax.xaxis, table["x"])
+    look = {"linewidth": width, "alpha": alpha, "gid": gid, "zorder": 2}
+    return ax.vlines(x, table["lower"], table["upper"], colors=[colour], **look)
+
+
+def _cutoffs(ax: Axes, fit: Binscatter, width: float) -> None:
+    drawn = [line.get_xdata()[0] for line in ax.lines if line.get_gid() == "snsbins-cutoff"]  # type: ignore[index]
+    cutoffs = fit.edges[1:-1][fit._estimate.partition.at_cutoff]
+    for x in np.setdiff1d(positions(ax.xaxis, cutoffs), drawn):
+        look = {"linestyle": ":", "linewidth": width * 0.7, "zorder": 1.5, "gid": "snsbins-cutoff"}
+        ax.axvline(x, color="0.5", **look)

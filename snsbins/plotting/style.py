@@ -1,0 +1,81 @@
+"""The drawing keywords, checked, and the colour and marker of each curve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.colors import is_color_like
+from matplotlib.markers import MarkerStyle
+
+from .._messages import listing, suggest
+from .._options import flag
+
+KWS = ("scatter_kws", "line_kws", "band_kws", "overlay_kws")
+
+
+@dataclass(frozen=True)
+class Style:
+    color: Any = None
+    palette: Any = None
+    hue_order: Any = None
+    marker: Any = "o"
+    label: Any = None
+    legend: Any = True
+    scatter: bool = True
+    raw: bool = False
+    scatter_kws: Any = None
+    line_kws: Any = None
+    band_kws: Any = None
+    overlay_kws: Any = None
+
+    def __post_init__(self) -> None:
+        flag("scatter", self.scatter)
+        flag("raw", self.raw)
+        if self.color is not None and not is_color_like(self.color):
+            raise ValueError(f"`color` is {self.color!r}, which matplotlib does not know as one.")
+        for marker in self.markers:
+            try:
+                MarkerStyle(marker)
+            except ValueError:
+                raise ValueError(f"`marker` {marker!r} is not a matplotlib marker.") from None
+        for name in KWS:
+            if not isinstance(getattr(self, name), Mapping | None):
+                raise TypeError(f"`{name}` must be a dict of matplotlib properties.")
+
+    @property
+    def markers(self) -> list:
+        if isinstance(self.marker, Mapping):
+            return list(self.marker.values())
+        return self.marker if isinstance(self.marker, list) and self.marker else [self.marker]
+
+    def looks(self, levels: list) -> dict[Any, tuple[Any, Any]]:
+        """The colour and marker of each level of hue to draw, in order."""
+        order = levels if self.hue_order is None else list(self.hue_order)
+        if not any(level in levels for level in order):
+            hint = suggest(order[0] if order else "", levels)
+            raise ValueError(f"`hue_order` names no level of `hue`. {hint}")
+        colours, markers = self.palette, self.marker
+        if not isinstance(colours, Mapping):
+            colours = dict(zip(order, self._colours(len(order))))
+        if not isinstance(markers, Mapping):
+            markers = dict(zip(order, cycle(self.markers)))
+        for name, table in (("palette", colours), ("marker", markers)):
+            if missing := [level for level in order if level not in table]:
+                raise ValueError(f"`{name}` has no entry for {listing(missing)}.")
+        if wrong := [colours[level] for level in order if not is_color_like(colours[level])]:
+            raise ValueError(f"`palette` holds {listing(wrong)}, which is not a colour.")
+        return {level: (colours[level], markers[level]) for level in order}
+
+    def _colours(self, count: int) -> list:
+        palette = self.palette
+        if palette is None and count > len(mpl.rcParams["axes.prop_cycle"]):
+            palette = "husl"
+        try:
+            return sns.color_palette(palette, count)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"`palette` cannot be used: {error}") from None
