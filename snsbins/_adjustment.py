@@ -74,7 +74,8 @@ def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") 
             f"Dropped {listing(names.controls[i] for i in found.collinear)} from `controls`: "
             "constant, or collinear with the other controls and fixed effects."
         )
-    return replace(sample, controls=np.intersect1d(sample.controls, found.kept).astype(int))
+    kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
+    return replace(sample, controls=kept, square=found.square)
 
 
 def _residualized(study: Study, group: Group) -> Group:
@@ -89,7 +90,7 @@ def _residualized(study: Study, group: Group) -> Group:
     def residuals(outcome: Array) -> Array:
         rows: Block = replace(block, z=np.vstack([block.z[:-1], outcome]))
         fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
-        return fit.residuals(Binned.of(rows, constant))
+        return fit.residuals()(Binned.of(rows, constant))
 
     # Rounding keeps rows tied that differ only by floating-point error.
     x = residuals((block.x - sample.x.mean) / (sample.x.sd or 1)).round(11)

@@ -18,6 +18,7 @@ from ._results import Binscatter, BinscatterGroups, as_result, fit_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from seaborn import FacetGrid
 
 
 def fit_keywords(keywords: Mapping[str, Any]) -> list[Binscatter]:
@@ -160,3 +161,94 @@ def binscatterplot(
 
     style = pick(Style, keywords)
     return draw(fit_keywords(keywords), ax, style)
+
+
+@spell_checked
+@documented
+def binscattergrid(
+    data: Any = None,
+    *,
+    x: Any = None,
+    y: Any = None,
+    controls: Any = None,
+    absorb: Any = None,
+    weights: Any = None,
+    cluster: Any = None,
+    hue: Any = None,
+    row: Any = None,
+    col: Any = None,
+    at: Any = "mean",
+    bins: Any = "dpi",
+    binning: str = "quantile",
+    degree: int | None = None,
+    smooth: int | None = None,
+    deriv: int = 0,
+    line: bool | int | tuple[int, int] = True,
+    ci: str | None = "band",
+    level: float = 95,
+    bias_correct: bool = True,
+    small_sample: bool = True,
+    vce: str = "HC1",
+    overlay: int | Callable[..., Any] | None = None,
+    cutoffs: Any = None,
+    logx: bool = False,
+    adjust: str = "joint",
+    n_sims: int | None = None,
+    seed: int = 0,
+    color: Any = None,
+    palette: Any = None,
+    hue_order: Any = None,
+    marker: Any = "o",
+    label: str | None = None,
+    legend: bool = True,
+    scatter: bool = True,
+    raw: bool = False,
+    scatter_kws: dict[str, Any] | None = None,
+    line_kws: dict[str, Any] | None = None,
+    band_kws: dict[str, Any] | None = None,
+    overlay_kws: dict[str, Any] | None = None,
+    col_wrap: int | None = None,
+    row_order: Any = None,
+    col_order: Any = None,
+    height: float = 5,
+    aspect: float = 1,
+    facet_kws: dict[str, Any] | None = None,
+) -> FacetGrid:
+    """Draw binned scatter plots on a grid of facets, in a new figure.
+
+    Every facet and level of `hue` is fitted alone, with the numeric controls held at one point.
+
+    Parameters
+    ----------
+    {data}
+    {adjustment}
+    {estimation}
+    {style}
+    row, col : name or vector, optional
+        The variables that define the facets.
+    col_wrap : int, optional
+        Wrap the columns at this width.
+    row_order, col_order : list, optional
+        Which facets to draw, and in what order.
+    height, aspect : float, default 5 and 1
+        Each facet's height in inches, and its width over its height.
+    facet_kws : dict, optional
+        Passed to `seaborn.FacetGrid`, for example ``{"sharey": False}``.
+
+    Returns
+    -------
+    seaborn.FacetGrid
+
+    Examples
+    --------
+    >>> import snsbins as sb
+    >>> g = sb.binscattergrid(sb.example_data(), x="experience", y="wage", col="sector", height=3)
+    >>> g.axes.shape
+    (1, 3)
+    """
+    keywords = dict(locals())
+    from .plotting.grid import Facets, draw_grid
+    from .plotting.style import Style
+
+    facets, style = pick(Facets, keywords), pick(Style, keywords)
+    return draw_grid(fit_keywords(keywords), data, facets, style)

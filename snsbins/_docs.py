@@ -96,6 +96,22 @@ _PARTS = {
     scatter_kws, line_kws, band_kws, overlay_kws : dict, optional
         Passed to matplotlib's `scatter`, `plot`, `fill_between` and `plot`.
     """,
+    "cells": """
+    data : data frame, dict or None
+        As for `binscatter`, except that Dask frames are not supported.
+    x, y : name or vector
+        The two binned variables.
+    z : name or vector
+        The outcome.
+    bins : int, "unique", or a pair, optional
+        One count for both axes, or a pair (for x, for y) of counts, lists of edges, "unique" or
+        None. The default is the fourth root of the number of rows, rounded up and kept between
+        2 and 20, or one bin a value for a variable with no more values than that.
+    binning : {"quantile", "uniform"}, default "quantile"
+        Bins of equal size or of equal width, along each axis.
+    min_count : int, default 10
+        Cells with fewer rows are masked. Their rows still inform the controls.
+    """,
     "ax": """
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default the current Axes.

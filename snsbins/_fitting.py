@@ -90,7 +90,7 @@ def _estimate(
     group = adjusted(study, group, options, notes)
     sample, summary, deriv = group.sample, group.summary, options.deriv
     joint = options.adjust == "joint"
-    at = (point - summary.centre[:-1]) / summary.scale[:-1] if joint else None
+    at = summary.standardized(point) if joint else None
     shape = options.degree, options.smooth
     width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
 

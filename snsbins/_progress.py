@@ -35,6 +35,16 @@ def _audience() -> TextIO | None:
 
 
 @contextmanager
+def silence() -> Iterator[None]:
+    """For callers that show their own progress."""
+    token = _stages.set(["", ""])
+    try:
+        yield
+    finally:
+        _stages.reset(token)
+
+
+@contextmanager
 def progress() -> Iterator[None]:
     stream = _audience()
     if stream is None or _stages.get() is not None:

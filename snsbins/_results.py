@@ -66,7 +66,7 @@ class _Shown:
         from .plotting.curves import draw
         from .plotting.style import Style
 
-        return draw(self._fits, ax, pick(Style, keywords))
+        return draw(self._fits, ax, pick(Style, keywords), isinstance(self, Binscatter))
 
     def caption(self) -> str:
         """A note for the figure: the estimator, bins, controls, band, clustering and rows."""

@@ -6,11 +6,11 @@ from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ._fitting import Estimate
 from .estimation.basis import Features
-from .estimation.covariance import variances
+from .estimation.design import Design
 from .estimation.inference import known_grid, normal_critical_value
 from .estimation.regression import Curve
 from .estimation.rows import Array, Block
@@ -102,9 +102,9 @@ def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
         blocks = [block] * len(basis.centre)
     else:
         blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
-    design = sparse.csr_matrix(linalg.block_diag(*blocks))
+    design = Design.of(linalg.block_diag(*blocks))
     coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
-    se = np.sqrt(variances(design, estimate.overlay.cov)) * summary.scale[-1]
+    se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
     se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
     return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
 

@@ -65,9 +65,13 @@ def names_in(source: Any) -> list[Hashable]:
 
 def plan(source: Any, variables: Variables) -> list[Term]:
     """The terms of a call, with every name checked."""
-    names = names_in(source)
     if variables.x is None or variables.y is None:
         raise TypeError("Both `x` and `y` are needed: give each a column name or a vector.")
+    return terms_of(source, variables)
+
+
+def terms_of(source: Any, variables: Variables) -> list[Term]:
+    names = names_in(source)
     terms: list[Term] = []
     for role in (field.name for field in fields(variables)):
         spec = getattr(variables, role)
@@ -100,7 +104,7 @@ def _items(role: str, spec: Any, names: list[Hashable]) -> list:
         return [spec.iloc[:, i] for i in range(spec.shape[1])]
     if isinstance(spec, Mapping) or hasattr(spec, "columns"):
         source = as_source(spec)
-        return [Column(role, k, v) for k, v in _load(source, names_in(source)).items()]
+        return [Column(role, k, v) for k, v in load(source, names_in(source)).items()]
     if isinstance(spec, np.ndarray) and spec.ndim == 2:
         return [Column(role, f"{role}[{i}]", column) for i, column in enumerate(spec.T)]
     if not isinstance(spec, list | tuple | set | pd.Index):
@@ -136,7 +140,7 @@ def wanted(terms: list[Term]) -> list[Hashable]:
 
 def fetch(source: Any, terms: list[Term]) -> list[Term]:
     """The terms with every column's values as a Series, all on the same rows."""
-    loaded = _load(source, wanted(terms))
+    loaded = load(source, wanted(terms))
     columns = [
         c if c.values is not None else replace(c, values=loaded[c.name]) for t in terms for c in t
     ]
@@ -153,7 +157,7 @@ def fetch(source: Any, terms: list[Term]) -> list[Term]:
     return [tuple(next(aligned) for _ in term) for term in terms]
 
 
-def _load(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
+def load(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
     if isinstance(source, Mapping):
         return {name: source[name] for name in names}
     if isinstance(source, pd.DataFrame):

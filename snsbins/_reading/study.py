@@ -98,22 +98,25 @@ def read_study(data: Any, variables: Variables, options: Options) -> Study:
     return study_of(read_table(terms, options), terms)
 
 
-def study_of(table: Table, terms: list[Term]) -> Study:
+def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study:
+    """`binned` is the role of the column in `table.x`, if it is one of the user's."""
     groups, keys = [], []
     for key, rows, dropped in table.split():
         keys.append(key)
-        if len(table.x if rows is None else rows):
+        if rows is None or len(rows):
             groups.append(group_of(table, key, rows, dropped))
-    return assemble(table.names, table.axis, terms, groups, keys, len(table.x), table.reasons)
+    return assemble(
+        table.names, table.axis, terms, groups, keys, len(table.x), table.reasons, binned
+    )
 
 
 def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Group:
     order, x = sort_rows(table, rows)
     summary = summarize(table, rows, x)
     factors = [*table.effects, *table.clusters]
-    block = build_block(table, order, x, summary, [labels.codes for labels in factors])
+    block = build_block(table, rows, order, x, summary, [labels.codes for labels in factors])
     layout = layout_of(table.names, [labels.levels for labels in factors])
-    sample = describe(MemoryRows(block), summary.spread(Distribution(x)), layout)
+    sample = describe(MemoryRows(block), summary.spread(Distribution(block.x)), layout)
     return Group(key, sample, summary, dropped)
 
 
@@ -130,6 +133,7 @@ def assemble(
     keys: list[tuple],
     n_rows: int,
     reasons: Counter,
+    binned: str | None = "x",
 ) -> Study:
     """Refuse what cannot be drawn at all, and put the curves in order."""
     if not groups:
@@ -137,9 +141,9 @@ def assemble(
         raise ValueError(f"There are no usable rows: {'; '.join(causes) or 'the data is empty'}.")
     single = {term[0].role: term[0] for term in terms}
     pooled = reduce(add, (group.summary for group in groups))
-    if pooled.low[0] == pooled.high[0]:
+    if binned and pooled.low[0] == pooled.high[0]:
         raise ValueError(
-            f"{single['x']} is constant over the usable rows; there is nothing to bin."
+            f"{single[binned]} is constant over the usable rows; there is nothing to bin."
         )
     for i, name in enumerate(names.clusters):
         if max(group.sample.cluster_counts[i] for group in groups) < 2:

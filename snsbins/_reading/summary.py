@@ -9,6 +9,7 @@ import numpy as np
 from .._options import MAX_BINS
 from ..estimation.rows import Array, Block, Distribution, in_threads
 from ..estimation.sample import Spread
+from .sorting import PART, sort
 from .table import Table
 
 
@@ -51,6 +52,9 @@ class Summary:
         reach = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
         return np.where(reach > 0, reach, 1.0)
 
+    def standardized(self, controls: Array) -> Array:
+        return (controls - self.centre[:-1]) / self.scale[:-1]
+
     def spread(self, rough: Distribution) -> Spread:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
         return Spread(self.n, low, high, mean, self.variance**0.5, self.values, rough)
@@ -69,8 +73,13 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     def mean(column: Array) -> float:
         return float(column.mean() if share is None else np.einsum("i,i", column, share))
 
-    columns = (_take(column, rows) for column in (table.x, *table.z))
-    low, high, means = np.array([(c.min(), c.max(), mean(c)) for c in columns]).T
+    def extent(column: Array) -> tuple[float, float, float]:
+        column = _take(column, rows)
+        with np.errstate(over="ignore", invalid="ignore"):  # refused below
+            return column.min(), column.max(), mean(column)
+
+    columns = [table.x, *table.z]
+    low, high, means = np.array(list(in_threads(extent, columns, n * len(columns)))).T
     if max(np.abs(low).max(), np.abs(high).max()) > 1e100:
         raise ValueError(
             "x, y or a control has values beyond 1e100, too large to square. Rescale the column, "
@@ -80,30 +89,34 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     values = None
     if np.count_nonzero(changes) < MAX_BINS:
         values = sorted_x[np.append(True, changes)]
-    variance = mean(np.square(_take(table.x, rows) - means[0]))
+    deviation = _take(table.x, rows) - means[0]
+    variance = mean(np.square(deviation, out=deviation))
     return Summary(n, weight, low, high, means, variance, values)
 
 
 def sort_rows(table: Table, rows: Array | None) -> tuple[Array, Array]:
-    """The usable rows in the order of x, and their x."""
-    x = _take(table.x, rows)
-    order = np.argsort(x)
-    return (order if rows is None else rows.take(order)), x.take(order)
+    """The order of x among these rows, and x in that order."""
+    return sort(_take(table.x, rows))
 
 
 def build_block(
-    table: Table, order: Array, x: Array, summary: Summary, codes: list[Array]
+    table: Table, rows: Array | None, order: Array, x: Array, summary: Summary, codes: list[Array]
 ) -> Block:
     """Gather, centre and scale. `codes` are those of the effects and then of the clusters."""
-    z = np.empty((len(table.z), len(order)))
-    centre, scale = summary.centre, summary.scale
+    # Writing each row to its place is faster than fetching it: the processor need not wait.
+    n, centre, scale = len(order), summary.centre, summary.scale
+    place = np.empty(n, dtype=np.intp)
+    place[order] = np.arange(n)
+    z, coded = np.empty((len(table.z), n)), np.empty((len(codes), n), dtype=np.int32)
 
-    def gather(i: int) -> None:
-        table.z[i].take(order, out=z[i], mode="clip")  # the default mode buffers its output
-        z[i] -= centre[i]
-        z[i] /= scale[i]
+    def move(i: int) -> None:
+        column = _take(table.z[i], rows)
+        for start in range(0, n, PART):
+            part = slice(start, start + PART)
+            z[i][place[part]] = (column[part] - centre[i]) * (1 / scale[i])
 
-    list((in_threads if len(order) > 50_000 else map)(gather, range(len(z))))
-    w = None if table.w is None else table.w.take(order) / (summary.weight / summary.n)
-    sorted_codes = np.array([c.take(order) for c in codes], dtype=np.int32).reshape(-1, len(order))
-    return Block(x, z, w, *np.split(sorted_codes, [len(table.effects)]))
+    list(in_threads(move, range(len(z)), z.size))
+    for out, column in zip(coded, codes):
+        out[place] = _take(column, rows)
+    w = None if table.w is None else (_take(table.w, rows) / summary.weight * summary.n).take(order)
+    return Block(x, z, w, coded[: len(table.effects)], coded[len(table.effects) :])

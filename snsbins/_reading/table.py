@@ -62,6 +62,7 @@ class Table:
         """Each curve's key, its usable rows (None for all), and how many it lost."""
         if self.groups is None:
             rows = None if self.usable is None else np.flatnonzero(self.usable)
+            rows = rows if len(self.x) else np.empty(0, dtype=int)
             yield (), rows, 0 if rows is None else len(self.x) - len(rows)
             return
         for code, key in enumerate(self.groups.levels.tolist()):
@@ -79,7 +80,9 @@ def _title(term: Term) -> str:
     return " \N{MULTIPLICATION SIGN} ".join(str(c.role if c.name is None else c.name) for c in term)
 
 
-def read_table(terms: list[Term], options: Options, whole: bool = True) -> Table:
+def read_table(
+    terms: list[Term], options: Options, whole: bool = True, y_edges: tuple | None = None
+) -> Table:
     """`whole` is false for a partition, whose own values must not decide what a control is."""
     single = {t[0].role: t[0] for t in terms if t[0].role not in ("controls", "absorb", "cluster")}
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
@@ -89,13 +92,12 @@ def read_table(terms: list[Term], options: Options, whole: bool = True) -> Table
 
     axis, x = read_axis(single["x"], options.logx)
     sieve.finite(single["x"], x, "not positive, so without a log" if options.logx else "infinite")
-    if options.edges:
-        edges = encode_edges(axis, options.edges)
-        sieve.drop((x < edges[0]) | (x > edges[-1]), "x lies outside the edges in `bins`")
+    sieve.within("x", axis, x, options.edges)
     second = None
     if "z" in single:
         second = read_axis(single["y"], False)
         sieve.finite(single["y"], second[1])
+        sieve.within("y", *second, y_edges)
     outcome = single.get("z", single["y"])
 
     controls, z = [], []
@@ -191,6 +193,11 @@ class _Sieve:
             self.drop(np.isnan(numbers), f"{column} is missing")
             self.drop(np.isinf(numbers), f"{column} is {infinite}", warn=True)
         return numbers
+
+    def within(self, role: str, axis: Axis, numbers: Array, edges: tuple | None) -> None:
+        if edges:
+            low, high = encode_edges(axis, edges)[[0, -1]]
+            self.drop((numbers < low) | (numbers > high), f"{role} is outside the edges in `bins`")
 
     def labelled(self, column: Column) -> Labels:
         labels = values.labels(column)

@@ -6,6 +6,7 @@ Read in this order, beside Cattaneo, Crump, Farrell and Feng (2024), "On Binscat
 rows, sample    what the estimator may ask of the data: sums over sorted blocks of rows
 ranks           exact quantiles of rows that are not in memory
 partition       the bins
+design          sparse rows of coefficients
 basis           splines and polynomials on the bins
 sums            cross-products of a basis, the controls and the fixed effects
 absorption      partialling out fixed effects

@@ -96,7 +96,7 @@ class Absorber:
                 return done
 
             parts = np.array_split(np.arange(len(goal)), 2 * -(-len(goal) // 48))
-            return all(list(in_threads(run, parts)))
+            return all(list(in_threads(run, parts, self.link.nnz * len(goal))))
 
         if converges(partial(np.multiply, jacobi), PATIENCE):
             return solution

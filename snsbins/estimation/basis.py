@@ -1,7 +1,7 @@
 """Bases on a partition, as sparse linear maps of a few columns local to each bin.
 
 The local columns are 1, t, t^2, ..., with t the position inside the bin. Bases on one partition
-with the same `width` share those columns, and so share one pass over the rows.
+with the same width share those columns, and so share one pass over the rows.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from math import comb, perm
 
 import numpy as np
-from scipy import sparse
 
+from .design import Design
 from .partition import Partition
 from .rows import Array
 from .sample import EstimationError, Spread
@@ -25,50 +25,67 @@ class Basis:
     partition: Partition
     centre: Array  # t = (x - centre) / scale, by bin
     scale: Array
-    width: int  # local columns in each bin
-    transform: sparse.csr_matrix  # from coefficients to those of the local columns
+    maps: Array  # [bin, local column, function]: the functions that are not zero in each bin
+    index: Array  # [bin, function]: their places among the coefficients
     constant: Array  # the coefficients of the function 1
     degree: int = 0
     smooth: int = 0
     features: Callable[[Array, int], Array] | None = None  # replaces the powers of t
 
+    @property
+    def width(self) -> int:
+        return self.maps.shape[1]
+
     def columns(self, x: Array, bounds: Array) -> Array:
         """The local columns of sorted rows, one row of the result for each."""
-        counts = np.diff(bounds)
-        return self._local(x, np.repeat(self.centre, counts), np.repeat(self.scale, counts), 0)
+        out, edges = np.empty((self.width, len(x))), bounds.tolist()
+        for j in np.flatnonzero(bounds[1:] > bounds[:-1]).tolist() if self.width > 1 else ():
+            t = out[1, edges[j] : edges[j + 1]]
+            np.subtract(x[edges[j] : edges[j + 1]], self.centre[j], out=t)
+            t *= 1 / self.scale[j]
+        return self._fill(out, x, 0)
 
     def local(self, x: Array, bins: Array, deriv: int = 0) -> Array:
         """A derivative of the local columns, at points in the given bins."""
-        return self._local(x, self.centre[bins], self.scale[bins], deriv)
+        out, scale = np.empty((self.width, len(x))), self.scale[bins]
+        out[1:2] = (x - self.centre[bins]) / scale
+        self._fill(out, x, deriv)
+        if deriv and self.features is None:
+            out[0] = 1
+            falling = [[perm(k, deriv)] for k in range(self.width)]
+            return falling * out[(np.arange(self.width) - deriv).clip(0)] / scale**deriv
+        return out
 
-    def design(self, x: Array, bins: Array, deriv: int = 0) -> sparse.csr_matrix:
+    def design(self, x: Array, bins: Array, deriv: int = 0) -> Design:
         """A derivative of the basis, b(x) in the paper, with one row per point."""
-        values = self.local(x, bins, deriv).T.ravel()
-        index = (bins[:, None] * self.width + np.arange(self.width)).ravel()
-        shape = len(x), self.transform.shape[0]
-        local = sparse.csr_matrix((values, index, np.arange(len(x) + 1) * self.width), shape)
-        return local @ self.transform
+        values = np.einsum("mi,imf->if", self.local(x, bins, deriv), self.maps[bins])
+        return Design(values, self.index[bins])
+
+    @property
+    def transform(self) -> Design:
+        """From coefficients to those of each bin's local columns in turn."""
+        return Design(self.maps.reshape(-1, self.index.shape[1]), self.index.repeat(self.width, 0))
+
+    def gather(self, sums: Array) -> Array:
+        """Sums against the basis, from sums [bin, local column, other] against the local columns."""
+        out = np.zeros((len(self.constant), sums.shape[2]))
+        np.add.at(out, self.index, self.maps.swapaxes(1, 2) @ sums)
+        return out
 
     def gram(self, moments: Array) -> Array:
         """The basis's Gram matrix, from each bin's Gram matrix of the local columns."""
-        bins = np.arange(len(moments) + 1)
-        blocks = sparse.bsr_matrix((moments, bins[:-1], bins)).tocsr()
-        return (self.transform.T @ blocks @ self.transform).toarray()
+        k, blocks = len(self.constant), self.maps.swapaxes(1, 2) @ moments @ self.maps
+        places = self.index[:, :, None] * k + self.index[:, None]
+        return np.bincount(places.ravel(), blocks.ravel(), k * k).reshape(k, k)
 
-    def _local(self, x: Array, centre: Array, scale: Array, deriv: int) -> Array:
-        out = np.empty((self.width, len(x)))
+    def _fill(self, out: Array, x: Array, deriv: int) -> Array:
+        """Complete the local columns, given t in the second row."""
         out[0] = deriv == 0
         if self.features is not None:
             out[1:] = self.features(x, deriv)
-        elif deriv == 0:
-            if self.width > 1:
-                np.divide(x - centre, scale, out=out[1])
+        else:
             for k in range(2, self.width):
                 np.multiply(out[k - 1], out[1], out=out[k])
-        else:
-            t = (x - centre) / scale
-            for k in range(1, self.width):
-                out[k] = perm(k, deriv) * t ** max(k - deriv, 0) / scale**deriv
         return out
 
 
@@ -77,27 +94,24 @@ def spline(partition: Partition, degree: int, smooth: int, width: int = 0) -> Ba
 
     They break wherever the partition does. A point has one coefficient and an empty bin none.
     """
-    width, n_bins = max(width, degree + 1), len(partition)
     flat = partition.left == partition.right
     centre = partition.left / 2 + partition.right / 2
     scale = np.where(flat, 1, partition.right - partition.left) / 2
+    maps = np.zeros((len(partition), max(width, degree + 1, 2), degree + 1))
+    maps[~flat, : degree + 1] = _pieces(partition, degree, smooth, centre, scale)[~flat]
+    maps[partition.points, 0, 0] = 1
 
-    # Bins joined to their left neighbour share `smooth` functions with it.
-    shared = np.append(0, partition.joined * smooth)
-    first = np.cumsum(degree + 1 - shared) - (degree + 1)
-    pieces = _pieces(partition, degree, smooth, centre, scale)
-    pieces[flat] = 0
-    pieces[partition.points, 0, 0] = 1
-    j, power, function = np.nonzero(pieces)
-    used, column = np.unique(first[j] + function, return_inverse=True)
-    if len(used) > MAX_COEFFICIENTS:
+    # A bin joined to its left neighbour shares `smooth` functions with it.
+    own = np.where(flat, partition.points, degree + 1)
+    ends = np.cumsum(own - np.append(0, partition.joined * smooth))
+    size = int(ends[-1])
+    if size > MAX_COEFFICIENTS:
         raise EstimationError(
-            f"{n_bins:,} bins of degree {degree} need {len(used):,} coefficients; the limit is "
+            f"{len(partition):,} bins of degree {degree} need {size:,} coefficients; the limit is "
             f"{MAX_COEFFICIENTS:,}. Use fewer `bins`, a lower `degree` or a higher `smooth`."
         )
-    entries = pieces[j, power, function], (j * width + power, column)
-    transform = sparse.csr_matrix(entries, shape=(n_bins * width, len(used)))
-    return Basis(partition, centre, scale, width, transform, np.ones(len(used)), degree, smooth)
+    index = np.minimum((ends - own)[:, None] + np.arange(degree + 1), size - 1)
+    return Basis(partition, centre, scale, maps, index, np.ones(size), degree, smooth)
 
 
 def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale: Array) -> Array:
@@ -106,6 +120,8 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
     The Cox-de Boor recursion runs on polynomials in t rather than on values of x, which keeps
     full precision in bins that are narrow against the size of x.
     """
+    if degree == 0:
+        return np.ones((len(partition), 1, 1))
     bins = np.arange(len(partition))[:, None]
     stretch = np.append(0, np.cumsum(~partition.joined))
     first = np.searchsorted(stretch, stretch)[:, None]
@@ -119,7 +135,7 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
     for order in range(1, degree + 1):
         low, high = below[:, None, order - 1 :: -1], above[:, None, :order]
         share = pieces[:, :, :order] / np.where(high > low, high - low, 1)
-        times_t = np.roll(share, 1, axis=1)
+        times_t = share[:, np.arange(-1, degree)]
         pieces = np.zeros_like(pieces)
         pieces[:, :, :order] = high * share - times_t
         pieces[:, :, 1 : order + 1] += times_t - low * share
@@ -134,10 +150,9 @@ def parametric(partition: Partition, x: Spread, form: int | Callable[[Array], Ar
     scale = np.where(scale > 0, scale, 1.0)
     features = Features.standardized(form, x) if callable(form) else None
     width = 1 + (len(features.centre) if features else form)  # type: ignore[operator]
-    size = len(partition) * width
-    constant = (np.arange(size) % width == 0).astype(float)
-    identity = sparse.identity(size, format="csr")
-    return Basis(partition, centre, scale, width, identity, constant, width - 1, 0, features)
+    index = np.arange(len(partition) * width).reshape(-1, width)
+    maps, constant = np.tile(np.eye(width), (len(partition), 1, 1)), 1.0 * (index % width == 0)
+    return Basis(partition, centre, scale, maps, index, constant.ravel(), width - 1, 0, features)
 
 
 @dataclass(frozen=True)

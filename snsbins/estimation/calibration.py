@@ -4,7 +4,8 @@ The fit at x is a sum of a_i(x) y_i over rows, and the paper's normal approximat
 few rows or clusters carry that sum. Three corrections follow from the a_i, and each vanishes as
 their effective number grows:
 
-- the sandwich variance is too small, and has only so many degrees of freedom (Satterthwaite);
+- the sandwich variance is too small, so it is inflated for leverage as the jackknife would, and
+  has only so many degrees of freedom (Satterthwaite);
 - where it rests on a handful of rows, it borrows from the noise in the neighbouring bins;
 - under skewed noise it moves with the estimate, so it is taken at the value being tested, as in
   Wilson's interval for a proportion. That is Edgeworth's first term.
@@ -18,9 +19,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from .basis import Basis
+from .design import Design
 from .linear import invert
 from .regression import Fit
 from .rows import Array
@@ -29,8 +31,13 @@ from .sums import Binned
 
 CELLS = 12  # per bin
 REACH = 3  # bins on either side in which a_i is not negligible
-BORROWED = 6.0  # the degrees of freedom that the neighbourhood's noise counts for
+BORROWED = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
 SKEW = 0.75  # (2c^2 + 1) / 3c^2 at c = 2; it falls only to 0.70 at c = 3
+DOUBT = 2.0  # the squared t-ratio below which an estimate of skewness is ignored
+MOST_LEVERAGE = 0.5  # beyond this the residuals say little, and borrowing takes over
+# A derivative's a_i change sign, so their sums by cluster are more uneven than their squares:
+# by a factor between 1 (independent errors) and 3 (one error a cluster).
+UNEVEN = 1.5
 SHORTEST = 0.5  # the least share of its variance that the short side keeps
 
 
@@ -64,15 +71,17 @@ class Estimates:
         t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, 1e-300))
         return t
 
-    def contrast(self, matrix: sparse.csr_matrix, variance: Array) -> Estimates:
+    def contrast(self, rows: Design, variance: Array) -> Estimates:
         """Combinations of estimates that are nearly independent (Welch's approximation)."""
-        squares = matrix.power(2)
-        own, total = squares @ self.variance, squares @ self.adjusted
+
+        def power(k: int) -> Design:
+            return Design(rows.values**k, rows.index)
+
+        own, total = power(2) @ self.variance, power(2) @ self.adjusted
         adjusted = np.maximum(variance + total - own, variance)
-        noise = matrix.power(4) @ (self.adjusted**2 / self.df)
-        df = _ratio(total**2, noise, np.inf)
-        slope = _ratio(matrix.power(3) @ (self.slope * self.adjusted), total, 0)
-        return Estimates(matrix @ self.value, variance, adjusted, df, slope)
+        df = _ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
+        slope = _ratio(power(3) @ (self.slope * self.adjusted), total, 0)
+        return Estimates(rows @ self.value, variance, adjusted, df, slope)
 
 
 @dataclass(frozen=True)
@@ -80,45 +89,52 @@ class Profile:
     """How rows, weights, clusters and noise are spread along x."""
 
     basis: Basis
-    reach: Array  # [bin, local, near bin, cell]: a_i / w_i for each local column at x
-    powers: Array  # [power, bin, near bin, cell]: the sums of w^2, w^3 and w^4
-    noise: Array  # [moment, bin, near bin]: the residuals' second and third moments
+    # Sums over rows of powers of a_i come from these two:
+    reach: Array  # [bin, local column, near bin, cell]: a_i / w_i for each local column at x
+    powers: Array  # [4, bin, near bin, cell]: the sums of w, w^2, w^3 and w * leverage
+    noise: Array  # [2, bin, near bin]: the second and third moments of the errors
     pairs: list[Array]  # [bin, near bin, near bin]: pairs of rows that share a cluster
-    charged: float  # the part of the variance's bias that `vce` has already undone
-    leverage: bool  # whether `vce` has undone all of it
+    charged: float  # the factor by which `vce` has scaled the sandwich
+    power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
     level: float  # the variance of the mean of y, where clustering cannot see it
 
-    def model(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array, Array]:
-        """The variance and third moment that the local noise implies, and the effective count."""
+    def calibrate(self, plain: Estimates, x: Array, bins: Array, deriv: int) -> Estimates:
+        """Correct the estimates. The last are at each bin's centre, and are not returned."""
         local = self.basis.local(x, bins, deriv)
         size = np.abs(local).max(axis=0)  # divided out, as fourth powers could overflow
-        local /= np.where(size > 0, size, 1)
-        a = np.einsum("mg,gmoc->goc", local, self.reach[bins])
-        w2, w3, w4 = self.powers[:, bins]
-        square = a * a
-        second, third = (square * w2).sum(axis=2), (square * a * w3).sum(axis=2)
-        fourth = (square * square * w4).sum(axis=(1, 2))
-        share = _ratio(second, w2.sum(axis=2), 0)
-        shared = (np.einsum("go,gop,gp->g", share, pairs[bins], share) for pairs in self.pairs)
-        fourth += np.max([np.zeros(len(x)), *shared], axis=0)
-        variance = (second * self.noise[0, bins]).sum(axis=1)
-        slope = _ratio((third * self.noise[1, bins]).sum(axis=1), variance, 0)
-        return variance * size**2, slope * size, _ratio(second.sum(axis=1) ** 2, fourth, 1)
+        a = np.einsum("mg,gmoc->goc", local / np.where(size > 0, size, 1), self.reach[bins])
+        square, (w1, w2, w3, lever) = a * a, self.powers[:, bins]
+        second = np.einsum("goc,goc->go", square, w2)
+        third = np.einsum("goc,goc,goc->go", square, a, w3)
 
-    def calibrate(
-        self, plain: Estimates, x: Array, bins: Array, deriv: int, gain: float
-    ) -> Estimates:
-        """`gain` is the typical ratio of the sandwich to the model's variance."""
-        model, slope, count = self.model(x, bins, deriv)
-        own = np.maximum(count - 1, 1e-9)
-        undone = own / count if self.leverage else 1 / self.charged
-        # own * (the unbiased variance), written so as to stay finite at a count of one
-        squares = plain.variance * count * undone
-        blend = (squares + BORROWED * gain * model) / (own + BORROWED)
+        # Counts and leverage take weights as precisions, so a row's share is a_i^2 / w_i.
+        shares = np.einsum("goc,goc->go", square, w1)
+        total, per_weight = shares.sum(axis=1), _ratio(shares, w1.sum(axis=2), 0)
+        shared = np.zeros(len(x))
+        for pairs in self.pairs:
+            both = np.einsum("go,gop,gp->g", per_weight, pairs[bins], per_weight)
+            shared = np.maximum(shared, both)
+        if deriv:
+            shared *= UNEVEN
+        count = _ratio(total**2, np.einsum("goc,goc,goc->g", square, square, w2) + shared, 1)
+        leverage = _ratio(np.einsum("goc,goc->g", square, lever), total, 0)
+        leverage = (leverage + _ratio(shared, total**2, 0)).clip(0, MOST_LEVERAGE)
+
+        model = (second * self.noise[0, bins]).sum(axis=1)
+        slope = SKEW * size * _ratio((third * self.noise[1, bins]).sum(axis=1), model, 0)
+        model *= size**2
+        jackknife = plain.variance / self.charged / (1 - leverage) ** self.power
+        # Clusters, controls and effects scale the variance by a factor the model knows nothing of.
+        asked = len(x) - len(self.basis.centre)
+        gains = _ratio(jackknife, model, 0)[asked:]
+        gain = np.median(gains[gains > 0]) if gains.any() else 1.0
+        own = np.maximum(count - 1, 0)
+        blend = (own * jackknife + BORROWED * gain * model) / (own + BORROWED)
         adjusted = np.maximum(blend, plain.variance) + (self.level if deriv == 0 else 0)
-        df = np.minimum(own + BORROWED, self.most_df)
-        return Estimates(plain.value, plain.variance, adjusted, df, SKEW * slope)
+        # With clusters the gain is itself estimated from them, so borrowing adds little of its own.
+        df = np.minimum(np.hypot(own, BORROWED) if self.pairs else own + BORROWED, self.most_df)
+        return Estimates(*(v[:asked] for v in (plain.value, plain.variance, adjusted, df, slope)))
 
 
 def collector(fit: Fit) -> partial:
@@ -126,10 +142,10 @@ def collector(fit: Fit) -> partial:
     partition = fit.curve.basis.partition
     steps = np.arange(1, CELLS) / CELLS
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
-    return partial(_cell_sums, limits, fit.curve.basis.centre, fit.sample.layout)
+    return partial(_cell_sums, limits, fit.sample.layout)
 
 
-def _cell_sums(limits: Array, centre: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
+def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
     block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
     starts = np.hstack([first, np.searchsorted(block.x, limits, "right").clip(first, last)]).ravel()
     counts = np.diff(starts, append=len(e))
@@ -140,56 +156,76 @@ def _cell_sums(limits: Array, centre: Array, layout: Layout, binned: Binned, e: 
         out[filled] = np.add.reduceat(values, starts[filled])
         return out
 
-    offset, e2 = block.x - np.repeat(centre, np.diff(binned.bounds)), e * e
-    sums = [counts, total(offset), total(e2), total(e2 * e)]
-    w2 = np.ones(len(e) if layout.clusters else 0) if block.w is None else block.w**2
+    e2 = e * e
+    e3 = e2 * e
+    sums = [counts, total(binned.local[1]), total(e2), total(e3), total(e3 * e3)]
     if block.w is None:
         sums += [counts, counts, counts, sums[2]]
     else:
-        sums += [total(w2), total(w2 * block.w), total(w2 * w2), total(w2 * e2)]
-    single = zip(block.clusters[: layout.ways.count(1)], layout.clusters)
-    members = (binned.by_bin(w2[None]) @ dummies(c[None], (g,), np.ones(len(e))) for c, g in single)
+        w2 = block.w**2
+        sums += [total(block.w), total(w2), total(w2 * block.w), total(w2 * e2)]
+    members = [
+        binned.by_bin(block.weights[None]) @ dummies(codes[None], (size,), np.ones(len(e)))
+        for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
+    ]
     return np.reshape(sums, (len(sums), -1, CELLS)), tuple(members)
 
 
 def profile(fit: Fit, vce: str, sums: tuple) -> Profile:
-    (counts, offsets, e2, e3, w2, w3, w4, we2), members = sums
+    (counts, offsets, e2, e3, e6, w1, w2, w3, we2), members = sums
     basis, sample = fit.curve.basis, fit.sample
-    n_bins, width = len(counts), basis.width
+    n_bins = len(counts)
     bins = np.arange(n_bins)
     near = bins[:, None] + np.arange(-REACH, REACH + 1)
     inside = (near >= 0) & (near < n_bins)
     near = near.clip(0, n_bins - 1)
 
     gram = basis.gram(fit.sums.local)
-    half = basis.transform @ invert(gram, gram.diagonal())[0]
-    inverse = (basis.transform @ half.T).reshape(n_bins, width, n_bins, width)
-    position = basis.centre[:, None] + _ratio(offsets, counts, 0)
-    cells = basis.local(position.ravel(), bins.repeat(CELLS)).reshape(width, n_bins, CELLS)
-    reach = np.einsum("joab,bjoc->jaoc", inverse[bins[:, None], :, near], cells[:, near])
-    powers = np.stack([w2, w3, w4])[:, near] * inside[:, :, None]
-
-    # Residual moments by bin, smoothed over neighbours and, where rows are few, over all.
-    kernel = (REACH + 1 - np.abs(np.arange(-REACH, REACH + 1))) / (REACH + 1) * inside
-    raw = np.stack([counts, e2, e3]).sum(axis=2)
-    pooled = (raw[:, near] * kernel).sum(axis=2) + raw.mean(axis=1, keepdims=True) * (
-        BORROWED / raw[0].mean()
-    )
-    noise = pooled[1:] / pooled[0]
+    inverse = invert(gram, gram.diagonal())[0]
+    position = basis.centre[:, None] + basis.scale[:, None] * _ratio(offsets, counts, 0)
+    cells = basis.design(position.ravel(), bins.repeat(CELLS)).values.reshape(n_bins, CELLS, -1)
+    blocks = inverse[basis.index[:, None, :, None], basis.index[near][:, :, None]]
+    functions = blocks @ cells[near].swapaxes(2, 3)  # [bin, near bin, function, cell]
+    reach = (basis.maps[:, None] @ functions).swapaxes(1, 2)
+    hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
+    powers = np.stack([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
+    noise = _noise(np.stack([counts, e2, e3, e6]).sum(axis=2), near, inside)
 
     pairs = []
     for table in members:
-        both = (table @ table.T).toarray() - np.diag(w4.sum(axis=1))
+        both = (table @ table.T).toarray() - np.diag(w2.sum(axis=1))
         pairs.append(both[near[:, :, None], near[:, None]])
 
     n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
-    charged = 1.0
-    if vce == "HC1":
-        charged = n / max(n - len(gram), 1) * (units / (units - 1) if clustered else 1)
+    scaled = n / max(n - len(gram), 1) * (units / (units - 1) if clustered else 1)
+    charged, power = scaled if vce == "HC1" else 1.0, {"HC2": 1, "HC3": 0}.get(vce, 2)
     level = we2.sum() * n / max(fit.spare, 1) / fit.columns.weight**2 if sample.nested else 0.0
     most_df = units - 1 if clustered else max(fit.spare, 1)
-    leverage = vce in ("HC2", "HC3")
-    return Profile(basis, reach, powers, noise[:, near], pairs, charged, leverage, most_df, level)
+    return Profile(basis, reach, powers, noise[:, near], pairs, charged, power, most_df, level)
+
+
+def _noise(sums: Array, near: Array, inside: Array) -> Array:
+    """Each bin's second and third moments, from the bins' counts and sums of e^2, e^3 and e^6.
+
+    One outlier would pass for skewness, and shift the band the wrong way. So the skewness of
+    all bins together, and then each neighbourhood's departure from it, count only as far as they
+    stand out from their sampling error.
+    """
+    counts, e2, e3, e6 = sums
+    kernel = (1 - np.abs(np.arange(-REACH, REACH + 1)) / (REACH + 1)) * inside
+
+    def smooth(values: Array, power: int = 1) -> Array:
+        return (values[near] * kernel**power).sum(axis=1)
+
+    def shrunk(total: Array, variance: Array) -> Array:
+        return total * (1 - _ratio(DOUBT * variance, total**2, 1)).clip(0)
+
+    rows = smooth(counts) + BORROWED
+    second = (smooth(e2) + BORROWED * e2.sum() / counts.sum()) / rows
+    cube = second**1.5
+    standard = _ratio(e3, cube, 0).sum(keepdims=True), _ratio(e6, cube**2, 0).sum(keepdims=True)
+    common = shrunk(*standard) / counts.sum() * cube
+    return np.stack([second, common + shrunk(smooth(e3 - counts * common), smooth(e6, 2)) / rows])
 
 
 def _ratio(top: Array, bottom: Array, otherwise: float) -> Array:

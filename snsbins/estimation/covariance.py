@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .linear import matrix_power
-from .regression import Fit, expand
+from .regression import Fit
 from .rows import Array
 from .sample import Layout, dummies
 from .sums import Binned, Sums
@@ -36,7 +36,7 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     if squares < EXACT_FIT * fit.columns.weight:
         cov = np.zeros((len(fit.curve.coef),) * 2)
     elif layout.clusters:
-        loading = stacked_loading(fit)
+        loading = fit.loading().raw
         terms = zip(cluster_factors(fit, vce), meat)
         cov = np.asarray(sum(factor * _outer(scores, loading) for factor, scores in terms))
         if len(layout.clusters) > 1:
@@ -46,25 +46,14 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
         bread = fit.contrast @ fit.inverse @ fit.contrast.T
         cov = squares / spare * (bread + np.outer(one, one) / fit.columns.weight)
     else:
-        raw, levels = fit.loading()
-        cov = raw.T @ (Sums(*meat[:4]).gram() @ raw)
-        if levels is not None:
-            mixed = raw.T @ (meat[3] @ levels)
-            cov += mixed + mixed.T + levels.T @ (meat[4] @ levels)
+        rows, sums = fit.loading(), Sums(*meat[:4])
+        cov = rows.dense.T @ sums.gram(rows.basis) @ rows.dense
+        if rows.levels is not None:
+            mixed = rows.dense.T @ (sums.by_level(rows.basis) @ rows.levels)
+            cov += mixed + mixed.T + rows.levels.T @ (meat[4] @ rows.levels)
         if vce == "HC1":
             cov *= n / spare
     return (cov + cov.T) / 2, *extra
-
-
-def variances(design: sparse.csr_matrix, cov: Array) -> Array:
-    """The diagonal of design @ cov @ design.T, with mere rounding error set to zero."""
-    lengths = np.diff(design.indptr)
-    filled = np.arange(lengths.max(initial=0)) < lengths[:, None]
-    values, index = np.zeros(filled.shape), np.zeros(filled.shape, dtype=int)
-    values[filled], index[filled] = design.data, design.indices
-    out = np.einsum("ia,iab,ib->i", values, cov[index[:, :, None], index[:, None]], values)
-    typical = cov.diagonal().mean() * (values**2).sum(axis=1)
-    return np.where(out > 1e-14 * typical, out, 0.0)
 
 
 def cluster_factors(fit: Fit, vce: str) -> Array:
@@ -74,14 +63,6 @@ def cluster_factors(fit: Fit, vce: str) -> Array:
         return signs
     n, g = fit.sample.x.n, np.array(fit.sample.cluster_counts)
     return signs * g / np.maximum(g - 1, 1) * (n - 1) / max(n - fit.k, 1)
-
-
-def stacked_loading(fit: Fit) -> Array:
-    return _stack(fit.loading())
-
-
-def _stack(parts: tuple[Array, Array | None]) -> Array:
-    return np.vstack([part for part in parts if part is not None])
 
 
 def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
@@ -132,13 +113,13 @@ def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors:
 def _hat(fit: Fit) -> Array:
     """H such that a row's leverage is weight * u'Hu, with u its raw columns and dummies."""
     basis, columns, absorber = fit.curve.basis, fit.columns, fit.sample.absorber
-    regressors = _stack(expand(columns, basis, np.eye(len(columns.gram))[:, :-1], 0.0))
+    regressors = columns.combine(np.eye(len(columns.gram))[:, :-1]).raw
     hat = regressors @ fit.inverse @ regressors.T
     if absorber is None:
-        ones = slice(0, basis.transform.shape[0], basis.width)
+        ones = slice(0, len(basis.centre) * basis.width, basis.width)
         hat[ones, ones] += 1 / columns.weight
     else:
-        raw = columns.select.shape[0]
+        raw = len(hat) - len(absorber.weight)
         hat[raw:, raw:] += absorber.generalized_inverse()
     return hat
 
@@ -149,7 +130,7 @@ def _leverage(layout: Layout, hat: Array, binned: Binned) -> Array:
     raw = size + len(block.z)
     levels = block.effects + raw + np.cumsum((0, *layout.effects))[:-1, None]
     out = np.zeros(len(block.x))
-    for j in np.flatnonzero(np.diff(binned.bounds)):
+    for j in np.flatnonzero(binned.counts):
         rows = slice(binned.bounds[j], binned.bounds[j + 1])
         own = np.append(j * width + np.arange(width), np.arange(size, raw))
         values = np.vstack([binned.local[:, rows], block.z[:, rows]])

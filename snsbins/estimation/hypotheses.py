@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import fields, replace
 from functools import partial
+from math import factorial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .calibration import Estimates
-from .covariance import cluster_factors, cluster_scores, stacked_loading, variances
+from .covariance import cluster_factors, cluster_scores
+from .design import Design
 from .inference import Inference, Simulation, known_grid, suprema
 from .linear import matrix_power
 from .regression import Curve, Fit
@@ -40,19 +42,18 @@ def shape_test(
     if order < deriv:
         stretch = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]
         differences = _divided_differences(points.x, stretch, deriv)
-        process, expected = differences @ process, differences @ expected
-        estimates = estimates.contrast(differences, variances(process, inference.cov))
-    size = np.abs(process).max() if process.nnz else 0.0
+        process, expected = differences.times(process), differences @ expected
+        estimates = estimates.contrast(differences, process.variances(inference.cov))
+    size = np.abs(process.values).max(initial=0)
     return _verdict(estimates, expected, size, suprema(process, inference.cov, simulation), sign)
 
 
-def _divided_differences(x: Array, stretch: Array, order: int) -> sparse.csr_matrix:
-    matrix = sparse.identity(len(x), format="csr")
-    for k in range(1, order + 1):
-        if len(x) <= k:
-            return matrix[:0]
-        matrix = sparse.diags(k / (x[k:] - x[:-k])) @ (matrix[1:] - matrix[:-1])
-    return matrix.tocsr()[stretch[order:] == stretch[:-order]]
+def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
+    """Estimates of the derivative from each run of order + 1 points that crosses no cutoff."""
+    index = np.arange(len(x) - order)[:, None] + np.arange(order + 1)
+    index = index[stretch[index[:, 0]] == stretch[index[:, -1]]]
+    gaps = x[index][:, :, None] - x[index][:, None] + np.eye(order + 1)
+    return Design(factorial(order) / gaps.prod(axis=2), index)
 
 
 def _verdict(
@@ -80,7 +81,7 @@ def influence(fit: Fit, vce: str) -> list[tuple[float, Array]]:
     if not fit.sample.layout.clusters:
         return []
     (scores,) = fit.over_rows(partial(cluster_scores, fit.sample.layout))
-    loading = stacked_loading(fit)
+    loading = fit.loading().raw
     return [(f, table @ loading) for f, table in zip(cluster_factors(fit, vce), scores)]
 
 
@@ -110,14 +111,15 @@ def equality_test(
         raise EstimationError("the curves have no values of x in common")
     bins = [side.curve.basis.partition.locate(x) for side in pair]
     a, b = (side.curve.basis.design(x, j, deriv) for side, j in zip(pair, bins))
-    design = sparse.hstack([a, -b], "csr")
+    design = Design(np.hstack([a.values, -b.values]), np.hstack([a.index, k + b.index]))
     sides = [side.at(x, j, deriv) for side, j in zip(pair, bins)]
     both = Estimates(*(np.hstack([getattr(e, f.name) for e in sides]) for f in fields(Estimates)))
-    difference = sparse.hstack([sparse.identity(len(x)), -factor * sparse.identity(len(x))], "csr")
-    estimates = both.contrast(difference, variances(design, cov))
+    pairs = np.arange(2 * len(x)).reshape(2, -1).T
+    difference = Design(np.tile([1, -factor], (len(x), 1)), pairs)
+    estimates = both.contrast(difference, design.variances(cov))
     draws = suprema(design, cov, simulation)
     expected = np.full(len(x), 0 if deriv else shift)
-    return _verdict(estimates, expected, np.abs(design).max(), draws, 0)
+    return _verdict(estimates, expected, np.abs(design.values).max(), draws, 0)
 
 
 def _covers(curve: Curve, x: Array, deriv: int) -> Array:

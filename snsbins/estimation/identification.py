@@ -14,6 +14,7 @@ from .rows import Array, Block
 from .sample import Layout, Sample
 from .sums import Binned, Sums, block_products
 
+ENOUGH = 50_000  # rows that show whether a control is a function of x
 REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
 
 
@@ -23,6 +24,7 @@ class Diagnosis:
     of_x: list[int]  # functions of x
     kept: list[int]
     x_varies: bool  # given the fixed effects and the controls kept
+    square: Array | None = None  # z'Wz, found on the way
 
 
 def diagnose(sample: Sample) -> Diagnosis:
@@ -32,7 +34,7 @@ def diagnose(sample: Sample) -> Diagnosis:
         return Diagnosis([], [], [], True)
     line = parametric(by_cutoffs(x.rough, x, NONE), x, 1)
     cubics = spline(by_count(x.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
-    sums, local = sample.rows.reduce(partial(_sums, line, cubics, layout))
+    sums, local = sample.rows.reduce(partial(_sums, line, cubics, layout, x.n // ENOUGH + 1))
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 
     # Sweep the controls out in the user's order, so that the later of two twins is dropped.
@@ -47,18 +49,17 @@ def diagnose(sample: Sample) -> Diagnosis:
         else:
             kept.append(control)
             gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
-    return Diagnosis(collinear, of_x, kept, x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1])
+    x_varies = x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1]
+    return Diagnosis(collinear, of_x, kept, x_varies, Sums(*sums).square)
 
 
-def _sums(line: Basis, cubics: Basis, layout: Layout, block: Block) -> tuple:
-    binned, controls = Binned.of(block, cubics), block.z[:-1]
-    spans = zip(binned.bounds, binned.bounds[1:])
-    squares = np.zeros((len(cubics.partition), len(controls)))
-    for j, (a, b) in enumerate(spans):
-        if b > a:
-            squares[j] = np.einsum("ij,ij->i", controls[:, a:b], controls[:, a:b])
-    gram, mixed = (binned.products(binned.local, other) for other in (binned.local, controls))
-    return block_products(line, layout, block), (gram, mixed, squares)
+def _sums(line: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
+    few = block.select(np.arange(0, len(block.x), step))
+    binned, controls = Binned.of(few, cubics), few.z[:-1]
+    gram, mixed = (binned.products(binned.local.copy(), z) for z in (binned.local, controls))
+    squares, filled = np.zeros((len(gram), len(controls))), binned.counts > 0
+    squares[filled] = np.add.reduceat(controls**2, binned.bounds[:-1][filled], axis=1).T
+    return block_products(line, layout, True, block), (gram, mixed, squares)
 
 
 def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from . import calibration
 from .basis import Basis
 from .calibration import Estimates, Profile
-from .covariance import covariance, variances
+from .covariance import covariance
+from .design import Design
 from .linear import matrix_power
 from .regression import Curve, Fit
 from .rows import Array, in_threads
@@ -26,6 +27,8 @@ class Grid:
 
     def where(self, keep: Array) -> Grid:
         """The points kept; the curve breaks where some are left out."""
+        if keep.all():
+            return self
         index = np.flatnonzero(keep)
         breaks = (np.diff(self.piece[index], prepend=-1) > 0) | (np.diff(index, prepend=-2) > 1)
         return Grid(self.x[index], self.bins[index], np.cumsum(breaks) - 1)
@@ -34,12 +37,15 @@ class Grid:
 def grid(basis: Basis, deriv: int, steps: int) -> Grid:
     """`steps` equal steps across each bin, edges included, and one point for a heap."""
     partition = basis.partition
-    x = np.linspace(partition.left, partition.right, steps + 1, axis=1)
+    x = partition.left[:, None] + np.outer(
+        partition.right - partition.left, np.arange(steps + 1) / steps
+    )
+    x[:, -1] = partition.right
     continues = np.append(False, partition.joined & (basis.smooth > deriv))
     keep = np.repeat((partition.right > partition.left)[:, None], steps + 1, axis=1)
     keep[:, 0] = (partition.counts > 0) & ~continues
     bins = np.nonzero(keep)[0]
-    return Grid(x[keep], bins, np.cumsum(~continues)[bins]).where(np.ones(len(bins), dtype=bool))
+    return Grid(x[keep], bins, np.cumsum(keep[:, 0])[bins] - 1)
 
 
 def known_grid(curve: Curve, deriv: int, steps: int) -> Grid:
@@ -63,32 +69,30 @@ class Inference:
     profile: Profile | None
 
     def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        plain = self._plain(x, bins, deriv)
-        if self.profile is None or not self.cov.any():
-            return plain
-        # Clusters, controls and effects scale the variance by a factor the model knows nothing of.
-        basis = self.curve.basis
-        every = np.arange(len(basis.centre))
-        model = self.profile.model(basis.centre, every, deriv)[0]
-        ratios = self._plain(basis.centre, every, deriv).variance[model > 0] / model[model > 0]
-        gain = float(np.median(ratios[ratios > 0])) if ratios.any() else 1.0
-        return self.profile.calibrate(plain, x, bins, deriv, gain)
+        if self.profile is not None and self.cov.any():
+            # The calibration also looks at every bin's centre, which goes last.
+            centre = self.curve.basis.centre
+            x, bins = np.append(x, centre), np.append(bins, np.arange(len(centre)))
+            return self.profile.calibrate(self._plain(x, bins, deriv), x, bins, deriv)
+        return self._plain(x, bins, deriv)
 
     def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
         design = self.curve.basis.design(x, bins, deriv)
-        variance = variances(design, self.cov)
+        variance = design.variances(self.cov)
         endless, flat = np.full(len(x), np.inf), np.zeros(len(x))
         return Estimates(self.curve.values(design), variance, variance, endless, flat)
 
-    def process(self, deriv: int) -> sparse.csr_matrix:
+    def process(self, deriv: int) -> Design:
         """The design on a grid fine enough for the supremum of the standardized curve."""
         basis = self.curve.basis
-        points = known_grid(self.curve, deriv, 1 + 7 * min(basis.degree - deriv, 2))
+        points = known_grid(self.curve, deriv, 1 + 5 * min(basis.degree - deriv, 2))
         return basis.design(points.x, points.bins, deriv)
 
     def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
         draws = suprema(self.process(deriv), self.cov, simulation, level)
-        return max(float(np.quantile(np.maximum(*draws), level)), normal_critical_value(level))
+        rank = int(np.ceil(level * draws.shape[1])) - 1
+        quantile = np.partition(np.maximum(*draws), rank)[rank]
+        return max(float(quantile), normal_critical_value(level))
 
 
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
@@ -103,34 +107,34 @@ def normal_critical_value(level: float) -> float:
     return float(special.ndtri((1 + level) / 2))
 
 
-def suprema(
-    design: sparse.csr_matrix, cov: Array, simulation: Simulation, level: float = 0.95
-) -> Array:
+def suprema(design: Design, cov: Array, simulation: Simulation, level: float = 0.95) -> Array:
     """Draws of the maximum, and of minus the minimum, of a standardized Gaussian process."""
-    se, sd = np.sqrt(variances(design, cov)), np.sqrt(cov.diagonal().clip(0))
+    se, sd = np.sqrt(design.variances(cov)), np.sqrt(cov.diagonal().clip(0))
     n_sims = simulation.n_sims or _enough(np.count_nonzero(sd), level)
     if not se.any():
         return np.zeros((2, n_sims))
     divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)
-    root = matrix_power(cov / divisor / divisor[:, None], 0.5)
-    standard = (sparse.diags(1 / se[se > 0]) @ design[se > 0] @ sparse.diags(sd)).tocsr()
+    # Single precision is ample for a simulation, and twice as fast.
+    root = matrix_power(cov / divisor / divisor[:, None], 0.5).astype(np.float32)
+    values = (design.values * sd[design.index])[se > 0] / se[se > 0, None]
+    standard = Design(values.astype(np.float32), design.index[se > 0]).tocsr(len(root))
 
-    def batch(job: tuple[int, np.random.SeedSequence]) -> Array:
-        normal = np.random.default_rng(job[1]).standard_normal((len(root), job[0]))
-        paths = standard @ np.dot(root, normal)
+    def batch(start: int) -> Array:
+        shape = len(root), min(step, n_sims - start)
+        normal = np.random.default_rng([simulation.seed, start]).standard_normal(shape, np.float32)
+        paths = standard @ (root @ normal)
         return np.stack([paths.max(axis=0), -paths.min(axis=0)])
 
-    step = max(2**17 // len(root), 64) // 4
-    sizes = np.diff(np.append(np.arange(0, n_sims, step), n_sims))
-    seeds = np.random.SeedSequence(simulation.seed).spawn(len(sizes))
-    return np.hstack(list(in_threads(batch, list(zip(sizes, seeds)))))
+    step = max(2**15 // len(root), 128)
+    draws = in_threads(batch, range(0, n_sims, step), len(root) * n_sims)
+    return np.hstack(list(draws)).astype(float)
 
 
 def _enough(coefficients: int, level: float) -> int:
-    """Draws that give the quantile c a standard error near 0.35% of c.
+    """Draws that give the quantile c a standard error near 0.4% of c.
 
     The density of the supremum at c is about c (1 - level); Bonferroni's bound stands in for c.
     """
     c = special.ndtri(1 - (1 - level) / 2 / max(coefficients, 1))
-    wanted = level / (1 - level) / (0.0035 * c**2) ** 2
+    wanted = level / (1 - level) / (0.004 * c**2) ** 2
     return int(np.clip(np.ceil(wanted / 1000) * 1000, 4000, 200_000))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -17,11 +19,16 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
     rounding error is relative to that, not to what is left.
     """
     k = len(gram)
-    scale = np.where(size > 0, 1 / np.sqrt(np.where(size > 0, size, 1)), 1.0)
+    scale = 1 / np.sqrt(np.where(size > 0, size, 1))
     scaled = gram * scale * scale[:, None]
     inverse = np.zeros((k, k))
     if k == 0 or scaled.diagonal().max() <= TOLERANCE:
         return inverse, np.eye(k)
+    with suppress(np.linalg.LinAlgError):
+        # The usual case. It also keeps SciPy's BLAS threads from competing with NumPy's.
+        plain = np.linalg.inv(scaled)
+        if plain.diagonal().min() > 0 and np.abs(plain).max() < 0.01 / TOLERANCE:
+            return (plain + plain.T) / 2 * scale * scale[:, None], np.empty((k, 0))
     factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=TOLERANCE)
     kept, rest = pivots[:rank] - 1, pivots[rank:] - 1
     upper = np.triu(lapack.dpotri(factor[:rank, :rank])[0])

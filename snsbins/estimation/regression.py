@@ -16,9 +16,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .basis import Basis
+from .design import Design
 from .linear import invert
 from .rows import Array, Block
 from .sample import Layout, Sample, dummies
@@ -33,10 +34,9 @@ class Curve:
     coef: Array
     free: Array  # directions of `coef` that the data leave open, as columns
 
-    def values(self, design: sparse.csr_matrix) -> Array:
+    def values(self, design: Design) -> Array:
         """The combinations of `coef` in the rows of `design`; NaN where not identified."""
-        size = abs(design).sum(axis=1).A1
-        known = np.abs(design @ self.free).sum(axis=1) < 1e-6 * size
+        known = np.abs(design @ self.free).sum(axis=1) < 1e-6 * np.abs(design.values).sum(axis=1)
         return np.where(known, design @ self.coef, np.nan)
 
     def __call__(self, x: Array, bins: Array, deriv: int = 0) -> Array:
@@ -52,41 +52,62 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Loading:
+    """Weights on the basis, the controls and y, and on the dummies: a function of a row."""
+
+    basis: Basis
+    dense: Array
+    levels: Array | None
+
+    @property
+    def raw(self) -> Array:
+        """The weights on the raw columns, and then on the dummies."""
+        k = len(self.basis.constant)
+        parts = self.basis.transform @ self.dense[:k], self.dense[k:], self.levels
+        return np.concatenate([part for part in parts if part is not None])
+
+
+@dataclass(frozen=True)
 class Residuals:
     """What a block needs to work out its residuals."""
 
     basis: Basis
     layout: Layout
-    local: Array  # [bin, local]
-    z: Array
-    levels: Array | None
+    raw: Array
 
     def __call__(self, binned: Binned) -> Array:
-        out = np.dot(self.z, binned.block.z)
-        counts = np.diff(binned.bounds)
-        for coefficients, column in zip(self.local.T, binned.local):
-            out += np.repeat(coefficients, counts) * column
-        if self.levels is not None:
-            out += (
-                dummies(binned.block.effects, self.layout.effects, np.ones(len(out))) @ self.levels
-            )
+        block, counts = binned.block, binned.counts
+        start = len(counts) * len(binned.local)
+        local, stop = self.raw[:start].reshape(len(counts), -1), start + len(block.z)
+        out = np.einsum("i,ij->j", self.raw[start:stop], block.z)
+        out += local[:, 0].repeat(counts)
+        for k in range(1, self.basis.degree + 1):
+            out += local[:, k].repeat(counts) * binned.local[k]
+        for codes, size in zip(block.effects, self.layout.effects):
+            out += self.raw[stop : stop + size].take(codes)
+            stop += size
         return out
 
 
 @dataclass(frozen=True)
 class Partialled:
-    """The regressors and y, last, after the constant and the fixed effects are taken out.
+    """The basis, the controls in use and y, with the constant and the fixed effects taken out."""
 
-    For a row with raw columns r and dummies d they are select'r - effects'd, or without
-    effects select'r - mean.
-    """
-
-    select: sparse.csr_matrix
-    effects: Array | None
+    basis: Basis
+    used: Array  # their places among the basis, all the controls and y
+    effects: Array | None  # [level, column]: what the fixed effects explain
     mean: Array
     gram: Array
     size: Array  # each column's sum of squares before partialling
     weight: float
+
+    def combine(self, by: Array, plus: Array | float = 0.0) -> Loading:
+        """(these columns) @ by + plus, in terms of the original ones."""
+        dense = np.zeros((self.used[-1] + 1, *by.shape[1:]))
+        dense[self.used] = by
+        shift = plus - self.mean @ by if self.effects is None else plus + np.zeros(by.shape[1:])
+        dense[: len(self.basis.constant)] += np.multiply.outer(self.basis.constant, shift)
+        return Loading(self.basis, dense, None if self.effects is None else self.effects @ -by)
 
 
 @dataclass(frozen=True)
@@ -98,7 +119,7 @@ class Fit:
     inverse: Array  # of the regressors' Gram matrix
     contrast: Array  # from the regressors' coefficients to the curve's
     rank: int  # of the regressors
-    residuals: Residuals
+    theta: Array  # the regressors' coefficients
 
     @property
     def k(self) -> int:
@@ -110,15 +131,18 @@ class Fit:
         absorber = self.sample.absorber
         return self.sample.x.n - self.rank - (absorber.rank if absorber else 1)
 
-    def loading(self) -> tuple[Array, Array | None]:
-        """(A, B): row i moves the curve's coefficients by weight * error * (A'r + B'd)."""
-        basis = self.curve.basis
+    def residuals(self) -> Residuals:
+        raw = self.columns.combine(np.append(-self.theta, 1)).raw
+        return Residuals(self.curve.basis, self.sample.layout, raw)
+
+    def loading(self) -> Loading:
+        """A row moves the curve's coefficients by weight * error * this function of the row."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
-        return expand(self.columns, basis, through, basis.constant / self.columns.weight)
+        return self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
-        return self.sample.rows.reduce(partial(_collect, self.residuals, collectors))
+        return self.sample.rows.reduce(partial(_collect, self.residuals(), collectors))
 
 
 def _collect(residuals: Residuals, collectors: tuple, block: Block) -> tuple:
@@ -127,34 +151,20 @@ def _collect(residuals: Residuals, collectors: tuple, block: Block) -> tuple:
     return tuple(collect(binned, errors) for collect in collectors)
 
 
-def expand(columns: Partialled, basis: Basis, by: Array, plus: Any) -> tuple[Array, Array | None]:
-    """Write (partialled columns) @ by + plus in terms of the raw columns and the dummies."""
-    raw = columns.select @ by
-    ones = slice(0, basis.transform.shape[0], basis.width)
-    if columns.effects is None:
-        raw[ones] += plus - columns.mean @ by
-        return raw, None
-    raw[ones] += plus
-    return raw, columns.effects @ -by
-
-
 def partial_out(sample: Sample, basis: Basis, sums: Sums) -> Partialled:
-    n_z = sample.layout.n_controls + 1
-    used, local = np.append(sample.controls, n_z - 1), basis.transform.tocoo()
-    rows = np.append(local.row, local.shape[0] + used)
-    index = np.append(local.col, local.shape[1] + np.arange(len(used)))
-    shape = local.shape[0] + n_z, local.shape[1] + len(used)
-    select = sparse.csr_matrix((np.append(local.data, np.ones(len(used))), (rows, index)), shape)
-
-    gram = (select.T @ sums.gram() @ select).toarray()
-    size, weight = gram.diagonal().copy(), float(sums.local[:, 0, 0].sum())
-    mean = select.T @ np.append(sums.local[:, 0], sums.mixed[:, 0].sum(axis=0)) / weight
+    k, gram = len(basis.constant), sums.gram(basis)
+    used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
+    gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
+    size, mean = gram.diagonal().copy(), basis.constant @ gram[:k] / weight
     if sample.absorber is None:
-        return Partialled(select, None, mean, gram - weight * np.outer(mean, mean), size, weight)
-    by_level = select.T.tocsr() @ sums.levels
-    effects = sample.absorber.solve(by_level.T.toarray(order="C"))
-    explained = by_level @ effects
-    return Partialled(select, effects, mean, gram - (explained + explained.T) / 2, size, weight)
+        effects, explained = None, weight * mean * mean[:, None]
+    else:
+        by_level = sums.by_level(basis)[used]
+        effects = sample.absorber.solve(by_level.T.toarray(order="C"))
+        explained = by_level @ effects
+    return Partialled(
+        basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight
+    )
 
 
 def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | None = None) -> Fit:
@@ -163,8 +173,8 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | 
     columns = partial_out(sample, basis, sums)
     # One basis column gives way to the constant; any other redundancy is in the data.
     k, total = len(basis.constant), len(columns.gram) - 1
-    used = np.delete(np.arange(total), np.argmax(columns.size[:k] * basis.constant))
-    inverse, square = np.zeros((total, total)), np.ix_(used, used)
+    used = np.flatnonzero(np.arange(total) != np.argmax(columns.size[:k] * basis.constant))
+    inverse, square = np.zeros((total, total)), (used[:, None], used)
     inverse[square], null = invert(columns.gram[square], columns.size[used])
     theta = inverse @ columns.gram[:-1, -1]
 
@@ -174,12 +184,7 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | 
     coef = columns.mean[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
 
-    raw, levels = expand(columns, basis, np.append(-theta, 1), 0.0)
-    split = basis.transform.shape[0]
-    local = raw[:split].reshape(-1, basis.width)
-    residuals = Residuals(basis, sample.layout, local, raw[split:], levels)
-    rank = len(used) - null.shape[1]
-    return Fit(sample, sums, curve, columns, inverse, contrast, rank, residuals)
+    return Fit(sample, sums, curve, columns, inverse, contrast, len(used) - null.shape[1], theta)
 
 
 def bin_means(basis: Basis, sums: Sums) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ class Block:
 
     def split(self) -> list[Block]:
         """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
-        size = 2**19 if len(self.effects) or len(self.clusters) else 2**15
+        size = 2**19 if len(self.effects) or len(self.clusters) else 2**16
         return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
 
 
@@ -56,7 +56,7 @@ class Distribution:
         """The order statistics, counted from zero."""
         if self.cumulative is not None:
             ranks = np.searchsorted(self.cumulative, ranks, side="right")
-        return self.values[np.clip(ranks, 0, len(self.values) - 1)]
+        return self.values.take(ranks, mode="clip")
 
     def count(self, limits: Array) -> Array:
         """The number of rows at or below each limit."""
@@ -74,10 +74,13 @@ def add(a: Any, b: Any) -> Any:
     return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
 
 
-def in_threads(function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
-    """`map` on several cores. The order is kept, so sums repeat to the last bit."""
+def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) -> Iterator[T]:
+    """`map`, on several cores if the `work` (in rows or numbers) repays starting them.
+
+    The order is kept, so sums repeat to the last bit.
+    """
     workers = min(len(items), os.cpu_count() or 1, 4)
-    if workers < 2:
+    if workers < 2 or work < 400_000:
         yield from map(function, items)
     else:
         with ThreadPoolExecutor(workers) as pool:
@@ -103,7 +106,7 @@ class MemoryRows:
     block: Block
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
-        return reduce(combine, in_threads(function, self.block.split()))
+        return reduce(combine, in_threads(function, self.block.split(), len(self.block.x)))
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         return Distribution(self.block.x)

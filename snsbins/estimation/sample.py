@@ -50,6 +50,7 @@ class Sample:
     nested: bool  # whether some fixed effect lies within clusters
     stacked: tuple[int, ...]  # fixed effects whose levels do not overlap in x
     cluster_counts: tuple[int, ...]  # clusters present, by term
+    square: Array | None = None  # z'Wz, which no bins change, once it is known
 
     @property
     def units(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from math import ceil, comb, factorial, perm
 
 import numpy as np
@@ -16,7 +16,7 @@ from .partition import by_count, by_cutoffs
 from .regression import Residuals, regress
 from .rows import Array, Block
 from .sample import Layout, Sample, Spread
-from .sums import Binned, Sums, block_products, cross_products
+from .sums import Binned, Sums, block_products, completed, cross_products
 
 MAX_AUTOMATIC = 1000
 NOISELESS = 1e-13  # a variance of standardized y that is only rounding
@@ -65,9 +65,9 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     """SA-4.1: a global polynomial for the curve and a normal density for x."""
     p, v, q, x = target.degree, target.deriv, target.order, sample.x
     basis = parametric(by_cutoffs(sample.rows, x, np.array(target.cutoffs)), x, p + 2)
-    collect = partial(_polynomial_sums, basis, sample.layout, x, target)
+    collect = partial(_polynomial_sums, basis, sample.layout, x, target, sample.square is None)
     plain, squared, sparseness = sample.rows.reduce(collect)
-    fit = regress(sample, basis, Sums(*plain))
+    fit = regress(sample, basis, completed(sample, plain))
     weight, span = fit.columns.weight, x.high - x.low
 
     # The (p + 1)-th derivative is a line in t; here x runs over [0, 1], as the density's does.
@@ -79,7 +79,7 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     gram = fit.columns.gram
     noise = gram[-1, -1] - gram[-1, :-1] @ fit.inverse @ gram[:-1, -1]
     if v:
-        second = regress(sample, basis, Sums(*squared)).residuals
+        second = regress(sample, basis, Sums(*squared)).residuals()
         ((noise, fallback),) = fit.over_rows(partial(_weighted_noise, second, x, target))
         noise = noise if noise > 0 else fallback
     variance = max(_variance_constant(p, v) * noise / weight, NOISELESS)
@@ -87,13 +87,16 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     return Tradeoff(target, max(bias, variance) * unit, variance / sample.units * unit)
 
 
-def _density(x: Spread, target: Target, points: Array) -> Array:
-    """The fitted normal density of x on [0, 1], floored at its value 1.96 deviations out."""
+def _density(x: Spread, target: Target, points: Array, power: int) -> Array:
+    """A power of x's fitted normal density on [0, 1], floored at its value 1.96 deviations out."""
     if target.uniform:
         return np.ones(len(points))
     sd = x.sd * np.sqrt(x.n / (x.n - 1))
-    squares = np.minimum(((points - x.mean) / sd) ** 2, special.ndtri(0.975) ** 2)
-    return np.exp(squares / -2) * ((x.high - x.low) / sd / np.sqrt(2 * np.pi))
+    out = np.square(points - x.mean)
+    np.minimum(out, (special.ndtri(0.975) * sd) ** 2, out=out)
+    out *= -power / 2 / sd**2
+    out += power * np.log((x.high - x.low) / sd / np.sqrt(2 * np.pi))
+    return np.exp(out, out=out)
 
 
 def _squared(block: Block) -> Block:
@@ -101,14 +104,14 @@ def _squared(block: Block) -> Block:
 
 
 def _polynomial_sums(
-    basis: Basis, layout: Layout, x: Spread, target: Target, block: Block
+    basis: Basis, layout: Layout, x: Spread, target: Target, square: bool, block: Block
 ) -> tuple:
     """The cross-products with y, those with y^2, and the moments of [1, t] over f^2q."""
     binned = Binned.of(block, basis)
     line = binned.local[:2]
-    weight = block.weigh(_density(x, target, block.x) ** (-2 * target.order))
-    squared = block_products(basis, layout, _squared(block)) if target.deriv else None
-    return binned.cross(block.w, layout), squared, binned.products(line * weight, line)
+    weight = block.weigh(_density(x, target, block.x, -2 * target.order))
+    squared = block_products(basis, layout, True, _squared(block)) if target.deriv else None
+    return binned.cross(block.w, layout, square), squared, binned.products(line * weight, line)
 
 
 def _weighted_noise(
@@ -116,11 +119,12 @@ def _weighted_noise(
 ) -> tuple[float, float]:
     """The sum of f^2v (E[y^2] - E[y]^2), and that of f^2v e^2 in case the first is negative."""
     block = binned.block
-    y, weight = block.z[-1], block.weigh(_density(x, target, block.x) ** (2 * target.deriv))
+    y, weight = block.z[-1], block.weigh(_density(x, target, block.x, 2 * target.deriv))
     square = y**2 - second(replace(binned, block=_squared(block)))
     return float((weight * (square - (y - errors) ** 2)).sum()), float((weight * errors**2).sum())
 
 
+@cache
 def _variance_constant(p: int, v: int) -> float:
     """The trace in SA-4.1, which Legendre polynomials turn into a sum."""
     polynomials = (np.polynomial.Legendre.basis(k, [0, 1]).deriv(v) for k in range(p + 1))
@@ -145,10 +149,10 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     if fit.spare < 1 or np.isnan(top).all() or np.isnan(fit.curve(basis.centre, bins, v)).all():
         return None
     error = np.nan_to_num(top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)
-    transform, moments = basis.transform, sums.local
+    moments = sums.local
     gram = basis.gram(moments)
-    inner = transform.T @ np.einsum("jab,jb->ja", moments, error).ravel()
-    error -= (transform @ (invert(gram, gram.diagonal())[0] @ inner)).reshape(error.shape)
+    projection = invert(gram, gram.diagonal())[0] @ basis.gather(moments @ error[:, :, None])
+    error -= (basis.transform @ projection).reshape(error.shape)
 
     derivative = np.diag([float(perm(k, v)) for k in range(v, p + 2)], v)
     moments = derivative.T @ moments @ derivative / basis.scale[:, None, None] ** (2 * v)
@@ -161,6 +165,7 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     return Tradeoff(target, bias * pilot ** (2.0 * target.order), variance / pilot ** (1.0 + 2 * v))
 
 
+@cache
 def _bernoulli(k: int) -> Array:
     """The Bernoulli polynomial over k!, with the bin running from t = -1 to 1."""
     on_unit = [comb(k, i) * b for i, b in enumerate(special.bernoulli(k))][::-1]

@@ -17,6 +17,15 @@ from .rows import Array, Block
 from .sample import Layout, Sample, dummies
 
 
+def _product(left: Array, right: Array) -> Array:
+    """left @ right.T, in steps too small for BLAS to start threads that would fight ours."""
+    step = max(2**18 // max(len(left) * len(right), 1), 1024)
+    out = left[:, :step] @ right[:, :step].T
+    for i in range(step, left.shape[1], step):
+        out += left[:, i : i + step] @ right[:, i : i + step].T
+    return out
+
+
 @dataclass(frozen=True)
 class Binned:
     """A block with its local columns."""
@@ -32,11 +41,15 @@ class Binned:
 
     def products(self, left: Array, right: Array) -> Array:
         """left @ right.T within each bin."""
-        out = np.zeros((len(self.bounds) - 1, len(left), len(right)))
-        for j in np.flatnonzero(np.diff(self.bounds)):
-            rows = slice(self.bounds[j], self.bounds[j + 1])
-            out[j] = np.dot(left[:, rows], right[:, rows].T)
+        out, bounds = np.zeros((len(self.bounds) - 1, len(left), len(right))), self.bounds.tolist()
+        for j in np.flatnonzero(self.counts).tolist():
+            rows = slice(bounds[j], bounds[j + 1])
+            out[j] = _product(left[:, rows], right[:, rows])
         return out
+
+    @property
+    def counts(self) -> Array:
+        return self.bounds[1:] - self.bounds[:-1]
 
     def by_bin(self, values: Array) -> sparse.csr_matrix:
         """Spread each row of `values` over the bins: (bins x len(values)) by data rows."""
@@ -53,16 +66,16 @@ class Binned:
             [self.by_bin(self.local) @ indicators, sparse.csr_matrix(dense)], "csr"
         )
 
-    def cross(self, weights: Array | None, layout: Layout) -> tuple:
+    def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
         """Weighted cross-products: local by local, local by z, z by z, and raw by levels."""
-        z = self.block.z
-        weighted = self.local if weights is None else self.local * weights
-        levels = None
+        z, levels = self.block.z, None
+        # Copies, because NumPy hands a @ a.T to a routine that is slow for thin matrices.
+        weighted = self.local.copy() if weights is None else self.local * weights
         if layout.effects:
             values = np.ones(z.shape[1]) if weights is None else weights
             levels = self.by_level(dummies(self.block.effects, layout.effects, values))
-        square = np.dot(z if weights is None else z * weights, z.T)
-        return self.products(weighted, self.local), self.products(weighted, z), square, levels
+        by_z = _product(z.copy() if weights is None else z * weights, z) if square else None
+        return self.products(weighted, self.local), self.products(weighted, z), by_z, levels
 
 
 @dataclass(frozen=True)
@@ -74,24 +87,34 @@ class Sums:
     square: Array  # [z, z]
     levels: sparse.csr_matrix | None  # [raw, level]
 
-    def gram(self) -> sparse.csr_matrix:
-        """All but the levels as one sparse matrix, raw by raw."""
-        bins, width, extra = self.mixed.shape
-        size = bins * width
-        own = np.arange(size)[:, None] // width * width + np.arange(width)
-        shared = np.broadcast_to(size + np.arange(extra), (size, extra))
-        upper = np.concatenate([self.local, self.mixed], axis=2)
-        lower = np.hstack([self.mixed.reshape(size, extra).T, self.square])
-        values = np.append(upper, lower)
-        columns = np.append(np.hstack([own, shared]), np.tile(np.arange(size + extra), extra))
-        lengths = np.repeat([0, width + extra, size + extra], [1, size, extra])
-        return sparse.csr_matrix((values, columns, np.cumsum(lengths)), (size + extra,) * 2)
+    def gram(self, basis: Basis) -> Array:
+        """The Gram matrix of the basis, the controls and y."""
+        mixed = basis.gather(self.mixed)
+        top, bottom = (basis.gram(self.local), mixed), (mixed.T, self.square)
+        return np.concatenate([np.concatenate(top, axis=1), np.concatenate(bottom, axis=1)])
+
+    def by_level(self, basis: Basis) -> sparse.csr_matrix:
+        """The basis, the controls and y, by levels."""
+        assert self.levels is not None
+        transform = basis.transform.tocsr(len(basis.constant))
+        return (
+            sparse.block_diag([transform.T, sparse.identity(len(self.square))], "csr") @ self.levels
+        )
 
 
 def cross_products(sample: Sample, basis: Basis) -> Sums:
     """One pass: all that least squares needs, for any basis with these local columns."""
-    return Sums(*sample.rows.reduce(partial(block_products, basis, sample.layout)))
+    fresh = sample.square is None
+    return completed(
+        sample, sample.rows.reduce(partial(block_products, basis, sample.layout, fresh))
+    )
 
 
-def block_products(basis: Basis, layout: Layout, block: Block) -> tuple:
-    return Binned.of(block, basis).cross(block.w, layout)
+def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> tuple:
+    return Binned.of(block, basis).cross(block.w, layout, square)
+
+
+def completed(sample: Sample, products: tuple) -> Sums:
+    """The sums of a pass that left out z by z if the sample had it already."""
+    local, mixed, square, levels = products
+    return Sums(local, mixed, sample.square if square is None else square, levels)

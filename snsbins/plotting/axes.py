@@ -103,3 +103,11 @@ def current_axes(ax: Axes | None) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"`ax` must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
+
+
+def set_labels(ax: Axes, x: str, y: str) -> None:
+    """Label the axes, unless the user or an earlier layer has."""
+    if not ax.get_xlabel():
+        ax.set_xlabel(x)
+    if not ax.get_ylabel():
+        ax.set_ylabel(y)

@@ -17,7 +17,16 @@ from matplotlib.markers import MarkerStyle
 
 from .._tables import raw_rows
 from ..estimation.rows import Array
-from .axes import as_typed, current_axes, legend_entry, positions, tidy_legend, use_log_x
+from .axes import (
+    as_typed,
+    current_axes,
+    legend_entry,
+    positions,
+    set_labels,
+    tidy_legend,
+    use_log_x,
+)
+from .limits import focused
 from .style import KWS, Style
 
 if TYPE_CHECKING:
@@ -26,24 +35,16 @@ if TYPE_CHECKING:
 RAW_ROWS = 5000
 
 
-def draw(fits: list[Binscatter], ax: Axes | None, style: Style) -> Axes:
+def draw(fits: list[Binscatter], ax: Axes | None, style: Style, alone: bool = False) -> Axes:
+    """`alone` draws one level out of a grouped result like any single curve."""
     study = fits[0]._estimate.study
-    check(fits[0], style)
-    # One level taken out of a grouped result is drawn like any single curve.
-    hue = "hue" in study.orders and (len(fits) > 1 or len(study.groups) == 1)
-    looks = style.looks(study.orders["hue"]) if hue else {}
+    looks = check(fits, style)
+    looks = {} if alone else looks
     ax = current_axes(ax)
-    if hue:
-        draw_levels(ax, fits, style, looks)
-    else:
-        draw_curve(ax, fits[0], style, style.color, style.markers[0], style.label)
-    x, y = axis_labels(fits[0])
-    if not ax.get_xlabel():
-        ax.set_xlabel(x)
-    if not ax.get_ylabel():
-        ax.set_ylabel(y)
-    if style.legend and (hue or style.label is not None):
-        name = study.names.single.get("hue") if hue else None
+    draw_panel(ax, fits, style, looks)
+    set_labels(ax, *axis_labels(fits[0]))
+    if style.legend and (looks or style.label is not None):
+        name = study.names.single.get("hue") if looks else None
         previous = ax.get_legend()
         title = previous.get_title().get_text() if previous else None
         entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
@@ -52,8 +53,9 @@ def draw(fits: list[Binscatter], ax: Axes | None, style: Style) -> Axes:
     return ax
 
 
-def check(fit: Binscatter, style: Style) -> None:
-    """Fail before the user's Axes is touched."""
+def check(fits: list[Binscatter], style: Style) -> dict:
+    """Fail before the user's Axes is touched. Returns each level's colour and marker, if any."""
+    fit, study = fits[0], fits[0]._estimate.study
     if style.raw and fit._estimate.options.deriv:
         raise ValueError("`raw` rows are values of y, which cannot share an axis with `deriv`.")
     for name in (name for name in KWS if getattr(style, name)):
@@ -62,6 +64,7 @@ def check(fit: Binscatter, style: Style) -> None:
             draw_curve(Figure().add_subplot(), fit, trial, "C0", "o", None)
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(f"matplotlib cannot use `{name}`: {error}") from None
+    return style.looks(study.orders["hue"]) if "hue" in study.orders else {}
 
 
 def axis_labels(fit: Binscatter) -> tuple[str, str]:
@@ -73,13 +76,16 @@ def axis_labels(fit: Binscatter) -> tuple[str, str]:
     return ("" if names.single["x"] is None else x), ("" if names.single["y"] is None else y)
 
 
-def draw_levels(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> None:
-    by_level = {fit._estimate.group.key[0]: fit for fit in fits}
-    for level, (colour, marker) in looks.items():
-        if level in by_level:
-            prefix = "" if style.label is None else f"{style.label}: "
-            label = prefix + as_typed(level)
-            draw_curve(ax, by_level[level], style, colour, marker, label, len(fits))
+def draw_panel(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> None:
+    """One curve, or one for each level of hue that `looks` has a colour and marker for."""
+    curves = [(fits[0], style.color, style.markers[0], style.label)]
+    if looks:
+        by_level = {fit._estimate.group.key[0]: fit for fit in fits}
+        prefix = "" if style.label is None else f"{style.label}: "
+        curves = [(by_level[k], *looks[k], prefix + as_typed(k)) for k in looks if k in by_level]
+    with focused(ax, [] if style.raw else [curve[0] for curve in curves]):
+        for fit, colour, marker, label in curves:
+            draw_curve(ax, fit, style, colour, marker, label, len(curves))
 
 
 def draw_curve(
@@ -97,12 +103,15 @@ def draw_curve(
     artists: list[Any] = []
 
     if style.scatter:
-        size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(30 / len(fit.dots), 0.25, 1)
+        size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(fit.dots), 0.35, 1)
         look = {"color": colour, "marker": marker, "s": size, "zorder": 3}
         own = normalize_kwargs(style.scatter_kws, Collection)
-        if MarkerStyle(own.get("marker", marker)).is_filled():
-            rim = ax.get_facecolor() if own.get("facecolor") is None else colour
-            look |= {"edgecolor": rim, "linewidth": width / (3 if "facecolor" not in own else 1.5)}
+        if MarkerStyle(own.get("marker", marker)).is_filled() and "facecolor" not in own:
+            # A rim sets a dot off from its step, but would wash out a crowd of them.
+            look |= {
+                "edgecolor": ax.get_facecolor(),
+                "linewidth": width / 3 * (len(fit.dots) <= 40),
+            }
         if "c" in own:
             del look["color"]
         x = positions(ax.xaxis, fit.dots["x"])

@@ -1,0 +1,72 @@
+"""How often the nominal 95% band holds the whole true curve, and how wide it is."""
+
+import contextlib
+import io
+
+import binsreg
+import numpy as np
+import pandas as pd
+from designs import COVERAGE, FURTHER
+from simulate import header, pool, row, samples
+
+import snsbins as sb
+
+DESIGNS = COVERAGE | FURTHER
+
+
+def score(x, lower, upper, curve):
+    truth = curve(np.asarray(x))
+    return ((lower <= truth) & (truth <= upper)).all(), np.median(upper - lower)
+
+
+def peer(keywords, curve, seed):
+    """binsreg at the simulation settings it recommends; NaN where it gives no band, or fails."""
+    w = keywords.get("controls")
+    if "absorb" in keywords:
+        w = np.column_stack([w, pd.get_dummies(keywords["absorb"], drop_first=True, dtype=float)])
+    given = {name: keywords.get(name) for name in ("x", "y", "weights", "cluster")}
+    band = None
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(ValueError):
+        fit = binsreg.binsreg(
+            **given, w=w, cb=(1, 1), nsims=2000, simsgrid=50, simsseed=seed + 1, noplot=True
+        )
+        band = fit.data_plot[0].cb
+    if band is None:
+        return np.nan, np.nan
+    band = band.dropna()
+    return score(band["x"], band["cb_l"], band["cb_r"], curve)
+
+
+def trial(job):
+    name, seed = job
+    keywords, curve = DESIGNS[name](np.random.default_rng([2024, seed]))
+    fit = sb.binscatter(**keywords, seed=seed)
+    band = fit.band
+    half = fit.critical_value * band["se"]  # the band of small_sample=False
+    return (
+        *score(band["x"], band["lower"], band["upper"], curve),
+        *score(band["x"], band["y"] - half, band["y"] + half, curve),
+        *peer(keywords, curve, seed),
+    )
+
+
+if __name__ == "__main__":
+    count = samples(__doc__)
+    header(
+        "Design",
+        "Coverage",
+        "`small_sample=False`",
+        "`binsreg`",
+        "Width ratio",
+        "Width",
+        "`binsreg` width",
+    )
+    with pool() as workers:
+        for name in DESIGNS:
+            found = pd.DataFrame(workers.map(trial, [(name, s) for s in range(count)]), dtype=float)
+            theirs = f"{found[4].mean():.1%}", f"{found[5].median():.2f}"
+            if found[4].isna().mean() > 0.5:
+                theirs = "no band", ""
+            ours = f"{found[0].mean():.1%}", f"{found[2].mean():.1%}"
+            widths = f"{(found[1] / found[3]).median():.2f}", f"{found[1].median():.2f}"
+            row(name, *ours, theirs[0], *widths, theirs[1])

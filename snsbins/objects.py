@@ -1,0 +1,127 @@
+"""A statistic for `seaborn.objects`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from seaborn.objects import Stat
+
+from ._api import fit_keywords
+from ._options import choice
+from ._results import Binscatter as _Fit
+
+__all__ = ["Binscatter"]
+
+
+@dataclass
+class Binscatter(Stat):
+    """Binned means for `so.Dot`, intervals for `so.Range`, and the band for `so.Band`.
+
+    Each colour, or other grouping, is fitted alone. Within a facet, the numeric controls are
+    held at one point. On a log scale the fit is in logs, as for any seaborn statistic.
+
+    Parameters
+    ----------
+    ci : {"pointwise", "band"} or None, default "pointwise"
+        "pointwise" gives a row for each dot, with its interval in `ymin` and `ymax`. "band"
+        gives the uniform band along x, with the inference fit in `y`.
+    controls, absorb, weights, cluster : Series, DataFrame or list of Series, optional
+        As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
+        statistic sees only the plotted variables. They are matched to the rows by index.
+    at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
+n_sims, seed
+        As for `snsbins.binscatter`.
+
+    Examples
+    --------
+    >>> import seaborn.objects as so
+    >>> import snsbins as sb
+    >>> from snsbins.objects import Binscatter
+    >>> df = sb.example_data()
+    >>> plot = (
+    ...     so.Plot(df, x="experience", y="wage")
+    ...     .add(so.Band(), Binscatter(ci="band", controls=df["ability"]))
+    ...     .add(so.Dot(), Binscatter(controls=df["ability"]))
+    ...     .plot()
+    ... )
+    """
+
+    ci: str | None = "pointwise"
+    controls: Any = None
+    absorb: Any = None
+    weights: Any = None
+    cluster: Any = None
+    at: Any = "mean"
+    bins: Any = "dpi"
+    binning: str = "quantile"
+    degree: int | None = None
+    smooth: int | None = None
+    deriv: int = 0
+    level: float = 95
+    bias_correct: bool = True
+    small_sample: bool = True
+    vce: str = "HC1"
+    cutoffs: Any = None
+    n_sims: int | None = None
+    seed: int = 0
+
+    group_by_orient: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if self.ci is not None:
+            choice("ci", self.ci, ("pointwise", "band"))
+        for name in ("controls", "absorb", "weights", "cluster"):
+            given = getattr(self, name)
+            items = given if isinstance(given, list) else [] if given is None else [given]
+            parts = [
+                part for item in items for part in (item if isinstance(item, tuple) else [item])
+            ]
+            if not all(isinstance(part, pd.Series | pd.DataFrame) for part in parts):
+                raise TypeError(
+                    f"`{name}` must be columns of the plotted frame, such as df['age']: a seaborn "
+                    "statistic cannot look up names."
+                )
+
+    def __call__(self, data: pd.DataFrame, groupby: Any, orient: str, scales: Any) -> pd.DataFrame:
+        """Estimate every group of every facet; seaborn calls this."""
+        other = "y" if orient == "x" else "x"
+        grouping = [name for name in groupby.order if name in data]
+        facets = [name for name in ("col", "row") if name in grouping]
+        keywords = {field.name: getattr(self, field.name) for field in fields(self)}
+        keywords |= {"x": orient, "y": other, "line": False}
+        keywords |= self._on_scale(scales, orient)
+        if self.weights is None and "weight" in data:
+            keywords["weights"] = "weight"
+
+        frames = []
+        for _, part in data.groupby(facets, observed=True) if facets else [(None, data)]:
+            part = part.dropna(subset=grouping)
+            codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
+            for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
+                member = part if codes is None else part[codes == fit._estimate.group.key[0]]
+                frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
+                # Separate groups keep the band from joining across a jump.
+                frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
+                frames.append(frame)
+        names = {"x": orient, "y": other, "lower": f"{other}min", "upper": f"{other}max"}
+        return pd.concat(frames, ignore_index=True).rename(columns=names)
+
+    def _on_scale(self, scales: Any, orient: str) -> dict[str, Any]:
+        """Edges and cutoffs, moved to where the plot's scale has put x."""
+        given = {"cutoffs": self.cutoffs, "bins": self.bins if np.ndim(self.bins) else None}
+        return {
+            name: np.asarray(scales[orient](pd.Series(value)))
+            for name, value in given.items()
+            if value is not None and orient in scales
+        }
+
+    def _rows(self, fit: _Fit) -> pd.DataFrame:
+        if self.ci == "band" and fit.band is not None:
+            return fit.band.drop(columns="se")
+        rows = fit.dots[["x", "y"]].assign(piece=0)
+        if fit.intervals is not None:
+            return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")
+        return rows if self.ci is None else rows.assign(lower=np.nan, upper=np.nan)

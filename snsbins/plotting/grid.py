@@ -1,0 +1,114 @@
+"""Lay curves out on a seaborn FacetGrid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import seaborn as sns
+
+from .._messages import suggest
+from .._options import MAX_LEVELS, whole
+from .axes import as_typed, legend_entry, tidy_legend
+from .curves import axis_labels, check, draw_panel
+from .style import Style
+
+if TYPE_CHECKING:
+    from .._results import Binscatter
+
+
+@dataclass(frozen=True)
+class Facets:
+    """The keywords that shape the grid."""
+
+    row: Any = None
+    col: Any = None
+    col_wrap: int | None = None
+    row_order: Any = None
+    col_order: Any = None
+    height: float = 5
+    aspect: float = 1
+    facet_kws: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("height", "aspect"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 < float(value) < 1000:
+                raise ValueError(f"`{name}` must be a positive number, not {value!r}.")
+        if self.col_wrap is not None:
+            whole("col_wrap", self.col_wrap, 1, MAX_LEVELS)
+            if self.row is not None or self.col is None:
+                raise ValueError("`col_wrap` needs `col`, and cannot be combined with `row`.")
+
+
+def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -> sns.FacetGrid:
+    study = fits[0]._estimate.study
+    roles = study.names.groups
+    looks = check(fits, style)
+    keys = pd.DataFrame([fit._estimate.group.key for fit in fits], columns=roles)
+    orders = {
+        role: _order(role, getattr(facets, f"{role}_order"), study.orders[role], set(keys[role]))
+        for role in ("row", "col")
+        if role in roles
+    }
+
+    # With the user's own frame behind it, the grid can map further layers.
+    names = {role: study.names.single[role] for role in orders}
+    own = isinstance(data, pd.DataFrame) and all(
+        isinstance(getattr(facets, role), str) and name in data for role, name in names.items()
+    )
+    grid = sns.FacetGrid(
+        data if own else keys,
+        **(names if own else {role: role for role in orders}),
+        **{f"{role}_order": order for role, order in orders.items()},
+        col_wrap=facets.col_wrap,
+        height=facets.height,
+        aspect=facets.aspect,
+        **(facets.facet_kws or {}),
+    )
+    entries = {}
+    for i, row in enumerate(orders.get("row", [None])):
+        for j, col in enumerate(orders.get("col", [None])):
+            here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
+            inside = [
+                fit
+                for fit in fits
+                if all(fit._estimate.group.key[roles.index(r)] == v for r, v in here.items())
+            ]
+            ax = grid.facet_axis(i, j, modify_state=False)
+            if inside:
+                draw_panel(ax, inside, style, looks)
+            entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
+    grid.set_axis_labels(*axis_labels(fits[0]))
+    _set_titles(grid, {role: study.names.label(role) for role in orders})
+    grid.tight_layout()
+    if style.legend and entries:
+        prefix = "" if style.label is None else f"{style.label}: "
+        order = [legend_entry(prefix + as_typed(level)) for level in looks] or entries
+        name = study.names.single.get("hue")
+        labels = [label for label in order if label in entries]
+        grid.add_legend(entries, "" if name is None else as_typed(name), labels)
+        tidy_legend(grid.legend)
+    return grid
+
+
+def _order(role: str, given: Any, levels: list, present: set) -> list:
+    for level in () if given is None else given:
+        if level not in levels:
+            raise ValueError(
+                f"`{role}_order` names {level!r}, not a level. {suggest(level, levels)}"
+            )
+    return [level for level in levels if level in present] if given is None else list(given)
+
+
+def _set_titles(grid: sns.FacetGrid, names: dict[str, str]) -> None:
+    templates = {
+        f"{role}_template": name.replace("{", "{{").replace("}", "}}") + f" = {{{role}_name}}"
+        for role, name in names.items()
+    }
+    grid.set_titles(**templates)
+    for ax in grid.axes.flat:
+        for text in (ax.title, *ax.texts):
+            text.set_text(as_typed(text.get_text()))

@@ -1,0 +1,187 @@
+import ipywidgets as w
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import snsbins as sb
+from snsbins.explorer import session
+from tests.data import artists, close, simulated
+
+DF = simulated().assign(
+    text=lambda d: "g" + d["g"].astype(str), id=lambda d: d.index.map("r{}".format)
+)
+
+
+def walk(widget):
+    yield widget
+    for child in getattr(widget, "children", ()):
+        yield from walk(child)
+
+
+def find(ui, title):
+    (found,) = (each for each in walk(ui) if getattr(each, "description", None) == title)
+    return found
+
+
+def page(ui):
+    return " ".join(
+        each.value for each in walk(ui) if isinstance(each, w.HTML) and "<style" not in each.value
+    )
+
+
+def picture(ui):
+    return bytes(next(each for each in walk(ui) if isinstance(each, w.Image)).value)
+
+
+@pytest.fixture
+def ui():
+    return sb.explore(DF, x="x", y="y")
+
+
+def test_it_picks_measurements():
+    assert sb.explore(sb.example_data().iloc[:, ::-1].drop(columns="weight")).code == (
+        "sb.binscatterplot(data=df, x='ability', y='hours')"
+    )
+
+
+def test_pickers_offer_only_what_can_serve(ui):
+    assert set(find(ui, "hue").options) == {"(none)", "g", "h", "two", "text"}
+    assert set(find(ui, "clusters").options) == {*"fghcd", "two", "text"}
+    assert not {"text", "id"} & set(find(ui, "y").options)
+    assert "id" not in find(ui, "controls").options
+    assert "w" in find(ui, "weights").options
+    assert "a" not in find(ui, "weights").options
+
+
+def test_widgets_and_update_move_each_other(ui):
+    assert find(ui, "bins").value == ui.result.n_bins
+    find(ui, "bins").value = 9
+    find(ui, "controls").value = ("a", "text")
+    find(ui, "intervals").value = True
+    assert not find(ui, "automatic").value
+    assert (
+        ui.code
+        == "sb.binscatterplot(data=df, x='x', y='y', controls=['a', 'text'], bins=9, ci='both')"
+    )
+    ui.update(y="b", bins="dpi", ci=None, level=80, absorb=[("h", "two")])
+    assert (find(ui, "y").value, find(ui, "level").value) == ("b", "80")
+    assert (find(ui, "automatic").value, find(ui, "band").value) == (True, False)
+    assert find(ui, "fixed effects").value == ("('h', 'two')",)
+    assert plt.get_fignums() == []
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"controls": "<b>", "bins": np.int64(8), "at": {"<b>": 1.0}},
+        {"hue": "two", "overlay": np.log, "bins": np.array([0, 0.3, 0.5, np.inf])},
+        {"controls": "<b>", "adjust": "residualize", "cluster": "c", "line": 1},
+    ],
+)
+def test_the_code_draws_the_same_picture(keywords):
+    df = DF.rename(columns={"x": 'it\'s "x"', "y": "$y$ \\", "a": "<b>"})
+    ui = sb.explore(df, x='it\'s "x"', y="$y$ \\", **keywords)
+    exec(ui.code, {"sb": sb, "np": np, "df": df})
+    for name, points in (
+        ("dots", lambda a: a.get_offsets()),
+        ("band", lambda a: a.get_paths()[0].vertices),
+    ):
+        theirs, ours = (
+            np.vstack([points(a) for a in artists(ax, name)])
+            for ax in (plt.gca(), ui.figure.axes[0])
+        )
+        close(theirs, ours, 1e-12)
+    assert "<b>" not in page(ui)
+
+
+def test_residualized_is_shown_beside_the_correct_curve(ui):
+    ui.update(controls="a")
+    joint = ui.result.dots
+    find(ui, "residualized beside").value = True
+    first, second = artists(ui.figure.axes[0], "dots")
+    close(first.get_offsets(), joint[["x", "y"]])
+    close(
+        second.get_offsets(),
+        sb.binscatter(DF, x="x", y="y", controls="a", adjust="residualize").dots[["x", "y"]],
+    )
+
+
+@pytest.mark.parametrize(
+    "bad", [{"weights": "a"}, {"bins": 5000}, {"color": "nope"}, {"x": "c", "absorb": "c"}]
+)
+def test_an_error_keeps_the_last_good_picture(ui, bad):
+    before = ui.result, ui.code, picture(ui)
+    ui.update(**bad)
+    assert "snsbins-error" in page(ui)
+    assert (ui.result, ui.code, picture(ui)) == before
+    ui.update(x="x", weights=None, bins=4, color=None, absorb=None)
+    assert "snsbins-error" not in page(ui)
+    assert picture(ui) != before[2]
+
+
+def test_mistakes_in_python_raise(ui):
+    with pytest.raises(TypeError, match="Did you mean 'bins'"):
+        ui.update(nbins=3)
+    with pytest.raises(ValueError, match="Did you mean 'text'"):
+        ui.update(hue="txt")
+    with pytest.raises(TypeError, match="needs columns"):
+        ui.update(weights=DF["w"])
+
+
+def test_no_more_work_than_needed(ui, monkeypatch):
+    monkeypatch.setattr(session, "read_study", None)
+    ui.update(bins=5, deriv=1)
+    assert ui.result.n_bins == 5
+    ui.update(deriv=0)
+    result, before = ui.result, picture(ui)
+    monkeypatch.setattr(session, "fit_all", None)
+    ui.update(raw=True, color="red")
+    assert ui.result is result
+    assert picture(ui) != before
+
+
+def test_it_is_busy_while_fitting(ui):
+    seen = []
+    ui.update(overlay=lambda x: seen.append(page(ui)) or x)
+    assert "snsbins-busy" in seen[0]
+    assert "snsbins-busy" not in page(ui)
+
+
+def test_verdicts_and_table_come_on_request(ui):
+    assert "reject" not in page(ui)
+    find(ui, "Test shapes").click()
+    assert page(ui).count("reject that") == 8
+    ui.update(hue="two")
+    assert "reject" not in page(ui)
+    assert "<table" not in page(ui)
+    folds = next(each for each in walk(ui) if isinstance(each, w.Accordion))
+    folds.selected_index = folds.titles.index("Dots")
+    assert page(ui).count("<tr>") == len(ui.result.dots)
+
+
+@pytest.mark.parametrize(
+    "kind, start",
+    [("PNG", b"\x89PNG"), ("PDF", b"%PDF"), ("SVG", b"<?xml"), ("CSV", b"\xef\xbb\xbfbin,")],
+)
+def test_saving_never_overwrites_unasked(ui, tmp_path, kind, start):
+    path = tmp_path / f"v1.2.{kind.lower()}"
+    path.write_text("mine")
+    find(ui, "file").value = str(tmp_path / "v1.2")
+    find(ui, kind).click()
+    assert path.read_text() == "mine"
+    assert "exists" in page(ui)
+    find(ui, "replace an existing file").value = True
+    find(ui, kind).click()
+    assert path.read_bytes().startswith(start)
+    assert not find(ui, "replace an existing file").value
+
+
+def test_text_in_the_csv_stays_text(tmp_path):
+    df = DF.assign(**{"=h": DF["h"].map({0: "=1+1", 1: "@x", 2: "007", 3: "plain"}), "y": -DF["y"]})
+    ui = sb.explore(df, x="x", y="y", hue="=h")
+    find(ui, "file").value = str(tmp_path / "dots")
+    find(ui, "CSV").click()
+    saved = pd.read_csv(tmp_path / "dots.csv")
+    assert set(saved["'=h"]) == {"'=1+1", "'@x", "'007", "plain"}
+    close(saved["y"], ui.result.dots["y"])

@@ -1,0 +1,152 @@
+"""Dask frames give what pandas gives."""
+
+import os
+import pickle
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import snsbins as sb
+from tests.data import close, same_fit, simulated
+
+dask = pytest.importorskip("dask")
+dd = pytest.importorskip("dask.dataframe")
+pytestmark = pytest.mark.filterwarnings("ignore:::dask", "ignore:::distributed")
+
+DF = simulated(12_000).assign(text=lambda d: "g" + d["g"].astype(str))
+DF["heaped"] = DF["x"].round(3).clip(0.3)
+DF["when"] = pd.Timestamp("2020-01-01") + pd.to_timedelta((DF["x"] * 1e8).round(), "s")
+DF.loc[::97, "y"] = np.nan
+USUAL = {"x": "x", "y": "y", "controls": ["a", "b"]}
+CALLS = [
+    {"ci": "both", "overlay": 2, "weights": "w"},
+    {"x": "heaped", "bins": "rot", "hue": "text", "at": {"a": 1}},
+    {"controls": ["a", "text"], "absorb": [("f", "two")], "cluster": ["c", "d"], "weights": "w"},
+    {"deriv": 1, "vce": "HC3", "cutoffs": 0.4, "logx": True},
+    {"x": "g", "controls": None},
+    {"bins": [0.1, 0.2, 0.5, 0.7]},
+    {"x": "when", "binning": "uniform", "bins": 8},
+]
+
+
+def frame(layout):
+    df = DF.sort_values("x") if layout == "sorted" else DF.sample(frac=1, random_state=0)
+    cuts = {"uneven": [1, 3, 700, 11_000], "empty": [0, 5000, 5000, 12_000]}.get(
+        layout, [4000, 8000]
+    )
+    parts = [df.iloc[a:b] for a, b in zip([0, *cuts], [*cuts, len(df)])]
+    return dd.from_delayed([dask.delayed(part) for part in parts], meta=df.iloc[:0]), df
+
+
+def check(lazy, df, keywords):
+    found, expected = (sb.binscatter(data, **USUAL | keywords) for data in (lazy, df))
+    if keywords.get("x") == "when":
+        close(found.band["lower"], expected.band["lower"])
+        assert found.edges.equals(expected.edges)
+        return
+    same_fit(found, expected)
+    assert found.n_dropped == expected.n_dropped
+    assert found.dots[["left", "right"]].equals(expected.dots[["left", "right"]])
+
+
+@pytest.mark.parametrize("keywords", CALLS)
+@pytest.mark.parametrize("layout", ["shuffled", "sorted", "uneven", "empty"])
+def test_equals_pandas(layout, keywords):
+    check(*frame(layout), keywords)
+
+
+def test_tests_and_drawing():
+    keywords = USUAL | {"hue": "two", "cluster": "c", "bins": 5}
+    found, expected = (sb.binscatter(data, **keywords) for data in frame("uneven"))
+    close(found.compare(), expected.compare())
+    close(found[0].test("linear").statistic, expected[0].test("linear").statistic)
+    assert len(found.plot(raw=True).collections) == 6
+
+
+class Counted:
+    """Partitions that note each time they are read, and with which columns."""
+
+    def __init__(self):
+        self.reads = []
+
+    def __call__(self, i, columns=None):
+        self.reads.append(columns)
+        return DF.iloc[i::2][columns or DF.columns]
+
+    def __dask_tokenize__(self):
+        return id(self)
+
+
+@pytest.mark.parametrize(
+    "keywords, passes",
+    [
+        ({}, 9),
+        ({"bins": 10}, 5),
+        ({"bins": 10, "controls": None, "ci": None}, 3),
+        ({"absorb": "f", "overlay": 1}, 12),
+        ({"hue": "h"}, 9),
+    ],
+)
+def test_passes_and_columns(keywords, passes):
+    reader = Counted()
+    lazy = dd.from_map(reader, range(2), meta=DF.iloc[:0], enforce_metadata=False)
+    sb.binscatter(lazy, **USUAL | keywords)
+    assert len(reader.reads) == 2 * passes
+    assert {name for read in reader.reads for name in read} <= {*"xyabfh"}
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (partial(sb.binscatter, at="median"), "median"),
+        (partial(sb.binscatter, adjust="residualize"), "residualize"),
+        (partial(sb.binscatter, weights=DF["w"]), "`weights`.* is a vector"),
+        (partial(sb.binscatter, cluster="c", vce="HC2"), "HC2"),
+        (partial(sb.binscatter, hue="tow"), "Did you mean 'two'"),
+        (partial(sb.binheatmap, z="w"), "binheatmap"),
+        (sb.explore, "explore"),
+    ],
+)
+def test_refusals_come_before_any_computing(call, message):
+    reader = Counted()
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(dd.from_map(reader, range(2), meta=DF.iloc[:0]), **USUAL)
+    assert reader.reads == []
+
+
+def test_numbers_as_text_in_a_control_are_not_taken_for_categories():
+    lazy = dd.from_pandas(DF.assign(a=DF["a"].round(1).astype(str)), npartitions=3)
+    with pytest.raises(ValueError, match=r"'a'.*to_numeric"):
+        sb.binscatter(lazy, **USUAL)
+
+
+def test_no_rows():
+    with pytest.raises(ValueError, match="no usable rows"):
+        sb.binscatter(dd.from_pandas(DF[:0], npartitions=1), **USUAL)
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (tmp_path / "data").write_bytes(pickle.dumps(DF))
+
+    def read(i):
+        with (tmp_path / "reads").open("a") as log:
+            log.write(".")
+        if (tmp_path / "reads").stat().st_size > 18 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)  # in the fifth pass of the first fit
+        return pickle.loads((tmp_path / "data").read_bytes()).iloc[3000 * i : 3000 * (i + 1)]
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster):
+        lazy = dd.from_map(read, range(4), meta=DF.iloc[:0])
+        for keywords in CALLS[:3]:
+            check(lazy, DF, keywords)
+    assert (tmp_path / "died").exists()

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import snsbins as sb
+from tests import dense
+from tests.data import close, simulated
+
+WORDS = [
+    "constant",
+    "linear",
+    "increasing",
+    "decreasing",
+    "convex",
+    "concave",
+    "positive",
+    "negative",
+]
+
+
+def sample(curve, x=None, **keywords):
+    rng = np.random.default_rng(3)
+    x = rng.random(4000) + 0.1 if x is None else rng.choice(x, 4000)
+    return sb.binscatter(x=x, y=curve(x) + rng.normal(0, 0.2, 4000), **keywords)
+
+
+@pytest.mark.parametrize("x", [None, [0.1, 0.2, 0.5, 0.6, 1.1]])
+@pytest.mark.parametrize(
+    "curve, stand",
+    [
+        (lambda x: 1 + 0 * x, set(WORDS) - {"negative"}),
+        (lambda x: -x, {"linear", "decreasing", "convex", "concave", "negative"}),
+        (lambda x: 3 * x**2 + 1, {"increasing", "convex", "positive"}),
+        (lambda x: 0.4 - 5 * (x - 0.6) ** 2, {"concave"}),
+    ],
+)
+def test_verdicts(curve, stand, x):
+    fit = sample(curve, x)
+    assert {null for null in WORDS if fit.test(null).pvalue > 0.01} == stand
+
+
+def test_parametric_nulls():
+    fit = sample(lambda x: 3 * np.log(x))
+    assert fit.test(np.log).pvalue > 0.05
+    assert max(fit.test(2).pvalue, fit.test(np.sqrt).pvalue) < 0.01
+    assert fit.test(lambda x: x).statistic == pytest.approx(fit.test("linear").statistic, rel=1e-6)
+    assert fit.test(0).statistic == fit.test("constant").statistic
+
+
+def test_a_jump_at_a_cutoff_is_no_evidence():
+    assert sample(lambda x: x - 2 * (x >= 0.5), cutoffs=0.5).test("linear").pvalue > 0.05
+    assert sample(lambda x: x - 2 * (x >= 0.5)).test("linear").pvalue < 0.01
+
+
+def test_bins_are_the_tests_own_unless_fixed():
+    assert sample(np.exp).test("convex").n_bins == sample(np.exp, deriv=2).n_bins
+    assert sample(np.exp, bins=13).test("convex").n_bins == 13
+
+
+@pytest.mark.parametrize("null", [*WORDS, 2, np.log])
+def test_only_tests_of_the_level_depend_on_at(null):
+    df = simulated()
+    fits = (
+        sb.binscatter(df, x="x", y="y", controls="a", cluster=["c", "d"], at=at)
+        for at in ("mean", {"a": 40})
+    )
+    first, second = (fit.test(null).statistic for fit in fits)
+    assert (first == pytest.approx(second)) == (null not in ("positive", "negative"))
+
+
+def test_repr_never_says_that_a_null_is_true():
+    fit = sample(lambda x: x)
+    assert repr(fit.test("linear")).startswith(
+        "At the 5% level, the data do not reject that the mean"
+    )
+    assert "data reject that the mean of y is constant in x (p < 0.001" in repr(
+        fit.test("constant")
+    )
+
+
+def test_noiseless_data():
+    x = np.linspace(0, 1, 500)
+    fit = sb.binscatter(x=x, y=2 * x)
+    assert min(fit.test(null).pvalue for null in ("linear", "increasing", "convex")) > 0.9
+    assert fit.test("constant").pvalue < 0.001
+
+
+def test_errors():
+    with pytest.raises(ValueError, match="Did you mean 'convex'"):
+        sample(np.exp).test("convx")
+    with pytest.raises(ValueError, match="too few distinct values"):
+        sample(np.exp, [0, 1]).test("convex")
+
+
+@pytest.mark.parametrize("cluster", [None, "c"])
+def test_compare_equals_the_stacked_regression(cluster):
+    df = simulated().assign(x=lambda d: (d["x"] * 6).astype(int).clip(0, 3))
+    df["y"] *= 1 + df["two"] / 20
+    keywords = {"cluster": cluster, "vce": "HC0", "small_sample": False}
+    table = sb.binscatter(df, x="x", y="y", hue="two", **keywords).compare()
+    model = dense.Dense(df, np.eye(8)[df["x"] + 4 * df["two"]], cluster=cluster, vce="HC0")
+    gap, cov = model.at(np.hstack([np.eye(4), -np.eye(4)]))
+    if cluster:
+        cov /= 80 / 79 * (len(df) - 1) / (len(df) - 8)
+    assert table.columns.tolist() == ["a", "b", "statistic", "pvalue"]
+    close(table["statistic"], [np.abs(gap / np.sqrt(np.diag(cov))).max()])
+
+
+def test_compare_finds_a_shift_and_only_where_both_have_data():
+    df = simulated(3000)
+    df["level"] = df["h"].clip(0, 2)
+    df["y"] += df["level"] == 2
+    df = df[(df["level"] != 0) | (df["x"] < 0.5)]
+    df.loc[(df["level"] == 1) & (df["x"] > 0.7), "y"] += 3
+    table = sb.binscatter(df, x="x", y="y", controls="a", hue="level").compare()
+    assert (table["pvalue"] < 0.01).tolist() == [False, True, True]
+
+
+def test_compare_without_overlap():
+    df = simulated()
+    groups = sb.binscatter(df, x="x", y="y", hue=pd.cut(df["x"], 2))
+    with pytest.warns(sb.BinscatterWarning, match="no values of x in common"):
+        assert groups.compare()["pvalue"].isna().all()
