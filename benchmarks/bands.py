@@ -7,7 +7,7 @@ import binsreg
 import numpy as np
 import pandas as pd
 from designs import COVERAGE, FURTHER
-from simulate import header, pool, row, samples
+from running import header, pool, row, samples
 
 import snsbins as sb
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from designs import clustered, controlled, plain
-from simulate import header, pool, row, samples
+from running import header, pool, row, samples
 
 import snsbins as sb
 

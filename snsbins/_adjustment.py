@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ._messages import listing
-from ._options import Options
+from ._options import Options, check_clustered
 from ._reading.study import Group, Study, group_of
 from ._reading.table import Names, Table
 from ._reading.values import Labels
@@ -25,8 +25,7 @@ from .estimation.sums import Binned
 
 def check_vce(study: Study, vce: str) -> None:
     layout = study.groups[0].sample.layout
-    if layout.clusters and vce not in ("HC0", "HC1"):
-        raise ValueError(f'vce="{vce}" cannot be combined with `cluster`. Use "HC1" or "HC0".')
+    check_clustered(bool(layout.clusters), vce)
     if vce in ("HC2", "HC3") and sum(layout.effects) > MAX_LEVERAGE_LEVELS:
         raise ValueError(
             f'vce="{vce}" needs every row\'s leverage, which cannot be had with over '

@@ -56,19 +56,22 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     point, notes = study.held_at(options.at), [*study.notes, *_idle_cutoffs(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
-    estimates, errors = [], []
-    by_note: dict[str, list] = {}
-    for group in study.groups:
+
+    def attempt(group: Group) -> tuple[Estimate | EstimationError, list[str]]:
         own: list[str] = []
         try:
-            estimates.append(_estimate(study, group, options, point, own))
+            return _estimate(study, group, options, point, own), own
         except EstimationError as error:
-            errors.append(error)
-            own = [f"Left out the curve. {error}"]
+            return error, [f"Left out the curve. {error}"]
+
+    outcomes = study.each(attempt, study.groups)
+    estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
+    by_note: dict[str, list] = {}
+    for group, (_, own) in zip(study.groups, outcomes):
         for note in own:
             by_note.setdefault(note, []).append(group.key[0] if len(group.key) == 1 else group.key)
     if not estimates:
-        raise ValueError(str(errors[0]))
+        raise ValueError(str(outcomes[0][0]))
     where = ", ".join(study.names.label(role) for role in study.names.groups)
     for note, keys in by_note.items():
         notes.append(f"For {where} = {listing(keys)}: {note}" if where else note)
@@ -90,7 +93,9 @@ def _estimate(
     group = adjusted(study, group, options, notes)
     sample, summary, deriv = group.sample, group.summary, options.deriv
     joint = options.adjust == "joint"
-    at = summary.standardized(point) if joint else None
+    # The regression knows its own means more exactly than a float far from zero can say them.
+    own_mean = options.at == "mean" and len(study.groups) == 1
+    at = summary.standardized(point) if joint and not own_mean else None
     shape = options.degree, options.smooth
     width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
 
@@ -107,7 +112,7 @@ def _estimate(
         fits = next((f for f in tried if f.shown(shape, deriv).any()), fits)
     dots = _determined(fits, shape, options, notes)
     shown = ~np.isnan(dots(fits.x, fits.bins, deriv))
-    if lost := np.count_nonzero(~shown & ~(fits.partition.points[fits.bins] & (deriv > 0))):
+    if lost := sum(~shown & ~(fits.partition.points[fits.bins] & (deriv > 0))):
         notes.append(f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`.")
 
     inference = critical = None

@@ -123,11 +123,16 @@ def flag(name: str, value: Any) -> bool:
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"`{name}` must be a whole number, not {value!r}.")
-    if value > most:
+    if float(value) > most:
         raise ValueError(f"`{name}` is {value:,}, but the limit is {most:,}.")
     if value < least or value % 1 != 0:
         raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
     return int(value)  # type: ignore[call-overload]
+
+
+def check_clustered(clustered: bool, vce: str) -> None:
+    if clustered and vce not in ("HC0", "HC1"):
+        raise ValueError(f'vce="{vce}" cannot be combined with `cluster`. Use "HC1" or "HC0".')
 
 
 def check_bins(bins: Any) -> Any:

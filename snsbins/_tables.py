@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from math import comb
 
 import numpy as np
@@ -130,7 +131,7 @@ def _terms(estimate: Estimate) -> list[str]:
     cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
     if not cutoffs:
         return ["Intercept", *terms]
-    inner = [f"{a} <= {x} < {b}" for a, b in zip(cutoffs, cutoffs[1:])]
+    inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
     sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
     return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
 

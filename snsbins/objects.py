@@ -96,15 +96,15 @@ n_sims, seed
         if self.weights is None and "weight" in data:
             keywords["weights"] = "weight"
 
-        frames = []
+        frames: list[pd.DataFrame] = []
         for _, part in data.groupby(facets, observed=True) if facets else [(None, data)]:
             part = part.dropna(subset=grouping)
             codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
             for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
                 member = part if codes is None else part[codes == fit._estimate.group.key[0]]
                 frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
-                # Separate groups keep the band from joining across a jump.
-                frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
+                if self.ci == "band":  # separate groups keep it from joining across a jump
+                    frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
                 frames.append(frame)
         names = {"x": orient, "y": other, "lower": f"{other}min", "upper": f"{other}max"}
         return pd.concat(frames, ignore_index=True).rename(columns=names)
@@ -121,7 +121,9 @@ n_sims, seed
     def _rows(self, fit: _Fit) -> pd.DataFrame:
         if self.ci == "band" and fit.band is not None:
             return fit.band.drop(columns="se")
-        rows = fit.dots[["x", "y"]].assign(piece=0)
+        rows = fit.dots[["x", "y"]]
+        if self.ci == "band":
+            rows = rows.assign(piece=0)
         if fit.intervals is not None:
             return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")
         return rows if self.ci is None else rows.assign(lower=np.nan, upper=np.nan)

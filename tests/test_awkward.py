@@ -181,7 +181,7 @@ def test_not_identified(keywords):
         ({"bins": [0.5, 0.2]}, "increasing"),
         ({"degree": 1, "smooth": 2}, "cannot exceed"),
         ({"degree": 0, "deriv": 1}, "at least `deriv`"),
-        ({"x": "two", "deriv": 1}, "`deriv` needs bins"),
+        ({"x": "g", "bins": "unique", "deriv": 1}, "`deriv` needs bins"),
         ({"controls": "a", "at": {"aa": 1}}, "Did you mean 'a'"),
         ({"absorb": "g", "at": {"g": 1}}, "a fixed effect"),
         ({"cluster": "c", "vce": "HC3"}, "cannot be combined with `cluster`"),

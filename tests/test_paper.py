@@ -65,7 +65,7 @@ def test_residualizing_distorts_a_gaussian_polynomial(power):
     distorted = rho**2 + z**2 if power == 2 else 3 * rho**2 * z + z**3
     close(old.dots["y"][2:-2], distorted, 0.06)
     assert old.band is None
-    dots = sb.binscatter(**keywords).dots[2:-2]
+    dots = sb.binscatter(**keywords | {"bins": "dpi"}).dots[20:-20]
     close(dots["y"], dots["x"] ** power, 0.02)
 
 

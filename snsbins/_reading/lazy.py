@@ -17,7 +17,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from .._options import Options
+from .._options import Options, check_clustered
 from .._progress import detail
 from ..estimation.ranks import Sketch, Window
 from ..estimation.rows import Array, Block, Combine, Distribution, T, add
@@ -25,6 +25,7 @@ from ..estimation.sample import describe
 from . import columns, values
 from .axis import Axis
 from .columns import Term
+from .lockstep import ask, together
 from .study import Group, Study, assemble, layout_of
 from .summary import Summary, build_block, sort_rows, summarize
 from .table import Names, Table, check_levels, read_table
@@ -42,11 +43,15 @@ class Frame:
     passes: count = field(default_factory=lambda: count(1))
 
     def reduce(self, function: Callable[[Table], T], combine: Combine) -> T:
-        """One pass. The tree has a fixed shape, so the sums do not depend on the scheduling."""
+        return ask(self._one_pass, (function, combine))
+
+    def _one_pass(self, requests: list) -> list:
+        """The tree has a fixed shape, so the sums do not depend on the scheduling."""
         detail(f"pass {next(self.passes)} over {len(self.parts):,} partitions")
-        job = _shared(partial(_on_partition, self.terms, self.options, function))
+        functions, combines = zip(*requests)
+        job = _shared(partial(_on_partition, self.terms, self.options, functions))
         tasks = [dask.delayed(_run)(job, part) for part in self.parts]
-        fold = _shared(partial(_fold, combine))
+        fold = _shared(partial(_fold, combines))
         while len(tasks) > 1:
             starts = range(0, len(tasks), FAN_IN)
             tasks = [dask.delayed(_run)(fold, *tasks[i : i + FAN_IN]) for i in starts]
@@ -69,15 +74,16 @@ def _run(job: _Box, *inputs: Any) -> _Box:
     return _Box(job.value(*inputs))
 
 
-def _fold(combine: Combine, *boxes: _Box) -> Any:
-    found = [box.value for box in boxes if box.value is not None]
-    return reduce(combine, found) if found else None
+def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
+    found = ([b.value[i] for b in boxes if b.value[i] is not None] for i in range(len(combines)))
+    return [reduce(combine, parts) if parts else None for combine, parts in zip(combines, found)]
 
 
-def _on_partition(terms: list[Term], options: Options, function: Callable, part: Any) -> Any:
+def _on_partition(terms: list[Term], options: Options, functions: tuple, part: Any) -> list:
     if len(part) == 0:
-        return None
-    return function(read_table(columns.fetch(part, terms), options, whole=False))
+        return [None] * len(functions)
+    table = read_table(columns.fetch(part, terms), options, whole=False)
+    return [function(table) for function in functions]
 
 
 @dataclass(frozen=True)
@@ -128,7 +134,7 @@ class Coding:
     levels: list[pd.Index]
 
     def rows(self, table: Table) -> Array | None:
-        return next((rows for key, rows, _ in table.split() if key == self.key), np.empty(0, int))
+        return next((rows for _, rows, _ in table.split(self.key)), np.empty(0, int))
 
     def reduce(self, function: Callable[[Block], T], combine: Combine, table: Table) -> T | None:
         rows = self.rows(table)
@@ -183,11 +189,13 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
                     "dd.to_numeric first."
                 )
 
-    groups, layout = [], layout_of(names, survey.levels)
-    for key, (summary, sketch) in survey.groups.items():
+    def group(key: tuple) -> Group:
+        summary, sketch = survey.groups[key]
         rows = LazyRows(frame, Coding(key, replace(summary, values=None), survey.levels), sketch)
-        sample = describe(rows, summary.spread(sketch.rough()), layout)
-        groups.append(Group(key, sample, summary, survey.dropped[key]))
+        sample = describe(rows, summary.spread(sketch.rough()), layout_of(names, survey.levels))
+        return Group(key, sample, summary, survey.dropped[key])
+
+    groups = together(group, list(survey.groups))
     axis = survey.axis or Axis("number")
     return assemble(names, axis, typed, groups, keys, survey.n_rows, survey.reasons)
 
@@ -198,6 +206,7 @@ def _refuse(terms: list[Term], options: Options) -> None:
             f"{column} is a vector, but with a Dask frame every variable must be a column name. "
             "Add it to the frame with .assign() first."
         )
+    check_clustered(any(term[0].role == "cluster" for term in terms), options.vce)
     if options.at == "median":
         raise ValueError('at="median" is not supported for Dask frames. Give at={name: value}.')
     if options.adjust == "residualize":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
@@ -14,11 +15,12 @@ import pandas as pd
 from .._messages import listing, plural, suggest
 from .._options import Options, Variables
 from .._progress import stage
-from ..estimation.rows import Array, Distribution, MemoryRows
+from ..estimation.rows import Array, Distribution, MemoryRows, T
 from ..estimation.sample import Layout, Sample, describe
 from . import columns, values
 from .axis import Axis
 from .columns import Column, Term
+from .lockstep import together
 from .summary import Summary, build_block, sort_rows, summarize
 from .table import Names, Table, read_table
 
@@ -42,6 +44,11 @@ class Study:
     orders: dict[str, list]  # the levels of hue, row and col in the order to show them
     n_dropped: int
     notes: list[str]
+
+    def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """`map` over work on different curves, which share their passes if those are costly."""
+        in_memory = isinstance(self.groups[0].sample.rows, MemoryRows)
+        return list(map(function, items)) if in_memory else together(function, items)
 
     def held_at(self, at: Any) -> Array:
         """The values of the numeric controls, the same for every curve."""

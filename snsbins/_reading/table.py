@@ -58,7 +58,7 @@ class Table:
     reasons: Counter  # the rows that each cause drops, by (worth a warning, description)
     second: tuple[Axis, Array] | None = None  # a heat map's vertical variable
 
-    def split(self) -> Iterator[tuple[tuple, Array | None, int]]:
+    def split(self, only: tuple | None = None) -> Iterator[tuple[tuple, Array | None, int]]:
         """Each curve's key, its usable rows (None for all), and how many it lost."""
         if self.groups is None:
             rows = None if self.usable is None else np.flatnonzero(self.usable)
@@ -66,9 +66,11 @@ class Table:
             yield (), rows, 0 if rows is None else len(self.x) - len(rows)
             return
         for code, key in enumerate(self.groups.levels.tolist()):
+            key = key if len(self.names.groups) > 1 else (key,)
+            if only is not None and key != only:
+                continue
             member = self.groups.codes == code
             rows = np.flatnonzero(member if self.usable is None else member & self.usable)
-            key = key if len(self.names.groups) > 1 else (key,)
             yield key, rows, int(np.count_nonzero(member)) - len(rows)
 
 
@@ -168,9 +170,10 @@ def _control(column: Column, whole: bool) -> Array | None:
 
 def _weights(column: Column, sieve: _Sieve) -> Array:
     w = sieve.finite(column, values.numbers(column))
-    if (w < 0).any():
+    negative = w[(w < 0) & (w > -np.inf)]
+    if len(negative):
         raise ValueError(
-            f"{column} has negative values, such as {w[w < 0][0]:g}. Drop or fix them."
+            f"{column} has negative values, such as {negative[0]:g}. Drop or fix them."
         )
     sieve.drop(w == 0, f"{column} is zero")
     return w

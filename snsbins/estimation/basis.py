@@ -67,7 +67,7 @@ class Basis:
         return Design(self.maps.reshape(-1, self.index.shape[1]), self.index.repeat(self.width, 0))
 
     def gather(self, sums: Array) -> Array:
-        """Sums against the basis, from sums [bin, local column, other] against the local columns."""
+        """Sums against the basis, from those against the local columns: [bin, local, other]."""
         out = np.zeros((len(self.constant), sums.shape[2]))
         np.add.at(out, self.index, self.maps.swapaxes(1, 2) @ sums)
         return out

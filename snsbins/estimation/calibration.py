@@ -140,7 +140,7 @@ class Profile:
 def collector(fit: Fit) -> partial:
     """The sums that `profile` needs, to be taken in the covariance's pass."""
     partition = fit.curve.basis.partition
-    steps = np.arange(1, CELLS) / CELLS
+    steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
     return partial(_cell_sums, limits, fit.sample.layout)
 

@@ -73,7 +73,7 @@ def _verdict(
         extreme = (-sign * scores).max()
         statistic = -sign * extreme
     beyond = np.count_nonzero(draws >= extreme - 0.01 * (not draws.any()))
-    return float(statistic), (1 + beyond) / (1 + draws.size)
+    return float(statistic), (1 + int(beyond)) / (1 + draws.size)
 
 
 def influence(fit: Fit, vce: str) -> list[tuple[float, Array]]:

@@ -98,7 +98,7 @@ class Inference:
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
     """One pass over the residuals."""
     if not small_sample or vce == "const":
-        return Inference(fit.curve, *covariance(fit, vce), None)
+        return Inference(fit.curve, covariance(fit, vce)[0], None)
     cov, sums = covariance(fit, vce, calibration.collector(fit))
     return Inference(fit.curve, cov, calibration.profile(fit, vce, sums))
 
@@ -110,7 +110,7 @@ def normal_critical_value(level: float) -> float:
 def suprema(design: Design, cov: Array, simulation: Simulation, level: float = 0.95) -> Array:
     """Draws of the maximum, and of minus the minimum, of a standardized Gaussian process."""
     se, sd = np.sqrt(design.variances(cov)), np.sqrt(cov.diagonal().clip(0))
-    n_sims = simulation.n_sims or _enough(np.count_nonzero(sd), level)
+    n_sims = simulation.n_sims or _enough(int((sd > 0).sum()), level)
     if not se.any():
         return np.zeros((2, n_sims))
     divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)

@@ -22,7 +22,7 @@ from .basis import Basis
 from .design import Design
 from .linear import invert
 from .rows import Array, Block
-from .sample import Layout, Sample, dummies
+from .sample import Layout, Sample
 from .sums import Binned, Sums, cross_products
 
 

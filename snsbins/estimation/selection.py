@@ -170,4 +170,4 @@ def _bernoulli(k: int) -> Array:
     """The Bernoulli polynomial over k!, with the bin running from t = -1 to 1."""
     on_unit = [comb(k, i) * b for i, b in enumerate(special.bernoulli(k))][::-1]
     shifted = np.polynomial.Polynomial(on_unit)(np.polynomial.Polynomial([0.5, 0.5]))
-    return np.asarray(shifted.coef / factorial(k))
+    return np.asarray(shifted.coef, dtype=float) / factorial(k)

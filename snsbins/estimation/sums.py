@@ -117,4 +117,6 @@ def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> 
 def completed(sample: Sample, products: tuple) -> Sums:
     """The sums of a pass that left out z by z if the sample had it already."""
     local, mixed, square, levels = products
-    return Sums(local, mixed, sample.square if square is None else square, levels)
+    square = sample.square if square is None else square
+    assert square is not None
+    return Sums(local, mixed, square, levels)

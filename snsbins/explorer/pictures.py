@@ -25,7 +25,8 @@ DPI = 120
 
 class _Picture:
     def __init__(self, width: float, height: float) -> None:
-        self.figure = Figure((width, height), DPI, layout="none")
+        self.figure = Figure((width, height), DPI)
+        self.figure.set_layout_engine("none")
         self._canvas = FigureCanvasAgg(self.figure)
         share = {"flex": f"{width} 1 0", "min_width": "0", "max_width": f"{width * 100:.0f}px"}
         self.widget = w.Image(format="png", layout={**share, "margin": "0"})

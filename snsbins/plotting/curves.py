@@ -78,7 +78,7 @@ def axis_labels(fit: Binscatter) -> tuple[str, str]:
 
 def draw_panel(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> None:
     """One curve, or one for each level of hue that `looks` has a colour and marker for."""
-    curves = [(fits[0], style.color, style.markers[0], style.label)]
+    curves: list[tuple] = [(fits[0], style.color, style.markers[0], style.label)]
     if looks:
         by_level = {fit._estimate.group.key[0]: fit for fit in fits}
         prefix = "" if style.label is None else f"{style.label}: "
@@ -101,6 +101,7 @@ def draw_curve(
         use_log_x(ax)
     # Listed from the most to the least telling: the first one drawn stands in the legend.
     artists: list[Any] = []
+    look: dict[str, Any]
 
     if style.scatter:
         size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(fit.dots), 0.35, 1)
@@ -166,7 +167,8 @@ def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style)
         look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "gid": "snsbins-band"}
         if "edgecolor" in own:
             del look["linewidth"]
-        artists.append(ax.fill_between(*_broken(ax, band[~alone], "lower", "upper"), **look | own))
+        x, lower, upper = _broken(ax, band[~alone], "lower", "upper")
+        artists.append(ax.fill_between(x, lower, upper, **look | own))
     if alone.any():
         width = mpl.rcParams["lines.markersize"] * np.clip(30 / alone.sum(), 0.3, 0.7)
         colour, alpha = own.get("facecolor", colour), own.get("alpha") or alpha
@@ -176,13 +178,13 @@ def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style)
 
 def _bars(ax: Axes, table: pd.DataFrame, colour: Any, width: float, alpha: float, gid: str) -> Any:
     x = positions(ax.xaxis, table["x"])
-    look = {"linewidth": width, "alpha": alpha, "gid": gid, "zorder": 2}
+    look: dict[str, Any] = {"linewidth": width, "alpha": alpha, "gid": gid, "zorder": 2}
     return ax.vlines(x, table["lower"], table["upper"], colors=[colour], **look)
 
 
 def _cutoffs(ax: Axes, fit: Binscatter, width: float) -> None:
-    drawn = [line.get_xdata()[0] for line in ax.lines if line.get_gid() == "snsbins-cutoff"]  # type: ignore[index]
+    marks = (line for line in ax.lines if line.get_gid() == "snsbins-cutoff")
+    drawn = [np.asarray(line.get_xdata())[0] for line in marks]
     cutoffs = fit.edges[1:-1][fit._estimate.partition.at_cutoff]
     for x in np.setdiff1d(positions(ax.xaxis, cutoffs), drawn):
-        look = {"linestyle": ":", "linewidth": width * 0.7, "zorder": 1.5, "gid": "snsbins-cutoff"}
-        ax.axvline(x, color="0.5", **look)
+        ax.axvline(x, color="0.5", ls=":", lw=width * 0.7, zorder=1.5, gid="snsbins-cutoff")

@@ -48,7 +48,7 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
     roles = study.names.groups
     looks = check(fits, style)
     keys = pd.DataFrame([fit._estimate.group.key for fit in fits], columns=roles)
-    orders = {
+    orders: dict[str, list] = {
         role: _order(role, getattr(facets, f"{role}_order"), study.orders[role], set(keys[role]))
         for role in ("row", "col")
         if role in roles
@@ -68,7 +68,7 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
         aspect=facets.aspect,
         **(facets.facet_kws or {}),
     )
-    entries = {}
+    entries: dict[str, Any] = {}
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}

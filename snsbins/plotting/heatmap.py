@@ -37,9 +37,8 @@ def draw_cells(
     set_labels(ax, *("" if names.single[r] is None else as_typed(names.label(r)) for r in "xy"))
     if cbar:
         label = "adjusted mean of " if names.controls or names.effects else "mean of "
-        bar = ax.figure.colorbar(
-            mesh, **{"ax": ax, "label": label + as_typed(names.label("z"))} | cbar_kws
-        )
+        usual: dict[str, Any] = {"ax": ax, "label": label + as_typed(names.label("z"))}
+        bar = ax.figure.colorbar(mesh, **usual | cbar_kws)
         if bar.solids is not None:  # matplotlib would put a bitmap into vector files
             bar.solids.set(rasterized=False, edgecolor="face")
     return ax

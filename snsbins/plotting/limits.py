@@ -60,7 +60,7 @@ def _corners(ax: Axes, fit: Binscatter) -> Array:
             half = np.quantile(np.ptp(values, axis=1), 0.75) / 2
             middle = np.interp(x, where, table["y"])
             core += [middle - half, middle + half]
-        if table is fit.overlay:
+        if fit.overlay is table:
             core.append(np.interp(x, where, table["y"]))
     low, high = np.hstack(core).min(), np.hstack(core).max()
     shown_x = np.hstack(xs)

@@ -52,7 +52,7 @@ def test_disconnected_effects(solver):
 
 def test_two_way_clustering():
     found = fit(absorb="g", cluster=["c", "d"], bins=3)
-    y, se = dense.curve(
+    _, se = dense.curve(
         DF, found.edges, found.dots["x"], (1, 1), controls=["a"], absorb="g", cluster=["c", "d"]
     )
     close(found.intervals["se"], se, 1e-7)

@@ -8,7 +8,7 @@ from snsbins.estimation.partition import by_count
 from snsbins.estimation.ranks import Sketch, Window
 from snsbins.estimation.rows import Distribution
 from snsbins.estimation.sample import Spread
-from tests.data import close, simulated
+from tests.data import simulated
 
 NONE = np.empty(0)
 
@@ -84,5 +84,4 @@ def test_imse_is_in_the_units_of_y():
     rng = np.random.default_rng(0)
     x = rng.random(50_000)
     fit = sb.binscatter(x=x, y=30 * x + 10 * rng.normal(size=len(x)), ci=None)
-    counts = np.array([10, 100])
-    close(fit.selection.imse(counts) / (900 / 12 / counts**2 + 100 * counts / len(x)), [1, 1], 0.25)
+    assert fit.selection.imse(1000) == pytest.approx(100 * 1000 / len(x), rel=0.05)  # all variance

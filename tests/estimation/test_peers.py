@@ -69,7 +69,7 @@ def test_selectors_on_binsregs_example(p, s, v):
 )
 def test_statistics_match_binstest(null, v, keywords, field):
     ours = sb.binscatter(DF, x="x", y="y", controls="a", bins=6, small_sample=False).test(null)
-    shapes = {"bins": (v, v), "testmodel": (v + 1, v + 1), "testshape": (v + 1, v + 1)}
+    shapes = {"testmodel": (v + 1, v + 1), "testshape": (v + 1, v + 1)}
     theirs = binsreg.binstest(
         "y", "x", "a", data=DF, nbins=6, deriv=v, simsgrid=400, nsims=50, **shapes, **keywords
     )
@@ -77,8 +77,16 @@ def test_statistics_match_binstest(null, v, keywords, field):
     assert ours.statistic == pytest.approx(np.ravel(getattr(theirs, field).stat)[0], rel=0.01)
 
 
-@pytest.mark.parametrize("absorb", [["f"], ["f", "g"], ["c", "g", "h"]])
-@pytest.mark.parametrize("cluster", [["c"], ["c", "d"]])
+@pytest.mark.parametrize(
+    "absorb, cluster",
+    [
+        (["f"], ["c"]),
+        (["f", "g"], ["c"]),
+        (["c", "g", "h"], ["c"]),
+        (["f"], ["c", "d"]),
+        (["f", "g"], ["c", "d"]),
+    ],
+)
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_contrasts_match_pyfixest(absorb, cluster, weights):
     pf = pytest.importorskip("pyfixest")

@@ -1,4 +1,4 @@
-"""What the simulations share: their arguments, and one process a core."""
+"""What the benchmarks share: arguments, one process a core, and Markdown tables."""
 
 import argparse
 import os

@@ -1,0 +1,41 @@
+"""Time and memory beside the peers: five controls, automatic bins and the band, not drawn."""
+
+from measure import CONTROLS, measure
+from running import header, row
+
+
+def snsbins(df):
+    import snsbins as sb
+
+    sb.binscatter(df, x="x", y="y", controls=CONTROLS)
+
+
+def binsreg(df, **simulation):
+    import binsreg
+
+    binsreg.binsreg("y", "x", CONTROLS, data=df, cb=(1, 1), noplot=True, **simulation)
+
+
+def binsreg_final(df):
+    """With the draws and grid that it recommends for final results."""
+    binsreg(df, nsims=2000, simsgrid=50)
+
+
+def binscatter(df):
+    """It has no uniform band; these are its bias-corrected pointwise intervals."""
+    import binscatter
+
+    binscatter.binscatter(df, "x", "y", controls=CONTROLS, ci="rbc", return_type="native")
+
+
+def cell(time, memory):
+    return f"{time * 1000:,.0f} ms" + (f", {memory:,.0f} MB" if memory > 50 else "")
+
+
+if __name__ == "__main__":
+    header("Rows", "snsbins", "`binsreg`", "`binsreg`, final settings", "`binscatter`", "Speed-up")
+    for n in (1000, 10_000, 1_000_000):
+        found = [measure(job, n) for job in (snsbins, binsreg, binsreg_final, binscatter)]
+        ratio = min(time for time, _ in found[1:]) / found[0][0]
+        row(f"{n:,}", *(cell(*each) for each in found), f"{ratio:.1f}")
+    row(f"{10**7:,}", cell(*measure(snsbins, 10**7)), "", "", "", "")
