@@ -10,6 +10,7 @@ design          sparse rows of coefficients
 basis           splines and polynomials on the bins
 sums            cross-products of a basis, the controls and the fixed effects
 absorption      partialling out fixed effects
+gradients       doing so by iteration, when they have many levels
 regression      the one least-squares path
 identification  controls and effects that leave no curve to estimate
 covariance      sandwich variances

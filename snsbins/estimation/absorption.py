@@ -6,156 +6,75 @@ Schur complement) is inverted if small, and otherwise solved by conjugate gradie
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
-from .linear import invert
-from .rows import Array, in_threads
+from .gradients import Gradients, Schur
+from .linear import for_products, invert
+from .rows import Array
 
 DENSE_LEVELS = 2000  # invert up to this many levels outside the largest effect
-PATIENCE = 50  # iterations before a graph counts as poorly connected
-MAX_ITERATIONS = 5000
-MAX_FILL = 5e7  # entries that a sparse factorization may take
-ACCURACY = 1e-11
 
 
-class ConvergenceError(ValueError):
-    """The fixed effects could not be solved for."""
+def _by_size(effect: Array, present: Array) -> list[Array]:
+    """The levels of each effect, the effect with most first."""
+    groups = (np.flatnonzero(present & (effect == f)) for f in np.unique(effect[present]))
+    return sorted(groups, key=len, reverse=True)
 
 
 class Absorber:
     """The solver for one cross-tabulation D'WD, on the levels marked `present`."""
 
     def __init__(self, cross: sparse.csr_matrix, effect: Array, present: Array) -> None:
-        largest = np.bincount(effect[present]).argmax()
-        self.first = np.flatnonzero(present & (effect == largest))
-        self.rest = np.flatnonzero(present & (effect != largest))
-        self.effect = effect[self.rest]
+        self.first, *others = _by_size(effect, present)
+        self.rest = np.concatenate([np.empty(0, dtype=int), *others])
         self.weight = cross.diagonal()
-        rows = cross[self.rest]
-        self.inner, self.link = rows[:, self.rest], rows[:, self.first]
-        self.means = (self.link @ sparse.diags(1 / self.weight[self.first])).T.tocsr()
-        self.inverse = None
+        self.root = np.sqrt(self.weight[self.first])[:, None]
+        shared = cross[self.first][:, self.rest]
+        shared.data /= self.root[:, 0].repeat(np.diff(shared.indptr))
+        inner, weight = cross[self.rest][:, self.rest], self.weight[self.rest]
+        self.shared = for_products(shared)
+        self.solver: Array | Gradients
         if len(self.rest) <= DENSE_LEVELS:
-            schur = (self.inner - self.link @ self.means).toarray()
-            self.inverse, null = invert(schur, self.weight[self.rest])
-            redundant = null.shape[1]
+            schur = inner.toarray() - sparse.csr_matrix(self.shared.T @ self.shared).toarray()
+            self.solver, null = invert(schur, weight)
+            self.rank = int(present.sum()) - null.shape[1]
         else:
-            redundant = self._redundant()
-        self.rank = len(self.first) + len(self.rest) - redundant
+            triangle = sparse.triu(inner, 1, "csr")
+            self.solver = Gradients(Schur(weight, triangle, shared), np.arange(len(others[0])))
+            self.rank = rank(cross, effect, present)
 
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
-        out = np.zeros_like(right)
-        first = right[self.first] / self.weight[self.first, None]
-        if len(self.rest):
-            reduced = right[self.rest] - self.link @ first
-            if self.inverse is not None:
-                rest = self.inverse @ reduced
-            else:
-                size = (1 / self.weight[self.rest]) @ right[self.rest] ** 2
-                size += self.weight[self.first] @ first**2
-                rest = self._iterate(reduced, size * ACCURACY**2)
-            out[self.rest] = rest
-            first -= self.means @ rest
+        out, first = np.zeros_like(right), right[self.first]
+        first /= self.root
+        reduced = right[self.rest] - self.shared.T @ first
+        if isinstance(self.solver, Gradients):
+            size = (right[self.rest] ** 2 / self.weight[self.rest, None]).sum(axis=0)
+            out[self.rest] = self.solver.solve(reduced, size + (first**2).sum(axis=0))
+        else:
+            out[self.rest] = self.solver @ reduced
+        first -= self.shared @ out[self.rest]
+        first /= self.root
         out[self.first] = first
         return out
 
-    def generalized_inverse(self) -> Array:
-        """The dense generalized inverse of D'WD, for few levels."""
-        assert self.inverse is not None
-        return self.solve(np.eye(len(self.weight)))
 
-    def _redundant(self) -> int:
-        """One level per connected component with an earlier effect: exact for two effects."""
-        groups = [np.flatnonzero(self.effect == f) for f in np.unique(self.effect)]
-        groups.sort(key=len, reverse=True)
-        total = 0
-        for i, group in enumerate(groups):
-            rows = self.inner[group]
-            tables = [self.link[group], *(rows[:, earlier] for earlier in groups[:i])]
-            total += max(map(_components, tables))
-        return total
+def rank(cross: sparse.csr_matrix, effect: Array, present: Array) -> int:
+    """The number of levels less the redundant ones.
 
-    def _iterate(self, right: Array, goal: Array) -> Array:
-        diagonal = self.inner.diagonal() - self.link.multiply(self.means.T).sum(axis=1).A1
-        free = diagonal > 1e-12 * self.weight[self.rest]
-        jacobi = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=free)[:, None]
-        solution = np.zeros_like(right)
-
-        def converges(precondition: Callable[[Array], Array], steps: int) -> bool:
-            def run(part: Array) -> bool:
-                solution[:, part], done = self._gradients(
-                    right[:, part], solution[:, part], goal[part], precondition, steps
-                )
-                return done
-
-            parts = np.array_split(np.arange(len(goal)), 2 * -(-len(goal) // 48))
-            return all(list(in_threads(run, parts, self.link.nnz * len(goal))))
-
-        if converges(partial(np.multiply, jacobi), PATIENCE):
-            return solution
-        if converges(self._factorized(jacobi), MAX_ITERATIONS):
-            return solution
-        raise ConvergenceError(
-            f"The fixed effects did not converge in {MAX_ITERATIONS:,} iterations: their levels "
-            "are too weakly connected. Absorb fewer effects, or keep a well-connected subset."
-        )
-
-    def _gradients(
-        self, right: Array, a: Array, goal: Array, precondition: Callable, steps: int
-    ) -> tuple[Array, bool]:
-        """Preconditioned conjugate gradients from `a`, on all columns at once."""
-
-        def schur(v: Array) -> Array:
-            return self.inner @ v - self.link @ (self.means @ v)
-
-        residual = np.ascontiguousarray(right - schur(a) if a.any() else right)
-        direction, previous = np.zeros_like(residual), np.ones(len(goal))
-        norm = 1 / self.weight[self.rest]
-        for _ in range(steps):
-            live = norm @ residual**2 > goal
-            if not live.any():
-                return a, True
-            search = precondition(residual) * live
-            product = np.where(live, np.einsum("ij,ij->j", residual, search), 1)
-            direction = search + direction * (live * product / previous)
-            image = schur(direction)
-            curvature = np.einsum("ij,ij->j", direction, image)
-            step = np.divide(product, curvature, out=np.zeros(len(goal)), where=curvature > 0)
-            a = a + step * direction
-            residual = residual - step * image
-            previous = product
-        return a, False
-
-    def _factorized(self, jacobi: Array) -> Callable[[Array], Array]:
-        """A preconditioner exact for the second-largest effect, if its factors are affordable.
-
-        Graphs on which conjugate gradients crawl are thin, and thin graphs factor cheaply.
-        """
-        second = np.flatnonzero(self.effect == np.bincount(self.effect).argmax())
-        link, weight = self.link[second], self.weight[self.rest[second]]
-        if (np.bincount(link.indices).astype(float) ** 2).sum() > 4 * MAX_FILL:
-            return partial(np.multiply, jacobi)
-        laplacian = (sparse.diags(weight * (1 + 1e-9)) - link @ self.means[:, second]).tocsr()
-        order = csgraph.reverse_cuthill_mckee(laplacian, symmetric_mode=True)
-        banded = laplacian[order][:, order]
-        reach = np.arange(len(order)) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
-        if reach.sum() > MAX_FILL:
-            return partial(np.multiply, jacobi)
-        factors = splu(banded.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
-
-        def precondition(residual: Array) -> Array:
-            out = jacobi * residual
-            out[second[order]] = factors.solve(residual[second[order]])
-            return out
-
-        return precondition
+    With many levels, one is counted redundant for each connected component that an effect forms
+    with a larger one, as in reghdfe. That is exact for two effects, and otherwise conservative.
+    """
+    groups = _by_size(effect, present)
+    if sum(map(len, groups[1:])) <= DENSE_LEVELS:
+        return Absorber(cross, effect, present).rank
+    total = int(present.sum())
+    for i, group in enumerate(groups[1:], 1):
+        rows = cross[group]
+        total -= max(_components(rows[:, larger]) for larger in groups[:i])
+    return total
 
 
 def _components(table: sparse.csr_matrix) -> int:

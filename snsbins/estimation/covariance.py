@@ -120,7 +120,7 @@ def _hat(fit: Fit) -> Array:
         hat[ones, ones] += 1 / columns.weight
     else:
         raw = len(hat) - len(absorber.weight)
-        hat[raw:, raw:] += absorber.generalized_inverse()
+        hat[raw:, raw:] += absorber.solve(np.eye(len(absorber.weight)))
     return hat
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from .rows import Array
@@ -39,6 +40,11 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
     null[rest] = np.eye(k - rank)
     null *= scale[:, None]
     return inverse * scale * scale[:, None], null / np.abs(null).max(axis=0)
+
+
+def for_products(matrix: sparse.csr_matrix) -> Array | sparse.csr_matrix:
+    """The matrix in the form that multiplies faster: BLAS wins unless it is mostly zeros."""
+    return matrix.toarray() if 8 * matrix.nnz > matrix.shape[0] * matrix.shape[1] else matrix
 
 
 def matrix_power(symmetric: Array, power: float) -> Array:

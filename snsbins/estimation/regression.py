@@ -20,7 +20,7 @@ from scipy import linalg
 
 from .basis import Basis
 from .design import Design
-from .linear import invert
+from .linear import for_products, invert
 from .rows import Array, Block
 from .sample import Layout, Sample
 from .sums import Binned, Sums, cross_products
@@ -161,7 +161,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums) -> Partialled:
     else:
         by_level = sums.by_level(basis)[used]
         effects = sample.absorber.solve(by_level.T.toarray(order="C"))
-        explained = by_level @ effects
+        explained = for_products(by_level) @ effects
     return Partialled(
         basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight
     )

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .absorption import Absorber
+from .absorption import Absorber, rank
 from .rows import Array, Block, Distribution, Rows, add
 
 
@@ -91,7 +91,7 @@ def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
     if any(nested):
         # As in fixest and reghdfe: the cluster sums already pay for effects within clusters.
         charged = present & ~np.array(nested)[effect]
-        absorbed = Absorber(cross, effect, charged).rank if charged.any() else 1
+        absorbed = rank(cross, effect, charged) if charged.any() else 1
     return Sample(
         rows, x, layout, controls, absorber, absorbed, any(nested), tuple(stacked), counts
     )

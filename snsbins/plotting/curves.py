@@ -105,7 +105,7 @@ def draw_curve(
 
     if style.scatter:
         size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(fit.dots), 0.35, 1)
-        look = {"color": colour, "marker": marker, "s": size, "zorder": 3}
+        look = {"color": colour, "marker": marker, "s": size, "zorder": 3, "gid": "snsbins-dots"}
         own = normalize_kwargs(style.scatter_kws, Collection)
         if MarkerStyle(own.get("marker", marker)).is_filled() and "facecolor" not in own:
             # A rim sets a dot off from its step, but would wash out a crowd of them.
@@ -116,7 +116,7 @@ def draw_curve(
         if "c" in own:
             del look["color"]
         x = positions(ax.xaxis, fit.dots["x"])
-        artists.append(ax.scatter(x, fit.dots["y"], **look | {"gid": "snsbins-dots"} | own))
+        artists.append(ax.scatter(x, fit.dots["y"], **look | own))
 
     if fit.line is not None:
         steps = estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv

@@ -60,8 +60,8 @@ def _corners(ax: Axes, fit: Binscatter) -> Array:
             half = np.quantile(np.ptp(values, axis=1), 0.75) / 2
             middle = np.interp(x, where, table["y"])
             core += [middle - half, middle + half]
-        if fit.overlay is table:
-            core.append(np.interp(x, where, table["y"]))
+    if fit.overlay is not None and not fit.overlay.empty:
+        core.append(np.interp(x, place(fit.overlay["x"]), fit.overlay["y"]))
     low, high = np.hstack(core).min(), np.hstack(core).max()
     shown_x = np.hstack(xs)
     shown_y = np.hstack(ys).clip(low - ROOM_Y * (high - low), high + ROOM_Y * (high - low))
