@@ -11,6 +11,7 @@ import pandas as pd
 
 from . import _describing, _shape, _tables
 from ._binning import Selection, target_of
+from ._blas import one_blas_thread
 from ._docs import documented, spell_checked
 from ._fitting import Estimate, estimate_all
 from ._messages import suggest, warn
@@ -243,6 +244,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         return table
 
 
+@one_blas_thread()
 def fit_all(study: Study, options: Options) -> tuple[list[Binscatter], list[str]]:
     """A result for each curve, and the notes to warn of."""
     estimates, notes = estimate_all(study, options)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ._binning import choose_bins, target_of
+from ._blas import one_blas_thread
 from ._fitting import Estimate, fit_form, inference_shape, too_few
 from ._messages import plural
 from ._options import MAX_DEGREE, choice, whole
@@ -93,6 +94,7 @@ def _testable(fit: Fit) -> Fit:
     return fit
 
 
+@one_blas_thread()
 def run_test(estimate: Estimate, null: Any, notes: list[str]) -> ShapeTest:
     _require_joint(estimate)
     study, group, options = estimate.study, estimate.group, estimate.options
@@ -119,6 +121,7 @@ def run_test(estimate: Estimate, null: Any, notes: list[str]) -> ShapeTest:
     return ShapeTest(statistic, pvalue, null, len(partition), claim, round(1 - options.level, 12))
 
 
+@one_blas_thread()
 def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")

@@ -27,14 +27,14 @@ def dots(estimate: Estimate) -> pd.DataFrame:
     x, bins, partition = estimate.x, estimate.bins, estimate.partition
     decode = estimate.study.axis.decode
     columns = {
-        "bin": bins,
+        "bin": bins.copy(),
         "left": decode(partition.edges[bins]),
         "right": decode(partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
         "y": in_units(estimate, estimate.dots(x, bins, estimate.options.deriv)),
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def line(estimate: Estimate) -> pd.DataFrame | None:
@@ -57,7 +57,9 @@ def _trace(estimate: Estimate, curve: Curve, steps: int) -> pd.DataFrame:
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
     y = in_units(estimate, curve(grid.x, grid.bins, deriv))
-    return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+    return pd.DataFrame(
+        {"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece}, copy=False
+    )
 
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
@@ -74,10 +76,12 @@ def band(estimate: Estimate) -> pd.DataFrame | None:
         return None
     curve, deriv = estimate.inference.curve, estimate.options.deriv
     grid = known_grid(curve, deriv, _steps(estimate) if curve.basis.degree > deriv else 1)
-    return _limits(estimate, grid.x, grid.bins, estimate.critical_value).assign(piece=grid.piece)
+    return _limits(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
 
 
-def _limits(estimate: Estimate, x: Array, bins: Array, critical: float) -> pd.DataFrame:
+def _limits(
+    estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
+) -> pd.DataFrame:
     assert estimate.inference is not None
     found = estimate.inference.at(x, bins, estimate.options.deriv)
     lower, upper = found.limits(critical)
@@ -87,8 +91,9 @@ def _limits(estimate: Estimate, x: Array, bins: Array, critical: float) -> pd.Da
         "se": np.sqrt(found.variance) * estimate.group.summary.scale[-1],
         "lower": in_units(estimate, lower),
         "upper": in_units(estimate, upper),
+        **more,
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:

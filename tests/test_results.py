@@ -7,6 +7,7 @@ from dataclasses import fields
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import snsbins as sb
 from snsbins import _progress
@@ -95,6 +96,16 @@ def test_example_data_is_seeded_and_confounded():
         for c in (None, "ability")
     )
     assert raw > 1.5 * adjusted > 0
+
+
+def test_blas_threads_are_restored():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before = threads()
+        sb.binscatter(DF, x="x", y="y").test("linear")
+        assert threads() == before
 
 
 class Terminal(io.StringIO):

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from .rows import Array, in_threads
 
-ACCURACY = 1e-10  # of the normal equations, relative to their right-hand side
+ACCURACY = 1e-9  # of the normal equations, relative to their right-hand side
 PATIENCE = 30  # iterations before a graph counts as poorly connected
 MAX_ITERATIONS = 5000
 MAX_FILL = 5e7  # entries that a sparse factorization may take
@@ -58,15 +58,16 @@ class Gradients:
     def solve(self, right: Array, size: Array) -> Array:
         """`size` is each column's squared norm, against which its residual is judged."""
         goal = size * ACCURACY**2
-        parts = np.array_split(np.arange(len(goal)), 2 * -(-len(goal) // (2 * COLUMNS)))
+        step = min(8 * -(-len(goal) // 16), COLUMNS)  # whole vector registers, on two cores or more
+        parts = np.split(np.arange(len(goal)), range(step, len(goal), step))
         work = self.schur.shared.nnz * len(goal)
         found = in_threads(lambda part: self._quick(right.take(part, 1), goal[part]), parts, work)
         solution = np.empty_like(right)
         for part, (start, done) in zip(parts, list(found)):
             if not done:
                 rest = right.take(part, 1) - self.schur @ start
-                step, done = _iterate(self.schur, rest, goal[part], self._strong, MAX_ITERATIONS)
-                start += step
+                change, done = _iterate(self.schur, rest, goal[part], self._strong, MAX_ITERATIONS)
+                start += change
             if not done:
                 raise ConvergenceError(
                     f"The fixed effects did not converge in {MAX_ITERATIONS:,} iterations: their "

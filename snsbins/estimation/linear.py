@@ -26,7 +26,7 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
     if k == 0 or scaled.diagonal().max() <= TOLERANCE:
         return inverse, np.eye(k)
     with suppress(np.linalg.LinAlgError):
-        # The usual case. It also keeps SciPy's BLAS threads from competing with NumPy's.
+        # The usual case, and the quicker.
         plain = np.linalg.inv(scaled)
         if plain.diagonal().min() > 0 and np.abs(plain).max() < 0.01 / TOLERANCE:
             return (plain + plain.T) / 2 * scale * scale[:, None], np.empty((k, 0))

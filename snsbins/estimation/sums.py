@@ -18,8 +18,8 @@ from .sample import Layout, Sample, dummies
 
 
 def _product(left: Array, right: Array) -> Array:
-    """left @ right.T, in steps too small for BLAS to start threads that would fight ours."""
-    step = max(2**18 // max(len(left) * len(right), 1), 1024)
+    """left @ right.T, in steps small enough for BLAS's fast path."""
+    step = max(10**6 // max(len(left) * len(right), 1), 1024)
     out = left[:, :step] @ right[:, :step].T
     for i in range(step, left.shape[1], step):
         out += left[:, i : i + step] @ right[:, i : i + step].T
