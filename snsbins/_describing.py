@@ -74,7 +74,7 @@ def _uncertainty(estimate: Estimate) -> str:
     parts = [f"{100 * options.level:.6g}% {_words(kinds)}"]
     if not estimate.partition.discrete:
         parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
-    if estimate.inference.profile is not None:
+    if options.small_sample:
         parts.append("with finite-sample calibration")
     return ", ".join(parts)
 

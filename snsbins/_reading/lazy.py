@@ -103,7 +103,7 @@ class Survey:
         dropped, groups = {}, {}
         for key, rows, dropped[key] in table.split():
             if rows is None or len(rows):
-                x = sort_rows(table, rows)[1]
+                x = sort_rows(table, rows).x
                 groups[key] = summarize(table, rows, x), Sketch.of(x)
         levels = [labels.levels for labels in (*table.effects, *table.clusters)]
         axis = table.axis if groups else None  # a column of only None says nothing of its type
@@ -142,12 +142,12 @@ class Coding:
             return None
         factors = zip(self.levels, (*table.effects, *table.clusters))
         codes = [levels.get_indexer(own.levels)[own.codes] for levels, own in factors]
-        block = build_block(table, rows, *sort_rows(table, rows), self.summary, codes)
+        block = build_block(table, rows, sort_rows(table, rows), self.summary, codes)
         return reduce(combine, map(function, block.split()))
 
     def window(self, window: Window, table: Table) -> tuple | None:
         rows = self.rows(table)
-        return window.look(sort_rows(table, rows)[1]) if rows is None or len(rows) else None
+        return window.look(sort_rows(table, rows).x) if rows is None or len(rows) else None
 
 
 @dataclass(frozen=True)
@@ -159,9 +159,13 @@ class LazyRows:
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
         return self.frame.reduce(partial(self.coding.reduce, function, combine), combine)  # type: ignore[return-value]
 
+    @property
+    def rough(self) -> Distribution:
+        return self.sketch.rough()
+
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         if self.sketch.exact:
-            return self.sketch.rough()
+            return self.rough
         window = self.sketch.window(ranks, values)
         seen = self.frame.reduce(partial(self.coding.window, window), Window.merge)
         assert seen is not None
@@ -192,7 +196,7 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
     def group(key: tuple) -> Group:
         summary, sketch = survey.groups[key]
         rows = LazyRows(frame, Coding(key, replace(summary, values=None), survey.levels), sketch)
-        sample = describe(rows, summary.spread(sketch.rough()), layout_of(names, survey.levels))
+        sample = describe(rows, summary.spread, layout_of(names, survey.levels))
         return Group(key, sample, summary, survey.dropped[key])
 
     groups = together(group, list(survey.groups))

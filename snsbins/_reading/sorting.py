@@ -1,42 +1,66 @@
-"""Sort x: the largest single cost of a fit."""
+"""Put the rows in the order of x: the largest single cost of a fit.
+
+Moving rows straight to their places misses the cache every time. So they are first dealt into a
+few ranges of x, each small enough for the cache, and then ordered within each range.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ..estimation.rows import Array, in_threads
 
-PART = 2**15  # rows that fit in cache
+PART = 2**15  # rows
 
 
-def sort(x: Array) -> tuple[Array, Array]:
-    """The stable order of finite floats, and the sorted values.
+@dataclass(frozen=True)
+class Order:
+    """The stable order of some finite floats."""
 
-    NumPy sorts 8- and 16-bit integers in linear time, and nearly sorted floats in nearly linear
-    time. So deal the rows into ranges of x, and on several cores order each range by a coarse key
-    and then exactly. At worst, this is one merge sort.
-    """
+    x: Array  # sorted
+    dealt: Array | None  # where each row is dealt to, unless there is one range
+    ranges: list[tuple[slice, Array]]  # each range, and the order within it
+
+    def arrange(self, column: Array, out: Array, centre: float = 0, factor: float = 1) -> Array:
+        """Write (column - centre) * factor to `out`, in this order."""
+        if self.dealt is not None:
+            out[self.dealt] = column
+        for rows, within in self.ranges:
+            part = (column if self.dealt is None else out)[rows].take(within, mode="clip")
+            part -= centre
+            np.multiply(part, factor, out=out[rows])
+        return out
+
+
+def sort(x: Array) -> Order:
     parts = min(len(x) // PART, 256)
     if parts < 2:
-        return _sort_part(x)
+        within = _argsort(x)
+        return Order(x.take(within), None, [(slice(None), within)])
     low, high = np.quantile(x[:: len(x) // 1000], [0.01, 0.99])
     key = _coarse(x, low, high, parts).astype(np.uint8)
-    order, out = key.argsort(kind="stable"), np.empty(len(x))
-    bounds = np.append(key.searchsorted(np.arange(parts, dtype=np.uint8), sorter=order), len(x))
+    order = key.argsort(kind="stable")
+    bounds = [*key.searchsorted(np.arange(parts, dtype=np.uint8), sorter=order), len(x)]
+    ranges = [slice(a, b) for a, b in pairwise(bounds) if b > a]
+    dealt, out = np.empty_like(order), np.empty(len(x))
+    dealt[order] = np.arange(len(x))
+    out[dealt] = x
 
-    def finish(i: int) -> None:
-        rows = slice(bounds[i], bounds[i + 1])
-        inner, out[rows] = _sort_part(x.take(order[rows]))
-        order[rows] = order[rows].take(inner)
+    def finish(rows: slice) -> tuple[slice, Array]:
+        within = _argsort(out[rows])
+        out[rows] = out[rows].take(within, mode="clip")
+        return rows, within
 
-    list(in_threads(finish, np.flatnonzero(np.diff(bounds)).tolist(), len(x)))
-    return order, out
+    return Order(out, dealt, list(in_threads(finish, ranges, len(x))))
 
 
-def _sort_part(x: Array) -> tuple[Array, Array]:
+def _argsort(x: Array) -> Array:
+    """NumPy sorts 16-bit integers in linear time, and then nearly sorted floats in little more."""
     order = _coarse(x, x.min(), x.max(), 2**16).astype(np.uint16).argsort(kind="stable")
-    order = order.take(x.take(order).argsort(kind="stable"))
-    return order, x.take(order)
+    return order.take(x.take(order, mode="clip").argsort(kind="stable"), mode="clip")
 
 
 def _coarse(x: Array, low: float, high: float, count: int) -> Array:

@@ -15,7 +15,7 @@ import pandas as pd
 from .._messages import listing, plural, suggest
 from .._options import Options, Variables
 from .._progress import stage
-from ..estimation.rows import Array, Distribution, MemoryRows, T
+from ..estimation.rows import Array, MemoryRows, T
 from ..estimation.sample import Layout, Sample, describe
 from . import columns, values
 from .axis import Axis
@@ -118,12 +118,12 @@ def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study
 
 
 def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Group:
-    order, x = sort_rows(table, rows)
-    summary = summarize(table, rows, x)
+    order = sort_rows(table, rows)
+    summary = summarize(table, rows, order.x)
     factors = [*table.effects, *table.clusters]
-    block = build_block(table, rows, order, x, summary, [labels.codes for labels in factors])
+    block = build_block(table, rows, order, summary, [labels.codes for labels in factors])
     layout = layout_of(table.names, [labels.levels for labels in factors])
-    sample = describe(MemoryRows(block), summary.spread(Distribution(block.x)), layout)
+    sample = describe(MemoryRows(block), summary.spread, layout)
     return Group(key, sample, summary, dropped)
 
 

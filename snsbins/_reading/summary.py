@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._options import MAX_BINS
-from ..estimation.rows import Array, Block, Distribution, in_threads
+from ..estimation.rows import Array, Block, in_threads
 from ..estimation.sample import Spread
-from .sorting import PART, sort
+from .sorting import Order, sort
 from .table import Table
 
 
@@ -55,9 +55,10 @@ class Summary:
     def standardized(self, controls: Array) -> Array:
         return (controls - self.centre[:-1]) / self.scale[:-1]
 
-    def spread(self, rough: Distribution) -> Spread:
+    @property
+    def spread(self) -> Spread:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
-        return Spread(self.n, low, high, mean, self.variance**0.5, self.values, rough)
+        return Spread(self.n, low, high, mean, self.variance**0.5, self.values)
 
 
 def _take(column: Array, rows: Array | None) -> Array:
@@ -94,29 +95,19 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     return Summary(n, weight, low, high, means, variance, values)
 
 
-def sort_rows(table: Table, rows: Array | None) -> tuple[Array, Array]:
-    """The order of x among these rows, and x in that order."""
+def sort_rows(table: Table, rows: Array | None) -> Order:
     return sort(_take(table.x, rows))
 
 
 def build_block(
-    table: Table, rows: Array | None, order: Array, x: Array, summary: Summary, codes: list[Array]
+    table: Table, rows: Array | None, order: Order, summary: Summary, codes: list[Array]
 ) -> Block:
-    """Gather, centre and scale. `codes` are those of the effects and then of the clusters."""
-    # Writing each row to its place is faster than fetching it: the processor need not wait.
-    n, centre, scale = len(order), summary.centre, summary.scale
-    place = np.empty(n, dtype=np.intp)
-    place[order] = np.arange(n)
+    """Sort, centre and scale. `codes` are those of the effects and then of the clusters."""
+    n, split = len(order.x), len(table.effects)
     z, coded = np.empty((len(table.z), n)), np.empty((len(codes), n), dtype=np.int32)
-
-    def move(i: int) -> None:
-        column = _take(table.z[i], rows)
-        for start in range(0, n, PART):
-            part = slice(start, start + PART)
-            z[i][place[part]] = (column[part] - centre[i]) * (1 / scale[i])
-
-    list(in_threads(move, range(len(z)), z.size))
-    for out, column in zip(coded, codes):
-        out[place] = _take(column, rows)
-    w = None if table.w is None else (_take(table.w, rows) / summary.weight * summary.n).take(order)
-    return Block(x, z, w, coded[: len(table.effects)], coded[len(table.effects) :])
+    jobs: list[tuple] = [*zip(table.z, z, summary.centre, 1 / summary.scale), *zip(codes, coded)]
+    w = None if table.w is None else np.empty(n)
+    if w is not None:
+        jobs.append((table.w, w, 0, summary.n / summary.weight))
+    list(in_threads(lambda job: order.arrange(_take(job[0], rows), *job[1:]), jobs, z.size))
+    return Block(order.x, z, w, coded[:split], coded[split:])

@@ -14,7 +14,7 @@ from .rows import Array, Block
 from .sample import Layout, Sample
 from .sums import Binned, Sums, block_products
 
-ENOUGH = 50_000  # rows that show whether a control is a function of x
+ENOUGH = 20_000  # rows that show whether a control is a function of x
 REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
 
 
@@ -32,8 +32,8 @@ def diagnose(sample: Sample) -> Diagnosis:
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
-    line = parametric(by_cutoffs(x.rough, x, NONE), x, 1)
-    cubics = spline(by_count(x.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
+    line = parametric(by_cutoffs(sample.rows.rough, x, NONE), x, 1)
+    cubics = spline(by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
     sums, local = sample.rows.reduce(partial(_sums, line, cubics, layout, x.n // ENOUGH + 1))
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 

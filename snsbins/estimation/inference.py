@@ -67,6 +67,7 @@ class Inference:
     curve: Curve
     cov: Array
     profile: Profile | None
+    df: float = np.inf  # without a profile
 
     def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
         if self.profile is not None and self.cov.any():
@@ -79,8 +80,8 @@ class Inference:
     def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
         design = self.curve.basis.design(x, bins, deriv)
         variance = design.variances(self.cov)
-        endless, flat = np.full(len(x), np.inf), np.zeros(len(x))
-        return Estimates(self.curve.values(design), variance, variance, endless, flat)
+        df, flat = np.full(len(x), float(self.df)), np.zeros(len(x))
+        return Estimates(self.curve.values(design), variance, variance, df, flat)
 
     def process(self, deriv: int) -> Design:
         """The design on a grid fine enough for the supremum of the standardized curve."""
@@ -98,7 +99,9 @@ class Inference:
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
     """One pass over the residuals."""
     if not small_sample or vce == "const":
-        return Inference(fit.curve, covariance(fit, vce)[0], None)
+        return Inference(
+            fit.curve, covariance(fit, vce)[0], None, fit.spare if small_sample else np.inf
+        )
     cov, sums = covariance(fit, vce, calibration.collector(fit))
     return Inference(fit.curve, cov, calibration.profile(fit, vce, sums))
 
@@ -121,13 +124,21 @@ def suprema(design: Design, cov: Array, simulation: Simulation, level: float = 0
 
     def batch(start: int) -> Array:
         shape = len(root), min(step, n_sims - start)
-        normal = np.random.default_rng([simulation.seed, start]).standard_normal(shape, np.float32)
+        normal = _normal(np.random.default_rng([simulation.seed, start]), *shape)
         paths = standard @ (root @ normal)
         return np.stack([paths.max(axis=0), -paths.min(axis=0)])
 
     step = max(2**15 // len(root), 128)
     draws = in_threads(batch, range(0, n_sims, step), len(root) * n_sims)
     return np.hstack(list(draws)).astype(float)
+
+
+def _normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
+    """Standard normal draws by Box and Muller's method, which vectorizes where NumPy's cannot."""
+    radius, angle = rng.random((2, -(-rows // 2), columns), np.float32)
+    radius = np.sqrt(-2 * np.log(1 - radius))
+    angle *= np.float32(2 * np.pi)
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:rows]
 
 
 def _enough(coefficients: int, level: float) -> int:

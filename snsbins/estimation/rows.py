@@ -16,6 +16,8 @@ Array = NDArray[Any]
 T = TypeVar("T")
 Combine = Callable[[Any, Any], Any]
 
+BLOCK, CODED_BLOCK = 2**16, 2**19  # rows
+
 
 @dataclass(frozen=True)
 class Block:
@@ -31,6 +33,10 @@ class Block:
     def weights(self) -> Array:
         return np.ones(len(self.x)) if self.w is None else self.w
 
+    @property
+    def coded(self) -> bool:
+        return bool(len(self.effects) or len(self.clusters))
+
     def weigh(self, values: Array) -> Array:
         return values if self.w is None else values * self.w
 
@@ -41,7 +47,7 @@ class Block:
 
     def split(self) -> list[Block]:
         """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
-        size = 2**19 if len(self.effects) or len(self.clusters) else 2**16
+        size = CODED_BLOCK if self.coded else BLOCK
         return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
 
 
@@ -95,6 +101,10 @@ class Ranked(Protocol):
 class Rows(Ranked, Protocol):
     """A source of blocks. Each call costs one pass over the data at most."""
 
+    @property
+    def rough(self) -> Distribution:
+        """The distribution of x as known without a pass, which may be approximate."""
+
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
         """Apply `function` to every block and combine the results."""
 
@@ -106,7 +116,13 @@ class MemoryRows:
     block: Block
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
-        return reduce(combine, in_threads(function, self.block.split(), len(self.block.x)))
+        # Plain blocks make many short calls, for which threads only queue on the interpreter.
+        work = len(self.block.x) if self.block.coded else 0
+        return reduce(combine, in_threads(function, self.block.split(), work))
+
+    @property
+    def rough(self) -> Distribution:
+        return Distribution(self.block.x)
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
-        return Distribution(self.block.x)
+        return self.rough

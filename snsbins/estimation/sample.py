@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .absorption import Absorber, rank
-from .rows import Array, Block, Distribution, Rows, add
+from .rows import Array, Block, Rows, add
 
 
 class EstimationError(ValueError):
@@ -26,7 +26,6 @@ class Spread:
     mean: float
     sd: float
     values: Array | None  # the distinct values, if few enough to give each a bin
-    rough: Distribution  # known without a pass, but maybe only approximately
 
 
 @dataclass(frozen=True)

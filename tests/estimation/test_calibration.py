@@ -38,6 +38,13 @@ def test_a_mean_of_symmetric_data_gets_about_students_interval():
     assert found["upper"][0] == pytest.approx(stats.t.ppf(0.975, 39) * stats.sem(y[:40]), rel=0.02)
 
 
+def test_constant_variance_gets_students_interval():
+    found = sb.binscatter(
+        simulated(30), x="x", y="y", bins=2, vce="const", ci="pointwise"
+    ).intervals
+    close((found["upper"] - found["y"]) / found["se"], [stats.t.ppf(0.975, 27)] * 2)
+
+
 def test_a_small_proportion_leans_as_the_exact_interval_does():
     y = np.tile(np.arange(400) < 12, 2)
     found = sb.binscatter(x=np.repeat([0, 1], 400), y=y, ci="pointwise").intervals.iloc[0]

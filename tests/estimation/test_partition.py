@@ -31,7 +31,7 @@ def awkward_x(seed):
 
 
 def spread(x):
-    return Spread(len(x), x.min(), x.max(), x.mean(), x.std(), None, Distribution(x))
+    return Spread(len(x), x.min(), x.max(), x.mean(), x.std(), None)
 
 
 @given(st.integers(0, 9999), st.integers(1, 80))

@@ -206,6 +206,7 @@ def test_the_data_is_neither_changed_nor_kept():
 @given(st.integers(0, 999), st.sampled_from([5, 70_000, 450_000]), st.sampled_from([0, 1, 12]))
 def test_sort(seed, n, spread):
     x = np.random.default_rng(seed).lognormal(0, spread, n).round(seed % 9) - 1
-    order, values = sort(x)
+    found = sort(x)
+    order, values = found.arrange(np.arange(n), np.empty(n, dtype=int)), found.x
     assert np.array_equal(order, np.argsort(x, kind="stable"))
     assert np.array_equal(values, x[order])
