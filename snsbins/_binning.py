@@ -14,7 +14,7 @@ from ._reading.study import Group
 from ._reading.table import encode_edges
 from .estimation.partition import Partition, by_count, by_edges, by_value
 from .estimation.rows import Array
-from .estimation.sample import EstimationError
+from .estimation.sample import EstimationError, Spread
 from .estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 
 MIN_ROWS = 20  # for a selector
@@ -97,7 +97,16 @@ def target_of(axis: Axis, options: Options) -> Target:
     return Target(options.degree, options.smooth, options.deriv, uniform, cutoffs, options.vce)
 
 
+def check_range(x: Spread, power: int) -> None:
+    """Refuse a range of x that floating point cannot raise to this power and square."""
+    if x.high > x.low and abs(np.log10(x.high - x.low)) * power > 140:
+        raise ValueError(
+            f"x spans {x.high - x.low:.1g}, too extreme a scale for this fit. Rescale it."
+        )
+
+
 def choose_bins(group: Group, axis: Axis, bins: Any, target: Target, notes: list[str]) -> Partition:
+    check_range(group.sample.x, max(2 * target.deriv, target.degree + 1))
     rows, x, cutoffs = group.sample.rows, group.sample.x, np.array(target.cutoffs)
     distinct = np.inf if x.values is None else len(x.values)
     if isinstance(bins, tuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._adjustment import adjusted, check_vce
-from ._binning import MIN_CLUSTERS, choose_bins, encode_cutoffs, target_of
+from ._binning import MIN_CLUSTERS, check_range, choose_bins, encode_cutoffs, target_of
 from ._messages import listing, plural
 from ._options import Options
 from ._progress import stage
@@ -217,5 +217,6 @@ def fit_form(
         form = Regressors(form, study.axis, name)
         form.check(sample.x.low, sample.x.high)
     assert isinstance(form, int | Regressors)
+    check_range(sample.x, form if isinstance(form, int) else 1)
     stretches = by_cutoffs(sample.rows, sample.x, encode_cutoffs(study.axis, options))
     return regress(sample, parametric(stretches, sample.x, form), at=at)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, TypeVar
@@ -123,7 +123,7 @@ def flag(name: str, value: Any) -> bool:
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"`{name}` must be a whole number, not {value!r}.")
-    if float(value) > most:
+    if most < value:
         raise ValueError(f"`{name}` is {value:,}, but the limit is {most:,}.")
     if value < least or value % 1 != 0:
         raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
@@ -138,7 +138,7 @@ def check_clustered(clustered: bool, vce: str) -> None:
 def check_bins(bins: Any) -> Any:
     if isinstance(bins, str):
         return choice("bins", bins, ("dpi", "rot", "unique"))
-    if not hasattr(bins, "__len__"):
+    if not isinstance(bins, Sized) or not np.iterable(bins):
         return whole("bins", bins, 1, MAX_BINS)
     if len(bins) - 1 > MAX_BINS:
         raise ValueError(f"`bins` has {len(bins):,} edges, but the limit is {MAX_BINS:,} bins.")
@@ -187,7 +187,7 @@ def _level(level: Any) -> float:
 def _at(at: Any) -> Any:
     if not hasattr(at, "items"):
         return choice("at", at, ("mean", "median", "zero"))
-    return dict(at.items())
+    return dict(at.items()) or "mean"
 
 
 def _overlay(overlay: Any) -> int | Callable | None:

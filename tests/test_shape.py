@@ -44,6 +44,7 @@ def test_parametric_nulls():
     assert fit.test(np.log).pvalue > 0.05
     assert max(fit.test(2).pvalue, fit.test(np.sqrt).pvalue) < 0.01
     assert fit.test(lambda x: x).statistic == pytest.approx(fit.test("linear").statistic, rel=1e-6)
+    assert fit.test(lambda x: x > 5).statistic == fit.test("constant").statistic
     assert fit.test(0).statistic == fit.test("constant").statistic
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Hashable, Mapping, Set, Sized
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -107,7 +107,8 @@ def _items(role: str, spec: Any, names: list[Hashable]) -> list:
         return [Column(role, k, v) for k, v in load(source, names_in(source)).items()]
     if isinstance(spec, np.ndarray) and spec.ndim == 2:
         return [Column(role, f"{role}[{i}]", column) for i, column in enumerate(spec.T)]
-    if not isinstance(spec, list | tuple | set | pd.Index):
+    few_names = isinstance(spec, np.ndarray) and spec.dtype.kind in "OU" and len(spec) <= len(names)
+    if not few_names and not isinstance(spec, list | tuple | Set | pd.Index):
         return [spec]
     items = list(spec)
     # A plain list is one vector if it reads as values: it is long and names no column.

@@ -68,6 +68,8 @@ def _take(column: Array, rows: Array | None) -> Array:
 def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     n = len(sorted_x)
     w = None if table.w is None else _take(table.w, rows)
+    if w is not None and not 1e-200 < w.max() < 1e200:
+        raise ValueError("`weights` are beyond 1e200 or below 1e-200. Rescale them.")
     weight = float(n if w is None else w.sum())
     share = None if w is None else w / weight
 

@@ -104,6 +104,14 @@ def read_table(
 
     controls, z = [], []
     for i, column in enumerate(t[0] for t in terms if t[0].role == "controls"):
+        if (
+            column.name is not None
+            and column.name == outcome.name
+            and column.values.equals(outcome.values)
+        ):
+            raise ValueError(
+                f"{column} is the outcome itself, which leaves nothing to show. Remove it."
+            )
         numeric = _control(column, whole)
         if numeric is None:
             absorb.append((column,))

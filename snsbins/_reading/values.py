@@ -74,7 +74,7 @@ def _parse(value: Any) -> float | None:
     if isinstance(value, Real | Decimal | np.bool_):
         return float(value)
     if isinstance(value, str):
-        text = value.strip()
+        text = value.strip().replace("\N{MINUS SIGN}", "-")
         return np.nan if text in BLANKS else float(text) if NUMBER.fullmatch(text) else None
     return None
 
@@ -115,7 +115,8 @@ def holds_numbers(column: Column, levels: pd.Index) -> bool:
     # Amounts with a stray word or a thousands separator must not pass for fixed effects.
     others = [level for level, value in zip(levels, parsed) if value is None]
     formatted = [v for v in others if isinstance(v, str) and FORMATTED.fullmatch(v.strip())]
-    if (fractions or formatted) and len(values) + len(formatted) > len(levels) / 2:
+    mostly = (fractions or formatted) and len(values) + len(formatted) > len(levels) / 2
+    if mostly or np.count_nonzero(values % 1) > max(len(levels) / 10, 2):
         raise _not_a_number(column, (formatted or others)[0])
     return False
 

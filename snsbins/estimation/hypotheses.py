@@ -37,7 +37,7 @@ def shape_test(
     else:
         # A point on a cutoff takes the side of its bin.
         side = null.basis.partition.locate(curve.basis.centre[points.bins])
-        expected = null(points.x, side, order)
+        expected = null.basis.design(points.x, side, order) @ null.coef
     process = inference.process(order)
     if order < deriv:
         stretch = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]

@@ -62,8 +62,11 @@ def _corners(ax: Axes, fit: Binscatter) -> Array:
             core += [middle - half, middle + half]
     if fit.overlay is not None and not fit.overlay.empty:
         core.append(np.interp(x, place(fit.overlay["x"]), fit.overlay["y"]))
+    shown_x, shown_y = np.hstack(xs), np.hstack(ys)
     low, high = np.hstack(core).min(), np.hstack(core).max()
-    shown_x = np.hstack(xs)
-    shown_y = np.hstack(ys).clip(low - ROOM_Y * (high - low), high + ROOM_Y * (high - low))
+    bottom, top, room = shown_y.min(), shown_y.max(), ROOM_Y * (high - low)
+    # Cut only a real flare: a band that just grazes the edge would look like a mistake.
+    bottom = low - room if bottom < low - 2 * room else bottom
+    top = high + room if top > high + 2 * room else top
     ends = np.array([shown_x.min(), shown_x.max()])
-    return np.column_stack([np.exp(ends) if log else ends, [shown_y.min(), shown_y.max()]])
+    return np.column_stack([np.exp(ends) if log else ends, [bottom, top]])

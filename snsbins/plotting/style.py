@@ -8,8 +8,9 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
-from matplotlib.colors import is_color_like
+from matplotlib.colors import Colormap, is_color_like
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest
@@ -75,6 +76,8 @@ class Style:
         palette = self.palette
         if palette is None and count > len(mpl.rcParams["axes.prop_cycle"]):
             palette = "husl"
+        if isinstance(palette, Colormap):
+            return list(palette(np.linspace(0, 1, count + 2)[1:-1]))
         try:
             return sns.color_palette(palette, count)
         except (ValueError, TypeError) as error:

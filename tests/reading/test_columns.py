@@ -137,6 +137,19 @@ def test_other_text(column, value):
         fit(DF.assign(**{column: [value, *DF[column][1:].astype(str)]}))
 
 
+def test_minus_signs_in_a_control():
+    df = DF.assign(a=DF["a"] - 1)
+    text = df["a"].map(repr)
+    same_fit(fit(df.assign(a=text.str.replace("-", "\N{MINUS SIGN}"))), fit(df))
+    with pytest.raises(ValueError, match=r"'a'.* holds '[\d.]+-'"):
+        fit(df.assign(a=text.str.replace(r"^-(.*)", r"\1-", regex=True)))
+
+
+def test_ranges_as_text_are_categories():
+    ranges = DF["h"].map({0: "0", 1: "1-5", 2: "6-10", 3: "11+"})
+    same_fit(fit(controls=ranges), fit(controls=None, absorb="h"))
+
+
 def test_whole_numbers_as_text_in_controls():
     df = DF.assign(zip=DF["g"].map("{:05}".format))
     with pytest.raises(ValueError, match=r"'zip'.*absorb=.*to_numeric"):
@@ -175,6 +188,11 @@ def test_indexes_and_names():
     same_fit(fit(DF.set_index(["c", "x"]), cluster="c"), fit(cluster="c"))
     numbered = DF.rename(columns={"x": 0, "y": 1, "a": ("a", 2), "w": 3.5})
     same_fit(fit(numbered, x=0, y=1, controls=("a", 2), weights=3.5), fit())
+
+
+def test_names_in_any_container():
+    for names in (("a", "b"), DF.columns[1:3], np.array(["a", "b"]), {"a": 0, "b": 0}.keys()):
+        same_fit(fit(controls=names), fit(controls=["a", "b"]))
 
 
 def test_vectors():
