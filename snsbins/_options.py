@@ -123,7 +123,7 @@ def flag(name: str, value: Any) -> bool:
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"`{name}` must be a whole number, not {value!r}.")
-    if most < value:
+    if not value <= most and value == value:  # NaN is refused below
         raise ValueError(f"`{name}` is {value:,}, but the limit is {most:,}.")
     if value < least or value % 1 != 0:
         raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
