@@ -104,9 +104,9 @@ class Profile:
         local = self.basis.local(x, bins, deriv)
         size = np.abs(local).max(axis=0)  # divided out, as fourth powers could overflow
         a = np.einsum("mg,gmoc->goc", local / np.where(size > 0, size, 1), self.reach[bins])
-        square, (w1, w2, w3, lever) = a * a, self.powers[:, bins]
+        square, (w1, w2, w3, lever) = a * a, self.powers.take(bins, axis=1)
         second = np.einsum("goc,goc->go", square, w2)
-        third = np.einsum("goc,goc,goc->go", square, a, w3)
+        third = np.einsum("goc,goc->go", square * a, w3)
 
         # Counts and leverage take weights as precisions, so a row's share is a_i^2 / w_i.
         shares = np.einsum("goc,goc->go", square, w1)
@@ -117,7 +117,7 @@ class Profile:
             shared = np.maximum(shared, both)
         if deriv:
             shared *= UNEVEN
-        count = _ratio(total**2, np.einsum("goc,goc,goc->g", square, square, w2) + shared, 1)
+        count = _ratio(total**2, np.einsum("goc,goc->g", square * square, w2) + shared, 1)
         leverage = _ratio(np.einsum("goc,goc->g", square, lever), total, 0)
         leverage = (leverage + _ratio(shared, total**2, 0)).clip(0, MOST_LEVERAGE)
 

@@ -56,7 +56,7 @@ def diagnose(sample: Sample) -> Diagnosis:
 def _sums(line: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
     few = block.select(np.arange(0, len(block.x), step))
     binned, controls = Binned.of(few, cubics), few.z[:-1]
-    gram, mixed = (binned.products(binned.local.copy(), z) for z in (binned.local, controls))
+    gram, mixed = binned.products(controls)
     squares, filled = np.zeros((len(gram), len(controls))), binned.counts > 0
     squares[filled] = np.add.reduceat(controls**2, binned.bounds[:-1][filled], axis=1).T
     return block_products(line, layout, True, block), (gram, mixed, squares)

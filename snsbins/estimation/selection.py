@@ -108,10 +108,10 @@ def _polynomial_sums(
 ) -> tuple:
     """The cross-products with y, those with y^2, and the moments of [1, t] over f^2q."""
     binned = Binned.of(block, basis)
-    line = binned.local[:2]
+    line = replace(binned, local=binned.local[:2])
     weight = block.weigh(_density(x, target, block.x, -2 * target.order))
     squared = block_products(basis, layout, True, _squared(block)) if target.deriv else None
-    return binned.cross(block.w, layout, square), squared, binned.products(line * weight, line)
+    return binned.cross(block.w, layout, square), squared, line.products(block.z[:0], weight)[0]
 
 
 def _weighted_noise(

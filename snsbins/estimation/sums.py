@@ -16,14 +16,18 @@ from .basis import Basis
 from .rows import Array, Block
 from .sample import Layout, Sample, dummies
 
+IN_CACHE = 2**15  # numbers to multiply at a time
 
-def _product(left: Array, right: Array) -> Array:
-    """left @ right.T, in steps small enough for BLAS's fast path."""
-    step = max(10**6 // max(len(left) * len(right), 1), 1024)
-    out = left[:, :step] @ right[:, :step].T
-    for i in range(step, left.shape[1], step):
-        out += left[:, i : i + step] @ right[:, i : i + step].T
-    return out
+
+def _weighted(values: Array, weights: Array | None, rows: slice) -> Array:
+    """Always a copy, because NumPy hands a @ a.T to a routine that is slow for thin matrices."""
+    return values[:, rows].copy() if weights is None else values[:, rows] * weights[rows]
+
+
+def _square(z: Array, weights: Array | None) -> Array:
+    step = max(IN_CACHE // len(z), 1024)
+    parts = (slice(start, start + step) for start in range(0, z.shape[1], step))
+    return np.sum([_weighted(z, weights, rows) @ z[:, rows].T for rows in parts], axis=0)
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,18 @@ class Binned:
         bounds = basis.partition.bounds(block.x)
         return cls(block, bounds, basis.columns(block.x, bounds))
 
-    def products(self, left: Array, right: Array) -> Array:
-        """left @ right.T within each bin."""
-        out, bounds = np.zeros((len(self.bounds) - 1, len(left), len(right))), self.bounds.tolist()
+    def products(self, right: Array, weights: Array | None = None) -> tuple[Array, Array]:
+        """In each bin, the weighted local columns by themselves and by the rows of `right`."""
+        width, bounds = len(self.local), self.bounds.tolist()
+        own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(right)))
+        step = IN_CACHE // max(width, min(len(right), 32))
         for j in np.flatnonzero(self.counts).tolist():
-            rows = slice(bounds[j], bounds[j + 1])
-            out[j] = _product(left[:, rows], right[:, rows])
-        return out
+            for start in range(bounds[j], bounds[j + 1], step):
+                rows = slice(start, min(start + step, bounds[j + 1]))
+                weighted = _weighted(self.local, weights, rows)
+                own[j] += weighted @ self.local[:, rows].T
+                mixed[j] += weighted @ right[:, rows].T
+        return own, mixed
 
     @property
     def counts(self) -> Array:
@@ -69,13 +78,10 @@ class Binned:
     def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
         """Weighted cross-products: local by local, local by z, z by z, and raw by levels."""
         z, levels = self.block.z, None
-        # Copies, because NumPy hands a @ a.T to a routine that is slow for thin matrices.
-        weighted = self.local.copy() if weights is None else self.local * weights
         if layout.effects:
             values = np.ones(z.shape[1]) if weights is None else weights
             levels = self.by_level(dummies(self.block.effects, layout.effects, values))
-        by_z = _product(z.copy() if weights is None else z * weights, z) if square else None
-        return self.products(weighted, self.local), self.products(weighted, z), by_z, levels
+        return *self.products(z, weights), _square(z, weights) if square else None, levels
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def test_equals_dummies(solver, absorb, extra):
 
 
 def test_singletons(solver):
-    check(DF.assign(f=DF["f"].where(DF.index > 60, DF.index + 100)), absorb=["f", "g"])
+    check(DF.assign(f=np.where(DF.index > 60, DF["f"], DF.index + 100)), absorb=["f", "g"])
 
 
 def test_nested_effects(solver):

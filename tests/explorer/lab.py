@@ -11,8 +11,6 @@ import time
 import urllib.request
 from contextlib import contextmanager
 
-import nbformat
-
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -72,6 +70,7 @@ def _server(folder):
 @contextmanager
 def notebook(folder, source, theme="Light", width=1400):
     """The page of a one-cell notebook, after running the cell."""
+    import nbformat
     from playwright.sync_api import sync_playwright
 
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
