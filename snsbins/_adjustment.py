@@ -74,7 +74,7 @@ def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") 
             "constant, or collinear with the other controls and fixed effects."
         )
     kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
-    return replace(sample, controls=kept, square=found.square)
+    return replace(sample, controls=kept, quadratic=found.quadratic)
 
 
 def _residualized(study: Study, group: Group) -> Group:

@@ -15,11 +15,12 @@ from ._reading.axis import Regressors
 from ._reading.study import Group, Study
 from .estimation.basis import parametric, spline
 from .estimation.covariance import covariance
-from .estimation.inference import Inference, Simulation, infer
+from .estimation.inference import Inference, infer
 from .estimation.partition import Partition, by_count, by_cutoffs
 from .estimation.regression import Curve, Fit, bin_means, regress
 from .estimation.rows import Array
 from .estimation.sample import EstimationError
+from .estimation.simulation import Simulation
 from .estimation.sums import Sums, cross_products
 
 MIN_SPARE = 5  # residual degrees of freedom for a variance

@@ -12,9 +12,10 @@ from scipy import linalg
 from ._fitting import Estimate
 from .estimation.basis import Features
 from .estimation.design import Design
-from .estimation.inference import known_grid, normal_critical_value
+from .estimation.inference import known_grid
 from .estimation.regression import Curve
 from .estimation.rows import Array, Block
+from .estimation.simulation import normal_critical_value
 
 
 def in_units(estimate: Estimate, values: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..estimation.rows import Array, in_threads
 
-PART = 2**15  # rows
+PART, CHUNK = 2**15, 2**16  # rows in a range, and rows dealt at a time
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,10 @@ class Order:
         if self.dealt is not None:
             out[self.dealt] = column
         for rows, within in self.ranges:
-            part = (column if self.dealt is None else out)[rows].take(within, mode="clip")
-            part -= centre
-            np.multiply(part, factor, out=out[rows])
+            # The arithmetic goes first: it reads in sequence, and leaves the range in the cache.
+            part = (column if self.dealt is None else out)[rows] - centre
+            part *= factor
+            part.astype(out.dtype, copy=False).take(within, out=out[rows], mode="clip")
         return out
 
 
@@ -41,13 +42,26 @@ def sort(x: Array) -> Order:
         within = _argsort(x)
         return Order(x.take(within), None, [(slice(None), within)])
     low, high = np.quantile(x[:: len(x) // 1000], [0.01, 0.99])
-    key = _coarse(x, low, high, parts).astype(np.uint8)
-    order = key.argsort(kind="stable")
-    bounds = [*key.searchsorted(np.arange(parts, dtype=np.uint8), sorter=order), len(x)]
-    ranges = [slice(a, b) for a, b in pairwise(bounds) if b > a]
-    dealt, out = np.empty_like(order), np.empty(len(x))
-    dealt[order] = np.arange(len(x))
-    out[dealt] = x
+    chunks = [slice(i, i + CHUNK) for i in range(0, len(x), CHUNK)]
+    dealt, out = np.empty(len(x), np.intp), np.empty(len(x))
+
+    def count(chunk: slice) -> tuple[Array, Array]:
+        key = _coarse(x[chunk], low, high, parts).astype(np.uint8)
+        order = key.argsort(kind="stable")
+        starts = key.searchsorted(np.arange(parts, dtype=np.uint8), sorter=order)
+        return order, np.diff(starts, append=len(key))
+
+    orders, counts = zip(*in_threads(count, chunks, len(x)))
+    # A range holds its rows of the first chunk, then those of the second, and so on.
+    ends = np.cumsum(np.transpose(counts)).reshape(parts, -1)
+
+    def deal(i: int) -> None:
+        shifts = (ends[:, i] - counts[i].cumsum()).repeat(counts[i])
+        dealt[chunks[i]][orders[i]] = shifts + np.arange(len(shifts))
+        out[dealt[chunks[i]]] = x[chunks[i]]
+
+    list(in_threads(deal, range(len(chunks)), len(x)))
+    ranges = [slice(a, b) for a, b in pairwise([0, *ends[:, -1]]) if b > a]
 
     def finish(rows: slice) -> tuple[slice, Array]:
         within = _argsort(out[rows])

@@ -57,7 +57,7 @@ class Study:
             return np.zeros(len(names))
         if at == "median":
             return np.array([self._median(i) for i in range(len(names))])
-        point = reduce(add, (group.summary for group in self.groups)).centre[:-1]
+        point = reduce(add, (group.summary for group in self.groups)).centre[:-1].copy()
         for name, value in at.items() if isinstance(at, dict) else ():
             if str(name) in self.names.effects:
                 raise ValueError(f"`at` names {name!r}, a fixed effect; those are averaged over.")

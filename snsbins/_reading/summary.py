@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,12 +43,12 @@ class Summary:
             values if values is not None and len(values) <= MAX_BINS else None,
         )
 
-    @property
+    @cached_property
     def centre(self) -> Array:
         """Of the controls and the outcome. A constant column becomes exactly zero."""
         return np.clip(self.mean, self.low, self.high)[1:]
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         reach = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
         return np.where(reach > 0, reach, 1.0)

@@ -24,10 +24,10 @@ DAY = np.timedelta64(1, "D")
 def kind(series: pd.Series) -> str:
     """One of number, date, duration, category, and text for anything else."""
     dtype = series.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
-        return "category"
     if dtype.kind in "biuf":
         return "number"
+    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+        return "category"
     if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
         return "date"
     if dtype.kind == "m":

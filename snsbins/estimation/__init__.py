@@ -16,6 +16,7 @@ identification  controls and effects that leave no curve to estimate
 covariance      sandwich variances
 selection       the number of bins
 calibration     finite-sample corrections
+simulation      the supremum of a Gaussian process
 inference       intervals and the uniform band
 hypotheses      tests of shape and of equal curves
 """

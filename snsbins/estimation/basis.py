@@ -97,7 +97,7 @@ def spline(partition: Partition, degree: int, smooth: int, width: int = 0) -> Ba
     flat = partition.left == partition.right
     centre = partition.left / 2 + partition.right / 2
     scale = np.where(flat, 1, partition.right - partition.left) / 2
-    maps = np.zeros((len(partition), max(width, degree + 1, 2), degree + 1))
+    maps = np.zeros((len(partition), max(width, degree + 1), degree + 1))
     maps[~flat, : degree + 1] = _pieces(partition, degree, smooth, centre, scale)[~flat]
     maps[partition.points, 0, 0] = 1
 

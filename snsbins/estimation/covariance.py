@@ -94,7 +94,7 @@ def _nothing(binned: Binned, errors: Array) -> None:
 
 
 def _squares(binned: Binned, errors: Array) -> float:
-    return float(np.einsum("i,i", binned.block.weigh(errors), errors))
+    return float(binned.block.weigh(errors) @ errors)
 
 
 def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors: Array) -> tuple:

@@ -27,6 +27,9 @@ class Design:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: Array) -> Design:
+        return Design(self.values[rows], self.index[rows])
+
     def __matmul__(self, other: Array) -> Array:
         return np.einsum("ia,ia...->i...", self.values, other[self.index])
 

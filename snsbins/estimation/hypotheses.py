@@ -12,11 +12,12 @@ from scipy import linalg
 from .calibration import Estimates
 from .covariance import cluster_factors, cluster_scores
 from .design import Design
-from .inference import Inference, Simulation, known_grid, suprema
+from .inference import Inference, known_grid
 from .linear import matrix_power
 from .regression import Curve, Fit
 from .rows import Array
 from .sample import EstimationError
+from .simulation import Process, Simulation
 
 STEPS = 24  # in each bin, for the statistic
 
@@ -45,7 +46,8 @@ def shape_test(
         process, expected = differences.times(process), differences @ expected
         estimates = estimates.contrast(differences, process.variances(inference.cov))
     size = np.abs(process.values).max(initial=0)
-    return _verdict(estimates, expected, size, suprema(process, inference.cov, simulation), sign)
+    draws = Process.of(process, inference.cov).suprema(simulation)
+    return _verdict(estimates, expected, size, draws, sign)
 
 
 def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
@@ -117,7 +119,7 @@ def equality_test(
     pairs = np.arange(2 * len(x)).reshape(2, -1).T
     difference = Design(np.tile([1, -factor], (len(x), 1)), pairs)
     estimates = both.contrast(difference, design.variances(cov))
-    draws = suprema(design, cov, simulation)
+    draws = Process.of(design, cov).suprema(simulation)
     expected = np.full(len(x), 0 if deriv else shift)
     return _verdict(estimates, expected, np.abs(design.values).max(), draws, 0)
 

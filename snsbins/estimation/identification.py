@@ -24,7 +24,7 @@ class Diagnosis:
     of_x: list[int]  # functions of x
     kept: list[int]
     x_varies: bool  # given the fixed effects and the controls kept
-    square: Array | None = None  # z'Wz, found on the way
+    quadratic: Sums | None = None  # found on the way
 
 
 def diagnose(sample: Sample) -> Diagnosis:
@@ -32,13 +32,14 @@ def diagnose(sample: Sample) -> Diagnosis:
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
-    line = parametric(by_cutoffs(sample.rows.rough, x, NONE), x, 1)
+    whole = by_cutoffs(sample.rows.rough, x, NONE)
     cubics = spline(by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
-    sums, local = sample.rows.reduce(partial(_sums, line, cubics, layout, x.n // ENOUGH + 1))
+    collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // ENOUGH + 1)
+    sums, local = sample.rows.reduce(collect)
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 
     # Sweep the controls out in the user's order, so that the later of two twins is dropped.
-    columns = partial_out(sample, line, Sums(*sums))
+    columns = partial_out(sample, parametric(whole, x, 1), Sums(*sums).narrowed(2))
     gram, collinear, kept = columns.gram, [], []
     for control in range(layout.n_controls):
         i = 2 + control
@@ -50,16 +51,16 @@ def diagnose(sample: Sample) -> Diagnosis:
             kept.append(control)
             gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
     x_varies = x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1]
-    return Diagnosis(collinear, of_x, kept, x_varies, Sums(*sums).square)
+    return Diagnosis(collinear, of_x, kept, x_varies, Sums(*sums))
 
 
-def _sums(line: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
+def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
     few = block.select(np.arange(0, len(block.x), step))
     binned, controls = Binned.of(few, cubics), few.z[:-1]
-    gram, mixed = binned.products(controls)
+    gram, mixed, _ = binned.products(controls)
     squares, filled = np.zeros((len(gram), len(controls))), binned.counts > 0
     squares[filled] = np.add.reduceat(controls**2, binned.bounds[:-1][filled], axis=1).T
-    return block_products(line, layout, True, block), (gram, mixed, squares)
+    return block_products(quadratic, layout, True, block), (gram, mixed, squares)
 
 
 def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:

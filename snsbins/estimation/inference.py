@@ -5,16 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from . import calibration
 from .basis import Basis
 from .calibration import Estimates, Profile
 from .covariance import covariance
 from .design import Design
-from .linear import matrix_power
 from .regression import Curve, Fit
-from .rows import Array, in_threads
+from .rows import Array
+from .simulation import Process, Simulation
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,6 @@ def known_grid(curve: Curve, deriv: int, steps: int) -> Grid:
 
 
 @dataclass(frozen=True)
-class Simulation:
-    n_sims: int | None
-    seed: int
-
-
-@dataclass(frozen=True)
 class Inference:
     """A curve with its uncertainty."""
 
@@ -90,10 +83,7 @@ class Inference:
         return basis.design(points.x, points.bins, deriv)
 
     def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
-        draws = suprema(self.process(deriv), self.cov, simulation, level)
-        rank = int(np.ceil(level * draws.shape[1])) - 1
-        quantile = np.partition(np.maximum(*draws), rank)[rank]
-        return max(float(quantile), normal_critical_value(level))
+        return Process.of(self.process(deriv), self.cov).critical_value(simulation, level)
 
 
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
@@ -104,48 +94,3 @@ def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
         )
     cov, sums = covariance(fit, vce, calibration.collector(fit))
     return Inference(fit.curve, cov, calibration.profile(fit, vce, sums))
-
-
-def normal_critical_value(level: float) -> float:
-    return float(special.ndtri((1 + level) / 2))
-
-
-def suprema(design: Design, cov: Array, simulation: Simulation, level: float = 0.95) -> Array:
-    """Draws of the maximum, and of minus the minimum, of a standardized Gaussian process."""
-    se, sd = np.sqrt(design.variances(cov)), np.sqrt(cov.diagonal().clip(0))
-    n_sims = simulation.n_sims or _enough(int((sd > 0).sum()), level)
-    if not se.any():
-        return np.zeros((2, n_sims))
-    divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)
-    # Single precision is ample for a simulation, and twice as fast.
-    root = matrix_power(cov / divisor / divisor[:, None], 0.5).astype(np.float32)
-    values = (design.values * sd[design.index])[se > 0] / se[se > 0, None]
-    standard = Design(values.astype(np.float32), design.index[se > 0]).tocsr(len(root))
-
-    def batch(start: int) -> Array:
-        shape = len(root), min(step, n_sims - start)
-        normal = _normal(np.random.default_rng([simulation.seed, start]), *shape)
-        paths = standard @ (root @ normal)
-        return np.stack([paths.max(axis=0), -paths.min(axis=0)])
-
-    step = max(2**15 // len(root), 128)
-    draws = in_threads(batch, range(0, n_sims, step), len(root) * n_sims)
-    return np.hstack(list(draws)).astype(float)
-
-
-def _normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    """Standard normal draws by Box and Muller's method, which vectorizes where NumPy's cannot."""
-    radius, angle = rng.random((2, -(-rows // 2), columns), np.float32)
-    radius = np.sqrt(-2 * np.log(1 - radius))
-    angle *= np.float32(2 * np.pi)
-    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:rows]
-
-
-def _enough(coefficients: int, level: float) -> int:
-    """Draws that give the quantile c a standard error near 0.4% of c.
-
-    The density of the supremum at c is about c (1 - level); Bonferroni's bound stands in for c.
-    """
-    c = special.ndtri(1 - (1 - level) / 2 / max(coefficients, 1))
-    wanted = level / (1 - level) / (0.004 * c**2) ** 2
-    return int(np.clip(np.ceil(wanted / 1000) * 1000, 4000, 200_000))

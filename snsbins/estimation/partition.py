@@ -151,7 +151,7 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
 
 
 def _partition(known: Distribution, n: int, edges: Array, cutoffs: Array) -> Partition:
-    at_cutoff = np.isin(edges[1:-1], cutoffs)
+    at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
     bounds = np.concatenate([[0], known.count(limits), [n]])
     counts = np.diff(bounds)

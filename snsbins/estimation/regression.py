@@ -79,7 +79,7 @@ class Residuals:
         block, counts = binned.block, binned.counts
         start = len(counts) * len(binned.local)
         local, stop = self.raw[:start].reshape(len(counts), -1), start + len(block.z)
-        out = np.einsum("i,ij->j", self.raw[start:stop], block.z)
+        out = self.raw[start:stop] @ block.z
         out += local[:, 0].repeat(counts)
         for k in range(1, self.basis.degree + 1):
             out += local[:, k].repeat(counts) * binned.local[k]

@@ -85,8 +85,8 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
 
     The order is kept, so sums repeat to the last bit.
     """
-    workers = min(len(items), os.cpu_count() or 1, 4)
-    if workers < 2 or work < 400_000:
+    workers = min(len(items), os.cpu_count() or 1, 4) if work >= 400_000 else 1
+    if workers < 2:
         yield from map(function, items)
     else:
         with ThreadPoolExecutor(workers) as pool:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from .absorption import Absorber, rank
 from .rows import Array, Block, Rows, add
+
+if TYPE_CHECKING:
+    from .sums import Sums
 
 
 class EstimationError(ValueError):
@@ -49,7 +53,8 @@ class Sample:
     nested: bool  # whether some fixed effect lies within clusters
     stacked: tuple[int, ...]  # fixed effects whose levels do not overlap in x
     cluster_counts: tuple[int, ...]  # clusters present, by term
-    square: Array | None = None  # z'Wz, which no bins change, once it is known
+    # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
+    quadratic: Sums | None = None
 
     @property
     def units(self) -> int:

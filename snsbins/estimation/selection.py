@@ -16,7 +16,7 @@ from .partition import by_count, by_cutoffs
 from .regression import Residuals, regress
 from .rows import Array, Block
 from .sample import Layout, Sample, Spread
-from .sums import Binned, Sums, block_products, completed, cross_products
+from .sums import Binned, Sums, block_products, cross_products
 
 MAX_AUTOMATIC = 1000
 NOISELESS = 1e-13  # a variance of standardized y that is only rounding
@@ -65,9 +65,10 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     """SA-4.1: a global polynomial for the curve and a normal density for x."""
     p, v, q, x = target.degree, target.deriv, target.order, sample.x
     basis = parametric(by_cutoffs(sample.rows, x, np.array(target.cutoffs)), x, p + 2)
-    collect = partial(_polynomial_sums, basis, sample.layout, x, target, sample.square is None)
+    known = sample.quadratic if p == 0 and len(basis.partition) == 1 else None
+    collect = partial(_polynomial_sums, basis, sample.layout, x, target, known is None)
     plain, squared, sparseness = sample.rows.reduce(collect)
-    fit = regress(sample, basis, completed(sample, plain))
+    fit = regress(sample, basis, known or Sums(*plain))
     weight, span = fit.columns.weight, x.high - x.low
 
     # The (p + 1)-th derivative is a line in t; here x runs over [0, 1], as the density's does.
@@ -104,14 +105,15 @@ def _squared(block: Block) -> Block:
 
 
 def _polynomial_sums(
-    basis: Basis, layout: Layout, x: Spread, target: Target, square: bool, block: Block
+    basis: Basis, layout: Layout, x: Spread, target: Target, fresh: bool, block: Block
 ) -> tuple:
-    """The cross-products with y, those with y^2, and the moments of [1, t] over f^2q."""
+    """The cross-products with y if `fresh`, those with y^2, and the moments of [1, t] over f^2q."""
     binned = Binned.of(block, basis)
     line = replace(binned, local=binned.local[:2])
     weight = block.weigh(_density(x, target, block.x, -2 * target.order))
     squared = block_products(basis, layout, True, _squared(block)) if target.deriv else None
-    return binned.cross(block.w, layout, square), squared, line.products(block.z[:0], weight)[0]
+    plain = binned.cross(block.w, layout) if fresh else None
+    return plain, squared, line.products(block.z[:0], weight)[0]
 
 
 def _weighted_noise(
@@ -140,8 +142,10 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
         return None
     partition = by_count(sample.rows, sample.x, pilot, target.uniform, np.array(target.cutoffs))
     basis, richer = spline(partition, p, s, p + 2), spline(partition, p + 1, s + 1)
-    sums = cross_products(sample, basis)
-    fit, curve = regress(sample, basis, sums), regress(sample, richer, sums).curve
+    sums = cross_products(sample, richer)
+    # Without the column that it does not use, the fit's pass for the variance is the shorter.
+    fit = regress(sample, spline(partition, p, s), sums.narrowed(p + 1))
+    curve = regress(sample, richer, sums).curve
 
     # All is polynomial within a bin, so means over rows are quadratic forms in the bin's moments.
     bins = np.arange(len(partition))

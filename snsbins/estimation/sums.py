@@ -19,15 +19,9 @@ from .sample import Layout, Sample, dummies
 IN_CACHE = 2**15  # numbers to multiply at a time
 
 
-def _weighted(values: Array, weights: Array | None, rows: slice) -> Array:
+def _weighted(values: Array, weights: Array | None) -> Array:
     """Always a copy, because NumPy hands a @ a.T to a routine that is slow for thin matrices."""
-    return values[:, rows].copy() if weights is None else values[:, rows] * weights[rows]
-
-
-def _square(z: Array, weights: Array | None) -> Array:
-    step = max(IN_CACHE // len(z), 1024)
-    parts = (slice(start, start + step) for start in range(0, z.shape[1], step))
-    return np.sum([_weighted(z, weights, rows) @ z[:, rows].T for rows in parts], axis=0)
+    return values.copy() if weights is None else values * weights
 
 
 @dataclass(frozen=True)
@@ -43,18 +37,23 @@ class Binned:
         bounds = basis.partition.bounds(block.x)
         return cls(block, bounds, basis.columns(block.x, bounds))
 
-    def products(self, right: Array, weights: Array | None = None) -> tuple[Array, Array]:
-        """In each bin, the weighted local columns by themselves and by the rows of `right`."""
+    def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
+        """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
         width, bounds = len(self.local), self.bounds.tolist()
-        own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(right)))
-        step = IN_CACHE // max(width, min(len(right), 32))
+        own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(z)))
+        total = np.zeros((len(z), len(z))) if square else None
+        step = max(IN_CACHE // (width + len(z)), 1024)
         for j in np.flatnonzero(self.counts).tolist():
             for start in range(bounds[j], bounds[j + 1], step):
                 rows = slice(start, min(start + step, bounds[j + 1]))
-                weighted = _weighted(self.local, weights, rows)
-                own[j] += weighted @ self.local[:, rows].T
-                mixed[j] += weighted @ right[:, rows].T
-        return own, mixed
+                local, right = self.local[:, rows], z[:, rows]
+                w = None if weights is None else weights[rows]
+                weighted = _weighted(local, w)
+                own[j] += weighted @ local.T
+                mixed[j] += weighted @ right.T
+                if total is not None:
+                    total += _weighted(right, w) @ right.T
+        return own, mixed, total
 
     @property
     def counts(self) -> Array:
@@ -81,7 +80,7 @@ class Binned:
         if layout.effects:
             values = np.ones(z.shape[1]) if weights is None else weights
             levels = self.by_level(dummies(self.block.effects, layout.effects, values))
-        return *self.products(z, weights), _square(z, weights) if square else None, levels
+        return *self.products(z, weights, square), levels
 
 
 @dataclass(frozen=True)
@@ -92,6 +91,14 @@ class Sums:
     mixed: Array  # [bin, local, z]
     square: Array  # [z, z]
     levels: sparse.csr_matrix | None  # [raw, level]
+
+    def narrowed(self, width: int) -> Sums:
+        """The sums for only the first few local columns."""
+        levels, (bins, full, _) = self.levels, self.local.shape
+        if levels is not None:
+            raw = np.arange(levels.shape[0])
+            levels = levels[raw[(raw % full < width) | (raw >= bins * full)]]
+        return Sums(self.local[:, :width, :width], self.mixed[:, :width], self.square, levels)
 
     def gram(self, basis: Basis) -> Array:
         """The Gram matrix of the basis, the controls and y."""
@@ -110,19 +117,11 @@ class Sums:
 
 def cross_products(sample: Sample, basis: Basis) -> Sums:
     """One pass: all that least squares needs, for any basis with these local columns."""
-    fresh = sample.square is None
-    return completed(
-        sample, sample.rows.reduce(partial(block_products, basis, sample.layout, fresh))
-    )
+    known = sample.quadratic  # it holds z by z, which no bins change
+    collect = partial(block_products, basis, sample.layout, known is None)
+    local, mixed, square, levels = sample.rows.reduce(collect)
+    return Sums(local, mixed, known.square if known else square, levels)
 
 
 def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> tuple:
     return Binned.of(block, basis).cross(block.w, layout, square)
-
-
-def completed(sample: Sample, products: tuple) -> Sums:
-    """The sums of a pass that left out z by z if the sample had it already."""
-    local, mixed, square, levels = products
-    square = sample.square if square is None else square
-    assert square is not None
-    return Sums(local, mixed, square, levels)
