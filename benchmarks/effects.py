@@ -35,12 +35,9 @@ def counties(df):
 
 if __name__ == "__main__":
     header("Job", "Seconds", "MB beyond the data")
-    for title, job, effects in [
-        ("snsbins, two effects", snsbins, TWO),
-        ("pyfixest, two effects", pyfixest, TWO),
-        ("snsbins, eleven effects", snsbins, ELEVEN),
-    ]:
-        time, memory = measure(job, 1_000_000, effects)
+    found = measure([snsbins, pyfixest], 10**6, TWO) + measure([snsbins], 10**6, ELEVEN, turns=1)
+    titles = "snsbins, two effects", "pyfixest, two effects", "snsbins, eleven effects"
+    for title, (time, memory) in zip(titles, found):
         row(title, f"{time:.1f}", f"{memory:,.0f}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

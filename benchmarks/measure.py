@@ -3,10 +3,12 @@
 import contextlib
 import io
 import statistics
+import sys
 import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -54,16 +56,29 @@ def seconds(call, budget=8.0, most=41):
     return statistics.median(times)
 
 
-def _measure(job, n, effects):
+_ready = {}  # in each job's own process
+
+
+def _prepare(job, n, effects):
     warnings.simplefilter("ignore")
-    with contextlib.redirect_stdout(io.StringIO()):
-        job(frame(2000, [min(levels, 20) for levels in effects]))  # imports and compilation
-        df = frame(n, effects)
-        memory = peak_megabytes(lambda: job(df))
-        return seconds(lambda: job(df)), memory
+    sys.stdout = io.StringIO()
+    job(frame(2000, [min(levels, 20) for levels in effects]))  # imports and compilation
+    _ready["call"] = partial(job, frame(n, effects))
+    return peak_megabytes(_ready["call"])
 
 
-def measure(job, n, effects=()):
-    """Seconds, and megabytes beyond the data, of `job(frame)` in a process of its own."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as process:
-        return process.submit(_measure, job, n, effects).result()
+def _turn():
+    return seconds(_ready["call"], budget=1.0, most=9)
+
+
+def measure(jobs, n, effects=(), turns=7):
+    """Seconds, and megabytes beyond the data, of each `job(frame)` in a process of its own.
+
+    The jobs take turns, so that a machine whose speed drifts treats them alike.
+    """
+    with contextlib.ExitStack() as stack:
+        start = partial(ProcessPoolExecutor, 1, get_context("spawn"))
+        pools = [stack.enter_context(start()) for _ in jobs]
+        memory = [pool.submit(_prepare, job, n, effects).result() for pool, job in zip(pools, jobs)]
+        times = [[pool.submit(_turn).result() for pool in pools] for _ in range(turns)]
+    return list(zip(np.median(times, axis=0), memory))

@@ -35,7 +35,7 @@ def cell(time, memory):
 if __name__ == "__main__":
     header("Rows", "snsbins", "`binsreg`", "`binsreg`, final settings", "`binscatter`", "Speed-up")
     for n in (1000, 10_000, 1_000_000):
-        found = [measure(job, n) for job in (snsbins, binsreg, binsreg_final, binscatter)]
+        found = measure([snsbins, binsreg, binsreg_final, binscatter], n)
         ratio = min(time for time, _ in found[1:]) / found[0][0]
         row(f"{n:,}", *(cell(*each) for each in found), f"{ratio:.1f}")
-    row(f"{10**7:,}", cell(*measure(snsbins, 10**7)), "", "", "", "")
+    row(f"{10**7:,}", cell(*measure([snsbins], 10**7)[0]), "", "", "", "")

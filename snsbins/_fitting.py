@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -145,16 +146,15 @@ class _Fits:
     """Splines on one partition, all from one pass over the rows."""
 
     def __init__(self, group: Group, partition: Partition, width: int, at: Array | None) -> None:
-        self.sample, self.partition, self.width, self.at = group.sample, partition, width, at
-        steps = spline(partition, 0, 0, width)
-        self.sums: Sums = cross_products(self.sample, steps)
-        self.x, self.bins = bin_means(steps, self.sums)
+        self.sample, self.partition, self.at = group.sample, partition, at
+        self._spline = cache(partial(spline, partition, width=width))
+        self.sums: Sums = cross_products(self.sample, self._spline(0, 0))
+        self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
         self._done: dict[tuple[int, int], Fit] = {}
 
     def __call__(self, shape: tuple[int, int]) -> Fit:
         if shape not in self._done:
-            basis = spline(self.partition, *shape, self.width)
-            self._done[shape] = regress(self.sample, basis, self.sums, self.at)
+            self._done[shape] = regress(self.sample, self._spline(*shape), self.sums, self.at)
         return self._done[shape]
 
     def shown(self, shape: tuple[int, int], deriv: int) -> Array:

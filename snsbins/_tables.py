@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import pairwise
 from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,16 @@ def in_units(estimate: Estimate, values: Array) -> Array:
     return values * summary.scale[-1] + (0 if estimate.options.deriv else summary.centre[-1])
 
 
+_header = cache(pd.Index)
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """pandas takes longer over an index of names than over the rest, so ours are made once."""
+    frame = pd.DataFrame(dict(enumerate(columns.values())), copy=False)
+    frame.columns = _header(tuple(columns)).copy()
+    return frame
+
+
 def dots(estimate: Estimate) -> pd.DataFrame:
     x, bins, partition = estimate.x, estimate.bins, estimate.partition
     decode = estimate.study.axis.decode
@@ -35,7 +47,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "x": decode(x),
         "y": in_units(estimate, estimate.dots(x, bins, estimate.options.deriv)),
     }
-    return pd.DataFrame(columns, copy=False)
+    return _frame(columns)
 
 
 def line(estimate: Estimate) -> pd.DataFrame | None:
@@ -51,16 +63,14 @@ def overlay(estimate: Estimate) -> pd.DataFrame | None:
 
 def _steps(estimate: Estimate) -> int:
     """Segments a bin that make a curve look smooth."""
-    return int(np.clip(300 // len(estimate.partition), 4, 24))
+    return int(np.clip(150 // len(estimate.partition), 4, 24))
 
 
 def _trace(estimate: Estimate, curve: Curve, steps: int) -> pd.DataFrame:
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
     y = in_units(estimate, curve(grid.x, grid.bins, deriv))
-    return pd.DataFrame(
-        {"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece}, copy=False
-    )
+    return _frame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
 
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
@@ -94,7 +104,7 @@ def _limits(
         "upper": in_units(estimate, upper),
         **more,
     }
-    return pd.DataFrame(columns, copy=False)
+    return _frame(columns)
 
 
 def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:

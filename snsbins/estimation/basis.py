@@ -38,11 +38,10 @@ class Basis:
 
     def columns(self, x: Array, bounds: Array) -> Array:
         """The local columns of sorted rows, one row of the result for each."""
-        out, edges = np.empty((self.width, len(x))), bounds.tolist()
-        for j in np.flatnonzero(bounds[1:] > bounds[:-1]).tolist() if self.width > 1 else ():
-            t = out[1, edges[j] : edges[j + 1]]
-            np.subtract(x[edges[j] : edges[j + 1]], self.centre[j], out=t)
-            t *= 1 / self.scale[j]
+        out, counts = np.empty((self.width, len(x))), bounds[1:] - bounds[:-1]
+        if self.width > 1:
+            np.subtract(x, self.centre.repeat(counts), out=out[1])
+            out[1] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)
 
     def local(self, x: Array, bins: Array, deriv: int = 0) -> Array:
@@ -98,12 +97,13 @@ def spline(partition: Partition, degree: int, smooth: int, width: int = 0) -> Ba
     centre = partition.left / 2 + partition.right / 2
     scale = np.where(flat, 1, partition.right - partition.left) / 2
     maps = np.zeros((len(partition), max(width, degree + 1), degree + 1))
-    maps[~flat, : degree + 1] = _pieces(partition, degree, smooth, centre, scale)[~flat]
+    maps[:, : degree + 1] = _pieces(partition, degree, smooth, centre, scale)
+    maps[flat] = 0
     maps[partition.points, 0, 0] = 1
 
     # A bin joined to its left neighbour shares `smooth` functions with it.
     own = np.where(flat, partition.points, degree + 1)
-    ends = np.cumsum(own - np.append(0, partition.joined * smooth))
+    ends = np.cumsum(own - np.concatenate([[0], partition.joined * smooth]))
     size = int(ends[-1])
     if size > MAX_COEFFICIENTS:
         raise EstimationError(

@@ -147,8 +147,10 @@ def collector(fit: Fit) -> partial:
 
 def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
     block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
-    starts = np.hstack([first, np.searchsorted(block.x, limits, "right").clip(first, last)]).ravel()
-    counts = np.diff(starts, append=len(e))
+    starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
+    starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
+    starts = starts.ravel()
+    counts = np.append(starts[1:], len(e)) - starts
     filled = counts > 0
 
     def total(values: Array) -> Array:

@@ -33,7 +33,8 @@ def diagnose(sample: Sample) -> Diagnosis:
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
     whole = by_cutoffs(sample.rows.rough, x, NONE)
-    cubics = spline(by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE), 3, 0)
+    bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE)
+    cubics = spline(bins, 0, 0, width=4)  # only its local columns are used
     collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // ENOUGH + 1)
     sums, local = sample.rows.reduce(collect)
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
@@ -55,8 +56,8 @@ def diagnose(sample: Sample) -> Diagnosis:
 
 
 def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
-    few = block.select(np.arange(0, len(block.x), step))
-    binned, controls = Binned.of(few, cubics), few.z[:-1]
+    few = block.select(slice(None, None, step))
+    binned, controls = Binned.of(few, cubics), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
     squares, filled = np.zeros((len(gram), len(controls))), binned.counts > 0
     squares[filled] = np.add.reduceat(controls**2, binned.bounds[:-1][filled], axis=1).T
@@ -68,7 +69,8 @@ def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:
     filled = gram[:, 0, 0] > 0
     gram, mixed, squares = gram[filled], mixed[filled], squares[filled]
     counts = gram[:, 0, :1]
-    fitted = np.linalg.pinv(gram, 1e-11, hermitian=True) @ mixed
+    ridge = 1e-13 * (gram + counts[:, :, None]) * np.eye(4)  # for bins with few values of x
+    fitted = np.linalg.solve(gram + ridge, mixed)
     left = squares - (fitted * mixed).sum(axis=1)
     within = squares - mixed[:, 0] ** 2 / counts
     total = squares.sum(axis=0) - mixed[:, 0].sum(axis=0) ** 2 / counts.sum()

@@ -36,7 +36,8 @@ class Curve:
 
     def values(self, design: Design) -> Array:
         """The combinations of `coef` in the rows of `design`; NaN where not identified."""
-        known = np.abs(design @ self.free).sum(axis=1) < 1e-6 * np.abs(design.values).sum(axis=1)
+        loose = np.abs(design @ self.free).sum(axis=1) if self.free.size else 0
+        known = loose < 1e-6 * np.abs(design.values).sum(axis=1)
         return np.where(known, design @ self.coef, np.nan)
 
     def __call__(self, x: Array, bins: Array, deriv: int = 0) -> Array:

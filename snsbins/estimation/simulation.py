@@ -42,7 +42,7 @@ class Process:
 
     def suprema(self, simulation: Simulation) -> Array:
         """Draws of the maximum, and of minus the minimum; by default enough for a 5% test."""
-        n = simulation.n_sims or max(_enough(0.95 / 0.05, self._bound(0.95)), 4000)
+        n = simulation.n_sims or max(_enough(0.95 / 0.05, self._guess(0.95)), 4000)
         if not len(self.points):
             return np.zeros((2, n))
 
@@ -72,7 +72,8 @@ class Process:
         1 / (the points beyond c), over paths made to pass c at a random point (Owen, Maximov and
         Chertkov, 2019). That mean needs few draws and changes slowly with c, so we iterate.
         """
-        c, n = self._bound(level), simulation.n_sims or FEWEST
+        c = self._guess(level)
+        n = simulation.n_sims or _enough(0.4, c)  # a usual variance
         for _ in range(10):
             shares = 1 / self._points_beyond(c, n, simulation.seed)
             variance = shares.var() / shares.mean() ** 2
@@ -100,17 +101,16 @@ class Process:
 
         return self._in_batches(count, n, seed)
 
-    def _bound(self, level: float) -> float:
-        """A first guess at the critical value."""
-        return normal_critical_value(level, int(np.count_nonzero(self.root.diagonal())) or 1)
+    def _guess(self, level: float) -> float:
+        """The number of tests mostly lies between those of the coefficients and of the points."""
+        return normal_critical_value(level, np.sqrt(len(self.root) * len(self.points)) or 1)
 
     def _in_batches(self, draw: Callable[..., Array], n: int, seed: int) -> Array:
         step = max(2**15 // len(self.root), 128)
 
         def batch(start: int) -> Array:
-            return draw(
-                np.random.default_rng([seed, start]), np.arange(start, min(start + step, n))
-            )
+            rng = np.random.default_rng([seed, start])
+            return draw(rng, np.arange(start, min(start + step, n)))
 
         found = in_threads(batch, range(0, n, step), len(self.root) * n)
         return np.hstack(list(found)).astype(float)

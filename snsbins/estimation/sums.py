@@ -16,7 +16,7 @@ from .basis import Basis
 from .rows import Array, Block
 from .sample import Layout, Sample, dummies
 
-IN_CACHE = 2**15  # numbers to multiply at a time
+IN_CACHE = 2**16  # numbers to multiply at a time
 
 
 def _weighted(values: Array, weights: Array | None) -> Array:
