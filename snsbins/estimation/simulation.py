@@ -57,7 +57,7 @@ class Process:
         c = self._by_rare_paths(simulation, level) if len(self.points) else None
         if c is None:
             c = self._by_all_paths(simulation.n_sims or 4 * FEWEST, simulation.seed, level)
-            if not simulation.n_sims and c > 0:
+            if not simulation.n_sims and len(self.points):
                 c = self._by_all_paths(_enough(level / (1 - level), c), simulation.seed, level)
         return max(c, normal_critical_value(level))
 
@@ -126,7 +126,8 @@ def _enough(relative_variance: float, c: float) -> int:
 
     An error in the log of that chance moves c by about 1 / c times as much.
     """
-    return min(int(np.ceil(relative_variance / (PRECISION * c**2) ** 2 / FEWEST)) * FEWEST, MOST)
+    wanted = relative_variance / (PRECISION * max(c, 0.1) ** 2) ** 2
+    return min(int(np.ceil(wanted / FEWEST)) * FEWEST, MOST)
 
 
 def _normal(rng: np.random.Generator, rows: int, columns: int) -> Array:

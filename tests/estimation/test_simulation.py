@@ -34,3 +34,8 @@ def test_repeating_points_changes_nothing():
     process = Process.of(Design.of(np.eye(8).repeat([1, 1, 1, 1, 9, 9, 9, 9], axis=0)), np.eye(8))
     found = process.critical_value(Simulation(20_000, 0), 0.95)
     assert found == pytest.approx(exact(8, 0, 0.95), rel=0.005)
+
+
+def test_a_level_next_to_nothing():
+    process = Process.of(Design.of(np.eye(1)), np.eye(1))
+    assert process.critical_value(Simulation(None, 0), 1e-30) == pytest.approx(0, abs=0.01)
