@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._options import MAX_BINS
-from ..estimation.rows import Array, Block, in_threads
+from ..estimation.rows import BLOCK, Array, Block, in_threads
 from ..estimation.sample import Spread
 from .sorting import Order, sort
 from .table import Table
@@ -93,8 +93,11 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     values = None
     if np.count_nonzero(changes) < MAX_BINS:
         values = sorted_x[np.append(True, changes)]
-    deviation = _take(table.x, rows) - means[0]
-    variance = mean(np.square(deviation, out=deviation))
+    if share is None:  # in pieces, which stay in the cache
+        deviations = (sorted_x[i : i + BLOCK] - means[0] for i in range(0, n, BLOCK))
+        variance = float(sum(np.einsum("i,i", part, part) for part in deviations) / n)
+    else:
+        variance = mean((_take(table.x, rows) - means[0]) ** 2)
     return Summary(n, weight, low, high, means, variance, values)
 
 

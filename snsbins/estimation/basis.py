@@ -18,6 +18,7 @@ from .rows import Array
 from .sample import EstimationError, Spread
 
 MAX_COEFFICIENTS = 6500  # the normal equations are dense
+LONG_BIN = 2000  # rows, which repay a loop over bins
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,13 @@ class Basis:
     def columns(self, x: Array, bounds: Array) -> Array:
         """The local columns of sorted rows, one row of the result for each."""
         out, counts = np.empty((self.width, len(x))), bounds[1:] - bounds[:-1]
-        if self.width > 1:
+        filled = counts.nonzero()[0].tolist()
+        if self.width > 1 and len(x) > LONG_BIN * len(filled):
+            for j in filled:
+                rows = slice(bounds[j], bounds[j + 1])
+                t = np.subtract(x[rows], self.centre[j], out=out[1, rows])
+                t *= 1 / self.scale[j]
+        elif self.width > 1:
             np.subtract(x, self.centre.repeat(counts), out=out[1])
             out[1] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)

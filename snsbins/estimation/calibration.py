@@ -27,7 +27,7 @@ from .linear import invert
 from .regression import Fit
 from .rows import Array
 from .sample import Layout, dummies
-from .sums import Binned
+from .sums import Binned, totals
 
 CELLS = 12  # per bin
 REACH = 3  # bins on either side in which a_i is not negligible
@@ -149,15 +149,8 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
     block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
     starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
     starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
-    starts = starts.ravel()
-    counts = np.append(starts[1:], len(e)) - starts
-    filled = counts > 0
-
-    def total(values: Array) -> Array:
-        out = np.zeros(len(starts))
-        out[filled] = np.add.reduceat(values, starts[filled])
-        return out
-
+    bounds = np.append(starts, len(e))
+    counts, total = bounds[1:] - bounds[:-1], partial(totals, bounds=bounds)
     e2 = e * e
     e3 = e2 * e
     sums = [counts, total(binned.local[1]), total(e2), total(e3), total(e3 * e3)]

@@ -12,7 +12,7 @@ from .partition import NONE, by_count, by_cutoffs
 from .regression import partial_out
 from .rows import Array, Block
 from .sample import Layout, Sample
-from .sums import Binned, Sums, block_products
+from .sums import Binned, Sums, block_products, totals
 
 ENOUGH = 20_000  # rows that show whether a control is a function of x
 REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
@@ -59,8 +59,7 @@ def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Blo
     few = block.select(slice(None, None, step))
     binned, controls = Binned.of(few, cubics), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
-    squares, filled = np.zeros((len(gram), len(controls))), binned.counts > 0
-    squares[filled] = np.add.reduceat(controls**2, binned.bounds[:-1][filled], axis=1).T
+    squares = totals(controls**2, binned.bounds)
     return block_products(quadratic, layout, True, block), (gram, mixed, squares)
 
 

@@ -80,7 +80,10 @@ def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array) -> Partition
 
 def by_cutoffs(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
     """One bin for each stretch between cutoffs."""
-    return by_edges(rows, x, np.array([x.low, x.high]), cutoffs)
+    ends = np.array([x.low, x.high])
+    if len(cutoffs):
+        return by_edges(rows, x, ends, cutoffs)
+    return Partition(ends, np.empty(0), np.array([x.n]), np.empty(0, bool), ends[:1], ends[1:])
 
 
 def by_value(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
@@ -113,6 +116,8 @@ def _extremes(x: Spread) -> Distribution:
 
 def _share(count: int, sizes: Array) -> Array:
     """Divide `count` bins in proportion to `sizes`, at least one each."""
+    if len(sizes) == 1:
+        return np.array([max(count, 1)])
     ideal = count * sizes / (sizes.sum() or 1)
     shares = np.maximum(ideal.astype(int), 1)
     while shares.sum() < count:
@@ -137,11 +142,10 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
         return np.empty(0)
     edges = _between(known.at(ranks[0]), known.at(ranks[1]))
     ends = known.at(np.array([start, stop - 1]))
-    values, repeats = np.unique(np.append(edges, ends), return_counts=True)
-    heaps = values[repeats > 1]
-    walls = np.union1d(known.count(_under(heaps)), known.count(heaps))
-    cuts = known.count(edges)
-    if len(walls):
+    values = np.concatenate([ends[:1], edges, ends[1:]])
+    heaps, cuts = values[1:][values[1:] == values[:-1]], known.count(edges)
+    if len(heaps):
+        walls = np.union1d(known.count(_under(heaps)), known.count(heaps))
         # A quantile just beside a heap would leave a sliver of a bin.
         clear = np.abs(cuts[:, None] - walls).min(axis=1) >= (stop - start) / (len(cuts) + 1) / 2
         edges = np.append(edges[clear], _between(known.at(walls - 1), known.at(walls)))

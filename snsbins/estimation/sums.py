@@ -17,11 +17,20 @@ from .rows import Array, Block
 from .sample import Layout, Sample, dummies
 
 IN_CACHE = 2**16  # numbers to multiply at a time
+ONE_TURN = 2000  # multiplications that cost as much as one turn of a loop over bins
 
 
 def _weighted(values: Array, weights: Array | None) -> Array:
     """Always a copy, because NumPy hands a @ a.T to a routine that is slow for thin matrices."""
     return values.copy() if weights is None else values * weights
+
+
+def totals(values: Array, bounds: Array) -> Array:
+    """The sums along the last axis from each bound to the next, which come first in the result."""
+    out, filled = np.zeros((len(bounds) - 1, *values.shape[:-1])), bounds[1:] > bounds[:-1]
+    sums = np.add.reduceat(values, bounds[:-1][filled], axis=-1)
+    out[filled] = sums.transpose(-1, *range(values.ndim - 1))
+    return out
 
 
 @dataclass(frozen=True)
@@ -39,18 +48,24 @@ class Binned:
 
     def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
         """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
-        width, bounds = len(self.local), self.bounds.tolist()
+        (width, n), filled = self.local.shape, self.counts.nonzero()[0].tolist()
+        if width * (width + len(z)) * n <= ONE_TURN * len(filled):
+            left, right = _weighted(self.local, weights), np.concatenate([self.local, z])
+            both = totals(left[:, None] * right, self.bounds)
+            total = _weighted(z, weights) @ z.T if square else None
+            return both[:, :, :width], both[:, :, width:], total
+
+        bounds, step = self.bounds.tolist(), max(IN_CACHE // (width + len(z)), 1024)
         own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(z)))
         total = np.zeros((len(z), len(z))) if square else None
-        step = max(IN_CACHE // (width + len(z)), 1024)
-        for j in np.flatnonzero(self.counts).tolist():
+        for j in filled:
             for start in range(bounds[j], bounds[j + 1], step):
                 rows = slice(start, min(start + step, bounds[j + 1]))
                 local, right = self.local[:, rows], z[:, rows]
                 w = None if weights is None else weights[rows]
-                weighted = _weighted(local, w)
-                own[j] += weighted @ local.T
-                mixed[j] += weighted @ right.T
+                left = _weighted(local, w)
+                own[j] += left @ local.T
+                mixed[j] += left @ right.T
                 if total is not None:
                     total += _weighted(right, w) @ right.T
         return own, mixed, total
