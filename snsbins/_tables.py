@@ -61,12 +61,15 @@ def overlay(estimate: Estimate) -> pd.DataFrame | None:
     return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
 
 
-def _steps(estimate: Estimate) -> int:
-    """Segments a bin that make a curve look smooth."""
-    return int(np.clip(150 // len(estimate.partition), 4, 24))
+def _steps(estimate: Estimate) -> Array:
+    """The segments in each bin that make a curve look smooth: more where it is wide."""
+    widths = estimate.partition.right - estimate.partition.left
+    # No round share of the range sits on a step of this, where rounding error could tip it.
+    wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
+    return np.maximum(wide, min(max(150 // len(widths), 4), 24))
 
 
-def _trace(estimate: Estimate, curve: Curve, steps: int) -> pd.DataFrame:
+def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
     y = in_units(estimate, curve(grid.x, grid.bins, deriv))

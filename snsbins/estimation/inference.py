@@ -33,21 +33,24 @@ class Grid:
         return Grid(self.x[index], self.bins[index], np.cumsum(breaks) - 1)
 
 
-def grid(basis: Basis, deriv: int, steps: int) -> Grid:
-    """`steps` equal steps across each bin, edges included, and one point for a heap."""
+def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
+    """Each bin's `steps` equal steps across it, edges included, and one point for a heap."""
     partition = basis.partition
-    x = partition.left[:, None] + np.outer(
-        partition.right - partition.left, np.arange(steps + 1) / steps
+    left, right, last = (
+        partition.left[:, None],
+        partition.right[:, None],
+        np.array(steps, ndmin=2).T,
     )
-    x[:, -1] = partition.right
+    share = np.arange(last.max() + 1) / last
+    x = np.where(share < 1, left + (right - left) * share, right)
     continues = np.append(False, partition.joined & (basis.smooth > deriv))
-    keep = np.repeat((partition.right > partition.left)[:, None], steps + 1, axis=1)
+    keep = (right > left) & (share <= 1)
     keep[:, 0] = (partition.counts > 0) & ~continues
     bins = np.nonzero(keep)[0]
     return Grid(x[keep], bins, np.cumsum(keep[:, 0])[bins] - 1)
 
 
-def known_grid(curve: Curve, deriv: int, steps: int) -> Grid:
+def known_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
     """The grid, less the points at which the data do not determine the curve."""
     points = grid(curve.basis, deriv, steps)
     if deriv == 0 and not curve.free.size:

@@ -88,6 +88,13 @@ def test_band_and_critical_value(p, v, level):
     assert found.critical_value == pytest.approx(expected, rel=0.02)
 
 
+def test_band_is_fine_in_a_wide_bin_and_keeps_every_edge():
+    found = sb.binscatter(x=np.exp(4 * DF["a"] / DF["a"].std()), y=DF["y"], bins=50)
+    x = found.band["x"].to_numpy()
+    assert np.diff(x).min() > 0 and np.diff(x).max() < np.ptp(x) / 100
+    assert np.isin(found.edges, x).all() and len(x) < 500
+
+
 def test_critical_value_is_stable_and_leaves_global_state_alone():
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     values = [fit(seed=seed).critical_value for seed in range(12)]
