@@ -14,9 +14,10 @@ import snsbins as sb
 DESIGNS = COVERAGE | FURTHER
 
 
-def score(x, lower, upper, curve):
+def score(x, lower, upper, curve, rows):
+    """Whether the band covers, and its median width at the `rows`' values of x."""
     truth = curve(np.asarray(x))
-    return ((lower <= truth) & (truth <= upper)).all(), np.median(upper - lower)
+    return ((lower <= truth) & (truth <= upper)).all(), np.median(np.interp(rows, x, upper - lower))
 
 
 def peer(keywords, curve, seed):
@@ -34,7 +35,7 @@ def peer(keywords, curve, seed):
     if band is None:
         return np.nan, np.nan
     band = band.dropna()
-    return score(band["x"], band["cb_l"], band["cb_r"], curve)
+    return score(band["x"], band["cb_l"], band["cb_r"], curve, keywords["x"])
 
 
 def trial(job):
@@ -44,8 +45,8 @@ def trial(job):
     band = fit.band
     half = fit.critical_value * band["se"]  # the band of small_sample=False
     return (
-        *score(band["x"], band["lower"], band["upper"], curve),
-        *score(band["x"], band["y"] - half, band["y"] + half, curve),
+        *score(band["x"], band["lower"], band["upper"], curve, keywords["x"]),
+        *score(band["x"], band["y"] - half, band["y"] + half, curve, keywords["x"]),
         *peer(keywords, curve, seed),
     )
 

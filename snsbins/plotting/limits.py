@@ -57,7 +57,9 @@ def _corners(ax: Axes, fit: Binscatter) -> Array:
         values = table[["lower", "upper"] if "lower" in table else ["y"]].to_numpy()
         ys.append(values[where == xs[-1]].ravel())
         if "lower" in table:
-            half = np.quantile(np.ptp(values, axis=1), 0.75) / 2
+            # Taken evenly from dot to dot, as the table has most of its rows in the widest bins.
+            evenly = np.quantile(x, np.linspace(0, 1, 4 * len(x) - 3))
+            half = np.quantile(np.interp(evenly, where, np.ptp(values, axis=1)), 0.75) / 2
             middle = np.interp(x, where, table["y"])
             core += [middle - half, middle + half]
     if fit.overlay is not None and not fit.overlay.empty:

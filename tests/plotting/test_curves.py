@@ -140,6 +140,13 @@ def test_a_long_tail_does_not_crush_the_dots():
     assert ax.get_autoscale_on()
 
 
+def test_the_flare_in_one_wide_bin_does_not_set_the_view():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 1.5, 3000)
+    fit = sb.binscatter(x=x, y=np.sin(x) + (1 + x) * rng.normal(size=3000), bins=12)
+    assert np.ptp(fit.dots["y"]) / np.ptp(fit.plot().get_ylim()) > 0.15
+
+
 def test_an_ordinary_band_is_wholly_in_view():
     rng = np.random.default_rng(0)
     fit = sb.binscatter(x=(x := rng.random(2000)), y=x + rng.normal(size=2000))
