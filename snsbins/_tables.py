@@ -64,7 +64,7 @@ def overlay(estimate: Estimate) -> pd.DataFrame | None:
 def _steps(estimate: Estimate) -> Array:
     """The segments in each bin that make a curve look smooth: more where it is wide."""
     widths = estimate.partition.right - estimate.partition.left
-    # No round share of the range sits on a step of this, where rounding error could tip it.
+    # About 150 across the range; irrational, so that rounding error cannot tip a round share.
     wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
     return np.maximum(wide, min(max(150 // len(widths), 4), 24))
 

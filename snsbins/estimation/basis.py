@@ -39,14 +39,15 @@ class Basis:
 
     def columns(self, x: Array, bounds: Array) -> Array:
         """The local columns of sorted rows, one row of the result for each."""
+        if self.width == 1:
+            return np.ones((1, len(x)))
         out, counts = np.empty((self.width, len(x))), bounds[1:] - bounds[:-1]
-        filled = counts.nonzero()[0].tolist()
-        if self.width > 1 and len(x) > LONG_BIN * len(filled):
-            for j in filled:
+        if len(x) > LONG_BIN * np.count_nonzero(counts):
+            for j in counts.nonzero()[0].tolist():
                 rows = slice(bounds[j], bounds[j + 1])
                 t = np.subtract(x[rows], self.centre[j], out=out[1, rows])
                 t *= 1 / self.scale[j]
-        elif self.width > 1:
+        else:
             np.subtract(x, self.centre.repeat(counts), out=out[1])
             out[1] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)

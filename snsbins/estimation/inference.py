@@ -36,12 +36,9 @@ class Grid:
 def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
     """Each bin's `steps` equal steps across it, edges included, and one point for a heap."""
     partition = basis.partition
-    left, right, last = (
-        partition.left[:, None],
-        partition.right[:, None],
-        np.array(steps, ndmin=2).T,
-    )
-    share = np.arange(last.max() + 1) / last
+    left, right = partition.left[:, None], partition.right[:, None]
+    steps = np.reshape(steps, (-1, 1))
+    share = np.arange(steps.max() + 1) / steps  # passes 1 in the bins with fewer steps
     x = np.where(share < 1, left + (right - left) * share, right)
     continues = np.append(False, partition.joined & (basis.smooth > deriv))
     keep = (right > left) & (share <= 1)
