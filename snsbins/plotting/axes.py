@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
@@ -93,6 +94,11 @@ def use_log_x(ax: Axes) -> None:
         ax.set_xscale("log")
         ax.xaxis.set_major_formatter(PlainLogFormatter())
         ax.xaxis.set_minor_formatter(PlainLogFormatter())
+    if isinstance(ax.xaxis.get_minor_formatter(), PlainLogFormatter):  # facets share it
+        # Minor ticks are shorter, which would lift their labels off the others' baseline.
+        major, minor = ax.xaxis.get_major_ticks(1)[0], ax.xaxis.get_minor_ticks(1)[0]
+        pad = getp(major, "pad") + major.get_tick_padding() - minor.get_tick_padding()
+        ax.xaxis.set_tick_params(which="minor", pad=pad)
 
 
 def current_axes(ax: Axes | None) -> Axes:

@@ -147,6 +147,16 @@ def test_the_flare_in_one_wide_bin_does_not_set_the_view():
     assert np.ptp(fit.dots["y"]) / np.ptp(fit.plot().get_ylim()) > 0.15
 
 
+def test_log_labels_share_a_baseline_in_every_facet():
+    x = np.geomspace(10, 200, 400)
+    grid = sb.binscattergrid(x=x, y=np.sin(x), col=np.arange(400) % 2, logx=True)
+    grid.figure.canvas.draw()
+    for ax in grid.axes.flat:
+        labels = [label for label in ax.get_xticklabels(which="both") if label.get_text()]
+        assert {"10", "20"} <= {label.get_text() for label in labels}
+        assert np.ptp([label.get_window_extent().y1 for label in labels]) < 0.01
+
+
 def test_an_ordinary_band_is_wholly_in_view():
     rng = np.random.default_rng(0)
     fit = sb.binscatter(x=(x := rng.random(2000)), y=x + rng.normal(size=2000))
