@@ -5,6 +5,7 @@ Nothing is kept on the workers between passes, so a lost worker costs only its r
 
 from __future__ import annotations
 
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -31,6 +32,10 @@ from .summary import Summary, build_block, sort_rows, summarize
 from .table import Names, Table, check_levels, read_table
 
 FAN_IN = 8
+
+# pandas fills an Index's hash table at the first lookup, and another thread can find it half full.
+# A worker's threads share our levels, and the partitions may share their column labels.
+_lookups = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,9 @@ def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
 def _on_partition(terms: list[Term], options: Options, functions: tuple, part: Any) -> list:
     if len(part) == 0:
         return [None] * len(functions)
-    table = read_table(columns.fetch(part, terms), options, whole=False)
+    with _lookups:
+        terms = columns.fetch(part, terms)
+    table = read_table(terms, options, whole=False)
     return [function(table) for function in functions]
 
 
@@ -141,7 +148,8 @@ class Coding:
         if rows is not None and len(rows) == 0:
             return None
         factors = zip(self.levels, (*table.effects, *table.clusters))
-        codes = [levels.get_indexer(own.levels)[own.codes] for levels, own in factors]
+        with _lookups:
+            codes = [levels.get_indexer(own.levels)[own.codes] for levels, own in factors]
         block = build_block(table, rows, sort_rows(table, rows), self.summary, codes)
         return reduce(combine, map(function, block.split()))
 

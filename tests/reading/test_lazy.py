@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import threading
 from functools import partial
 
 import numpy as np
@@ -55,6 +56,23 @@ def check(lazy, df, keywords):
 @pytest.mark.parametrize("layout", ["shuffled", "sorted", "uneven", "empty"])
 def test_equals_pandas(layout, keywords):
     check(*frame(layout), keywords)
+
+
+@pytest.mark.parametrize("cluster", ["id", [("id", "two")]])
+def test_threads_look_up_levels_at_the_same_moment(cluster):
+    """With many levels, pandas takes long enough over its hash table for threads to collide."""
+    df = simulated(200_000)[["x", "y", "two"]]
+    df["id"] = np.random.default_rng(0).integers(len(df), size=len(df))
+    keywords = {"x": "x", "y": "y", "cluster": cluster, "bins": 4}
+    expected, gate = sb.binscatter(df, **keywords), threading.Barrier(8)
+
+    def read(i):
+        gate.wait(60)
+        return df.iloc[i::8]
+
+    lazy = dd.from_delayed([dask.delayed(read)(i) for i in range(8)], meta=df.iloc[:0])
+    with dask.config.set(scheduler="threads", num_workers=8):
+        same_fit(sb.binscatter(lazy, **keywords), expected)
 
 
 def test_tests_and_drawing():
