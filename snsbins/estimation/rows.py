@@ -88,9 +88,15 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
     workers = min(len(items), os.cpu_count() or 1, 4) if work >= 400_000 else 1
     if workers < 2:
         yield from map(function, items)
-    else:
-        with ThreadPoolExecutor(workers) as pool:
-            yield from pool.map(function, items)
+        return
+    # This thread takes its share: left to wait, it would be woken for every result.
+    with ThreadPoolExecutor(workers - 1) as pool:
+        given = {i: pool.submit(function, item) for i, item in enumerate(items) if i % workers}
+        try:
+            for i, item in enumerate(items):
+                yield given.pop(i).result() if i in given else function(item)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class Ranked(Protocol):
