@@ -59,7 +59,7 @@ def names_in(source: Any) -> list[Hashable]:
         source = source._meta
     if isinstance(source, pd.DataFrame):
         levels = [n for n in source.index.names if n is not None and n not in source.columns]
-        return [*source.columns, *levels]
+        return source.columns.tolist() + levels
     return source.collect_schema().names()
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -47,9 +48,10 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
         cov = squares / spare * (bread + np.outer(one, one) / fit.columns.weight)
     else:
         rows, sums = fit.loading(), Sums(*meat[:4])
-        cov = rows.dense.T @ sums.gram(rows.basis) @ rows.dense
+        dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
+        cov = dense.T @ sums.gram(rows.basis) @ dense
         if rows.levels is not None:
-            mixed = rows.dense.T @ (sums.by_level(rows.basis) @ rows.levels)
+            mixed = dense.T @ (sums.by_level(rows.basis) @ rows.levels)
             cov += mixed + mixed.T + rows.levels.T @ (meat[4] @ rows.levels)
         if vce == "HC1":
             cov *= n / spare
@@ -104,10 +106,11 @@ def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors:
         room = 1 - _leverage(layout, hat, binned)
         # A row fitted exactly (a singleton) has neither a residual nor room for one.
         omega = np.divide(omega, room**power, out=np.zeros_like(omega), where=room > 1e-9)
+    sums = replace(binned, block=replace(block, z=block.z[:-1])).cross(omega, layout)
     if not layout.effects:
-        return binned.cross(omega, layout)
+        return sums
     root = dummies(block.effects, layout.effects, np.sqrt(omega))
-    return *binned.cross(omega, layout), root.T.tocsr() @ root
+    return *sums, root.T.tocsr() @ root
 
 
 def _hat(fit: Fit) -> Array:

@@ -81,7 +81,8 @@ class Process:
                 break
             last, c = c, normal_critical_value(level, len(self.points) * shares.mean())
             wanted = simulation.n_sims or _enough(variance, c)
-            if wanted <= n and abs(c - last) < 0.01 * c:
+            # The mean grows about as c does, so the next step would be 1 / c^2 of this one.
+            if wanted <= n and abs(c - last) / c**2 < PRECISION * c / 2:
                 return c
             n = max(n, wanted)
         return None

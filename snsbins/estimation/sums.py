@@ -84,7 +84,7 @@ class Binned:
 
     def by_level(self, indicators: sparse.csr_matrix) -> sparse.csr_matrix:
         """The sums of the raw columns against (weighted) indicators: raw columns by levels."""
-        dense = np.stack([column @ indicators for column in self.block.z])
+        dense = np.reshape([row @ indicators for row in self.block.z], (-1, indicators.shape[1]))
         return sparse.vstack(
             [self.by_bin(self.local) @ indicators, sparse.csr_matrix(dense)], "csr"
         )
