@@ -37,6 +37,7 @@ class Estimate:
     at: Array | None
     dots: Curve
     x: Array  # where the dots are
+    y: Array
     bins: Array  # and in which bins
     line: Curve | None
     inference: Inference | None
@@ -113,14 +114,15 @@ def _estimate(
         tried = (_Fits(group, other, width, at) for other in others)
         fits = next((f for f in tried if f.shown(shape, deriv).any()), fits)
     dots = _determined(fits, shape, options, notes)
-    shown = ~np.isnan(dots(fits.x, fits.bins, deriv))
+    y = dots(fits.x, fits.bins, deriv)
+    shown = ~np.isnan(y)
     if lost := sum(~shown & ~(fits.partition.points[fits.bins] & (deriv > 0))):
         notes.append(f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`.")
 
     inference = critical = None
     if options.ci and joint:
         stage("computing the variance")
-        inference = _inference(fits, dots, options, notes)
+        inference = _inference(fits, shown, options, notes)
     if inference and options.ci != "pointwise":
         simulation = Simulation(options.n_sims, options.seed)
         critical = inference.critical_value(deriv, options.level, simulation)
@@ -134,8 +136,8 @@ def _estimate(
     line = None
     if options.line:
         line = dots if options.line == shape else fits(options.line).curve
-    x, bins = fits.x[shown], fits.bins[shown]
-    return Estimate(study, group, options, at, dots, x, bins, line, inference, critical, overlay)
+    points = fits.x[shown], y[shown], fits.bins[shown]
+    return Estimate(study, group, options, at, dots, *points, line, inference, critical, overlay)
 
 
 def inference_shape(options: Options) -> tuple[int, int]:
@@ -159,7 +161,7 @@ class _Fits:
 
     def shown(self, shape: tuple[int, int], deriv: int) -> Array:
         """At which of the dots' x the data determine this fit."""
-        return ~np.isnan(self(shape).curve(self.x, self.bins, deriv))
+        return self(shape).curve.known(self.x, self.bins, deriv)
 
 
 def _determined(fits: _Fits, shape: tuple[int, int], options: Options, notes: list[str]) -> Curve:
@@ -193,14 +195,14 @@ def too_few(fit: Fit) -> str | None:
     return "too few rows for so many coefficients" if fit.spare < MIN_SPARE else None
 
 
-def _inference(fits: _Fits, dots: Curve, options: Options, notes: list[str]) -> Inference | None:
+def _inference(fits: _Fits, shown: Array, options: Options, notes: list[str]) -> Inference | None:
     fit = fits(inference_shape(options))
     what = {"band": "band", "pointwise": "intervals"}.get(str(options.ci), "band and intervals")
     if reason := too_few(fit):
         notes.append(f"Left out the {what}: {reason}.")
         return None
     known = fits.shown(inference_shape(options), options.deriv)
-    if (~known & ~np.isnan(dots(fits.x, fits.bins, options.deriv))).any():
+    if (shown & ~known).any():
         part = "part of " if known.any() else ""
         notes.append(
             f"Left out {part}the {what}: the data do not determine the fit behind it in "

@@ -45,7 +45,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "right": decode(partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
-        "y": in_units(estimate, estimate.dots(x, bins, estimate.options.deriv)),
+        "y": in_units(estimate, estimate.y),
     }
     return _frame(columns)
 
@@ -80,7 +80,7 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
     options = estimate.options
     if estimate.inference is None or options.ci == "band":
         return None
-    known = ~np.isnan(estimate.inference.curve(estimate.x, estimate.bins, options.deriv))
+    known = estimate.inference.curve.known(estimate.x, estimate.bins, options.deriv)
     x, bins = estimate.x[known], estimate.bins[known]
     return _limits(estimate, x, bins, normal_critical_value(options.level))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Set, Sized
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ class Column:
     role: str
     name: Hashable | None
     values: Any = None  # None until fetched, if the column is in the data
+
+    def holding(self, values: Any) -> Column:
+        return Column(self.role, self.name, values)
 
     def __str__(self) -> str:
         return f"`{self.role}`" if self.name is None else f"{self.name!r} (`{self.role}`)"
@@ -142,9 +145,7 @@ def wanted(terms: list[Term]) -> list[Hashable]:
 def fetch(source: Any, terms: list[Term]) -> list[Term]:
     """The terms with every column's values as a Series, all on the same rows."""
     loaded = load(source, wanted(terms))
-    columns = [
-        c if c.values is not None else replace(c, values=loaded[c.name]) for t in terms for c in t
-    ]
+    columns = [c.holding(loaded[c.name]) if c.values is None else c for t in terms for c in t]
     index, length = None, None
     if isinstance(source, pd.DataFrame):
         index = source.index
@@ -154,7 +155,7 @@ def fetch(source: Any, terms: list[Term]) -> list[Term]:
         length = len(next(iter(loaded.values())))
     if length is None:
         length = len(columns[0].values if index is None else index)
-    aligned = iter(replace(c, values=_aligned(c, index, length)) for c in columns)
+    aligned = iter(c.holding(_aligned(c, index, length)) for c in columns)
     return [tuple(next(aligned) for _ in term) for term in terms]
 
 

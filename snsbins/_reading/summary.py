@@ -75,7 +75,7 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     share = None if w is None else w / weight
 
     def mean(column: Array) -> float:
-        return float(column.mean() if share is None else np.einsum("i,i", column, share))
+        return float(column.sum() / n if share is None else np.einsum("i,i", column, share))
 
     def extent(column: Array) -> tuple[float, float, float]:
         column = _take(column, rows)

@@ -65,8 +65,8 @@ class Basis:
 
     def design(self, x: Array, bins: Array, deriv: int = 0) -> Design:
         """A derivative of the basis, b(x) in the paper, with one row per point."""
-        values = np.einsum("mi,imf->if", self.local(x, bins, deriv), self.maps[bins])
-        return Design(values, self.index[bins])
+        values = np.einsum("mi,imf->if", self.local(x, bins, deriv), self.maps.take(bins, 0))
+        return Design(values, self.index.take(bins, 0))
 
     @property
     def transform(self) -> Design:
@@ -159,7 +159,7 @@ def parametric(partition: Partition, x: Spread, form: int | Callable[[Array], Ar
     features = Features.standardized(form, x) if callable(form) else None
     width = 1 + (len(features.centre) if features else form)  # type: ignore[operator]
     index = np.arange(len(partition) * width).reshape(-1, width)
-    maps, constant = np.tile(np.eye(width), (len(partition), 1, 1)), 1.0 * (index % width == 0)
+    maps, constant = np.eye(width)[None].repeat(len(partition), 0), 1.0 * (index % width == 0)
     return Basis(partition, centre, scale, maps, index, constant.ravel(), width - 1, 0, features)
 
 

@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import median
 
 import numpy as np
 from scipy import special
@@ -103,7 +104,8 @@ class Profile:
         """Correct the estimates. The last are at each bin's centre, and are not returned."""
         local = self.basis.local(x, bins, deriv)
         size = np.abs(local).max(axis=0)  # divided out, as fourth powers could overflow
-        a = np.einsum("mg,gmoc->goc", local / np.where(size > 0, size, 1), self.reach[bins])
+        reach = self.reach.take(bins, axis=0).reshape(len(x), len(local), -1)
+        a = ((local / np.where(size > 0, size, 1)).T[:, None] @ reach).reshape(len(x), -1, CELLS)
         square, (w1, w2, w3, lever) = a * a, self.powers.take(bins, axis=1)
         second = np.einsum("goc,goc->go", square, w2)
         third = np.einsum("goc,goc->go", square * a, w3)
@@ -128,7 +130,7 @@ class Profile:
         # Clusters, controls and effects scale the variance by a factor the model knows nothing of.
         asked = len(x) - len(self.basis.centre)
         gains = _ratio(jackknife, model, 0)[asked:]
-        gain = np.median(gains[gains > 0]) if gains.any() else 1.0
+        gain = median(gains[gains > 0].tolist()) if gains.any() else 1.0
         own = np.maximum(count - 1, 0)
         blend = (own * jackknife + BORROWED * gain * model) / (own + BORROWED)
         adjusted = np.maximum(blend, plain.variance) + (self.level if deriv == 0 else 0)
@@ -183,8 +185,8 @@ def profile(fit: Fit, vce: str, sums: tuple) -> Profile:
     functions = blocks @ cells[near].swapaxes(2, 3)  # [bin, near bin, function, cell]
     reach = (basis.maps[:, None] @ functions).swapaxes(1, 2)
     hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
-    powers = np.stack([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
-    noise = _noise(np.stack([counts, e2, e3, e6]).sum(axis=2), near, inside)
+    powers = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
+    noise = _noise(np.array([counts, e2, e3, e6]).sum(axis=2), near, inside)
 
     pairs = []
     for table in members:
@@ -220,7 +222,7 @@ def _noise(sums: Array, near: Array, inside: Array) -> Array:
     cube = second**1.5
     standard = _ratio(e3, cube, 0).sum(keepdims=True), _ratio(e6, cube**2, 0).sum(keepdims=True)
     common = shrunk(*standard) / counts.sum() * cube
-    return np.stack([second, common + shrunk(smooth(e3 - counts * common), smooth(e6, 2)) / rows])
+    return np.array([second, common + shrunk(smooth(e3 - counts * common), smooth(e6, 2)) / rows])
 
 
 def _ratio(top: Array, bottom: Array, otherwise: float) -> Array:

@@ -31,7 +31,7 @@ class Design:
         return Design(self.values[rows], self.index[rows])
 
     def __matmul__(self, other: Array) -> Array:
-        return np.einsum("ia,ia...->i...", self.values, other[self.index])
+        return np.einsum("ia,ia...->i...", self.values, other.take(self.index, axis=0))
 
     def times(self, rows: Design) -> Design:
         """The matrix product self @ rows."""

@@ -50,9 +50,7 @@ def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
 def known_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
     """The grid, less the points at which the data do not determine the curve."""
     points = grid(curve.basis, deriv, steps)
-    if deriv == 0 and not curve.free.size:
-        return points
-    return points.where(~np.isnan(curve(points.x, points.bins, deriv)))
+    return points.where(curve.known(points.x, points.bins, deriv))
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class Partition:
 
     def bounds(self, sorted_x: Array) -> Array:
         """Bin j holds the rows from bounds[j] up to bounds[j + 1]."""
-        inner = np.searchsorted(sorted_x, self.limits, side="right")
+        inner = sorted_x.searchsorted(self.limits, side="right")
         return np.concatenate([[0], inner, [len(sorted_x)]])
 
 
@@ -130,7 +130,7 @@ def _share(count: int, sizes: Array) -> Array:
 def _quantile_ranks(start: int, stop: int, count: int) -> Array:
     """The two ranks that each type-2 quantile averages, in integer arithmetic."""
     rank, remainder = np.divmod((stop - start) * np.arange(1, count, dtype=np.int64), count)
-    return start + np.stack([rank - (remainder == 0), rank])
+    return start + np.array([rank - (remainder == 0), rank])
 
 
 def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Array:
@@ -158,7 +158,7 @@ def _partition(known: Distribution, n: int, edges: Array, cutoffs: Array) -> Par
     at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
     bounds = np.concatenate([[0], known.count(limits), [n]])
-    counts = np.diff(bounds)
+    counts = bounds[1:] - bounds[:-1]
     least, most = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
     empty = counts == 0
     single = empty | (least == most)

@@ -43,6 +43,12 @@ class Curve:
     def __call__(self, x: Array, bins: Array, deriv: int = 0) -> Array:
         return self.values(self.basis.design(x, bins, deriv))
 
+    def known(self, x: Array, bins: Array, deriv: int = 0) -> Array:
+        """At which of these points the data determine the curve. Their bins must have rows."""
+        if deriv == 0 and not self.free.size:
+            return np.ones(len(x), bool)
+        return ~np.isnan(self(x, bins, deriv))
+
     def anchored(self, x: Array, bins: Array, guide: Array) -> Curve:
         """Of all the least-squares solutions, the one nearest to `guide` at these points."""
         design = self.basis.design(x, bins)
@@ -174,14 +180,15 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | 
     columns = partial_out(sample, basis, sums)
     # One basis column gives way to the constant; any other redundancy is in the data.
     k, total = len(basis.constant), len(columns.gram) - 1
-    used = np.flatnonzero(np.arange(total) != np.argmax(columns.size[:k] * basis.constant))
+    used = np.arange(total - 1)
+    used[(columns.size[:k] * basis.constant).argmax() :] += 1
     inverse, square = np.zeros((total, total)), (used[:, None], used)
     inverse[square], null = invert(columns.gram[square], columns.size[used])
     theta = inverse @ columns.gram[:-1, -1]
 
     offset = -columns.mean[:-1]
     offset[k:] = 0 if at is None else offset[k:] + at[sample.controls]
-    contrast = np.eye(k, len(theta)) + np.outer(basis.constant, offset)
+    contrast = np.eye(k, len(theta)) + basis.constant[:, None] * offset
     coef = columns.mean[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
 

@@ -66,7 +66,7 @@ class Distribution:
 
     def count(self, limits: Array) -> Array:
         """The number of rows at or below each limit."""
-        index = np.searchsorted(self.values, limits, side="right")
+        index = self.values.searchsorted(limits, side="right")
         return index if self.cumulative is None else np.append(0, self.cumulative)[index]
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:

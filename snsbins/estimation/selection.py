@@ -150,9 +150,11 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     # All is polynomial within a bin, so means over rows are quadratic forms in the bin's moments.
     bins = np.arange(len(partition))
     top = curve(basis.centre, bins, p + 1)
-    if fit.spare < 1 or np.isnan(top).all() or np.isnan(fit.curve(basis.centre, bins, v)).all():
+    if fit.spare < 1 or np.isnan(top).all() or not fit.curve.known(basis.centre, bins, v).any():
         return None
-    error = np.nan_to_num(top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)
+    error = np.where(np.isnan(top), 0, top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(
+        p + 1
+    )
     moments = sums.local
     gram = basis.gram(moments)
     projection = invert(gram, gram.diagonal())[0] @ basis.gather(moments @ error[:, :, None])

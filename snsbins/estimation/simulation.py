@@ -82,7 +82,7 @@ class Process:
             last, c = c, normal_critical_value(level, len(self.points) * shares.mean())
             wanted = simulation.n_sims or _enough(variance, c)
             # The mean grows about as c does, so the next step would be 1 / c^2 of this one.
-            if wanted <= n and abs(c - last) / c**2 < PRECISION * c / 2:
+            if wanted <= n and abs(c - last) <= PRECISION / 2 * c**3:
                 return c
             n = max(n, wanted)
         return None
