@@ -8,6 +8,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from ._binning import MIN_ROWS
 from ._fitting import Estimate
 from ._messages import plural
 from ._tables import show
@@ -41,7 +42,7 @@ def _bins(estimate: Estimate) -> str:
     )
     if not options.automatic:
         return f"{count}, a fixed number"
-    if not any(key[0] == options.bins for key in estimate.group.cache if isinstance(key, tuple)):
+    if estimate.group.sample.x.n < MIN_ROWS:
         return f"{count}, as there are too few rows to choose"
     return f"{count}, chosen to minimize the IMSE ({METHODS[options.bins]})"
 

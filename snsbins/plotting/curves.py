@@ -171,7 +171,8 @@ def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style)
         artists.append(ax.fill_between(x, lower, upper, **look | own))
     if alone.any():
         width = mpl.rcParams["lines.markersize"] * np.clip(30 / alone.sum(), 0.3, 0.7)
-        colour, alpha = own.get("facecolor", colour), own.get("alpha") or alpha
+        colour = own.get("facecolor", colour)
+        alpha = alpha if own.get("alpha") is None else own["alpha"]
         artists.append(_bars(ax, band[alone], colour, width, min(2 * alpha, 1), "snsbins-band"))
     return artists
 

@@ -22,7 +22,7 @@ def draw_imse(ax: Axes, fits: list[Binscatter], style: Style, most: int) -> list
     counts = np.unique(np.geomspace(2, most, 80).round())
     markers = []
     for fit in fits:
-        colour, orders = style.color or "C0", fit._estimate.study.orders
+        colour, orders = "C0" if style.color is None else style.color, fit._estimate.study.orders
         if orders:
             colour = style.looks(orders["hue"]).get(fit._estimate.group.key[0], ("none",))[0]
         best = fit.selection.dpi

@@ -148,6 +148,14 @@ def test_it_is_busy_while_fitting(ui):
     assert "snsbins-busy" not in page(ui)
 
 
+def test_a_colour_may_be_an_array(ui):
+    ui.update(color=(0.8, 0.2, 0.1))
+    expected = picture(ui)
+    ui.update(color=np.array([0.8, 0.2, 0.1]))
+    assert "snsbins-error" not in page(ui)
+    assert picture(ui) == expected
+
+
 def test_verdicts_and_table_come_on_request(ui):
     assert "reject" not in page(ui)
     find(ui, "Test shapes").click()

@@ -176,3 +176,8 @@ def test_files_are_vector_and_small(kind):
         sizes.append(file.tell())
     plot(df, raw=True, ax=plt.subplots()[1]).figure.savefig(file := io.BytesIO(), format=kind)
     assert max(*sizes, file.tell()) < 350_000
+
+
+def test_a_band_of_bars_takes_an_alpha_of_zero():
+    (bars,) = artists(plot(x="g", band_kws={"alpha": 0}), "band")
+    assert bars.get_alpha() == 0
