@@ -96,7 +96,7 @@ def _residualized(study: Study, group: Group) -> Group:
     if np.ptp(x) < 1e-6:
         raise EstimationError("The curve is not identified: x does not vary once residualized.")
     x = x * sample.x.sd + sample.x.mean
-    y = residuals(block.z[-1]) * summary.scale[-1] + summary.centre[-1]
+    y = summary.outcome(residuals(block.z[-1]))
     names = replace(study.names, controls=(), effects=())
     clusters = [Labels(c, pd.RangeIndex(g)) for c, g in zip(block.clusters, sample.layout.clusters)]
     table = Table(names, study.axis, x, [y], block.w, [], clusters, None, None, Counter())

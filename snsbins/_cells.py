@@ -95,7 +95,7 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
         )
     counts, z = np.zeros(size, dtype=int), np.full(size, np.nan)
     filled = sample.x.values.astype(int)
-    counts[filled], z[filled] = partition.counts, means * summary.scale[-1] + summary.centre[-1]
+    counts[filled], z[filled] = partition.counts, summary.outcome(means)
     if counts.max() < least:
         raise ValueError(f"No cell has {plural(least, 'row')}. Lower `bins` or `min_count`.")
     notes += study.notes

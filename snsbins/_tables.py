@@ -23,7 +23,7 @@ from .estimation.simulation import normal_critical_value
 def in_units(estimate: Estimate, values: Array) -> Array:
     """Values of the curve or its derivative, from the scale of standardized y."""
     summary = estimate.group.summary
-    return values * summary.scale[-1] + (0 if estimate.options.deriv else summary.centre[-1])
+    return values * summary.scale[-1] if estimate.options.deriv else summary.outcome(values)
 
 
 _header = cache(pd.Index)

@@ -8,5 +8,6 @@ sorting   the order of x
 summary   what must be known of all rows before they can be centred and coded
 study     the samples of a call, one for each curve
 lazy      the same from the partitions of a Dask frame
+passes    one pass over those partitions
 lockstep  passes shared by several curves
 """

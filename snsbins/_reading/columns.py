@@ -138,6 +138,11 @@ def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
     raise ValueError(f"`{role}`: {spec!r} is not a column of the data. {suggest(spec, names)}")
 
 
+def single(terms: list[Term]) -> dict[str, Column]:
+    """The column of each role that takes only one."""
+    return {term[0].role: term[0] for term in terms if term[0].role not in SEVERAL}
+
+
 def wanted(terms: list[Term]) -> list[Hashable]:
     return list(dict.fromkeys(c.name for term in terms for c in term if c.values is None))
 

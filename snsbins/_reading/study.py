@@ -146,7 +146,7 @@ def assemble(
     if not groups:
         causes = [f"{why} in {plural(n, 'row')}" for (_, why), n in reasons.most_common(3)]
         raise ValueError(f"There are no usable rows: {'; '.join(causes) or 'the data is empty'}.")
-    single = {term[0].role: term[0] for term in terms}
+    single = columns.single(terms)
     pooled = reduce(add, (group.summary for group in groups))
     if binned and pooled.low[0] == pooled.high[0]:
         raise ValueError(

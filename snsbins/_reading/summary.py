@@ -56,6 +56,10 @@ class Summary:
     def standardized(self, controls: Array) -> Array:
         return (controls - self.centre[:-1]) / self.scale[:-1]
 
+    def outcome(self, standardized: Array) -> Array:
+        """Values of y in the user's units."""
+        return standardized * self.scale[-1] + self.centre[-1]
+
     @property
     def spread(self) -> Spread:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))

@@ -13,7 +13,7 @@ import pandas as pd
 from .._messages import plural
 from .._options import MAX_LEVELS, Options
 from ..estimation.rows import Array
-from . import values
+from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term
 from .values import Labels
@@ -86,7 +86,7 @@ def read_table(
     terms: list[Term], options: Options, whole: bool = True, y_edges: tuple | None = None
 ) -> Table:
     """`whole` is false for a partition, whose own values must not decide what a control is."""
-    single = {t[0].role: t[0] for t in terms if t[0].role not in ("controls", "absorb", "cluster")}
+    single = columns.single(terms)
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
     if len(cluster) > MAX_WAYS:
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
@@ -126,9 +126,9 @@ def read_table(
 
     effects, ways = [coded(term) for term in absorb], [coded(term) for term in cluster]
     clusters = [values.interact([ways[i] for i in subset]) for subset in _subsets(len(ways))]
-    parts = [sieve.labelled(single[role]) for role in GROUPS if role in single]
-    roles = [role for role in GROUPS if role in single]
-    check_levels([single[role] for role in roles], [part.levels for part in parts])
+    grouping = [single[role] for role in GROUPS if role in single]
+    parts = [sieve.labelled(column) for column in grouping]
+    check_levels(grouping, [part.levels for part in parts])
 
     names = Names(
         {role: column.name for role, column in single.items()},
@@ -142,9 +142,9 @@ def read_table(
     )
 
 
-def check_levels(columns: list[Column], levels: list[pd.Index]) -> None:
+def check_levels(grouping: list[Column], levels: list[pd.Index]) -> None:
     facets = 1
-    for column, distinct in zip(columns, levels):
+    for column, distinct in zip(grouping, levels):
         facets *= 1 if column.role == "hue" else len(distinct)
         if max(len(distinct), facets) > MAX_LEVELS:
             found = plural(len(distinct), "level")

@@ -16,13 +16,13 @@ from .._options import Options, Variables, pick
 from .._progress import silence
 from .._reading import columns
 from .._results import Binscatter, BinscatterGroups, as_result
-from .._shape import NULLS, compare, run_test
-from . import saving
 from .code import DEFAULTS, call
 from .offers import Offers
-from .panel import Panel, checkbox, row
+from .panel import Panel, row
 from .pictures import Imse, Plot
+from .saving import save_panel
 from .session import View, next_view
+from .verdicts import verdicts
 
 CSS = """<style>
 .snsbins { max-width: 960px; }
@@ -75,7 +75,7 @@ class Explorer(w.VBox):
             "More options": row(*panel.pickers("line", "level", "deriv", "at"), panel.residualized),
             "Shape tests": w.VBox([test, self._verdicts]),
             "Dots": w.Box([self._table], layout={"max_height": "260px"}),
-            "Save": self._save_panel(),
+            "Save": save_panel(self.figure, lambda: self._result),
         }
         self._folds = w.Accordion(list(folds.values()), titles=list(folds))
         self._folds.observe(self._show_table, "selected_index")
@@ -193,47 +193,8 @@ class Explorer(w.VBox):
         if self._view is None:
             return
         with self._working("Testing"):
-            fits, notes = self._view.layers[0].fits, list[str]()
-            lines = []
-            for fit in fits:
-                hue = fit._estimate.study.names.label("hue")
-                lines += [f"<b>{escape(f'{hue} = {k}')}</b>" for k in fit._estimate.group.key]
-                for null in NULLS:
-                    try:
-                        lines.append(escape(repr(run_test(fit._estimate, null, notes))))
-                    except ValueError as error:
-                        lines.append(escape(f"No test of {null!r}: {error}"))
-            if len(fits) > 1:
-                pairs = compare({f._estimate.group.key[0]: f._estimate for f in fits}, notes)
-                lines += ["<b>Equal curves</b>", pairs.to_html(index=False, border=0)]
-            lines += map(escape, dict.fromkeys(notes))
-            self._verdicts.value = "".join(f"<p>{line}</p>" for line in lines)
+            self._verdicts.value = verdicts(self._view.layers[0].fits)
             self._summarize()
-
-    def _save_panel(self) -> w.Widget:
-        name = w.Text("binscatter", description="file", style={"description_width": "28px"})
-        replace, said = checkbox("replace an existing file"), w.HTML()
-
-        def save(button: w.Button) -> None:
-            if self._result is None:
-                return
-            kind, dots = button.description.lower(), self._result.dots
-            try:
-                text = f"Saved {saving.save(name.value, kind, self.figure, dots, replace.value)}."
-            except FileExistsError as error:
-                text = (
-                    f"{error.filename} exists. Choose another name, or tick the box to replace it."
-                )
-            except (OSError, ValueError) as error:
-                text = f"Not saved: {error}"
-            said.value, replace.value = escape(text), False
-
-        buttons = [
-            w.Button(description=f.upper(), layout={"width": "60px"}) for f in saving.FORMATS
-        ]
-        for button in buttons:
-            button.on_click(save)
-        return w.VBox([row(name, *buttons, replace), said])
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

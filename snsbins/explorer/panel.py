@@ -9,6 +9,7 @@ from typing import Any
 import ipywidgets as w
 
 from .._options import Options
+from .._reading.columns import SEVERAL
 from .code import literal, same
 from .offers import Offers
 
@@ -79,8 +80,7 @@ class Panel:
         for role, names in offers.by_role.items():
             empty = [(NONE, None)] if role in ("hue", "weights") else []
             choices = [*empty, *((str(name), name) for name in names)]
-            several = role in ("controls", "absorb", "cluster")
-            self.menus[role] = Menu(TITLES.get(role, role), choices, several)
+            self.menus[role] = Menu(TITLES.get(role, role), choices, role in SEVERAL)
         self.flags = {"logx": checkbox("log x"), "raw": checkbox("raw rows")}
         self.band, self.intervals = checkbox("band"), checkbox("intervals")
         self.automatic, self.residualized = checkbox("automatic"), checkbox("residualized beside")

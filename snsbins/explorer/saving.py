@@ -4,15 +4,43 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Callable
+from html import escape
 from pathlib import Path
 from typing import Any
 
+import ipywidgets as w
 import pandas as pd
 from matplotlib.figure import Figure
+
+from .panel import checkbox, row
 
 FORMATS = ("png", "pdf", "svg", "csv")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
+
+
+def save_panel(figure: Figure, result: Callable[[], Any]) -> w.Widget:
+    """A file name and a button for each format. `result()` is the one in view, if any."""
+    name = w.Text("binscatter", description="file", style={"description_width": "28px"})
+    replace, said = checkbox("replace an existing file"), w.HTML()
+
+    def clicked(button: w.Button) -> None:
+        if (shown := result()) is None:
+            return
+        kind = button.description.lower()
+        try:
+            text = f"Saved {save(name.value, kind, figure, shown.dots, replace.value)}."
+        except FileExistsError as error:
+            text = f"{error.filename} exists. Choose another name, or tick the box to replace it."
+        except (OSError, ValueError) as error:
+            text = f"Not saved: {error}"
+        said.value, replace.value = escape(text), False
+
+    buttons = [w.Button(description=kind.upper(), layout={"width": "60px"}) for kind in FORMATS]
+    for button in buttons:
+        button.on_click(clicked)
+    return w.VBox([row(name, *buttons, replace), said])
 
 
 def save(name: str, kind: str, figure: Figure, dots: pd.DataFrame, replace: bool) -> Path:

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
 
+from .._reading.table import Names
 from ..estimation.rows import Array
 
 UNITS = {"d": 1, "h": 24, "min": 1440, "s": 86400, "ms": 864e5, "\N{MICRO SIGN}s": 864e8}
@@ -29,9 +30,20 @@ def as_typed(name: Any) -> str:
     return text.replace("$", r"\$") if special else text
 
 
+def shown_name(names: Names, role: str) -> str:
+    """A variable's name as a label; none for a bare vector."""
+    name = names.single.get(role)
+    return "" if name is None else as_typed(name)
+
+
 def legend_entry(text: str) -> str:
     """matplotlib leaves out of legends any label that starts with an underscore."""
     return " " + text if text.startswith("_") else text
+
+
+def legend_entries(*axes: Axes) -> dict[str, Any]:
+    """One handle for each label."""
+    return {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
 
 
 def tidy_legend(legend: Legend) -> None:

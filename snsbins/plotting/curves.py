@@ -20,9 +20,11 @@ from ..estimation.rows import Array
 from .axes import (
     as_typed,
     current_axes,
+    legend_entries,
     legend_entry,
     positions,
     set_labels,
+    shown_name,
     tidy_legend,
     use_log_x,
 )
@@ -44,11 +46,9 @@ def draw(fits: list[Binscatter], ax: Axes | None, style: Style, alone: bool = Fa
     draw_panel(ax, fits, style, looks)
     set_labels(ax, *axis_labels(fits[0]))
     if style.legend and (looks or style.label is not None):
-        name = study.names.single.get("hue") if looks else None
-        previous = ax.get_legend()
-        title = previous.get_title().get_text() if previous else None
-        entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
-        title = title if name is None else as_typed(name)
+        title, entries = shown_name(study.names, "hue") if looks else "", legend_entries(ax)
+        if not title and (previous := ax.get_legend()):
+            title = previous.get_title().get_text()
         tidy_legend(ax.legend(entries.values(), entries.keys(), title=title))
     return ax
 
@@ -69,11 +69,11 @@ def check(fits: list[Binscatter], style: Style) -> dict:
 
 def axis_labels(fit: Binscatter) -> tuple[str, str]:
     names, options = fit._estimate.study.names, fit._estimate.options
+    if not options.deriv:
+        return shown_name(names, "x"), shown_name(names, "y")
     x, y = (as_typed(names.label(role)) for role in "xy")
-    if options.deriv:
-        power = "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
-        return x, f"d{power} {y} / d {f'log({x})' if options.logx else x}{power}"
-    return ("" if names.single["x"] is None else x), ("" if names.single["y"] is None else y)
+    power = "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
+    return x, f"d{power} {y} / d {f'log({x})' if options.logx else x}{power}"
 
 
 def draw_panel(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> None:
@@ -81,8 +81,7 @@ def draw_panel(ax: Axes, fits: list[Binscatter], style: Style, looks: dict) -> N
     curves: list[tuple] = [(fits[0], style.color, style.markers[0], style.label)]
     if looks:
         by_level = {fit._estimate.group.key[0]: fit for fit in fits}
-        prefix = "" if style.label is None else f"{style.label}: "
-        curves = [(by_level[k], *looks[k], prefix + as_typed(k)) for k in looks if k in by_level]
+        curves = [(by_level[k], *looks[k], style.entry(k)) for k in looks if k in by_level]
     with focused(ax, [] if style.raw else [curve[0] for curve in curves]):
         for fit, colour, marker, label in curves:
             draw_curve(ax, fit, style, colour, marker, label, len(curves))

@@ -11,7 +11,7 @@ import seaborn as sns
 
 from .._messages import suggest
 from .._options import MAX_LEVELS, whole
-from .axes import as_typed, legend_entry, tidy_legend
+from .axes import as_typed, legend_entries, legend_entry, shown_name, tidy_legend
 from .curves import axis_labels, check, draw_panel
 from .style import Style
 
@@ -68,7 +68,6 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
         aspect=facets.aspect,
         **(facets.facet_kws or {}),
     )
-    entries: dict[str, Any] = {}
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
@@ -77,19 +76,15 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
                 for fit in fits
                 if all(fit._estimate.group.key[roles.index(r)] == v for r, v in here.items())
             ]
-            ax = grid.facet_axis(i, j, modify_state=False)
             if inside:
-                draw_panel(ax, inside, style, looks)
-            entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels())}
+                draw_panel(grid.facet_axis(i, j, modify_state=False), inside, style, looks)
     grid.set_axis_labels(*axis_labels(fits[0]))
     _set_titles(grid, {role: study.names.label(role) for role in orders})
     grid.tight_layout()
-    if style.legend and entries:
-        prefix = "" if style.label is None else f"{style.label}: "
-        order = [legend_entry(prefix + as_typed(level)) for level in looks] or entries
-        name = study.names.single.get("hue")
+    if style.legend and (entries := legend_entries(*grid.axes.flat)):
+        order = [legend_entry(style.entry(level)) for level in looks] or entries
         labels = [label for label in order if label in entries]
-        grid.add_legend(entries, "" if name is None else as_typed(name), labels)
+        grid.add_legend(entries, shown_name(study.names, "hue"), labels)
         tidy_legend(grid.legend)
     return grid
 

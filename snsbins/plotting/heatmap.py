@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from .._messages import suggest
-from .axes import as_typed, current_axes, positions, set_labels
+from .axes import as_typed, current_axes, positions, set_labels, shown_name
 
 if TYPE_CHECKING:
     from .._cells import Cells
@@ -34,7 +34,7 @@ def draw_cells(
     mesh = ax.pcolormesh(x, y, z, cmap=cmap, vmin=vmin, vmax=vmax, **look)  # type: ignore[arg-type]
     ax.grid(False)
     names = cells.names
-    set_labels(ax, *("" if names.single[r] is None else as_typed(names.label(r)) for r in "xy"))
+    set_labels(ax, shown_name(names, "x"), shown_name(names, "y"))
     if cbar:
         label = "adjusted mean of " if names.controls or names.effects else "mean of "
         usual: dict[str, Any] = {"ax": ax, "label": label + as_typed(names.label("z"))}

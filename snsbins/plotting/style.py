@@ -15,6 +15,7 @@ from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest
 from .._options import flag
+from .axes import as_typed
 
 KWS = ("scatter_kws", "line_kws", "band_kws", "overlay_kws")
 
@@ -53,6 +54,10 @@ class Style:
         if isinstance(self.marker, Mapping):
             return list(self.marker.values())
         return self.marker if isinstance(self.marker, list) and self.marker else [self.marker]
+
+    def entry(self, level: Any) -> str:
+        """What the legend calls a level of hue."""
+        return ("" if self.label is None else f"{self.label}: ") + as_typed(level)
 
     def looks(self, levels: list) -> dict[Any, tuple[Any, Any]]:
         """The colour and marker of each level of hue to draw, in order."""
