@@ -43,30 +43,31 @@ def sort(x: Array) -> Order:
         return Order(x.take(within), None, [(slice(None), within)])
     low, high = np.quantile(x[:: len(x) // 1000], [0.01, 0.99])
     chunks = [slice(i, i + CHUNK) for i in range(0, len(x), CHUNK)]
-    dealt, out = np.empty(len(x), np.intp), np.empty(len(x))
+    # One array for all the ranges' orders, as the system is slow to hand out many small ones.
+    dealt, orders, out = np.empty(len(x), np.intp), np.empty(len(x), np.intp), np.empty(len(x))
 
     def count(chunk: slice) -> tuple[Array, Array]:
         key = _coarse(x[chunk], low, high, parts).astype(np.uint8)
         order = key.argsort(kind="stable")
+        dealt[chunk][order] = np.arange(len(key))
         starts = key.searchsorted(np.arange(parts, dtype=np.uint8), sorter=order)
-        return order, np.diff(starts, append=len(key))
+        return key, np.diff(starts, append=len(key))
 
-    orders, counts = zip(*in_threads(count, chunks, len(x)))
+    keys, counts = zip(*in_threads(count, chunks, len(x)))
     # A range holds its rows of the first chunk, then those of the second, and so on.
     ends = np.cumsum(np.transpose(counts)).reshape(parts, -1)
 
     def deal(i: int) -> None:
-        shifts = (ends[:, i] - counts[i].cumsum()).repeat(counts[i])
-        dealt[chunks[i]][orders[i]] = shifts + np.arange(len(shifts))
+        dealt[chunks[i]] += (ends[:, i] - counts[i].cumsum()).take(keys[i], mode="clip")
         out[dealt[chunks[i]]] = x[chunks[i]]
 
     list(in_threads(deal, range(len(chunks)), len(x)))
     ranges = [slice(a, b) for a, b in pairwise([0, *ends[:, -1]]) if b > a]
 
     def finish(rows: slice) -> tuple[slice, Array]:
-        within = _argsort(out[rows])
+        orders[rows] = within = _argsort(out[rows])
         out[rows] = out[rows].take(within, mode="clip")
-        return rows, within
+        return rows, orders[rows]
 
     return Order(out, dealt, list(in_threads(finish, ranges, len(x))))
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ Array = NDArray[Any]
 T = TypeVar("T")
 Combine = Callable[[Any, Any], Any]
 
-BLOCK, CODED_BLOCK = 2**16, 2**19  # rows
+BLOCK, CODED_BLOCK = 2**17, 2**19  # rows
 
 
 @dataclass(frozen=True)
@@ -85,18 +85,31 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
 
     The order is kept, so sums repeat to the last bit.
     """
-    workers = min(len(items), os.cpu_count() or 1, 4) if work >= 400_000 else 1
+    workers = min(len(items), _cores()) if work >= 400_000 else 1
     if workers < 2:
         yield from map(function, items)
         return
-    # This thread takes its share: left to wait, it would be woken for every result.
-    with ThreadPoolExecutor(workers - 1) as pool:
-        given = {i: pool.submit(function, item) for i, item in enumerate(items) if i % workers}
-        try:
-            for i, item in enumerate(items):
-                yield given.pop(i).result() if i in given else function(item)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    # This thread takes its share, and whatever no helper has begun: left to wait, it would be
+    # woken for every result.
+    pool = _helpers(os.getpid())
+    given = {i: pool.submit(function, item) for i, item in enumerate(items) if i % workers}
+    try:
+        for i, item in enumerate(items):
+            future = given.pop(i, None)
+            yield function(item) if future is None or future.cancel() else future.result()
+    finally:
+        for future in given.values():
+            future.cancel()
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Kept, as new threads are slow to find a free core; by process, as a fork loses them."""
+    return ThreadPoolExecutor(_cores() - 1, "snsbins")
+
+
+def _cores() -> int:
+    return min(os.cpu_count() or 1, 4)
 
 
 class Ranked(Protocol):
