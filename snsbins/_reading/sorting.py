@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..estimation.rows import Array, in_threads
+from ..estimation.rows import Array
+from ..estimation.threads import in_threads
 
 PART, CHUNK = 2**15, 2**16  # rows in a range, and rows dealt at a time
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._options import MAX_BINS
-from ..estimation.rows import BLOCK, Array, Block, in_threads
+from ..estimation.rows import BLOCK, Array, Block
 from ..estimation.sample import Spread
+from ..estimation.threads import in_threads
 from .sorting import Order, sort
 from .table import Table
 

@@ -19,4 +19,6 @@ calibration     finite-sample corrections
 simulation      the supremum of a Gaussian process
 inference       intervals and the uniform band
 hypotheses      tests of shape and of equal curves
+
+`linear` and `threads` serve them all, and hold no statistics.
 """

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from .rows import Array, in_threads
+from .rows import Array
+from .threads import in_threads
 
 ACCURACY = 1e-9  # of the normal equations, relative to their right-hand side
 PATIENCE = 30  # iterations before a graph counts as poorly connected

@@ -56,11 +56,12 @@ def diagnose(sample: Sample) -> Diagnosis:
 
 
 def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
+    sums = block_products(quadratic, layout, True, block)  # first, as it fills the cache
     few = block.select(slice(None, None, step))
     binned, controls = Binned.of(few, cubics), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
     squares = totals(controls**2, binned.bounds)
-    return block_products(quadratic, layout, True, block), (gram, mixed, squares)
+    return sums, (gram, mixed, squares)
 
 
 def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:

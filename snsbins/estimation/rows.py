@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .threads import in_threads
 
 Array = NDArray[Any]
 T = TypeVar("T")
@@ -80,38 +80,6 @@ def add(a: Any, b: Any) -> Any:
     return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
 
 
-def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) -> Iterator[T]:
-    """`map`, on several cores if the `work` (in rows or numbers) repays starting them.
-
-    The order is kept, so sums repeat to the last bit.
-    """
-    workers = min(len(items), _cores()) if work >= 400_000 else 1
-    if workers < 2:
-        yield from map(function, items)
-        return
-    # This thread takes its share, and whatever no helper has begun: left to wait, it would be
-    # woken for every result.
-    pool = _helpers(os.getpid())
-    given = {i: pool.submit(function, item) for i, item in enumerate(items) if i % workers}
-    try:
-        for i, item in enumerate(items):
-            future = given.pop(i, None)
-            yield function(item) if future is None or future.cancel() else future.result()
-    finally:
-        for future in given.values():
-            future.cancel()
-
-
-@cache
-def _helpers(process: int) -> ThreadPoolExecutor:
-    """Kept, as new threads are slow to find a free core; by process, as a fork loses them."""
-    return ThreadPoolExecutor(_cores() - 1, "snsbins")
-
-
-def _cores() -> int:
-    return min(os.cpu_count() or 1, 4)
-
-
 class Ranked(Protocol):
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         """The distribution of x, exact at these ranks and values and at their neighbours."""
@@ -135,7 +103,7 @@ class MemoryRows:
     block: Block
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
-        # Plain blocks make many short calls, for which threads only queue on the interpreter.
+        # Plain blocks make thin products, which hold the interpreter's lock: threads would queue.
         work = len(self.block.x) if self.block.coded else 0
         return reduce(combine, in_threads(function, self.block.split(), work))
 

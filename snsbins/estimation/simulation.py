@@ -10,7 +10,8 @@ from scipy import sparse, special
 
 from .design import Design
 from .linear import matrix_power
-from .rows import Array, in_threads
+from .rows import Array
+from .threads import in_threads
 
 PRECISION = 0.004  # the standard error of a critical value, as a share of it
 FEWEST, MOST = 256, 200_000  # draws
