@@ -14,7 +14,7 @@ import numpy as np
 from ..estimation.rows import Array
 from ..estimation.threads import in_threads
 
-PART, CHUNK = 2**15, 2**16  # rows in a range, and rows dealt at a time
+PART, CHUNK = 2**16, 2**17  # rows in a range, and rows dealt at a time
 
 
 @dataclass(frozen=True)

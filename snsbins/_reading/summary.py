@@ -80,15 +80,15 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     share = None if w is None else w / weight
 
     def mean(column: Array) -> float:
-        return float(column.sum() / n if share is None else np.einsum("i,i", column, share))
+        with np.errstate(over="ignore", invalid="ignore"):  # refused below
+            return float(column.sum() / n if share is None else np.einsum("i,i", column, share))
 
     def extent(column: Array) -> tuple[float, float, float]:
         column = _take(column, rows)
-        with np.errstate(over="ignore", invalid="ignore"):  # refused below
-            return column.min(), column.max(), mean(column)
+        return column.min(), column.max(), mean(column)
 
-    columns = [table.x, *table.z]
-    low, high, means = np.array(list(in_threads(extent, columns, n * len(columns)))).T
+    of_x = sorted_x[0], sorted_x[-1], mean(_take(table.x, rows))
+    low, high, means = np.array([of_x, *in_threads(extent, table.z, n * len(table.z))]).T
     if max(np.abs(low).max(), np.abs(high).max()) > 1e100:
         raise ValueError(
             "x, y or a control has values beyond 1e100, too large to square. Rescale the column, "

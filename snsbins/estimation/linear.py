@@ -50,12 +50,18 @@ def for_products(matrix: sparse.csr_matrix) -> Array | sparse.csr_matrix:
     return matrix.toarray() if 8 * matrix.nnz > matrix.shape[0] * matrix.shape[1] else matrix
 
 
-def matrix_power(symmetric: Array, power: float) -> Array:
-    """A power of a symmetric matrix whose negative and negligible eigenvalues are set to zero.
+def square_root(correlation: Array) -> Array:
+    """R with R @ R.T = correlation.
 
-    Unlike a Cholesky factor or the eigenvectors, it is continuous in the matrix, so simulations
-    built on it do not change with the order of the rows.
+    It is continuous in the matrix, so simulations built on it do not change with the order of the
+    rows. The quicker Cholesky factor is so only while the matrix is far from singular.
     """
+    factor, failed = lapack.dpotrf(correlation, lower=True)
+    return matrix_power(correlation, 0.5) if failed or factor.diagonal().min() < 0.01 else factor
+
+
+def matrix_power(symmetric: Array, power: float) -> Array:
+    """A power of a symmetric matrix whose negative and negligible eigenvalues are set to zero."""
     values, vectors = np.linalg.eigh(symmetric)
     values = np.where(values > 1e-12 * values[-1], values, 0).clip(0)
     return (vectors * values**power) @ vectors.T

@@ -94,7 +94,7 @@ def _density(x: Spread, target: Target, points: Array, power: int) -> Array:
         return np.ones(len(points))
     sd = x.sd * np.sqrt(x.n / (x.n - 1))
     out = np.square(points - x.mean)
-    np.minimum(out, (special.ndtri(0.975) * sd) ** 2, out=out)
+    out.clip(0, (special.ndtri(0.975) * sd) ** 2, out=out)
     out *= -power / 2 / sd**2
     out += power * np.log((x.high - x.low) / sd / np.sqrt(2 * np.pi))
     return np.exp(out, out=out)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .design import Design
-from .linear import matrix_power
+from .linear import square_root
 from .rows import Array
 from .threads import in_threads
 
@@ -36,7 +36,7 @@ class Process:
         """Points without variance are left out."""
         se, sd = np.sqrt(design.variances(cov)), np.sqrt(cov.diagonal().clip(0))
         divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)
-        root = matrix_power(cov / divisor / divisor[:, None], 0.5).astype(np.float32)
+        root = square_root(cov / divisor / divisor[:, None]).astype(np.float32, order="C")
         values = (design.values * sd[design.index])[se > 0] / se[se > 0, None]
         points = Design(values.astype(np.float32), design.index[se > 0])
         return cls(points, root, points.tocsr(len(root)))

@@ -21,7 +21,9 @@ def exact(points, rho, level):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9, 0.95, 0.999])
-@pytest.mark.parametrize("points, rho", [(1, 0), (3, 0.5), (60, 0), (60, 0.5), (60, 0.98)])
+@pytest.mark.parametrize(
+    "points, rho", [(1, 0), (3, 0.5), (60, 0), (60, 0.5), (60, 0.98), (9, 0.99999)]
+)
 def test_critical_value(points, rho, level):
     sd = np.linspace(1, 50, points)
     cov = (rho + (1 - rho) * np.eye(points)) * sd * sd[:, None]
