@@ -128,4 +128,4 @@ def _covers(curve: Curve, x: Array, deriv: int) -> Array:
     partition = curve.basis.partition
     bins = partition.locate(x)
     within = (partition.left[bins] <= x) & (x <= partition.right[bins])
-    return within & ~np.isnan(curve(x, bins, deriv))
+    return within & curve.known(x, bins, deriv)

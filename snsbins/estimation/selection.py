@@ -152,9 +152,8 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     top = curve(basis.centre, bins, p + 1)
     if fit.spare < 1 or np.isnan(top).all() or not fit.curve.known(basis.centre, bins, v).any():
         return None
-    error = np.where(np.isnan(top), 0, top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(
-        p + 1
-    )
+    top[np.isnan(top)] = 0
+    error = (top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)
     moments = sums.local
     gram = basis.gram(moments)
     projection = invert(gram, gram.diagonal())[0] @ basis.gather(moments @ error[:, :, None])

@@ -41,8 +41,7 @@ def legend_entry(text: str) -> str:
     return " " + text if text.startswith("_") else text
 
 
-def legend_entries(*axes: Axes) -> dict[str, Any]:
-    """One handle for each label."""
+def handles_by_label(*axes: Axes) -> dict[str, Any]:
     return {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
 
 

@@ -20,7 +20,7 @@ from ..estimation.rows import Array
 from .axes import (
     as_typed,
     current_axes,
-    legend_entries,
+    handles_by_label,
     legend_entry,
     positions,
     set_labels,
@@ -46,9 +46,10 @@ def draw(fits: list[Binscatter], ax: Axes | None, style: Style, alone: bool = Fa
     draw_panel(ax, fits, style, looks)
     set_labels(ax, *axis_labels(fits[0]))
     if style.legend and (looks or style.label is not None):
-        title, entries = shown_name(study.names, "hue") if looks else "", legend_entries(ax)
+        title = shown_name(study.names, "hue") if looks else ""
         if not title and (previous := ax.get_legend()):
             title = previous.get_title().get_text()
+        entries = handles_by_label(ax)
         tidy_legend(ax.legend(entries.values(), entries.keys(), title=title))
     return ax
 

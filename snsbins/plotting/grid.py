@@ -11,7 +11,7 @@ import seaborn as sns
 
 from .._messages import suggest
 from .._options import MAX_LEVELS, whole
-from .axes import as_typed, legend_entries, legend_entry, shown_name, tidy_legend
+from .axes import as_typed, handles_by_label, legend_entry, shown_name, tidy_legend
 from .curves import axis_labels, check, draw_panel
 from .style import Style
 
@@ -81,7 +81,7 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
     grid.set_axis_labels(*axis_labels(fits[0]))
     _set_titles(grid, {role: study.names.label(role) for role in orders})
     grid.tight_layout()
-    if style.legend and (entries := legend_entries(*grid.axes.flat)):
+    if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = [legend_entry(style.entry(level)) for level in looks] or entries
         labels = [label for label in order if label in entries]
         grid.add_legend(entries, shown_name(study.names, "hue"), labels)

@@ -221,7 +221,9 @@ def test_the_data_is_neither_changed_nor_kept():
     assert found.test("linear") == before
 
 
-@given(st.integers(0, 999), st.sampled_from([5, 140_000, 450_000]), st.sampled_from([0, 1, 12]))
+@given(
+    st.integers(0, 999), st.sampled_from([5, 70_000, 140_000, 450_000]), st.sampled_from([0, 1, 12])
+)
 def test_sort(seed, n, spread):
     x = np.random.default_rng(seed).lognormal(0, spread, n).round(seed % 9) - 1
     found = sort(x)
