@@ -26,6 +26,7 @@ class Summary:
     mean: Array
     variance: float  # of x
     values: Array | None  # of x, if few
+    extremes: Array  # the least and the greatest few values of x
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -42,6 +43,7 @@ class Summary:
             self.mean + share * gap,
             within + share * (1 - share) * gap[0] ** 2,
             values if values is not None and len(values) <= MAX_BINS else None,
+            _extremes(np.union1d(self.extremes, other.extremes)),
         )
 
     @cached_property
@@ -64,7 +66,17 @@ class Summary:
     @property
     def spread(self) -> Spread:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
-        return Spread(self.n, low, high, mean, self.variance**0.5, self.values)
+        return Spread(self.n, low, high, mean, self.variance**0.5, self.values, self.extremes)
+
+
+def _extremes(sorted_x: Array) -> Array:
+    """The five least and the five greatest distinct values."""
+    low, high = 0, len(sorted_x) - 1
+    found: list[float] = []
+    while low <= high and len(found) < 10:
+        found += [sorted_x[low], sorted_x[high]]
+        low, high = sorted_x.searchsorted(found[-2], "right"), sorted_x.searchsorted(found[-1]) - 1
+    return np.unique(found)
 
 
 def _take(column: Array, rows: Array | None) -> Array:
@@ -103,7 +115,7 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
         variance = float(sum(np.einsum("i,i", part, part) for part in deviations) / n)
     else:
         variance = mean((_take(table.x, rows) - means[0]) ** 2)
-    return Summary(n, weight, low, high, means, variance, values)
+    return Summary(n, weight, low, high, means, variance, values, _extremes(sorted_x))
 
 
 def sort_rows(table: Table, rows: Array | None) -> Order:

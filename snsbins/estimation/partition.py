@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .rows import Array, Distribution, Ranked
-from .sample import Spread
+from .rows import Array, Block, Distribution, Ranked, Rows
+from .sample import EstimationError, Spread
 
 NONE = np.empty(0, dtype=int)
 MIN_HEAP = 5  # rows at one value, below which they do not get an interval of their own
+ENOUGH = 10  # rows that make an average, however full the other bins are
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Partition:
     joined: Array  # at each inner edge: may a spline run across it?
     left: Array  # the stretch a curve covers: the bin, cut back to the data where it breaks
     right: Array
+    values: Array | None = None  # of an x so tied that there is no curve between them
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -50,14 +53,19 @@ class Partition:
         return np.concatenate([[0], inner, [len(sorted_x)]])
 
 
-def by_count(rows: Ranked, x: Spread, count: int, uniform: bool, cutoffs: Array) -> Partition:
-    """`count` bins of equal size or width, shared among the stretches between cutoffs."""
+def by_count(
+    rows: Ranked, x: Spread, count: int, uniform: bool, cutoffs: Array, fewest: int = 0
+) -> Partition:
+    """`count` bins of equal size or width, shared among the stretches between cutoffs.
+
+    Here and below, a bin with under `fewest` rows joins a neighbour.
+    """
     cutoffs = _inside(cutoffs, x)
     ends = np.concatenate([[x.low], cutoffs, [x.high]])
     if uniform:
         shares = _share(count, np.diff(ends))
         inner = [np.linspace(a, b, j + 1)[1:-1] for a, b, j in zip(ends, ends[1:], shares)]
-        return by_edges(rows, x, np.concatenate([[x.low], *inner, [x.high]]), cutoffs)
+        return by_edges(rows, x, np.concatenate([[x.low], *inner, [x.high]]), cutoffs, fewest)
 
     below = rows.distribution(NONE, cutoffs).count(_under(cutoffs)) if len(cutoffs) else NONE
     starts = np.concatenate([[0], below, [x.n]])
@@ -66,34 +74,56 @@ def by_count(rows: Ranked, x: Spread, count: int, uniform: bool, cutoffs: Array)
     known = rows.distribution(np.concatenate(ranks, axis=None), cutoffs)
     inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, stretches)]
     edges = np.sort(np.concatenate([ends, *inner]))
-    return _partition(known, x.n, edges, cutoffs)
+    return _partition(known, x, edges, cutoffs, fewest)
 
 
-def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array) -> Partition:
+def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
     """The given bins, which span all the rows, split at any cutoffs."""
     cutoffs = _inside(cutoffs, x)
     inner = np.union1d(edges[1:-1], cutoffs)
     edges = np.concatenate([edges[:1], inner, edges[-1:]])
     known = rows.distribution(NONE, inner) if len(inner) else _extremes(x)
-    return _partition(known, x.n, edges, cutoffs)
+    return _partition(known, x, edges, cutoffs, fewest)
 
 
 def by_cutoffs(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
     """One bin for each stretch between cutoffs."""
     ends = np.array([x.low, x.high])
     if len(cutoffs):
-        return by_edges(rows, x, ends, cutoffs)
+        return replace(by_edges(rows, x, ends, cutoffs), values=None)
     return Partition(ends, np.empty(0), np.array([x.n]), np.empty(0, bool), ends[:1], ends[1:])
 
 
-def by_value(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
-    """One bin for each distinct value."""
+def by_value(
+    rows: Rows, x: Spread, cutoffs: Array, fewest: int = 0, pool: bool = False
+) -> Partition:
+    """One bin for each distinct value; with `pool`, rare values join a neighbour.
+
+    Values that share a bin count as one, at their mean.
+    """
     assert x.values is not None
     cutoffs = _inside(cutoffs, x)
     inner = _between(x.values[:-1], x.values[1:])
     inner[np.searchsorted(x.values, cutoffs) - 1] = cutoffs
-    edges = np.concatenate([[x.low], inner, [x.high]])
-    return _partition(rows.distribution(NONE, x.values), x.n, edges, cutoffs)
+    known = rows.distribution(NONE, x.values)
+    if pool:
+        rare = min(ENOUGH, x.n / len(x.values) / 2)
+        inner = inner[_pooled(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))]
+    partition = _partition(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
+    if len(partition) == len(x.values):
+        return partition
+    least = known.at(np.cumsum(partition.counts) - partition.counts)
+    weight, offset = rows.reduce(partial(_offsets, partition.limits, least))
+    mean = least + offset / weight
+    return replace(partition, joined=np.zeros_like(partition.joined), left=mean, right=mean)
+
+
+def _offsets(limits: Array, least: Array, block: Block) -> tuple[Array, Array]:
+    """Each bin's weight, and its weighted sum of x less the bin's least value."""
+    bins, size = np.searchsorted(limits, block.x), len(least)
+    return np.bincount(bins, block.w, size), np.bincount(
+        bins, block.weigh(block.x - least[bins]), size
+    )
 
 
 def _inside(cutoffs: Array, x: Spread) -> Array:
@@ -134,37 +164,69 @@ def _quantile_ranks(start: int, stop: int, count: int) -> Array:
 
 
 def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Array:
-    """The inner edges of the rows from `start` to `stop`, leaving no bin empty.
+    """The inner edges of the rows from `start` to `stop`, leaving no bin thin.
 
-    A value on which several quantiles fall is a heap, and gets a bin to itself.
+    Tied rows stay together, so a quantile among many of them moves to the nearer end of their run.
+    A value on which several quantiles fall is a heap, and so gets a bin to itself.
     """
     if ranks.size == 0:
         return np.empty(0)
+    size = (stop - start) / (ranks.shape[1] + 1)
+    ideal = start + size * np.arange(1, ranks.shape[1] + 1)
     edges = _between(known.at(ranks[0]), known.at(ranks[1]))
-    ends = known.at(np.array([start, stop - 1]))
-    values = np.concatenate([ends[:1], edges, ends[1:]])
-    heaps, cuts = values[1:][values[1:] == values[:-1]], known.count(edges)
-    if len(heaps):
-        walls = np.union1d(known.count(_under(heaps)), known.count(heaps))
-        # A quantile just beside a heap would leave a sliver of a bin.
-        clear = np.abs(cuts[:, None] - walls).min(axis=1) >= (stop - start) / (len(cuts) + 1) / 2
-        edges = np.append(edges[clear], _between(known.at(walls - 1), known.at(walls)))
-        cuts = np.append(cuts[clear], walls)
-    cuts, first = np.unique(cuts, return_index=True)
-    return edges[first[(cuts > start) & (cuts < stop)]]
+    before, after = known.count(_under(edges)), known.count(edges)
+    moved = (after - before > 1) & (after - ideal > np.maximum(ideal - before, size / 4))
+    cuts, first = np.unique(np.where(moved, before, after), return_index=True)
+    edges = np.where(moved, known.at(before - 1), edges)[first]
+    inside = (cuts > start) & (cuts < stop)
+    cuts, edges = cuts[inside], edges[inside]
+
+    # Beside a heap of nearly all the rows, the rest would never make half a bin.
+    rest = stop - start - np.diff(cuts, prepend=start, append=stop).max()
+    kept = _pooled(cuts - start, stop - start, min(size / 2, max(ENOUGH, rest / 10)))
+    bounds, edges = np.concatenate([[start], cuts[kept], [stop]]), edges[kept]
+    counts, least, most = np.diff(bounds), known.at(bounds[:-1]), known.at(bounds[1:] - 1)
+    heap = (least == most) & (counts > 1) & ((counts >= 1.5 * size) | (bounds[:-1] == start))
+    return np.where(heap[:-1] | heap[1:], _between(most[:-1], least[1:]), edges)
 
 
-def _partition(known: Distribution, n: int, edges: Array, cutoffs: Array) -> Partition:
-    at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
+def _pooled(cuts: Array, n: int, fewest: float, fixed: Array | None = None) -> Array:
+    """Which cuts remain once the thinnest bin has joined its smaller neighbour, again and again.
+
+    `cuts` count the rows below each inner edge, of n in all. No bin crosses a `fixed` one.
+    """
+    bounds, places = np.concatenate([[0], cuts, [n]]), np.arange(-1, len(cuts) + 1)
+    walls = np.concatenate([[True], np.zeros(len(cuts), bool) if fixed is None else fixed, [True]])
+    while True:
+        counts = np.where(walls[:-1] & walls[1:], np.inf, np.diff(bounds))
+        j = counts.argmin()
+        if counts[j] >= fewest:
+            return places[1:-1]
+        gone = j + 1 if walls[j] or (not walls[j + 1] and counts[j + 1] < counts[j - 1]) else j
+        bounds, places, walls = (np.delete(array, gone) for array in (bounds, places, walls))
+
+
+def _partition(
+    known: Distribution, x: Spread, edges: Array, cutoffs: Array, fewest: int
+) -> Partition:
+    n, at_cutoff = x.n, (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
+    kept = _pooled(known.count(limits), n, fewest, at_cutoff)
+    edges = np.concatenate([edges[:1], edges[1:-1][kept], edges[-1:]])
+    limits, at_cutoff = limits[kept], at_cutoff[kept]
     bounds = np.concatenate([[0], known.count(limits), [n]])
     counts = bounds[1:] - bounds[:-1]
+    if counts.min() < fewest:
+        where = "on one side of a cutoff" if len(cutoffs) else "in all"
+        raise EstimationError(
+            f"`min_count` is {fewest:,}, but there are only {counts.min():,} rows {where}."
+        )
     least, most = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
     empty = counts == 0
     single = empty | (least == most)
     # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
     ordinary = np.append(most[:-1] == limits, False)
-    heap = single & (counts >= np.maximum(MIN_HEAP, n / len(counts) * np.where(ordinary, 1.5, 0.5)))
+    heap = single & (counts >= np.maximum(MIN_HEAP, 1.5 * n / len(counts) * ordinary))
     alone = empty | single.all() | heap
     while True:
         # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.
@@ -174,5 +236,5 @@ def _partition(known: Distribution, n: int, edges: Array, cutoffs: Array) -> Par
         right = np.where(np.append(reach, False) & ~alone, edges[1:], most)
         right = np.where(empty, left, right)
         if not (~alone & (left == right)).any():
-            return Partition(edges, limits, counts, joined, left, right)
+            return Partition(edges, limits, counts, joined, left, right, x.tied_values)
         alone |= left == right

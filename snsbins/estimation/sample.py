@@ -30,6 +30,12 @@ class Spread:
     mean: float
     sd: float
     values: Array | None  # the distinct values, if few enough to give each a bin
+    extremes: Array  # the few least and greatest distinct values
+
+    @property
+    def tied_values(self) -> Array | None:
+        """The distinct values, if they are shared by two rows or more on average."""
+        return self.values if self.values is not None and 2 * len(self.values) <= self.n else None
 
 
 @dataclass(frozen=True)

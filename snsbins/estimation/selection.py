@@ -9,7 +9,7 @@ from math import ceil, comb, factorial, perm
 import numpy as np
 from scipy import special
 
-from .basis import Basis, parametric, spline
+from .basis import MAX_COEFFICIENTS, Basis, parametric, spline
 from .covariance import covariance
 from .linear import invert
 from .partition import by_count, by_cutoffs
@@ -58,7 +58,9 @@ class Tradeoff:
         return float(ratio ** (1 / (2 * self.target.degree + 3)))
 
     def count(self, n: int) -> int:
-        return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC))
+        # The fit one degree up must stay within the limit too, with its breaks at cutoffs.
+        room = 0.9 * MAX_COEFFICIENTS // (self.target.degree + 1 - self.target.smooth)
+        return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC, int(room)))
 
 
 def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:

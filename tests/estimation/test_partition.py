@@ -31,7 +31,7 @@ def awkward_x(seed):
 
 
 def spread(x):
-    return Spread(len(x), x.min(), x.max(), x.mean(), x.std(), None)
+    return Spread(len(x), x.min(), x.max(), x.mean(), x.std(), None, x[[0, -1]])
 
 
 @given(st.integers(0, 9999), st.integers(1, 80))
