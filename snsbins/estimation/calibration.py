@@ -1,229 +1,181 @@
 """Finite-sample corrections to intervals, bands and tests.
 
-The fit at x is a sum of a_i(x) y_i over rows, and the paper's normal approximation is poor when
-few rows or clusters carry that sum. Three corrections follow from the a_i, and each vanishes as
-their effective number grows:
+The fit at x is a sum of a_i(x) y_i over rows (see `profile`), and the paper's normal approximation
+is poor when few rows or clusters carry that sum. `Calibration.correct` applies one function for
+each correction, and each vanishes as their effective number grows.
 
-- the sandwich variance is too small, so it is inflated for leverage as the jackknife would, and
-  has only so many degrees of freedom (Satterthwaite);
-- where it rests on a handful of rows, it borrows from the noise in the neighbouring bins;
-- under skewed noise it moves with the estimate, so it is taken at the value being tested, as in
-  Wilson's interval for a proportion. That is Edgeworth's first term.
-
-The a_i are those of the basis alone, with the rows grouped into a few cells a bin.
+Weights are taken as precisions, so that s_i = a_i^2 / w_i is row i's share of the variance.
+Arrays have one entry a point unless their axes are given.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
-from statistics import median
 
 import numpy as np
-from scipy import special
 
-from .basis import Basis
-from .design import Design
-from .linear import invert
+from .estimates import Estimates
+from .linear import ratio
+from .profile import REACH, Profile
 from .regression import Fit
 from .rows import Array
-from .sample import Layout, dummies
-from .sums import Binned, totals
 
-CELLS = 12  # per bin
-REACH = 3  # bins on either side in which a_i is not negligible
 BORROWED = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
-SKEW = 0.75  # (2c^2 + 1) / 3c^2 at c = 2; it falls only to 0.70 at c = 3
-DOUBT = 2.0  # the squared t-ratio below which an estimate of skewness is ignored
-MOST_LEVERAGE = 0.5  # beyond this the residuals say little, and borrowing takes over
-# A derivative's a_i change sign, so their sums by cluster are more uneven than their squares:
-# by a factor between 1 (independent errors) and 3 (one error a cluster).
-UNEVEN = 1.5
-SHORTEST = 0.5  # the least share of its variance that the short side keeps
+
+ALIKE = 4.0  # times its own noise, up to which a bin borrows from a neighbour in full
+SLOPE = 0.6  # standard errors: the steepest `variance_slope`
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """Estimates at some points, with what turns a normal critical value into limits."""
-
-    value: Array
-    variance: Array  # the sandwich
-    adjusted: Array  # the variance to use
-    df: Array
-    slope: Array  # how the variance changes with the true value
-
-    def limits(self, critical: float) -> tuple[Array, Array]:
-        t = np.full(len(self.df), critical)
-        finite = np.isfinite(self.df)
-        t[finite] = -special.stdtrit(self.df[finite], special.ndtr(-critical))
-        shift = t**2 * self.slope / 2
-        half = np.sqrt(t**2 * self.adjusted + shift**2)
-        least = t * np.sqrt(SHORTEST * self.adjusted)
-        below, above = np.maximum(half - shift, least), np.maximum(half + shift, least)
-        return self.value - below, self.value + above
-
-    def scores(self, null: Array | float) -> Array:
-        """The signed critical value at which `limits` just reaches `null`."""
-        gap = self.value - null
-        variance = np.maximum(self.adjusted - self.slope * gap, SHORTEST * self.adjusted)
-        t = np.divide(gap, np.sqrt(variance), out=np.zeros(len(gap)), where=gap != 0)
-        finite = np.isfinite(self.df)
-        tail = special.stdtr(self.df[finite], -np.abs(t[finite]))
-        t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, 1e-300))
-        return t
-
-    def contrast(self, rows: Design, variance: Array) -> Estimates:
-        """Combinations of estimates that are nearly independent (Welch's approximation)."""
-
-        def power(k: int) -> Design:
-            return Design(rows.values**k, rows.index)
-
-        own, total = power(2) @ self.variance, power(2) @ self.adjusted
-        adjusted = np.maximum(variance + total - own, variance)
-        df = _ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
-        slope = _ratio(power(3) @ (self.slope * self.adjusted), total, 0)
-        return Estimates(rows @ self.value, variance, adjusted, df, slope)
-
-
-@dataclass(frozen=True)
-class Profile:
-    """How rows, weights, clusters and noise are spread along x."""
-
-    basis: Basis
-    # Sums over rows of powers of a_i come from these two:
-    reach: Array  # [bin, local column, near bin, cell]: a_i / w_i for each local column at x
-    powers: Array  # [4, bin, near bin, cell]: the sums of w, w^2, w^3 and w * leverage
-    noise: Array  # [2, bin, near bin]: the second and third moments of the errors
-    pairs: list[Array]  # [bin, near bin, near bin]: pairs of rows that share a cluster
+class Calibration:
+    profile: Profile
+    variances: Array  # [bin]: of the errors
+    third_moments: Array  # [bin]
     charged: float  # the factor by which `vce` has scaled the sandwich
     power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
     level: float  # the variance of the mean of y, where clustering cannot see it
 
-    def calibrate(self, plain: Estimates, x: Array, bins: Array, deriv: int) -> Estimates:
-        """Correct the estimates. The last are at each bin's centre, and are not returned."""
-        local = self.basis.local(x, bins, deriv)
-        size = np.abs(local).max(axis=0)  # divided out, as fourth powers could overflow
-        reach = self.reach.take(bins, axis=0).reshape(len(x), len(local), -1)
-        a = ((local / np.where(size > 0, size, 1)).T[:, None] @ reach).reshape(len(x), -1, CELLS)
-        square, (w1, w2, w3, lever) = a * a, self.powers.take(bins, axis=1)
-        second = np.einsum("goc,goc->go", square, w2)
-        third = np.einsum("goc,goc->go", square * a, w3)
+    @classmethod
+    def of(cls, fit: Fit, vce: str, profile: Profile) -> Calibration:
+        sample, variances = fit.sample, local_variances(profile)
+        n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
+        charged = n / max(n - len(profile.basis.constant), 1)
+        charged *= units / (units - 1) if clustered else 1
+        return cls(
+            profile,
+            variances,
+            local_skewness(profile, variances) * variances**1.5,
+            charged=charged if vce == "HC1" else 1.0,
+            power={"HC2": 1, "HC3": 0}.get(vce, 2),
+            most_df=units - 1 if clustered else max(fit.spare, 1),
+            level=unseen_level(fit, profile),
+        )
 
-        # Counts and leverage take weights as precisions, so a row's share is a_i^2 / w_i.
-        shares = np.einsum("goc,goc->go", square, w1)
-        total, per_weight = shares.sum(axis=1), _ratio(shares, w1.sum(axis=2), 0)
-        shared = np.zeros(len(x))
-        for pairs in self.pairs:
-            both = np.einsum("go,gop,gp->g", per_weight, pairs[bins], per_weight)
-            shared = np.maximum(shared, both)
-        if deriv:
-            shared *= UNEVEN
-        count = _ratio(total**2, np.einsum("goc,goc->g", square * square, w2) + shared, 1)
-        leverage = _ratio(np.einsum("goc,goc->g", square, lever), total, 0)
-        leverage = (leverage + _ratio(shared, total**2, 0)).clip(0, MOST_LEVERAGE)
+    def correct(self, plain: Estimates, x: Array, bins: Array, deriv: int) -> Estimates:
+        """The last points are the bins' centres, which only set the model's scale."""
+        profile, asked = self.profile, len(x) - len(self.variances)
+        a, scale = profile.influence(x, bins, deriv)  # a_i / w_i: [point, near, cell]
+        (w1, w2, w3), near = profile.weights.take(bins, axis=1), profile.near[bins]
+        shares = _over_cells(a**2, w1)  # the sums of s_i: [point, near]
+        total = shares.sum(axis=1)
+        together = shared_clusters(profile, ratio(shares, w1.sum(axis=2), 0), bins, deriv)
 
-        model = (second * self.noise[0, bins]).sum(axis=1)
-        slope = SKEW * size * _ratio((third * self.noise[1, bins]).sum(axis=1), model, 0)
-        model *= size**2
-        jackknife = plain.variance / self.charged / (1 - leverage) ** self.power
-        # Clusters, controls and effects scale the variance by a factor the model knows nothing of.
-        asked = len(x) - len(self.basis.centre)
-        gains = _ratio(jackknife, model, 0)[asked:]
-        gain = median(gains[gains > 0].tolist()) if gains.any() else 1.0
-        own = np.maximum(count - 1, 0)
-        blend = (own * jackknife + BORROWED * gain * model) / (own + BORROWED)
-        adjusted = np.maximum(blend, plain.variance) + (self.level if deriv == 0 else 0)
-        # With clusters the gain is itself estimated from them, so borrowing adds little of its own.
-        df = np.minimum(np.hypot(own, BORROWED) if self.pairs else own + BORROWED, self.most_df)
-        return Estimates(*(v[:asked] for v in (plain.value, plain.variance, adjusted, df, slope)))
+        count = effective_count(total, _over_cells(a**2 * a**2, w2).sum(axis=1) + together)
+        leverage = ratio(_over_cells(a**2, profile.leverages[bins]).sum(axis=1), total, 0)
+        leverage += ratio(together, total**2, 0)
+        own = jackknife(plain.variance / self.charged, leverage, self.power)
 
-
-def collector(fit: Fit) -> partial:
-    """The sums that `profile` needs, to be taken in the covariance's pass."""
-    partition = fit.curve.basis.partition
-    steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
-    limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
-    return partial(_cell_sums, limits, fit.sample.layout)
+        second = (_over_cells(a**2, w2) * self.variances[near]).sum(axis=1)
+        third = (_over_cells(a**2 * a, w3) * self.third_moments[near]).sum(axis=1)
+        modelled = second * scale**2
+        modelled *= design_effect(own[asked:], modelled[asked:])
+        variance, df = moderated(own, count, modelled, bool(profile.pairs))
+        variance = np.maximum(variance, plain.variance) + (self.level if deriv == 0 else 0)
+        slope = variance_slope(scale * ratio(third, second, 0), variance)
+        found = plain.value, plain.variance, variance, np.minimum(df, self.most_df), slope
+        return Estimates(*(array[:asked] for array in found))
 
 
-def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
-    block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
-    starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
-    starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
-    bounds = np.append(starts, len(e))
-    counts, total = bounds[1:] - bounds[:-1], partial(totals, bounds=bounds)
-    e2 = e * e
-    e3 = e2 * e
-    sums = [counts, total(binned.local[1]), total(e2), total(e3), total(e3 * e3)]
-    if block.w is None:
-        sums += [counts, counts, counts, sums[2]]
-    else:
-        w2 = block.w**2
-        sums += [total(block.w), total(w2), total(w2 * block.w), total(w2 * e2)]
-    members = [
-        binned.by_bin(block.weights[None]) @ dummies(codes[None], (size,), np.ones(len(e)))
-        for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
-    ]
-    return np.reshape(sums, (len(sums), -1, CELLS)), tuple(members)
+def _over_cells(values: Array, sums: Array) -> Array:
+    return np.einsum("pnc,pnc->pn", values, sums)
 
 
-def profile(fit: Fit, vce: str, sums: tuple) -> Profile:
-    (counts, offsets, e2, e3, e6, w1, w2, w3, we2), members = sums
-    basis, sample = fit.curve.basis, fit.sample
-    n_bins = len(counts)
-    bins = np.arange(n_bins)
-    near = bins[:, None] + np.arange(-REACH, REACH + 1)
-    inside = (near >= 0) & (near < n_bins)
-    near = near.clip(0, n_bins - 1)
+def shared_clusters(profile: Profile, per_weight: Array, bins: Array, deriv: int) -> Array:
+    """The sum of s_i s_k over pairs of rows in one cluster, for the coarsest cluster variable.
 
-    gram = basis.gram(fit.sums.local)
-    inverse = invert(gram, gram.diagonal())[0]
-    position = basis.centre[:, None] + basis.scale[:, None] * _ratio(offsets, counts, 0)
-    cells = basis.design(position.ravel(), bins.repeat(CELLS)).values.reshape(n_bins, CELLS, -1)
-    blocks = inverse[basis.index[:, None, :, None], basis.index[near][:, :, None]]
-    functions = blocks @ cells[near].swapaxes(2, 3)  # [bin, near bin, function, cell]
-    reach = (basis.maps[:, None] @ functions).swapaxes(1, 2)
-    hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
-    powers = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
-    noise = _noise(np.array([counts, e2, e3, e6]).sum(axis=2), near, inside)
-
-    pairs = []
-    for table in members:
-        both = (table @ table.T).toarray() - np.diag(w2.sum(axis=1))
-        pairs.append(both[near[:, :, None], near[:, None]])
-
-    n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
-    scaled = n / max(n - len(gram), 1) * (units / (units - 1) if clustered else 1)
-    charged, power = scaled if vce == "HC1" else 1.0, {"HC2": 1, "HC3": 0}.get(vce, 2)
-    level = we2.sum() * n / max(fit.spare, 1) / fit.columns.weight**2 if sample.nested else 0.0
-    most_df = units - 1 if clustered else max(fit.spare, 1)
-    return Profile(basis, reach, powers, noise[:, near], pairs, charged, power, most_df, level)
-
-
-def _noise(sums: Array, near: Array, inside: Array) -> Array:
-    """Each bin's second and third moments, from the bins' counts and sums of e^2, e^3 and e^6.
-
-    One outlier would pass for skewness, and shift the band the wrong way. So the skewness of
-    all bins together, and then each neighbourhood's departure from it, count only as far as they
-    stand out from their sampling error.
+    `per_weight` is the mean of s_i / w_i: [point, near]. A derivative's a_i change sign, so their
+    sums by cluster are more uneven than their squares: by a factor between 1 (independent errors)
+    and 3 (one error a cluster). We take 1.5.
     """
-    counts, e2, e3, e6 = sums
-    kernel = (1 - np.abs(np.arange(-REACH, REACH + 1)) / (REACH + 1)) * inside
+    sums = [np.einsum("pn,pnm,pm->p", per_weight, p[bins], per_weight) for p in profile.pairs]
+    return np.max([np.zeros(len(bins)), *sums], axis=0) * (1.5 if deriv else 1)
 
-    def smooth(values: Array, power: int = 1) -> Array:
-        return (values[near] * kernel**power).sum(axis=1)
+
+def effective_count(total: Array, squares: Array) -> Array:
+    """(sum of s_g)^2 / (sum of s_g^2) over clusters or rows g: Satterthwaite (1946)."""
+    return ratio(total**2, squares, 1)
+
+
+def jackknife(sandwich: Array, leverage: Array, power: int) -> Array:
+    """sandwich / (1 - h)^2 as in HC3 (MacKinnon and White, 1985), at the s_i-weighted mean of h.
+
+    Beyond h = 1/2 the residuals say little, and `moderated` takes over.
+    """
+    return sandwich / (1 - leverage.clip(0, 0.5)) ** power
+
+
+def design_effect(own: Array, modelled: Array) -> float:
+    """What clusters, controls and effects multiply the variance by: the median over bins."""
+    ratios = ratio(own, modelled, 0)
+    return float(np.median(ratios[ratios > 0])) if ratios.any() else 1.0
+
+
+def moderated(own: Array, count: Array, modelled: Array, clustered: bool) -> tuple[Array, Array]:
+    """(d own + d0 modelled) / (d + d0) on d + d0 degrees of freedom, as in Smyth (2004).
+
+    Here d = count - 1 and d0 = BORROWED. With clusters the model's scale is itself estimated from
+    them, so the degrees of freedom add only in squares.
+    """
+    d = np.maximum(count - 1, 0)
+    df = np.hypot(d, BORROWED) if clustered else d + BORROWED
+    return (d * own + BORROWED * modelled) / (d + BORROWED), df
+
+
+def variance_slope(third_over_second: Array, variance: Array) -> Array:
+    """How the variance grows with the true value under skewed noise: Edgeworth's first term.
+
+    At the critical value c that is (2 c^2 + 1) / (3 c^2) times the estimate's third moment over its
+    second (Hall, 1992); the factor is 0.75 at c = 2 and 0.70 at c = 3. The expansion holds for
+    small skewness only, so the slope is kept within a multiple of the standard error.
+    """
+    most = SLOPE * np.sqrt(variance)
+    return np.clip(0.75 * third_over_second, -most, most)
+
+
+def unseen_level(fit: Fit, profile: Profile) -> float:
+    """(sum of w^2 e^2) / (sum of w)^2, if effects make each cluster's residuals sum to zero."""
+    if not fit.sample.nested:
+        return 0.0
+    return profile.meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight**2
+
+
+def _nearness(profile: Profile) -> Array:
+    """A triangular kernel: [bin, near]."""
+    return (1 - np.abs(np.arange(-REACH, REACH + 1)) / (REACH + 1)) * profile.inside
+
+
+def local_variances(profile: Profile) -> Array:
+    """The mean of e^2 in each bin and in those that are near and alike: [bin].
+
+    A neighbour over ALIKE times as noisy counts the less the noisier it is. Each adjacent bin lends
+    one row all the same, since a bin's own rows cannot rule out a rare large error.
+    """
+    own = ratio(profile.residuals[0], profile.counts, 0)
+    theirs, counts = own[profile.near], profile.counts[profile.near]
+    alike = np.minimum(ratio(ALIKE * own[:, None], theirs, 1), 1) ** 2
+    adjacent = (np.abs(np.arange(-REACH, REACH + 1)) == 1) & profile.inside & (counts > 0)
+    rows = np.maximum(_nearness(profile) * counts * alike, adjacent)
+    return ratio((rows * theirs).sum(axis=1), rows.sum(axis=1), 0)
+
+
+def local_skewness(profile: Profile, variances: Array) -> Array:
+    """The skewness of the errors: [bin].
+
+    One outlier would pass for skewness, and shift the band the wrong way. So that of all bins
+    together, and then each neighbourhood's departure from it, is multiplied by max(1 - 2 / t^2, 0)
+    for its t-ratio: the positive-part estimator of James and Stein (1961).
+    """
 
     def shrunk(total: Array, variance: Array) -> Array:
-        return total * (1 - _ratio(DOUBT * variance, total**2, 1)).clip(0)
+        return total * (1 - ratio(2 * variance, total**2, 1)).clip(0)
 
-    rows = smooth(counts) + BORROWED
-    second = (smooth(e2) + BORROWED * e2.sum() / counts.sum()) / rows
-    cube = second**1.5
-    standard = _ratio(e3, cube, 0).sum(keepdims=True), _ratio(e6, cube**2, 0).sum(keepdims=True)
-    common = shrunk(*standard) / counts.sum() * cube
-    return np.array([second, common + shrunk(smooth(e3 - counts * common), smooth(e6, 2)) / rows])
+    def around(values: Array, power: int = 1) -> Array:
+        return (values[profile.near] * _nearness(profile) ** power).sum(axis=1)
 
-
-def _ratio(top: Array, bottom: Array, otherwise: float) -> Array:
-    return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom > 0)
+    counts = profile.counts
+    cubes = ratio(profile.residuals[1], variances**1.5, 0)
+    sixths = ratio(profile.residuals[2], variances**3, 0)
+    common = shrunk(cubes.sum(keepdims=True), sixths.sum(keepdims=True)) / counts.sum()
+    departure = shrunk(around(cubes - counts * common), around(sixths, 2))
+    return common + departure / (around(counts) + BORROWED)

@@ -9,9 +9,9 @@ from math import factorial
 import numpy as np
 from scipy import linalg
 
-from .calibration import Estimates
 from .covariance import cluster_factors, cluster_scores
 from .design import Design
+from .estimates import Estimates
 from .inference import Inference, known_grid
 from .linear import matrix_power
 from .regression import Curve, Fit

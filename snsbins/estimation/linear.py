@@ -65,3 +65,9 @@ def matrix_power(symmetric: Array, power: float) -> Array:
     values, vectors = np.linalg.eigh(symmetric)
     values = np.where(values > 1e-12 * values[-1], values, 0).clip(0)
     return (vectors * values**power) @ vectors.T
+
+
+def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
+    """top / bottom where the bottom is positive."""
+    out = np.full(np.broadcast(top, bottom).shape, float(otherwise))
+    return np.divide(top, bottom, out=out, where=bottom > 0)

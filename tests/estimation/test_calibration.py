@@ -63,3 +63,12 @@ def test_coverage_under_skewed_noise():
         plain = (band["y"] - truth).abs() <= fit.critical_value * band["se"]
         covered += truth.between(band["lower"], band["upper"]).all(), plain.all()
     assert covered[0] >= 0.9 * 150 > covered[1]
+
+
+def test_a_quiet_bin_does_not_borrow_from_noisy_ones_far_away():
+    r = np.random.default_rng(0)
+    x = r.lognormal(size=1000)
+    fit = sb.binscatter(x=x, y=x**1.5 * r.lognormal(size=1000), logx=True, ci="pointwise")
+    first = fit.intervals.iloc[0]
+    assert 0 < first["lower"] < 0.022
+    assert 0.058 < first["upper"] < 0.09

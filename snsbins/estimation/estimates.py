@@ -1,0 +1,62 @@
+"""Estimates at some points, and the limits and scores that follow from their moments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .design import Design
+from .linear import ratio
+from .rows import Array
+
+SHORTEST = 0.5  # the least share of its variance that the short side keeps
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each array has one entry a point.
+
+    A true value m is accepted if (value - m)^2 <= t^2 (adjusted + slope (m - value)), with t
+    Student's quantile: the variance is taken at the value tested, as in Wilson (1927).
+    """
+
+    value: Array
+    variance: Array  # the sandwich
+    adjusted: Array  # the variance to use
+    df: Array
+    slope: Array  # how the variance changes with the true value
+
+    def limits(self, critical: float) -> tuple[Array, Array]:
+        """The two roots in m, at the level of the normal quantile `critical`."""
+        t = np.full(len(self.df), critical)
+        finite = np.isfinite(self.df)
+        t[finite] = -special.stdtrit(self.df[finite], special.ndtr(-critical))
+        shift = t**2 * self.slope / 2
+        half = np.sqrt(t**2 * self.adjusted + shift**2)
+        least = t * np.sqrt(SHORTEST * self.adjusted)
+        below, above = np.maximum(half - shift, least), np.maximum(half + shift, least)
+        return self.value - below, self.value + above
+
+    def scores(self, null: Array | float) -> Array:
+        """The signed critical value at which `limits` just reaches `null`."""
+        gap = self.value - null
+        variance = np.maximum(self.adjusted - self.slope * gap, SHORTEST * self.adjusted)
+        t = np.divide(gap, np.sqrt(variance), out=np.zeros(len(gap)), where=gap != 0)
+        finite = np.isfinite(self.df)
+        tail = special.stdtr(self.df[finite], -np.abs(t[finite]))
+        t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, 1e-300))
+        return t
+
+    def contrast(self, rows: Design, variance: Array) -> Estimates:
+        """Combinations of estimates that are nearly independent (Welch's approximation)."""
+
+        def power(k: int) -> Design:
+            return Design(rows.values**k, rows.index)
+
+        own, total = power(2) @ self.variance, power(2) @ self.adjusted
+        adjusted = np.maximum(variance + total - own, variance)
+        df = ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
+        slope = ratio(power(3) @ (self.slope * self.adjusted), total, 0)
+        return Estimates(rows @ self.value, variance, adjusted, df, slope)

@@ -1,0 +1,112 @@
+"""How rows, weights, clusters and residuals are spread along x: what the calibration reads.
+
+The fit at x is the sum of a_i(x) y_i over rows, with a_i(x) = b(x)' Q^-1 b(x_i) w_i for the basis
+b and its Gram matrix Q. Rows are grouped into a few cells a bin, in each of which a_i / w_i is
+taken as constant, and a_i is taken as zero beyond a few bins from x.
+
+Axes: `bin`; `near`, the 2 REACH + 1 bins around one; `cell`; `local`, a bin's local columns.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .basis import Basis
+from .linear import invert, ratio
+from .regression import Fit
+from .rows import Array
+from .sample import Layout, dummies
+from .sums import Binned, totals
+
+CELLS = 12  # per bin
+REACH = 3  # bins on either side in which a_i is not negligible
+
+
+@dataclass(frozen=True)
+class Profile:
+    basis: Basis
+    near: Array  # [bin, near]: which bins those are
+    inside: Array  # [bin, near]: false past either end
+    kernel: Array  # [bin, local, near x cell]: a_i / w_i, for each local column at x
+    weights: Array  # [3, bin, near, cell]: the sums of w, w^2 and w^3
+    leverages: Array  # [bin, near, cell]: the sums of w * leverage
+    pairs: list[Array]  # by cluster variable, [bin, near, near]: sums of w_i w_k within clusters
+    counts: Array  # [bin]
+    residuals: Array  # [3, bin]: the sums of e^2, e^3 and e^6
+    meat: float  # the sum of (w e)^2
+
+    def influence(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array]:
+        """a_i / w_i as [point, near, cell], over a scale [point] that keeps its powers finite."""
+        local = self.basis.local(x, bins, deriv)
+        scale = np.abs(local).max(axis=0)
+        scaled = (local / np.where(scale > 0, scale, 1)).T[:, None]
+        return (scaled @ self.kernel.take(bins, axis=0)).reshape(len(x), -1, CELLS), scale
+
+
+def collector(fit: Fit) -> partial:
+    """The sums that `profile` needs, to be taken in the covariance's pass."""
+    partition = fit.curve.basis.partition
+    steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
+    limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
+    return partial(_cell_sums, limits, fit.sample.layout)
+
+
+def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
+    block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
+    starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
+    starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
+    bounds = np.append(starts, len(e))
+    counts, total = bounds[1:] - bounds[:-1], partial(totals, bounds=bounds)
+    e2 = e * e
+    e3 = e2 * e
+    sums = [counts, total(binned.local[1]), total(e2), total(e3), total(e3 * e3)]
+    if block.w is None:
+        sums += [counts, counts, counts, sums[2]]
+    else:
+        w2 = block.w**2
+        sums += [total(block.w), total(w2), total(w2 * block.w), total(w2 * e2)]
+    members = [
+        binned.by_bin(block.weights[None]) @ dummies(codes[None], (size,), np.ones(len(e)))
+        for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
+    ]
+    return np.reshape(sums, (len(sums), -1, CELLS)), tuple(members)
+
+
+def profile(fit: Fit, sums: tuple) -> Profile:
+    (counts, offsets, e2, e3, e6, w1, w2, w3, meat), members = sums  # each [bin, cell]
+    basis, n_bins = fit.curve.basis, len(counts)
+    bins = np.arange(n_bins)
+    near = bins[:, None] + np.arange(-REACH, REACH + 1)
+    inside = (near >= 0) & (near < n_bins)
+    near = near.clip(0, n_bins - 1)
+
+    gram = basis.gram(fit.sums.local)
+    inverse = invert(gram, gram.diagonal())[0]
+    position = basis.centre[:, None] + basis.scale[:, None] * ratio(offsets, counts, 0)
+    cells = basis.design(position.ravel(), bins.repeat(CELLS)).values.reshape(n_bins, CELLS, -1)
+    blocks = inverse[basis.index[:, None, :, None], basis.index[near][:, :, None]]
+    functions = blocks @ cells[near].swapaxes(2, 3)  # Q^-1 b(x_i): [bin, near, function, cell]
+    kernel = (basis.maps[:, None] @ functions).swapaxes(1, 2).reshape(n_bins, basis.width, -1)
+    hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
+    *weights, leverages = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
+
+    pairs = []
+    for table in members:  # [bin, cluster]
+        both = (table @ table.T).toarray() - np.diag(w2.sum(axis=1))
+        pairs.append(both[near[:, :, None], near[:, None]])
+    residuals = np.array([e2, e3, e6]).sum(axis=2)
+    return Profile(
+        basis,
+        near,
+        inside,
+        kernel,
+        np.array(weights),
+        leverages,
+        pairs,
+        counts.sum(axis=1),
+        residuals,
+        meat.sum(),
+    )
