@@ -14,7 +14,7 @@ from ._messages import warn
 from ._options import Options, Variables, pick
 from ._progress import progress
 from ._reading.study import read_study
-from ._results import Binscatter, BinscatterGroups, as_result, fit_all
+from ._results import Binscatter, BinscatterGroups, as_result, chart_of, fit_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +45,7 @@ def binscatter(
     at: Any = "mean",
     bins: Any = "dpi",
     binning: str = "quantile",
+    min_count: int | None = None,
     degree: int | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -101,6 +102,7 @@ def binscatterplot(
     at: Any = "mean",
     bins: Any = "dpi",
     binning: str = "quantile",
+    min_count: int | None = None,
     degree: int | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -124,6 +126,7 @@ def binscatterplot(
     legend: bool = True,
     scatter: bool = True,
     raw: bool = False,
+    truncate: bool = True,
     scatter_kws: dict[str, Any] | None = None,
     line_kws: dict[str, Any] | None = None,
     band_kws: dict[str, Any] | None = None,
@@ -160,7 +163,7 @@ def binscatterplot(
     from .plotting.style import Style
 
     style = pick(Style, keywords)
-    return draw(fit_keywords(keywords), ax, style)
+    return draw(chart_of(fit_keywords(keywords)), ax, style)
 
 
 @spell_checked
@@ -180,6 +183,7 @@ def binscattergrid(
     at: Any = "mean",
     bins: Any = "dpi",
     binning: str = "quantile",
+    min_count: int | None = None,
     degree: int | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -203,6 +207,7 @@ def binscattergrid(
     legend: bool = True,
     scatter: bool = True,
     raw: bool = False,
+    truncate: bool = True,
     scatter_kws: dict[str, Any] | None = None,
     line_kws: dict[str, Any] | None = None,
     band_kws: dict[str, Any] | None = None,
@@ -251,4 +256,4 @@ def binscattergrid(
     from .plotting.style import Style
 
     facets, style = pick(Facets, keywords), pick(Style, keywords)
-    return draw_grid(fit_keywords(keywords), data, facets, style)
+    return draw_grid(chart_of(fit_keywords(keywords)), data, facets, style)

@@ -40,7 +40,10 @@ def estimate_cells(keywords: Mapping[str, Any]) -> Cells:
     pair = list(bins) if np.iterable(bins) and not isinstance(bins, str) else [bins, bins]
     if len(pair) != 2 or any(isinstance(b, str) and b != "unique" for b in pair):
         raise ValueError('`bins` must be a count, "unique", or a pair: (bins of x, bins of y).')
-    axes = [pick(Options, {**keywords, "bins": "dpi" if b is None else b}) for b in pair]
+    axes = [
+        pick(Options, {**keywords, "min_count": None, "bins": "dpi" if b is None else b})
+        for b in pair
+    ]
     if keywords["z"] is None:
         raise TypeError("`z` is needed: the column whose means colour the cells.")
     source = columns.as_source(keywords["data"])

@@ -10,8 +10,7 @@ import pandas as pd
 
 from ._binning import MIN_ROWS
 from ._fitting import Estimate
-from ._messages import plural
-from ._tables import show
+from ._messages import plural, show
 
 METHODS = {"dpi": "direct plug-in", "rot": "rule of thumb"}
 
@@ -33,8 +32,10 @@ def title(estimates: list[Estimate]) -> str:
 def _bins(estimate: Estimate) -> str:
     options, partition = estimate.options, estimate.partition
     count = plural(len(partition), "bin")
-    if partition.discrete:
-        return f"{count}, one for each value of {estimate.study.names.label('x')}"
+    values = estimate.group.sample.x.values
+    if partition.discrete and values is not None:
+        rare = ", with rare values pooled" * (len(partition) < len(values))
+        return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
     if options.edges:
         return f"{count} with given edges"
     count = plural(
@@ -44,6 +45,8 @@ def _bins(estimate: Estimate) -> str:
         return f"{count}, a fixed number"
     if estimate.group.sample.x.n < MIN_ROWS:
         return f"{count}, as there are too few rows to choose"
+    if estimate.moved:
+        return f"{count}, the nearest number to the automatic one that identifies the curve"
     return f"{count}, chosen to minimize the IMSE ({METHODS[options.bins]})"
 
 
@@ -70,10 +73,16 @@ def _uncertainty(estimate: Estimate) -> str:
     options = estimate.options
     if estimate.inference is None:
         return ""
-    band = "simultaneous intervals" if estimate.partition.discrete else "uniform band"
-    kinds = [band] * (options.ci != "pointwise") + ["pointwise intervals"] * (options.ci != "band")
+    basis = estimate.inference.curve.basis
+    band = "simultaneous intervals" if basis.partition.discrete else "uniform band"
+    kinds = [band] * (options.ci != "pointwise")
+    kinds += ["pointwise intervals"] * (options.ci in ("pointwise", "both"))
     parts = [f"{100 * options.level:.6g}% {_words(kinds)}"]
-    if not estimate.partition.discrete:
+    if basis.partition is not estimate.partition:
+        parts.append(
+            f"from a spline of degree {basis.degree} on {plural(len(basis.partition), 'bin')}"
+        )
+    elif not basis.partition.discrete:
         parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
     if options.small_sample:
         parts.append("with finite-sample calibration")
@@ -125,6 +134,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
     spline = f"degree {options.degree}, smoothness {options.smooth}"
     found = {
         "Bins": each(_bins),
+        "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
         "Fit": f"piecewise polynomial of {spline}" if options.degree else "",
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
         "Controls": each(_controls),

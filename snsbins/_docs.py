@@ -41,6 +41,8 @@ _PARTS = {
         a count, or all the edges (rows outside them are dropped and counted).
     binning : {"quantile", "uniform"}, default "quantile"
         Bins of equal size or of equal width.
+    min_count : int, optional
+        The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour.
     degree : int, optional
         The degree of the dots' fit within a bin. Defaults to `deriv`.
     smooth : int, optional
@@ -49,8 +51,9 @@ _PARTS = {
         Which derivative of the curve to estimate.
     line : bool, int or (int, int), default True
         The piecewise fit: the dots' own, none, or a degree or (degree, smooth) on the same bins.
-    ci : {"band", "pointwise", "both"} or None, default "band"
-        The uniform band, intervals at the dots, both or neither.
+    ci : {"band", "smooth", "pointwise", "both"} or None, default "band"
+        The paper's uniform band; a calmer and narrower one, which can miss a narrow bump;
+        intervals at the dots; the paper's band and the intervals; or none.
     level : float, default 95
         The confidence level in percent; a value below 1 is read as a proportion.
     bias_correct : bool, default True
@@ -93,6 +96,10 @@ _PARTS = {
         Draw the dots.
     raw : bool, default False
         Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
+    truncate : bool, default True
+        Keep the dots in charge of the view: stop the line, band and overlay just past the
+        outermost dots where x has a long tail, and leave out, with a warning, the band of a level
+        of `hue` that would flatten the others. False draws all that the tables hold.
     scatter_kws, line_kws, band_kws, overlay_kws : dict, optional
         Passed to matplotlib's `scatter`, `plot`, `fill_between` and `plot`.
     """,

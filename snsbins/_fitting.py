@@ -8,8 +8,18 @@ from functools import cache, partial
 import numpy as np
 
 from ._adjustment import adjusted, check_vce
-from ._binning import MIN_CLUSTERS, check_range, choose_bins, encode_cutoffs, target_of
-from ._messages import listing, plural
+from ._binning import (
+    MIN_CLUSTERS,
+    check_range,
+    choose_bins,
+    encode_cutoffs,
+    few_values,
+    halved,
+    other_bins,
+    stray_values,
+    target_of,
+)
+from ._messages import listing, plural, show
 from ._options import Options
 from ._progress import stage
 from ._reading.axis import Regressors
@@ -17,7 +27,7 @@ from ._reading.study import Group, Study
 from .estimation.basis import parametric, spline
 from .estimation.covariance import covariance
 from .estimation.inference import Inference, infer
-from .estimation.partition import Partition, by_count, by_cutoffs
+from .estimation.partition import Partition, by_cutoffs
 from .estimation.regression import Curve, Fit, bin_means, regress
 from .estimation.rows import Array
 from .estimation.sample import EstimationError
@@ -43,6 +53,7 @@ class Estimate:
     inference: Inference | None
     critical_value: float | None
     overlay: Inference | None
+    moved: bool  # whether the automatic bins gave no curve, so that others were taken
 
     @property
     def partition(self) -> Partition:
@@ -103,16 +114,20 @@ def _estimate(
     width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
 
     target = target_of(study.axis, options)
-    partition = choose_bins(group, study.axis, options.bins, target, notes)
+    partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
     stage("fitting the curve")
     fits = _Fits(group, partition, width, at)
-    if options.automatic and not partition.discrete and not fits.shown(shape, deriv).any():
-        # An edge can happen to split the fixed effects in two; a neighbouring count seldom does.
-        counts = [len(partition) + step for step in (1, -1, 2, -2) if len(partition) + step > 1]
-        cutoffs = np.array(target.cutoffs)
-        others = (by_count(sample.rows, sample.x, j, target.uniform, cutoffs) for j in counts)
+    if options.automatic and not fits.shown(shape, deriv).any():
+        others = other_bins(group, target, len(partition), options.min_count)
         tried = (_Fits(group, other, width, at) for other in others)
         fits = next((f for f in tried if f.shown(shape, deriv).any()), fits)
+    if len(strays := stray_values(sample.x, fits.partition)):
+        notes.append(
+            f"{study.names.label('x')!r} has values far from all the rest "
+            f"({', '.join(map(show, study.axis.decode(strays)))}), which distort the bins and the "
+            "outermost dot. If they are codes or errors, set them to missing."
+        )
+    moved = fits.partition is not partition
     dots = _determined(fits, shape, options, notes)
     y = dots(fits.x, fits.bins, deriv)
     shown = ~np.isnan(y)
@@ -122,7 +137,12 @@ def _estimate(
     inference = critical = None
     if options.ci and joint:
         stage("computing the variance")
-        inference = _inference(fits, shown, options, notes)
+        if options.ci == "smooth" and not few_values(fits.partition):
+            coarse = _Fits(group, halved(group, fits.partition, options, target), shape[0] + 3, at)
+            wanted = ~coarse.partition.points[coarse.bins] | (deriv == 0)
+            inference = _inference(coarse, (shape[0] + 2, shape[1] + 2), wanted, options, notes)
+        else:
+            inference = _inference(fits, inference_shape(options), shown, options, notes)
     if inference and options.ci != "pointwise":
         simulation = Simulation(options.n_sims, options.seed)
         critical = inference.critical_value(deriv, options.level, simulation)
@@ -130,14 +150,16 @@ def _estimate(
     if options.overlay is not None:
         fit = fit_form(study, group, options, options.overlay, "overlay", at)
         cov = covariance(fit, options.vce)[0]
-        overlay = Inference(fit.curve, cov if not too_few(fit) else cov * np.nan, None)
+        overlay = Inference(fit.curve, cov if not too_few(fit) else cov * np.nan)
         if fit.curve.free.size:
             notes.append("Some terms of the `overlay` are not identified; they are NaN.")
     line = None
     if options.line:
         line = dots if options.line == shape else fits(options.line).curve
     points = fits.x[shown], y[shown], fits.bins[shown]
-    return Estimate(study, group, options, at, dots, *points, line, inference, critical, overlay)
+    return Estimate(
+        study, group, options, at, dots, *points, line, inference, critical, overlay, moved
+    )
 
 
 def inference_shape(options: Options) -> tuple[int, int]:
@@ -195,13 +217,15 @@ def too_few(fit: Fit) -> str | None:
     return "too few rows for so many coefficients" if fit.spare < MIN_SPARE else None
 
 
-def _inference(fits: _Fits, shown: Array, options: Options, notes: list[str]) -> Inference | None:
-    fit = fits(inference_shape(options))
-    what = {"band": "band", "pointwise": "intervals"}.get(str(options.ci), "band and intervals")
+def _inference(
+    fits: _Fits, shape: tuple[int, int], shown: Array, options: Options, notes: list[str]
+) -> Inference | None:
+    fit = fits(shape)
+    what = {"both": "band and intervals", "pointwise": "intervals"}.get(str(options.ci), "band")
     if reason := too_few(fit):
         notes.append(f"Left out the {what}: {reason}.")
         return None
-    known = fits.shown(inference_shape(options), options.deriv)
+    known = fits.shown(shape, options.deriv)
     if (shown & ~known).any():
         part = "part of " if known.any() else ""
         notes.append(

@@ -49,3 +49,8 @@ def listing(items: Iterable[Any], most: int = 6) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def show(value: object) -> str:
+    """A value of x in running text."""
+    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

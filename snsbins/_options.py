@@ -48,6 +48,7 @@ class Options:
     at: Any = "mean"
     bins: Any = "dpi"  # a selector's name, a count, or a tuple of edges
     binning: str = "quantile"
+    min_count: Any = None  # 0 for no limit
     degree: Any = None
     smooth: Any = None
     deriv: int = 0
@@ -73,6 +74,7 @@ class Options:
             "at": _at(self.at),
             "bins": check_bins(self.bins),
             "binning": choice("binning", self.binning, ("quantile", "uniform")),
+            "min_count": whole("min_count", self.min_count or 0, 0, 2**62),
             "degree": degree,
             "smooth": smooth,
             "deriv": deriv,
@@ -91,6 +93,11 @@ class Options:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.ci == "smooth" and not self.bias_correct:
+            raise ValueError(
+                'ci="smooth" is a band for the curve, and bias_correct=False asks for one for the '
+                "dots' own fit. Choose one."
+            )
         if self.adjust == "residualize" and (self.at != "mean" or self.cutoffs or self.edges):
             raise ValueError(
                 'adjust="residualize" moves the rows along x and adds the means back, so `at`, '
@@ -172,8 +179,8 @@ def _ci(ci: Any) -> str | None:
     if ci is None or ci is False:
         return None
     if isinstance(ci, Real) and ci is not True:
-        raise TypeError(f'`ci` is "band", "pointwise", "both" or None. Did you mean level={ci}?')
-    return "band" if ci is True else choice("ci", ci, ("band", "pointwise", "both"))
+        raise TypeError(f'`ci` is a kind, such as "band" or "pointwise". Did you mean level={ci}?')
+    return "band" if ci is True else choice("ci", ci, ("band", "smooth", "pointwise", "both"))
 
 
 def _level(level: Any) -> float:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from . import _describing, _shape, _tables
+from . import _charting, _describing, _shape, _tables
 from ._binning import Selection, target_of
 from ._blas import one_blas_thread
 from ._docs import documented, spell_checked
@@ -19,6 +19,7 @@ from ._options import Options, pick
 from ._progress import progress
 from ._reading.study import Study
 from .estimation.rows import Array
+from .plotting.description import Chart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +48,7 @@ class _Shown:
         legend: bool = True,
         scatter: bool = True,
         raw: bool = False,
+        truncate: bool = True,
         scatter_kws: dict[str, Any] | None = None,
         line_kws: dict[str, Any] | None = None,
         band_kws: dict[str, Any] | None = None,
@@ -67,7 +69,7 @@ class _Shown:
         from .plotting.curves import draw
         from .plotting.style import Style
 
-        return draw(self._fits, ax, pick(Style, keywords), isinstance(self, Binscatter))
+        return draw(chart_of(self._fits), ax, pick(Style, keywords), isinstance(self, Binscatter))
 
     def caption(self) -> str:
         """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
@@ -249,6 +251,11 @@ def fit_all(study: Study, options: Options) -> tuple[list[Binscatter], list[str]
     """A result for each curve, and the notes to warn of."""
     estimates, notes = estimate_all(study, options)
     return [_tabulated(estimate) for estimate in estimates], notes
+
+
+def chart_of(fits: list[Binscatter]) -> Chart:
+    """The description that drawing takes."""
+    return _charting.chart([_charting.curve(fit._estimate, fit) for fit in fits], fits[0]._estimate)
 
 
 def as_result(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:

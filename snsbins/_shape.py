@@ -104,7 +104,7 @@ def run_test(estimate: Estimate, null: Any, notes: list[str]) -> ShapeTest:
     partition = estimate.partition
     if options.automatic and not partition.discrete:
         target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
-        partition = choose_bins(group, study.axis, options.bins, target, notes)
+        partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
     stage("testing")
     # Derivatives do not depend on where the controls are held, so only the level uses `at`.
     at = estimate.at if v == 0 else None
@@ -130,7 +130,7 @@ def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
     for level, estimate in estimates.items():
         _require_joint(estimate)
         options = estimate.options
-        basis = spline(estimate.partition, *inference_shape(options))
+        basis = spline(estimate.partition, *inference_shape(options), options.degree + 2)
         fit = regress(estimate.group.sample, basis, at=estimate.at)
         if reason := too_few(fit):
             notes.append(f"Could not compare {level!r}: {reason}.")

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import linalg
 
 from ._fitting import Estimate
+from ._messages import show
 from .estimation.basis import Features
 from .estimation.design import Design
-from .estimation.inference import known_grid
+from .estimation.inference import Grid, known_grid
 from .estimation.regression import Curve
 from .estimation.rows import Array, Block
 from .estimation.simulation import normal_critical_value
@@ -54,16 +55,16 @@ def line(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.line is None:
         return None
     bends = estimate.line.basis.degree - estimate.options.deriv > 1
-    return _trace(estimate, estimate.line, _steps(estimate) if bends else 1)
+    return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
 
 
 def overlay(estimate: Estimate) -> pd.DataFrame | None:
     return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
 
 
-def _steps(estimate: Estimate) -> Array:
+def _steps(curve: Curve) -> Array:
     """The segments in each bin that make a curve look smooth: more where it is wide."""
-    widths = estimate.partition.right - estimate.partition.left
+    widths = curve.basis.partition.right - curve.basis.partition.left
     # About 150 across the range; irrational, so that rounding error cannot tip a round share.
     wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
     return np.maximum(wide, min(max(150 // len(widths), 4), 24))
@@ -78,18 +79,23 @@ def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
     options = estimate.options
-    if estimate.inference is None or options.ci == "band":
+    if estimate.inference is None or options.ci in ("band", "smooth"):
         return None
     known = estimate.inference.curve.known(estimate.x, estimate.bins, options.deriv)
     x, bins = estimate.x[known], estimate.bins[known]
     return _limits(estimate, x, bins, normal_critical_value(options.level))
 
 
+def band_grid(estimate: Estimate) -> Grid:
+    assert estimate.inference is not None
+    curve, deriv = estimate.inference.curve, estimate.options.deriv
+    return estimate.inference.grid(deriv, _steps(curve) if curve.basis.degree > deriv else 1)
+
+
 def band(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.inference is None or estimate.critical_value is None:
         return None
-    curve, deriv = estimate.inference.curve, estimate.options.deriv
-    grid = known_grid(curve, deriv, _steps(estimate) if curve.basis.degree > deriv else 1)
+    grid = band_grid(estimate)
     return _limits(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
 
 
@@ -153,11 +159,6 @@ def _terms(estimate: Estimate) -> list[str]:
     inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
     sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
     return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
-
-
-def show(value: object) -> str:
-    """A value of x in running text."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
 
 
 def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

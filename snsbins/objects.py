@@ -25,14 +25,14 @@ class Binscatter(Stat):
 
     Parameters
     ----------
-    ci : {"pointwise", "band"} or None, default "pointwise"
+    ci : {"pointwise", "band", "smooth"} or None, default "pointwise"
         "pointwise" gives a row for each dot, with its interval in `ymin` and `ymax`. "band"
-        gives the uniform band along x, with the inference fit in `y`.
+        and "smooth" give that uniform band along x, with the inference fit in `y`.
     controls, absorb, weights, cluster : Series, DataFrame or list of Series, optional
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
     at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
-n_sims, seed
+n_sims, seed, min_count
         As for `snsbins.binscatter`.
 
     Examples
@@ -67,12 +67,13 @@ n_sims, seed
     cutoffs: Any = None
     n_sims: int | None = None
     seed: int = 0
+    min_count: int | None = None
 
     group_by_orient: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.ci is not None:
-            choice("ci", self.ci, ("pointwise", "band"))
+            choice("ci", self.ci, ("pointwise", "band", "smooth"))
         for name in ("controls", "absorb", "weights", "cluster"):
             given = getattr(self, name)
             items = given if isinstance(given, list) else [] if given is None else [given]
@@ -103,7 +104,7 @@ n_sims, seed
             for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
                 member = part if codes is None else part[codes == fit._estimate.group.key[0]]
                 frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
-                if self.ci == "band":  # separate groups keep it from joining across a jump
+                if "piece" in frame:  # separate groups keep it from joining across a jump
                     frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
                 frames.append(frame)
         names = {"x": orient, "y": other, "lower": f"{other}min", "upper": f"{other}max"}
@@ -119,10 +120,10 @@ n_sims, seed
         }
 
     def _rows(self, fit: _Fit) -> pd.DataFrame:
-        if self.ci == "band" and fit.band is not None:
+        if fit.band is not None:
             return fit.band.drop(columns="se")
         rows = fit.dots[["x", "y"]]
-        if self.ci == "band":
+        if self.ci in ("band", "smooth"):
             rows = rows.assign(piece=0)
         if fit.intervals is not None:
             return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")

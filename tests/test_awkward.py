@@ -26,7 +26,7 @@ def test_few_values_get_one_dot_each_with_simultaneous_intervals():
     assert found.critical_value == pytest.approx(2.683, rel=0.02)  # Sidak, for 7 independent means
 
 
-def test_an_automatic_count_of_half_the_values_gets_one_dot_each():
+def test_full_values_get_one_dot_each_if_the_count_allows():
     assert fit(x="f", y=DF["f"] + DF["a"]).dots["x"].tolist() == list(range(30))
     assert fit(x="f", y="a").n_bins < 15
     assert fit(x="c", bins="unique").n_bins == 80

@@ -133,7 +133,7 @@ class Panel:
             for key, box in self.flags.items():
                 box.value = bool(state[key])
             if options is not None:
-                self.band.value = options.ci in ("band", "both")
+                self.band.value = options.ci in ("band", "smooth", "both")
                 self.intervals.value = options.ci in ("pointwise", "both")
                 self.automatic.value = options.automatic
                 self.residualized.value = options.adjust == "residualize"

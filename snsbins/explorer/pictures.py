@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._results import Binscatter
+from .._results import Binscatter, chart_of
 from ..plotting.curves import check, draw
 from ..plotting.imse import draw_imse, mark_choice
 from .session import Layer
@@ -46,11 +46,11 @@ class Plot(_Picture):
 
     def show(self, layers: list[Layer]) -> None:
         for layer in layers:  # any error comes while the last good picture still stands
-            check(layer.fits, layer.style)
+            check(chart_of(layer.fits), layer.style)
         self.figure.clear()
         ax = self.figure.add_axes((0.125, 0.125, 0.85, 0.82))
         for layer in layers:
-            draw(layer.fits, ax, layer.style)
+            draw(chart_of(layer.fits), ax, layer.style)
         self._canvas.draw()
         self._publish()
 

@@ -14,7 +14,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
 
-from .._reading.table import Names
 from ..estimation.rows import Array
 
 UNITS = {"d": 1, "h": 24, "min": 1440, "s": 86400, "ms": 864e5, "\N{MICRO SIGN}s": 864e8}
@@ -30,9 +29,8 @@ def as_typed(name: Any) -> str:
     return text.replace("$", r"\$") if special else text
 
 
-def shown_name(names: Names, role: str) -> str:
+def shown_name(name: Any) -> str:
     """A variable's name as a label; none for a bare vector."""
-    name = names.single.get(role)
     return "" if name is None else as_typed(name)
 
 

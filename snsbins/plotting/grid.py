@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import seaborn as sns
@@ -13,10 +13,8 @@ from .._messages import suggest
 from .._options import MAX_LEVELS, whole
 from .axes import as_typed, handles_by_label, legend_entry, shown_name, tidy_legend
 from .curves import axis_labels, check, draw_panel
+from .description import Chart
 from .style import Style
-
-if TYPE_CHECKING:
-    from .._results import Binscatter
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,17 @@ class Facets:
                 raise ValueError("`col_wrap` needs `col`, and cannot be combined with `row`.")
 
 
-def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -> sns.FacetGrid:
-    study = fits[0]._estimate.study
-    roles = study.names.groups
-    looks = check(fits, style)
-    keys = pd.DataFrame([fit._estimate.group.key for fit in fits], columns=roles)
+def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.FacetGrid:
+    looks = check(chart, style)
+    keys = pd.DataFrame([curve.levels for curve in chart.curves])
     orders: dict[str, list] = {
-        role: _order(role, getattr(facets, f"{role}_order"), study.orders[role], set(keys[role]))
+        role: _order(role, getattr(facets, f"{role}_order"), chart.orders[role], set(keys[role]))
         for role in ("row", "col")
-        if role in roles
+        if role in chart.orders
     }
 
     # With the user's own frame behind it, the grid can map further layers.
-    names = {role: study.names.single[role] for role in orders}
+    names = {role: chart.names[role] for role in orders}
     own = isinstance(data, pd.DataFrame) and all(
         isinstance(getattr(facets, role), str) and name in data for role, name in names.items()
     )
@@ -71,20 +67,16 @@ def draw_grid(fits: list[Binscatter], data: Any, facets: Facets, style: Style) -
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
-            inside = [
-                fit
-                for fit in fits
-                if all(fit._estimate.group.key[roles.index(r)] == v for r, v in here.items())
-            ]
-            if inside:
-                draw_panel(grid.facet_axis(i, j, modify_state=False), inside, style, looks)
-    grid.set_axis_labels(*axis_labels(fits[0]))
-    _set_titles(grid, {role: study.names.label(role) for role in orders})
+            if inside := [c for c in chart.curves if here.items() <= c.levels.items()]:
+                ax = grid.facet_axis(i, j, modify_state=False)
+                draw_panel(ax, replace(chart, curves=inside), style, looks)
+    grid.set_axis_labels(*axis_labels(chart))
+    _set_titles(grid, {role: chart.label(role) for role in orders})
     grid.tight_layout()
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = [legend_entry(style.entry(level)) for level in looks] or entries
         labels = [label for label in order if label in entries]
-        grid.add_legend(entries, shown_name(study.names, "hue"), labels)
+        grid.add_legend(entries, shown_name(chart.names.get("hue")), labels)
         tidy_legend(grid.legend)
     return grid
 

@@ -34,7 +34,7 @@ def draw_cells(
     mesh = ax.pcolormesh(x, y, z, cmap=cmap, vmin=vmin, vmax=vmax, **look)  # type: ignore[arg-type]
     ax.grid(False)
     names = cells.names
-    set_labels(ax, shown_name(names, "x"), shown_name(names, "y"))
+    set_labels(ax, shown_name(names.single["x"]), shown_name(names.single["y"]))
     if cbar:
         label = "adjusted mean of " if names.controls or names.effects else "mean of "
         usual: dict[str, Any] = {"ax": ax, "label": label + as_typed(names.label("z"))}

@@ -30,6 +30,7 @@ class Style:
     legend: Any = True
     scatter: bool = True
     raw: bool = False
+    truncate: bool = True
     scatter_kws: Any = None
     line_kws: Any = None
     band_kws: Any = None
@@ -38,6 +39,7 @@ class Style:
     def __post_init__(self) -> None:
         flag("scatter", self.scatter)
         flag("raw", self.raw)
+        flag("truncate", self.truncate)
         if self.color is not None and not is_color_like(self.color):
             raise ValueError(f"`color` is {self.color!r}, which matplotlib does not know as one.")
         for marker in self.markers:

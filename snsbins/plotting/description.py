@@ -1,0 +1,39 @@
+"""All that drawing knows of a result. Importing this loads no matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One curve's tables in the user's units, with the columns that `Binscatter` documents."""
+
+    levels: dict[str, Any]  # of hue, row and col, as far as those are given
+    dots: pd.DataFrame
+    line: pd.DataFrame | None
+    band: pd.DataFrame | None  # a piece of one row is drawn as a bar, and any other as a ribbon
+    intervals: pd.DataFrame | None
+    overlay: pd.DataFrame | None
+    cutoffs: Any
+    steps: bool  # whether the line jumps from bin to bin
+    rows: Callable[[int], pd.DataFrame]  # x and y of about so many rows
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The curves of one call."""
+
+    curves: list[Curve]
+    names: dict[str, Hashable | None]  # of the variables, by role; None for a bare vector
+    orders: dict[str, list]  # the levels of hue, row and col in the order to show them
+    logx: bool
+    deriv: int
+
+    def label(self, role: str) -> str:
+        name = self.names.get(role)
+        return role if name is None else str(name)

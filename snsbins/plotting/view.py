@@ -1,0 +1,108 @@
+"""Keep the dots in charge of the view, by drawing less; matplotlib then sets the limits.
+
+In a long tail of x the last bin can be many times wider than all the rest, and the band flares
+there. Scaled to show it all, the picture would be a wedge with the dots in one corner. A part of a
+uniform band is still a valid band.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, warn
+from ..estimation.rows import Array
+from .description import Curve
+
+PAST = 0.03  # how far past the outermost dot a cut falls, as a share of the dots' span
+FLARE = 1.6  # times the band's greatest width between the dots; evenly spread rows give 1.4
+WILD = 3  # times the height of all else, beyond which a level's band is left out
+
+
+def in_view(curves: list[Curve], log: bool) -> list[Curve]:
+    """What to draw of curves that share an Axes."""
+    return _without_wild_bands([_truncated(curve, log) for curve in curves])
+
+
+def _numbers(values: Any, log: bool) -> Array:
+    """Positions along the axis, up to a linear map."""
+    index = pd.Index(values)
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index.as_unit("us").asi8.astype(float)
+    return np.log(index.to_numpy(float)) if log else index.to_numpy(float)
+
+
+def _truncated(curve: Curve, log: bool) -> Curve:
+    dots = _numbers(curve.dots["x"], log)
+    tables = {k: t for k in ("line", "band", "overlay") if (t := getattr(curve, k)) is not None}
+    if len(dots) < 2 or not any(map(len, tables.values())):
+        return curve
+    drawn = np.hstack([_numbers(table["x"], log) for table in tables.values()])
+    span, tails = np.ptp(dots), np.array([dots[0] - drawn.min(), drawn.max() - dots[-1]])
+    # Evenly spread rows end half a step past the last dot.
+    uneven = tails > 0.7 * np.diff(dots)[[0, -1]]
+    reach = np.where(uneven & (tails > 2 * PAST * span), PAST * span, np.inf)
+    low, high = dots[0] - reach[0], dots[-1] + reach[1]
+    tables = {name: _between(table, low, high, log) for name, table in tables.items()}
+    if curve.band is not None:
+        tables["band"] = _without_flares(tables["band"], dots, uneven, log)
+    return replace(curve, **tables)
+
+
+def _without_flares(band: pd.DataFrame, dots: Array, uneven: Array, log: bool) -> pd.DataFrame:
+    """End the band at an outermost dot, if the few rows beyond it would stretch the y axis."""
+    within = _between(band, dots[0], dots[-1], log)
+    if within.empty:
+        return band
+    x, lower, upper = _numbers(band["x"], log), band["lower"], band["upper"]
+    least, most = within["lower"].min(), within["upper"].max()
+    pokes = np.maximum(least - lower, upper - most) > 0.02 * (most - least)
+    wide = upper - lower > FLARE * (within["upper"] - within["lower"]).max()
+    low = dots[0] if (pokes & (wide | uneven[0]))[x < dots[0]].any() else -np.inf
+    high = dots[-1] if (pokes & (wide | uneven[1]))[x > dots[-1]].any() else np.inf
+    return _between(band, low, high, log)
+
+
+def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.DataFrame:
+    """The rows within the limits; a segment that crosses one is cut there."""
+    x, piece = _numbers(table["x"], log), table["piece"].to_numpy()
+    keep, table = (low <= x) & (x <= high), table.copy()
+    for limit, step in ((low, 1), (high, -1)):
+        for i in np.flatnonzero((x[:-1] < limit) & (limit < x[1:]) & (piece[:-1] == piece[1:])):
+            outer = i if step == 1 else i + 1
+            share = (limit - x[i]) / (x[i + 1] - x[i])
+            for name in table.columns.drop("piece"):
+                a, b = table[name].iloc[i], table[name].iloc[i + 1]
+                value = a * (b / a) ** share if log and name == "x" else a + (b - a) * share
+                table[name] = table[name].mask(np.arange(len(x)) == outer, value)
+            keep[outer] = True
+    return table[keep]
+
+
+def _without_wild_bands(curves: list[Curve]) -> list[Curve]:
+    """Leave out the limits of those levels that alone would flatten the picture."""
+    limits = [_limits(curve) for curve in curves]
+    order = sorted((i for i, v in enumerate(limits) if len(v)), key=lambda i: np.ptp(limits[i]))
+    shown, wild = np.hstack([curve.dots["y"] for curve in curves]), []
+    for i in order:
+        more = np.append(shown, limits[i])
+        if i != order[0] and np.ptp(more) > WILD * np.ptp(shown) > 0:
+            wild.append(i)
+        else:
+            shown = more
+    if wild:
+        levels = listing(curves[i].levels["hue"] for i in wild)
+        note = (
+            f"Drew {levels} without confidence limits, which are so wide that they would flatten "
+            "the other curves. truncate=False draws them."
+        )
+        warn([note])
+    return [replace(c, band=None, intervals=None) if i in wild else c for i, c in enumerate(curves)]
+
+
+def _limits(curve: Curve) -> Array:
+    tables = (table for table in (curve.band, curve.intervals) if table is not None)
+    return np.hstack([[], *(table[["lower", "upper"]].to_numpy().ravel() for table in tables)])

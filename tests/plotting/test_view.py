@@ -1,0 +1,64 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import snsbins as sb
+from tests.data import artists
+
+
+def drawn(ax):
+    parts = [path.vertices for band in artists(ax, "band") for path in band.get_paths()]
+    points = np.vstack(parts + [line.get_xydata() for line in ax.lines])
+    return points[~np.isnan(points).any(axis=1)]
+
+
+def long_tail(**keywords):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 1.2, 2000)
+    return sb.binscatter(x=x, y=np.log1p(x) + rng.normal(size=2000), overlay=1, **keywords)
+
+
+def test_a_long_tail_is_cut_and_nothing_runs_off_the_edge():
+    fit = long_tail()
+    ax = fit.plot()
+    points = drawn(ax)
+    assert fit.dots["x"].max() < points[:, 0].max() < 1.05 * fit.dots["x"].max()
+    assert (points > [ax.get_xlim()[0], ax.get_ylim()[0]]).all()
+    assert (points < [ax.get_xlim()[1], ax.get_ylim()[1]]).all()
+    assert fit.band["x"].max() == fit.edges[-1]
+    assert drawn(fit.plot(plt.subplots()[1], truncate=False))[:, 0].max() == fit.edges[-1]
+
+
+@pytest.mark.parametrize("bins", [5, "dpi"])
+def test_an_even_x_is_not_cut(bins):
+    rng = np.random.default_rng(0)
+    x = rng.random(2000)
+    fit = sb.binscatter(x=x, y=3 * x + rng.normal(size=2000), bins=bins)
+    (band,) = artists(fit.plot(), "band")
+    assert set(band.get_paths()[0].vertices[:, 0]) == set(fit.band["x"])
+
+
+def test_a_cleared_axes_forgets_its_limits():
+    ax = sb.binscatterplot(x=np.arange(500), y=1000 * np.sin(np.arange(500)))
+    ax.clear()
+    assert long_tail().plot(ax).get_ylim() == long_tail().plot(plt.subplots()[1]).get_ylim()
+
+
+def test_many_values_get_one_ribbon_and_a_few_get_bars():
+    y = np.sin(np.arange(3000))
+    (ribbon,) = artists(sb.binscatterplot(x=np.arange(3000) % 30, y=y, bins="unique"), "band")
+    assert len(ribbon.get_paths()) == 1
+    plt.clf()
+    (bars,) = artists(sb.binscatterplot(x=np.arange(3000) % 6, y=y), "band")
+    assert len(bars.get_segments()) == 6
+
+
+def test_one_wild_level_does_not_flatten_the_rest():
+    rng = np.random.default_rng(0)
+    x, wild = rng.random(5000), np.arange(5000) < 25
+    fit = sb.binscatter(x=x, y=x + rng.normal(size=5000) * np.where(wild, 3, 0.3), hue=wild, bins=2)
+    with pytest.warns(sb.BinscatterWarning, match="Drew True without confidence limits"):
+        ax = fit.plot()
+    assert (
+        np.ptp(ax.get_ylim()) < np.ptp(fit.plot(plt.subplots()[1], truncate=False).get_ylim()) / 3
+    )

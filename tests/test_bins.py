@@ -1,0 +1,116 @@
+"""Every dot is an average: under ties, beside heaps, and with `min_count`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import snsbins as sb
+from snsbins import BinscatterWarning
+from tests.data import close, same_fit, shared_file, simulated
+
+
+def two_heaps():
+    r = np.random.default_rng(0)
+    x = np.r_[r.uniform(0, 0.3, 800), [0.3] * 200, 0.305, 0.305, [0.31] * 200]
+    x = np.r_[x, r.uniform(0.31, 1, 800)]
+    return pd.DataFrame({"x": x, "y": x + r.normal(size=len(x)) / 3})
+
+
+def thin_tail(seed=0):
+    r = np.random.default_rng(seed)
+    x = np.floor(r.gamma(2, r.uniform(1, 12), 3000))
+    return pd.DataFrame({"x": x, "y": 5 * np.log1p(x) + r.normal(size=len(x))})
+
+
+def test_no_sliver_between_heaps():
+    assert sb.binscatter(two_heaps(), x="x", y="y").dots["n"].min() > 20
+
+
+@given(st.integers(0, 9999))
+def test_no_thin_bin_under_ties(seed):
+    df = thin_tail(seed)
+    fit = sb.binscatter(df, x="x", y="y")
+    assert fit.dots["n"].min() >= 10
+    close(fit.dots[["x", "y"]], df.groupby(np.searchsorted(fit.edges[1:-1], df["x"])).mean())
+
+
+def test_the_band_of_a_tied_x_stands_on_its_values():
+    df = thin_tail()
+    assert sb.binscatter(df, x="x", y="y").band["x"].isin(df["x"]).all()
+
+
+def test_rare_values_among_few_are_pooled_unless_asked_not_to():
+    x = np.repeat([0, 1, 2, 3, 4], [2, 100, 100, 100, 3])
+    y = np.sin(np.arange(len(x)))
+    assert sb.binscatter(x=x, y=y).dots["n"].tolist() == [102, 100, 103]
+    assert sb.binscatter(x=x, y=y, bins="unique").dots["n"].tolist() == [2, 100, 100, 100, 3]
+
+
+@pytest.mark.parametrize("df", [two_heaps(), thin_tail(), thin_tail().clip(upper=9)])
+@pytest.mark.parametrize("keywords", [{}, {"min_count": 170}, {"ci": "smooth"}])
+def test_dask_pools_the_same_bins(df, keywords):
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(df, npartitions=3)
+    same_fit(*(sb.binscatter(data, x="x", y="y", **keywords) for data in (lazy, df)))
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"bins": 40},
+        {"bins": 30, "binning": "uniform"},
+        {"bins": np.linspace(0, 1, 21)},
+        {"x": "f", "bins": "unique"},
+        {"cutoffs": 0.6},
+    ],
+)
+def test_min_count(keywords):
+    fit = sb.binscatter(simulated(), **{"x": "x", "y": "y"} | keywords, min_count=90)
+    assert fit.dots["n"].min() >= 90
+    assert fit.dots["n"].sum() == 1009
+    assert fit.n_bins > 4
+
+
+def test_a_min_count_that_cannot_be_met():
+    with pytest.raises(ValueError, match=r"`min_count` is 90.*one side of a cutoff"):
+        sb.binscatter(simulated(), x="x", y="y", cutoffs=0.85, min_count=90)
+
+
+def test_automatic_bins_give_way_to_others_that_identify_the_curve():
+    r = np.random.default_rng(0)
+    x = r.integers(0, 40, 20000)
+    c = np.where(x == 39, "a", r.choice(["b", "c"], 20000))
+    fit = sb.binscatter(x=x, y=x / 5 + r.normal(size=20000), controls=c)
+    assert np.abs(fit.dots["y"] - fit.dots["x"] / 5).max() < 0.2
+
+
+def test_a_stray_value_is_named():
+    r = np.random.default_rng(0)
+    x = np.r_[r.normal(size=1999), 9999]
+    with pytest.warns(BinscatterWarning, match=r"far from all the rest \(9999\)"):
+        sb.binscatter(x=x, y=np.sin(x) + r.normal(size=2000))
+
+
+def test_the_wage_curve():
+    df = pd.read_csv(shared_file("cps1988.csv.gz"))
+    fit = sb.binscatter(df, x="experience", y="wage", controls="education")
+    assert fit.dots["n"].min() > 100
+    low, high = fit.plot().get_ylim()
+    assert 0 < low < fit.dots["y"].min() < 200
+    assert 750 < fit.dots["y"].max() < high < 1000
+
+
+def test_diamonds():
+    df = pd.read_csv(shared_file("diamonds.csv.gz"))
+    fit = sb.binscatter(df, x="carat", y="price", controls=["cut", "color"])
+    assert fit.dots["n"].min() > 50
+    assert np.ptp(fit.dots["y"]) > 0.75 * np.ptp(fit.plot().get_ylim())
+
+
+def test_the_smooth_band_is_the_quadratic_spline_on_half_the_bins():
+    keywords = {"data": simulated(), "x": "x", "y": "y", "small_sample": False}
+    smooth = sb.binscatter(**keywords, bins=13, ci="smooth")
+    close(smooth.band, sb.binscatter(**keywords, bins=7, degree=1).band)
+    close(smooth.dots, sb.binscatter(**keywords, bins=13).dots)
