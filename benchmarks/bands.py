@@ -12,6 +12,7 @@ from running import header, pool, row, samples
 import snsbins as sb
 
 DESIGNS = COVERAGE | FURTHER
+PEER_SAMPLES = 200  # binsreg is slow
 
 
 def score(x, lower, upper, curve, rows):
@@ -42,12 +43,13 @@ def trial(job):
     name, seed = job
     keywords, curve = DESIGNS[name](np.random.default_rng([2024, seed]))
     fit = sb.binscatter(**keywords, seed=seed)
-    band = fit.band
+    band, smooth = fit.band, sb.binscatter(**keywords, ci="smooth", seed=seed).band
     half = fit.critical_value * band["se"]  # the band of small_sample=False
     return (
         *score(band["x"], band["lower"], band["upper"], curve, keywords["x"]),
         *score(band["x"], band["y"] - half, band["y"] + half, curve, keywords["x"]),
-        *peer(keywords, curve, seed),
+        *(peer(keywords, curve, seed) if seed < PEER_SAMPLES else (np.nan, np.nan)),
+        *score(smooth["x"], smooth["lower"], smooth["upper"], curve, keywords["x"]),
     )
 
 
@@ -61,13 +63,16 @@ if __name__ == "__main__":
         "Width ratio",
         "Width",
         "`binsreg` width",
+        '`ci="smooth"`',
+        "Its width ratio",
     )
     with pool() as workers:
         for name in DESIGNS:
             found = pd.DataFrame(workers.map(trial, [(name, s) for s in range(count)]), dtype=float)
             theirs = f"{found[4].mean():.1%}", f"{found[5].median():.2f}"
-            if found[4].isna().mean() > 0.5:
+            if found[4][:PEER_SAMPLES].isna().mean() > 0.5:
                 theirs = "no band", ""
             ours = f"{found[0].mean():.1%}", f"{found[2].mean():.1%}"
             widths = f"{(found[1] / found[3]).median():.2f}", f"{found[1].median():.2f}"
-            row(name, *ours, theirs[0], *widths, theirs[1])
+            smooth = f"{found[6].mean():.1%}", f"{(found[7] / found[1]).median():.2f}"
+            row(name, *ours, theirs[0], *widths, theirs[1], *smooth)
