@@ -75,7 +75,8 @@ def _extremes(sorted_x: Array) -> Array:
     found: list[float] = []
     while low <= high and len(found) < 10:
         found += [sorted_x[low], sorted_x[high]]
-        low, high = sorted_x.searchsorted(found[-2], "right"), sorted_x.searchsorted(found[-1]) - 1
+        low = int(sorted_x.searchsorted(found[-2], "right"))
+        high = int(sorted_x.searchsorted(found[-1])) - 1
     return np.unique(found)
 
 

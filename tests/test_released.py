@@ -1,0 +1,103 @@
+"""The interface of release 0.1.0. Programs written against it must keep working."""
+
+import inspect
+from dataclasses import fields
+
+import pytest
+
+import snsbins as sb
+from snsbins import objects
+from tests.data import simulated
+
+ADJUSTMENT = dict.fromkeys(["x", "y", "controls", "absorb", "weights"]) | {"at": "mean"}
+STAT = {
+    **dict.fromkeys(["cluster", "degree", "smooth", "cutoffs", "n_sims"]),
+    **{"bins": "dpi", "binning": "quantile", "deriv": 0, "level": 95, "vce": "HC1", "seed": 0},
+    **{"bias_correct": True, "small_sample": True},
+}
+FIT = {
+    **ADJUSTMENT,
+    **STAT,
+    **{"hue": None, "line": True, "ci": "band", "overlay": None, "logx": False, "adjust": "joint"},
+}
+STYLE = {
+    **dict.fromkeys(["color", "palette", "hue_order", "label"]),
+    **dict.fromkeys(["scatter_kws", "line_kws", "band_kws", "overlay_kws"]),
+    **{"marker": "o", "legend": True, "scatter": True, "raw": False},
+}
+GRID = dict.fromkeys(["row", "col", "col_wrap", "row_order", "col_order", "facet_kws"])
+CELLS = ADJUSTMENT | {"z": None, "bins": None, "binning": "quantile", "min_count": 10}
+MESH = dict.fromkeys(["vmin", "vmax", "cbar_kws", "ax"]) | {"cmap": "viridis", "cbar": True}
+CALLS = [
+    (sb.binscatter, ["data"], FIT | {"data": None}),
+    (sb.binscatterplot, ["data"], FIT | STYLE | {"data": None, "ax": None}),
+    (sb.binscattergrid, ["data"], FIT | STYLE | GRID | {"data": None, "height": 5, "aspect": 1}),
+    (sb.explore, ["data"], FIT | STYLE),
+    (sb.binheatmap_table, ["data"], CELLS | {"data": None}),
+    (sb.binheatmap, ["data"], CELLS | MESH | {"data": None}),
+    (sb.example_data, ["n"], {"n": 5000, "seed": 0}),
+    (sb.Binscatter.plot, ["self", "ax"], STYLE | {"ax": None}),
+    (sb.BinscatterGroups.plot, ["self", "ax"], STYLE | {"ax": None}),
+    (sb.Binscatter.predict, ["self", "x"], {}),
+    (sb.Binscatter.test, ["self", "null"], {}),
+    (sb.Binscatter.caption, ["self"], {}),
+    (sb.BinscatterGroups.caption, ["self"], {}),
+    (sb.BinscatterGroups.compare, ["self"], {}),
+    (sb.Selection.imse, ["self", "counts"], {}),
+]
+TABLES = {
+    "dots": "bin left right n x y",
+    "intervals": "x y se lower upper",
+    "band": "x y se lower upper piece",
+    "line": "x y piece",
+    "overlay": "x y piece",
+    "overlay_coef": "coef se",
+}
+DF = simulated()
+
+
+def starts_with(names, released):
+    return list(names)[: len(released.split())] == released.split()
+
+
+def has(thing, names):
+    return all(hasattr(thing, name) for name in names.split())
+
+
+def test_names():
+    classes = {"Binscatter", "BinscatterGroups", "BinscatterWarning", "Selection", "ShapeTest"}
+    assert classes | {function.__name__ for function, *_ in CALLS[:7]} <= set(sb.__all__)
+    assert issubclass(sb.BinscatterWarning, UserWarning)
+
+
+@pytest.mark.parametrize("function, positional, defaults", CALLS)
+def test_signatures(function, positional, defaults):
+    found = inspect.signature(function).parameters
+    assert starts_with(found, " ".join(positional))
+    assert all(found[name].kind is found[name].POSITIONAL_OR_KEYWORD for name in positional)
+    assert {name: found[name].default for name in defaults} == defaults
+    assert all(p.default is not p.empty for name, p in found.items() if name not in positional)
+
+
+def test_the_stat():
+    found = {field.name: field.default for field in fields(objects.Binscatter)}
+    order = "ci controls absorb weights cluster at bins binning degree smooth deriv level "
+    assert starts_with(found, order + "bias_correct small_sample vce cutoffs n_sims seed")
+    assert (STAT | {"ci": "pointwise", "at": "mean"}).items() <= found.items()
+
+
+def test_tables_and_attributes():
+    groups = sb.binscatter(DF, x="x", y="y", hue="two", ci="both", overlay=1)
+    for table, columns in TABLES.items():
+        assert starts_with(getattr(groups[0], table), columns)
+        assert starts_with(getattr(groups, table), "two " + columns)
+    assert starts_with(groups.compare(), "a b statistic pvalue")
+    assert has(groups, "n_obs n_dropped")
+    assert has(groups[0], "edges n_bins n_obs n_dropped critical_value")
+    assert has(groups[0].selection, "rot dpi")
+    assert has(groups[0].test("linear"), "statistic pvalue null n_bins")
+    assert has(sb.explore(DF), "result figure code update")
+    cells = sb.binheatmap_table(DF, x="x", y="a", z="y")
+    assert starts_with(cells, "x_bin y_bin x_left x_right y_left y_right n z")
+    example = "wage experience ability hours union sector worker firm year weight"
+    assert starts_with(sb.example_data(), example)
