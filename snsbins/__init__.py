@@ -1,12 +1,12 @@
 """Binned scatter plots done right, in one seaborn-like line."""
 
-from ._api import binscatter, binscattergrid, binscatterplot
-from ._binning import Selection
-from ._example import example_data
-from ._heatmap import binheatmap, binheatmap_table
+from ._api.curves import binscatter, binscattergrid, binscatterplot
+from ._api.example import example_data
+from ._api.heatmap import binheatmap, binheatmap_table
 from ._messages import BinscatterWarning
-from ._results import Binscatter, BinscatterGroups
-from ._shape import ShapeTest
+from ._results.fits import Binscatter, BinscatterGroups
+from ._results.selection import Selection
+from ._results.verdicts import ShapeTest
 from .explorer import explore
 
 __version__ = "0.1.0"

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from numbers import Real
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 from seaborn.objects import Stat
 
-from ._api import fit_keywords
-from ._options import choice
-from ._results import Binscatter as _Fit
+from ._api.curves import fit_keywords
+from ._options.checks import choice
+from ._results.tables import Report
+from ._typing import At, Binning, Bins, Position, Positions, Several, Variable, Vce
 
 __all__ = ["Binscatter"]
 
@@ -49,22 +51,22 @@ n_sims, seed, min_count
     ... )
     """
 
-    ci: str | None = "pointwise"
-    controls: Any = None
-    absorb: Any = None
-    weights: Any = None
-    cluster: Any = None
-    at: Any = "mean"
-    bins: Any = "dpi"
-    binning: str = "quantile"
+    ci: Literal["pointwise", "band", "smooth"] | None = "pointwise"
+    controls: Several = None
+    absorb: Several = None
+    weights: Variable = None
+    cluster: Several = None
+    at: At = "mean"
+    bins: Bins = "dpi"
+    binning: Binning = "quantile"
     degree: int | None = None
     smooth: int | None = None
     deriv: int = 0
     level: float = 95
     bias_correct: bool = True
     small_sample: bool = True
-    vce: str = "HC1"
-    cutoffs: Any = None
+    vce: Vce = "HC1"
+    cutoffs: Position | Positions | None = None
     n_sims: int | None = None
     seed: int = 0
     min_count: int | None = None
@@ -102,7 +104,7 @@ n_sims, seed, min_count
             part = part.dropna(subset=grouping)
             codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
             for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
-                member = part if codes is None else part[codes == fit._estimate.group.key[0]]
+                member = part if codes is None else part[codes == fit.estimate.group.key[0]]
                 frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
                 if "piece" in frame:  # separate groups keep it from joining across a jump
                     frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
@@ -112,14 +114,17 @@ n_sims, seed, min_count
 
     def _on_scale(self, scales: Any, orient: str) -> dict[str, Any]:
         """Edges and cutoffs, moved to where the plot's scale has put x."""
-        given = {"cutoffs": self.cutoffs, "bins": self.bins if np.ndim(self.bins) else None}
+        given = {
+            "cutoffs": self.cutoffs,
+            "bins": None if isinstance(self.bins, str | Real) else self.bins,
+        }
         return {
             name: np.asarray(scales[orient](pd.Series(value)))
             for name, value in given.items()
             if value is not None and orient in scales
         }
 
-    def _rows(self, fit: _Fit) -> pd.DataFrame:
+    def _rows(self, fit: Report) -> pd.DataFrame:
         if fit.band is not None:
             return fit.band.drop(columns="se")
         rows = fit.dots[["x", "y"]]

@@ -1,13 +1,11 @@
 """From the user's data to clean, sorted samples. All input is read and checked here.
 
+door      the way in
 columns   find the columns and vectors a call names
 values    turn one column into numbers or labels
 axis      the scale of x: plain, logarithmic, dates or durations
 table     the usable rows of one frame or partition
-sorting   the order of x
 summary   what must be known of all rows before they can be centred and coded
 study     the samples of a call, one for each curve
-lazy      the same from the partitions of a Dask frame
-passes    one pass over those partitions
-lockstep  passes shared by several curves
+lazy/     the same from a Dask frame
 """

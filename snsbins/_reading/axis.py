@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.rows import Array
+from .._typing import Array
 from . import values
 from .columns import Column
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options import Variables
+from .._options.estimation import Variables
 
 SEVERAL = ("controls", "absorb", "cluster")
 

@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._engine.lockstep import together
+from .._engine.rows import Layout, MemoryRows, T
 from .._messages import listing, plural, suggest
-from .._options import Options, Variables
-from .._progress import stage
-from ..estimation.rows import Array, MemoryRows, T
-from ..estimation.sample import Layout, Sample, describe
+from .._typing import Array
+from ..estimation.sample import Sample, describe
 from . import columns, values
 from .axis import Axis
 from .columns import Column, Term
-from .lockstep import together
 from .summary import Summary, build_block, sort_rows, summarize
-from .table import Names, Table, read_table
+from .table import Names, Table
 
 
 @dataclass(frozen=True)
@@ -91,18 +90,6 @@ def _held_value(name: Any, value: Any) -> float:
     if not np.isfinite(number):
         raise ValueError(f"`at` must hold {name!r} at a finite number, not {value!r}.")
     return number
-
-
-def read_study(data: Any, variables: Variables, options: Options) -> Study:
-    stage("reading the data")
-    source = columns.as_source(data)
-    terms = columns.plan(source, variables)
-    if columns.is_dask(source):
-        from .lazy import read_lazy
-
-        return read_lazy(source, terms, options)
-    terms = columns.fetch(source, terms)
-    return study_of(read_table(terms, options), terms)
 
 
 def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study:

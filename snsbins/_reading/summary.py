@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._options import MAX_BINS
-from ..estimation.rows import BLOCK, Array, Block
+from .._engine.rows import BLOCK, Block
+from .._engine.sorting import Order, sort
+from .._engine.threads import in_threads
+from .._options.estimation import MAX_BINS
+from .._typing import Array
 from ..estimation.sample import Spread
-from ..estimation.threads import in_threads
-from .sorting import Order, sort
 from .table import Table
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._messages import plural
-from .._options import MAX_LEVELS, Options
-from ..estimation.rows import Array
+from .._options.estimation import MAX_LEVELS, Options
+from .._typing import Array
 from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from ..estimation.rows import Array
+from .._typing import Array
 from .columns import Column
 
 BLANKS = frozenset({"", ".", "NA"})

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from math import comb, perm
 
 import numpy as np
+from scipy import sparse
 
-from .design import Design
+from .._engine.design import Design
+from .._engine.rows import Block
+from .._engine.sums import Binned, Sums
+from .._typing import Array
 from .partition import Partition
-from .rows import Array
 from .sample import EstimationError, Spread
 
 MAX_COEFFICIENTS = 6500  # the normal equations are dense
@@ -52,6 +55,10 @@ class Basis:
             out[1] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)
 
+    def binned(self, block: Block) -> Binned:
+        bounds = self.partition.bounds(block.x)
+        return Binned(block, bounds, self.columns(block.x, bounds))
+
     def local(self, x: Array, bins: Array, deriv: int = 0) -> Array:
         """A derivative of the local columns, at points in the given bins."""
         out, scale = np.empty((self.width, len(x))), self.scale[bins]
@@ -84,6 +91,16 @@ class Basis:
         k, blocks = len(self.constant), self.maps.swapaxes(1, 2) @ moments @ self.maps
         places = self.index[:, :, None] * k + self.index[:, None]
         return np.bincount(places.ravel(), blocks.ravel(), k * k).reshape(k, k)
+
+    def joint_gram(self, sums: Sums) -> Array:
+        """The Gram matrix of the basis, the controls and y."""
+        mixed = self.gather(sums.mixed)
+        return np.block([[self.gram(sums.local), mixed], [mixed.T, sums.square]])
+
+    def by_level(self, sums: Sums) -> sparse.csr_matrix:
+        """The sums of the basis, the controls and y, by level of the fixed effects."""
+        parts = [self.transform.tocsr(len(self.constant)).T, sparse.identity(len(sums.square))]
+        return sparse.block_diag(parts, "csr") @ sums.levels
 
     def _fill(self, out: Array, x: Array, deriv: int) -> Array:
         """Complete the local columns, given t in the second row."""

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._engine.linear import ratio
+from .._typing import Array
 from .estimates import Estimates
-from .linear import ratio
 from .profile import REACH, Profile
 from .regression import Fit
-from .rows import Array
 
 BORROWED = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .linear import matrix_power
+from .._engine.levels import dummies
+from .._engine.linear import matrix_power
+from .._engine.rows import Layout
+from .._engine.sums import Binned, Sums
+from .._typing import Array
 from .regression import Fit
-from .rows import Array
-from .sample import Layout, dummies
-from .sums import Binned, Sums
 
 MAX_LEVERAGE_LEVELS = 2000  # HC2 and HC3 invert the whole design, dummies included
 EXACT_FIT = 1e-24  # a mean squared residual of standardized y that is only rounding
@@ -49,9 +50,9 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     else:
         rows, sums = fit.loading(), Sums(*meat[:4])
         dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
-        cov = dense.T @ sums.gram(rows.basis) @ dense
+        cov = dense.T @ rows.basis.joint_gram(sums) @ dense
         if rows.levels is not None:
-            mixed = dense.T @ (sums.by_level(rows.basis) @ rows.levels)
+            mixed = dense.T @ (rows.basis.by_level(sums) @ rows.levels)
             cov += mixed + mixed.T + rows.levels.T @ (meat[4] @ rows.levels)
         if vce == "HC1":
             cov *= n / spare

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .design import Design
-from .linear import ratio
-from .rows import Array
+from .._engine.design import Design
+from .._engine.linear import ratio
+from .._typing import Array
 
 SHORTEST = 0.5  # the least share of its variance that the short side keeps
 

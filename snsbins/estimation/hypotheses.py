@@ -9,15 +9,15 @@ from math import factorial
 import numpy as np
 from scipy import linalg
 
+from .._engine.design import Design
+from .._engine.linear import matrix_power
+from .._engine.suprema import Process, Simulation
+from .._typing import Array
 from .covariance import cluster_factors, cluster_scores
-from .design import Design
 from .estimates import Estimates
 from .inference import Inference, known_grid
-from .linear import matrix_power
 from .regression import Curve, Fit
-from .rows import Array
 from .sample import EstimationError
-from .simulation import Process, Simulation
 
 STEPS = 24  # in each bin, for the statistic
 

@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.rows import Block, Layout
+from .._engine.sums import Sums, totals
+from .._typing import Array
 from .basis import Basis, parametric, spline
 from .partition import NONE, by_count, by_cutoffs
-from .regression import partial_out
-from .rows import Array, Block
-from .sample import Layout, Sample
-from .sums import Binned, Sums, block_products, totals
+from .regression import block_products, partial_out
+from .sample import Sample
 
 ENOUGH = 20_000  # rows that show whether a control is a function of x
 REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
@@ -58,7 +59,7 @@ def diagnose(sample: Sample) -> Diagnosis:
 def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
     sums = block_products(quadratic, layout, True, block)  # first, as it fills the cache
     few = block.select(slice(None, None, step))
-    binned, controls = Binned.of(few, cubics), few.z[:-1].copy()
+    binned, controls = cubics.binned(few), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
     squares = totals(controls**2, binned.bounds)
     return sums, (gram, mixed, squares)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._engine.design import Design
+from .._engine.suprema import Process, Simulation
+from .._typing import Array
 from .basis import Basis
 from .calibration import Calibration
 from .covariance import covariance
-from .design import Design
 from .estimates import Estimates
 from .partition import MIN_HEAP, Partition
 from .profile import collector, profile
 from .regression import Curve, Fit
-from .rows import Array
-from .simulation import Process, Simulation
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from .rows import Array, Block, Distribution, Ranked, Rows
+from .._engine.rows import Block, Distribution, Ranked, Rows
+from .._typing import Array
 from .sample import EstimationError, Spread
 
 NONE = np.empty(0, dtype=int)

@@ -14,12 +14,13 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.levels import dummies
+from .._engine.linear import invert, ratio
+from .._engine.rows import Layout
+from .._engine.sums import Binned, totals
+from .._typing import Array
 from .basis import Basis
-from .linear import invert, ratio
 from .regression import Fit
-from .rows import Array
-from .sample import Layout, dummies
-from .sums import Binned, totals
 
 CELLS = 12  # per bin
 REACH = 3  # bins on either side in which a_i is not negligible

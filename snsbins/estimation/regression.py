@@ -18,12 +18,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .._engine.design import Design
+from .._engine.linear import for_products, invert
+from .._engine.rows import Block, Layout
+from .._engine.sums import Binned, Sums
+from .._typing import Array
 from .basis import Basis
-from .design import Design
-from .linear import for_products, invert
-from .rows import Array, Block
-from .sample import Layout, Sample
-from .sums import Binned, Sums, cross_products
+from .sample import Sample
 
 
 @dataclass(frozen=True)
@@ -153,20 +154,32 @@ class Fit:
 
 
 def _collect(residuals: Residuals, collectors: tuple, block: Block) -> tuple:
-    binned = Binned.of(block, residuals.basis)
+    binned = residuals.basis.binned(block)
     errors = residuals(binned)
     return tuple(collect(binned, errors) for collect in collectors)
 
 
+def cross_products(sample: Sample, basis: Basis) -> Sums:
+    """One pass: all that least squares needs, for any basis with these local columns."""
+    known = sample.quadratic  # it holds z by z, which no bins change
+    collect = partial(block_products, basis, sample.layout, known is None)
+    local, mixed, square, levels = sample.rows.reduce(collect)
+    return Sums(local, mixed, known.square if known else square, levels)
+
+
+def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> tuple:
+    return basis.binned(block).cross(block.w, layout, square)
+
+
 def partial_out(sample: Sample, basis: Basis, sums: Sums) -> Partialled:
-    k, gram = len(basis.constant), sums.gram(basis)
+    k, gram = len(basis.constant), basis.joint_gram(sums)
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
     size, mean = gram.diagonal().copy(), basis.constant @ gram[:k] / weight
     if sample.absorber is None:
         effects, explained = None, weight * mean * mean[:, None]
     else:
-        by_level = sums.by_level(basis)[used]
+        by_level = basis.by_level(sums)[used]
         effects = sample.absorber.solve(by_level.T.toarray(order="C"))
         explained = for_products(by_level) @ effects
     return Partialled(

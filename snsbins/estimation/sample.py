@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
-from .absorption import Absorber, rank
-from .rows import Array, Block, Rows, add
-
-if TYPE_CHECKING:
-    from .sums import Sums
+from .._engine.absorption import Absorber, rank
+from .._engine.levels import tabulate
+from .._engine.rows import Layout, Rows
+from .._engine.sums import Sums
+from .._typing import Array
 
 
 class EstimationError(ValueError):
@@ -39,16 +36,6 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The shape of every block."""
-
-    n_controls: int
-    effects: tuple[int, ...]  # the number of codes of each fixed effect
-    clusters: tuple[int, ...]  # the number of codes of each cluster term
-    ways: tuple[int, ...]  # how many cluster variables each term intersects
-
-
-@dataclass(frozen=True)
 class Sample:
     rows: Rows
     x: Spread
@@ -68,21 +55,12 @@ class Sample:
         return min(self.cluster_counts, default=self.x.n)
 
 
-def dummies(codes: Array, sizes: tuple[int, ...], values: Array) -> sparse.csr_matrix:
-    """Indicators of the levels of several factors, side by side, times `values` by row."""
-    factors, n = codes.shape
-    offsets = np.cumsum((0, *sizes[:-1]), dtype=codes.dtype)
-    columns = (codes + offsets[:, None]).T.ravel()
-    entries = np.repeat(values, factors), columns, np.arange(n + 1) * factors
-    return sparse.csr_matrix(entries, shape=(n, sum(sizes)))
-
-
 def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
     """Tabulate the fixed effects and clusters, in one pass if there are any."""
     controls = np.arange(layout.n_controls)
     if not layout.effects and not layout.clusters:
         return Sample(rows, x, layout, controls, None, 1, False, (), ())
-    cross, members, ranges = rows.reduce(partial(_tabulate, layout), _merge)
+    cross, members, ranges = tabulate(rows, layout)
     counts = tuple(int(np.count_nonzero(m)) for m in members)
     if not layout.effects:
         return Sample(rows, x, layout, controls, None, 1, False, (), counts)
@@ -105,22 +83,3 @@ def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
     return Sample(
         rows, x, layout, controls, absorber, absorbed, any(nested), tuple(stacked), counts
     )
-
-
-def _tabulate(layout: Layout, block: Block) -> tuple:
-    """D'WD, the cluster sizes, and each level's range of x and of the cluster codes."""
-    members = tuple(np.bincount(c, minlength=g) for c, g in zip(block.clusters, layout.clusters))
-    if not layout.effects:
-        return None, members, ()
-    root = dummies(block.effects, layout.effects, np.sqrt(block.weights))
-    tracked = [block.x, *(c.astype(float) for c in block.clusters[: layout.ways.count(1)])]
-    ranges = [np.full((2, len(tracked), size), np.inf) for size in layout.effects]
-    for codes, (low, negated_high) in zip(block.effects, ranges):
-        for i, values in enumerate(tracked):
-            np.minimum.at(low[i], codes, values)
-            np.minimum.at(negated_high[i], codes, -values)
-    return root.T.tocsr() @ root, members, ranges
-
-
-def _merge(a: tuple, b: tuple) -> tuple:
-    return *add(a[:2], b[:2]), list(map(np.minimum, a[2], b[2]))

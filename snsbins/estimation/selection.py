@@ -9,14 +9,15 @@ from math import ceil, comb, factorial, perm
 import numpy as np
 from scipy import special
 
+from .._engine.linear import invert
+from .._engine.rows import Block, Layout
+from .._engine.sums import Binned, Sums
+from .._typing import Array
 from .basis import MAX_COEFFICIENTS, Basis, parametric, spline
 from .covariance import covariance
-from .linear import invert
 from .partition import by_count, by_cutoffs
-from .regression import Residuals, regress
-from .rows import Array, Block
-from .sample import Layout, Sample, Spread
-from .sums import Binned, Sums, block_products, cross_products
+from .regression import Residuals, block_products, cross_products, regress
+from .sample import Sample, Spread
 
 MAX_AUTOMATIC = 1000
 NOISELESS = 1e-13  # a variance of standardized y that is only rounding
@@ -110,7 +111,7 @@ def _polynomial_sums(
     basis: Basis, layout: Layout, x: Spread, target: Target, fresh: bool, block: Block
 ) -> tuple:
     """The cross-products with y if `fresh`, those with y^2, and the moments of [1, t] over f^2q."""
-    binned = Binned.of(block, basis)
+    binned = basis.binned(block)
     line = replace(binned, local=binned.local[:2])
     weight = block.weigh(_density(x, target, block.x, -2 * target.order))
     squared = block_products(basis, layout, True, _squared(block)) if target.deriv else None

@@ -2,10 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .._docs import documented, spell_checked
+from .._options.docs import documented, spell_checked
+from .._typing import (
+    Adjust,
+    At,
+    Binning,
+    Bins,
+    Ci,
+    Color,
+    Data,
+    Form,
+    Levels,
+    Line,
+    Marker,
+    Palette,
+    Position,
+    Positions,
+    Properties,
+    Several,
+    Variable,
+    Vce,
+)
 
 if TYPE_CHECKING:
     from .app import Explorer
@@ -14,47 +33,47 @@ if TYPE_CHECKING:
 @spell_checked
 @documented
 def explore(
-    data: Any,
+    data: Data,
     *,
-    x: Any = None,
-    y: Any = None,
-    controls: Any = None,
-    absorb: Any = None,
-    weights: Any = None,
-    cluster: Any = None,
-    hue: Any = None,
-    at: Any = "mean",
-    bins: Any = "dpi",
-    binning: str = "quantile",
+    x: Variable = None,
+    y: Variable = None,
+    controls: Several = None,
+    absorb: Several = None,
+    weights: Variable = None,
+    cluster: Several = None,
+    hue: Variable = None,
+    at: At = "mean",
+    bins: Bins = "dpi",
+    binning: Binning = "quantile",
     min_count: int | None = None,
     degree: int | None = None,
     smooth: int | None = None,
     deriv: int = 0,
-    line: bool | int | tuple[int, int] = True,
-    ci: str | None = "band",
+    line: Line = True,
+    ci: Ci | None = "band",
     level: float = 95,
     bias_correct: bool = True,
     small_sample: bool = True,
-    vce: str = "HC1",
-    overlay: int | Callable[..., Any] | None = None,
-    cutoffs: Any = None,
+    vce: Vce = "HC1",
+    overlay: Form | None = None,
+    cutoffs: Position | Positions | None = None,
     logx: bool = False,
-    adjust: str = "joint",
+    adjust: Adjust = "joint",
     n_sims: int | None = None,
     seed: int = 0,
-    color: Any = None,
-    palette: Any = None,
-    hue_order: Any = None,
-    marker: Any = "o",
+    color: Color | None = None,
+    palette: Palette | None = None,
+    hue_order: Levels | None = None,
+    marker: Marker = "o",
     label: str | None = None,
     legend: bool = True,
     scatter: bool = True,
     raw: bool = False,
     truncate: bool = True,
-    scatter_kws: dict[str, Any] | None = None,
-    line_kws: dict[str, Any] | None = None,
-    band_kws: dict[str, Any] | None = None,
-    overlay_kws: dict[str, Any] | None = None,
+    scatter_kws: Properties | None = None,
+    line_kws: Properties | None = None,
+    band_kws: Properties | None = None,
+    overlay_kws: Properties | None = None,
 ) -> Explorer:
     """Explore a data frame's binned scatter plots with widgets, in a notebook.
 

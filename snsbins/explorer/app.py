@@ -11,11 +11,13 @@ import ipywidgets as w
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .._engine.progress import silence
 from .._messages import check_keywords
-from .._options import Options, Variables, pick
-from .._progress import silence
+from .._options.checks import pick
+from .._options.estimation import Options, Variables
 from .._reading import columns
-from .._results import Binscatter, BinscatterGroups, as_result
+from .._results.charting import loss_of
+from .._results.fits import Binscatter, BinscatterGroups, result_of
 from .code import DEFAULTS, call
 from .offers import Offers
 from .panel import Panel, row
@@ -162,7 +164,7 @@ class Explorer(w.VBox):
             self._plot.show(view.layers)
             fits = view.layers[-1].fits
             if self._view is None or fits is not self._view.layers[-1].fits:
-                self._result, self._verdicts.value = as_result(fits), ""
+                self._result, self._verdicts.value = result_of(fits), ""
             self._view = view
             self._code.value = f"<pre>{escape(self.code)}</pre>"
             self._show_bins(view)
@@ -171,16 +173,18 @@ class Explorer(w.VBox):
 
     def _show_bins(self, view: View) -> None:
         layer = view.layers[0]
-        best = [f.selection.dpi for f in layer.fits if not f._estimate.partition.discrete]
+        best = [loss_of(f.estimate).best for f in layer.fits if not f.estimate.partition.discrete]
         most = 100 * -(-max(best, default=1) // 50)
         self._imse.show(layer, most)
         asked = self._state["bins"]
-        self._panel.show_bins(asked if isinstance(asked, int) else layer.fits[0].n_bins, most)
+        self._panel.show_bins(
+            asked if isinstance(asked, int) else len(layer.fits[0].estimate.partition), most
+        )
 
     def _summarize(self) -> None:
         assert self._view is not None and self._result is not None
         notes = dict.fromkeys(note for layer in self._view.layers for note in layer.notes)
-        bins = ", ".join(str(fit.n_bins) for fit in self._view.layers[0].fits)
+        bins = ", ".join(str(len(fit.estimate.partition)) for fit in self._view.layers[0].fits)
         rows = f"{self._result.n_obs:,} rows, {self._result.n_dropped:,} dropped; {bins} bins."
         self._say(" ".join([rows, *notes]), "note" if notes else "ready")
 

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping
-from inspect import signature
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._api import binscatterplot
+from .._options.estimation import Options, Variables
+from ..plotting.style import Style
 
 DEFAULTS = {
-    name: parameter.default
-    for name, parameter in signature(binscatterplot).parameters.items()
-    if name not in ("data", "ax")
+    field.name: field.default
+    for kind in (Variables, Options, Style)
+    for field in fields(kind)
+    if field.name not in ("z", "row", "col")
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from .._options import Options
+from .._options.estimation import Options
 from .._reading.columns import SEVERAL
 from .code import literal, same
 from .offers import Offers

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._results import Binscatter, chart_of
+from .._results.charting import chart_of, loss_of
 from ..plotting.curves import check, draw
 from ..plotting.imse import draw_imse, mark_choice
 from .session import Layer
@@ -64,20 +64,19 @@ class Imse(_Picture):
 
     def show(self, layer: Layer, most: int) -> None:
         # With one or two values of x there is no count to choose.
-        fits = [f for f in layer.fits if not (f._estimate.partition.discrete and f.n_bins < 3)]
-        key = most, [_identity(fit) for fit in fits], repr(layer.style)
+        estimates = [fit.estimate for fit in layer.fits]
+        losses = [loss_of(e) for e in estimates if not e.partition.discrete or len(e.partition) > 2]
+        key = most, [(loss.best, *loss.relative([2, 100])) for loss in losses], repr(layer.style)
         if key != self._drawn:
             self.figure.clear()
             ax = self.figure.add_axes((0.17, 0.36, 0.76, 0.42))
-            self._markers = draw_imse(ax, fits, layer.style, most)
+            looks = check(chart_of(layer.fits), layer.style) or {None: [layer.style.color or "C0"]}
+            colours = [looks.get(loss.level, ["none"])[0] for loss in losses]
+            self._markers = draw_imse(ax, losses, colours, most)
             self._canvas.draw()
             self._background, self._drawn = self._canvas.copy_from_bbox(self.figure.bbox), key
         self._canvas.restore_region(self._background)
-        mark_choice(self._markers, fits)
+        mark_choice(self._markers, losses)
         for marker in self._markers:
             self.figure.draw_artist(marker)
         self._publish()
-
-
-def _identity(fit: Binscatter) -> tuple:
-    return fit.selection.dpi, *fit.selection.imse([2, 100])

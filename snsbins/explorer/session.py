@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._options import Options, Variables, pick
-from .._reading.study import Study, read_study
-from .._results import Binscatter, fit_all
+from .._options.checks import pick
+from .._options.estimation import Options, Variables
+from .._reading.door import read_study
+from .._reading.study import Study
+from .._results.tables import Report, report_all
 from ..plotting.style import Style
 from .code import DEFAULTS, same
 
@@ -22,7 +24,7 @@ class Layer:
     """One `binscatterplot` call."""
 
     state: dict[str, Any]
-    fits: list[Binscatter]
+    fits: list[Report]
     notes: list[str]
 
     @property
@@ -58,6 +60,6 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     for wanted in layer_states(state, options):
         alike = (old for old in known if all(same(old.state[k], wanted[k]) for k in FITTING))
         old = next(alike, None)
-        fits, notes = (old.fits, old.notes) if old else fit_all(study, pick(Options, wanted))
+        fits, notes = (old.fits, old.notes) if old else report_all(study, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
     return View(study, reading, layers)

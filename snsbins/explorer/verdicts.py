@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from html import escape
 
-from .._results import Binscatter
-from .._shape import NULLS, compare, run_test
+from .._fitting.testing import NULLS, compare
+from .._results.tables import Report
+from .._results.verdicts import shape_test_of
 
 
-def verdicts(fits: list[Binscatter]) -> str:
+def verdicts(fits: list[Report]) -> str:
     lines: list[str] = []
     notes: list[str] = []
-    for estimate in (fit._estimate for fit in fits):
+    for estimate in (fit.estimate for fit in fits):
         hue = estimate.study.names.label("hue")
         lines += [f"<b>{escape(f'{hue} = {level}')}</b>" for level in estimate.group.key]
         for null in NULLS:
             try:
-                lines.append(escape(repr(run_test(estimate, null, notes))))
+                lines.append(escape(repr(shape_test_of(estimate, null, notes))))
             except ValueError as error:
                 lines.append(escape(f"No test of {null!r}: {error}"))
     if len(fits) > 1:
-        pairs = compare({fit._estimate.group.key[0]: fit._estimate for fit in fits}, notes)
+        pairs = compare({fit.estimate.group.key[0]: fit.estimate for fit in fits}, notes)
         lines += ["<b>Equal curves</b>", pairs.to_html(index=False, border=0)]
     lines += map(escape, dict.fromkeys(notes))
     return "".join(f"<p>{line}</p>" for line in lines)

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.legend import Legend
 
-from ..estimation.rows import Array
+from .._typing import Array
 
 UNITS = {"d": 1, "h": 24, "min": 1440, "s": 86400, "ms": 864e5, "\N{MICRO SIGN}s": 864e8}
 TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}

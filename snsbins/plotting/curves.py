@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
-from ..estimation.rows import Array
+from .._typing import Array
 from .axes import (
     as_typed,
     current_axes,

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._typing import Array
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -37,3 +39,24 @@ class Chart:
     def label(self, role: str) -> str:
         name = self.names.get(role)
         return role if name is None else str(name)
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A heat map."""
+
+    x: Any  # the edges
+    y: Any
+    z: Array  # [y, x]; NaN where masked
+    names: dict[str, Hashable | None]
+    label: str  # of the colours
+
+
+@dataclass(frozen=True)
+class Loss:
+    """How one curve's estimated IMSE changes with the number of bins."""
+
+    level: Any  # of hue
+    best: int
+    current: int
+    relative: Callable[[Any], Array]  # to its value at `best`

@@ -10,7 +10,8 @@ import pandas as pd
 import seaborn as sns
 
 from .._messages import suggest
-from .._options import MAX_LEVELS, whole
+from .._options.checks import whole
+from .._options.estimation import MAX_LEVELS
 from .axes import as_typed, handles_by_label, legend_entry, shown_name, tidy_legend
 from .curves import axis_labels, check, draw_panel
 from .description import Chart

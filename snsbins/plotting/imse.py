@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .style import Style
-
-if TYPE_CHECKING:
-    from .._results import Binscatter
+from .description import Loss
 
 
-def draw_imse(ax: Axes, fits: list[Binscatter], style: Style, most: int) -> list:
+def draw_imse(ax: Axes, losses: list[Loss], colours: list, most: int) -> list:
     """Each curve's IMSE over optimum value, with a ring at the optimum.
 
     Returns a marker for each curve, which `mark_choice` moves.
     """
     counts = np.unique(np.geomspace(2, most, 80).round())
     markers = []
-    for fit in fits:
-        colour, orders = "C0" if style.color is None else style.color, fit._estimate.study.orders
-        if orders:
-            colour = style.looks(orders["hue"]).get(fit._estimate.group.key[0], ("none",))[0]
-        best = fit.selection.dpi
-        ax.plot(counts, _relative(fit, counts), color=colour, linewidth=1.2)
-        ax.plot(best, 1, "o", color=colour, markerfacecolor="none", markersize=11, clip_on=False)
+    for loss, colour in zip(losses, colours):
+        ax.plot(counts, loss.relative(counts), color=colour, linewidth=1.2)
+        ax.plot(
+            loss.best, 1, "o", color=colour, markerfacecolor="none", markersize=11, clip_on=False
+        )
         markers += ax.plot([], [], "o", color=colour, markersize=5, clip_on=False, animated=True)
     ax.plot([], [], "o", color="0.3", markerfacecolor="none", markersize=9, label="optimum")
     ax.plot([], [], "o", color="0.3", markersize=5, label="current")
@@ -51,11 +44,9 @@ def draw_imse(ax: Axes, fits: list[Binscatter], style: Style, most: int) -> list
     return markers
 
 
-def mark_choice(markers: list, fits: list[Binscatter]) -> None:
-    for marker, fit in zip(markers, fits):
+def mark_choice(markers: list, losses: list[Loss]) -> None:
+    for marker, loss in zip(markers, losses):
         (left, right), top = marker.axes.get_xlim(), marker.axes.get_ylim()[1]
-        marker.set_data([np.clip(fit.n_bins, left, right)], [min(_relative(fit, fit.n_bins), top)])
-
-
-def _relative(fit: Binscatter, counts: object) -> np.ndarray:
-    return fit.selection.imse(counts) / fit.selection.imse(fit.selection.dpi)
+        marker.set_data(
+            [np.clip(loss.current, left, right)], [min(loss.relative(loss.current), top)]
+        )

@@ -14,7 +14,7 @@ from matplotlib.colors import Colormap, is_color_like
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest
-from .._options import flag
+from .._options.checks import flag
 from .axes import as_typed
 
 KWS = ("scatter_kws", "line_kws", "band_kws", "overlay_kws")

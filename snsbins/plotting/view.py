@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing, warn
-from ..estimation.rows import Array
+from .._typing import Array
 from .description import Curve
 
 PAST = 0.03  # how far past the outermost dot a cut falls, as a share of the dots' span

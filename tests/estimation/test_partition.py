@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import snsbins as sb
+from snsbins._engine.ranks import Sketch, Window
+from snsbins._engine.rows import Distribution
 from snsbins.estimation.partition import by_count
-from snsbins.estimation.ranks import Sketch, Window
-from snsbins.estimation.rows import Distribution
 from snsbins.estimation.sample import Spread
 from tests.data import simulated
 

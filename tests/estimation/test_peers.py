@@ -27,9 +27,11 @@ def test_dots_and_intervals(p, s, v, extra):
     # With weights, binsreg's dots sit elsewhere in the bin.
     close(ours.predict(theirs.dots["x"]), theirs.dots["fit"])
     if "weights" in extra:
-        inference = ours._estimate.inference
+        inference = ours._estimates[0].inference
         found = inference.at(theirs.ci["x"].to_numpy(float), np.arange(8), v)
-        half = 1.959963984540054 * np.sqrt(found.variance) * ours._estimate.group.summary.scale[-1]
+        half = (
+            1.959963984540054 * np.sqrt(found.variance) * ours._estimates[0].group.summary.scale[-1]
+        )
         close(2 * half, theirs.ci["ci_r"] - theirs.ci["ci_l"])
     else:
         close(ours.intervals["lower"], theirs.ci["ci_l"])
@@ -101,5 +103,5 @@ def test_contrasts_match_pyfixest(absorb, cluster, weights):
     ).tidy().filter(like="bin", axis=0)  # fmt: skip
     close(ours.dots["y"][1:] - ours.dots["y"][0], theirs["Estimate"], 1e-7)
     contrasts = np.eye(5)[1:] - np.eye(5)[0]
-    cov = ours._estimate.inference.cov * ours._estimate.group.summary.scale[-1] ** 2
+    cov = ours._estimates[0].inference.cov * ours._estimates[0].group.summary.scale[-1] ** 2
     close(np.sqrt(np.diag(contrasts @ cov @ contrasts.T)), theirs["Std. Error"], 1e-7)

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import snsbins as sb
-from snsbins._reading.sorting import sort
+from snsbins._engine.sorting import sort
 from tests.data import close, same_fit, simulated
 
 DF = simulated(600)

@@ -1,0 +1,282 @@
+"""The public functions for curves.
+
+Each spells out its keywords, for tab completion, and hands them on through `locals()`. Drawing
+is imported on first use, because importing seaborn also loads ipywidgets.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .._engine.progress import progress
+from .._messages import warn
+from .._options.checks import pick
+from .._options.docs import documented, spell_checked
+from .._options.estimation import Options, Variables
+from .._reading.door import read_study
+from .._results.charting import chart_of
+from .._results.fits import Binscatter, BinscatterGroups, result_of
+from .._results.tables import Report, report_all
+from .._typing import (
+    Adjust,
+    At,
+    Binning,
+    Bins,
+    Ci,
+    Color,
+    Data,
+    Form,
+    Levels,
+    Line,
+    Marker,
+    Palette,
+    Position,
+    Positions,
+    Properties,
+    Several,
+    Variable,
+    Vce,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from seaborn import FacetGrid
+
+
+def fit_keywords(keywords: Mapping[str, Any]) -> list[Report]:
+    options = pick(Options, keywords)
+    with progress():
+        study = read_study(keywords["data"], pick(Variables, keywords), options)
+        reports, notes = report_all(study, options)
+    warn(notes)
+    return reports
+
+
+@spell_checked
+@documented
+def binscatter(
+    data: Data | None = None,
+    *,
+    x: Variable = None,
+    y: Variable = None,
+    controls: Several = None,
+    absorb: Several = None,
+    weights: Variable = None,
+    cluster: Several = None,
+    hue: Variable = None,
+    at: At = "mean",
+    bins: Bins = "dpi",
+    binning: Binning = "quantile",
+    min_count: int | None = None,
+    degree: int | None = None,
+    smooth: int | None = None,
+    deriv: int = 0,
+    line: Line = True,
+    ci: Ci | None = "band",
+    level: float = 95,
+    bias_correct: bool = True,
+    small_sample: bool = True,
+    vce: Vce = "HC1",
+    overlay: Form | None = None,
+    cutoffs: Position | Positions | None = None,
+    logx: bool = False,
+    adjust: Adjust = "joint",
+    n_sims: int | None = None,
+    seed: int = 0,
+) -> Binscatter | BinscatterGroups:
+    """Estimate a binned scatter plot and return its numbers. Nothing is drawn.
+
+    Parameters
+    ----------
+    {data}
+    {adjustment}
+    {estimation}
+
+    Returns
+    -------
+    Binscatter or BinscatterGroups
+        One curve, or with `hue` a mapping from each level to its curve.
+
+    Examples
+    --------
+    >>> import snsbins as sb
+    >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", controls="ability", bins=5)
+    >>> list(fit.dots.columns)
+    ['bin', 'left', 'right', 'n', 'x', 'y']
+    >>> fit.dots["n"].tolist()
+    [1000, 1000, 1000, 1000, 1000]
+    """
+    return result_of(fit_keywords(locals()))
+
+
+@spell_checked
+@documented
+def binscatterplot(
+    data: Data | None = None,
+    *,
+    x: Variable = None,
+    y: Variable = None,
+    controls: Several = None,
+    absorb: Several = None,
+    weights: Variable = None,
+    cluster: Several = None,
+    hue: Variable = None,
+    at: At = "mean",
+    bins: Bins = "dpi",
+    binning: Binning = "quantile",
+    min_count: int | None = None,
+    degree: int | None = None,
+    smooth: int | None = None,
+    deriv: int = 0,
+    line: Line = True,
+    ci: Ci | None = "band",
+    level: float = 95,
+    bias_correct: bool = True,
+    small_sample: bool = True,
+    vce: Vce = "HC1",
+    overlay: Form | None = None,
+    cutoffs: Position | Positions | None = None,
+    logx: bool = False,
+    adjust: Adjust = "joint",
+    n_sims: int | None = None,
+    seed: int = 0,
+    color: Color | None = None,
+    palette: Palette | None = None,
+    hue_order: Levels | None = None,
+    marker: Marker = "o",
+    label: str | None = None,
+    legend: bool = True,
+    scatter: bool = True,
+    raw: bool = False,
+    truncate: bool = True,
+    scatter_kws: Properties | None = None,
+    line_kws: Properties | None = None,
+    band_kws: Properties | None = None,
+    overlay_kws: Properties | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a binned scatter plot, with IMSE-chosen bins and a uniform confidence band.
+
+    The artists carry the gids "snsbins-dots", "snsbins-line", "snsbins-band",
+    "snsbins-intervals", "snsbins-overlay", "snsbins-raw" and "snsbins-cutoff".
+
+    Parameters
+    ----------
+    {data}
+    {adjustment}
+    {estimation}
+    {style}
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import snsbins as sb
+    >>> df = sb.example_data()
+    >>> ax = sb.binscatterplot(df, x="experience", y="wage", controls="ability", overlay=1)
+    >>> ax.get_xlabel()
+    'experience'
+    """
+    keywords = dict(locals())
+    from ..plotting.curves import draw
+    from ..plotting.style import Style
+
+    style = pick(Style, keywords)
+    return draw(chart_of(fit_keywords(keywords)), ax, style)
+
+
+@spell_checked
+@documented
+def binscattergrid(
+    data: Data | None = None,
+    *,
+    x: Variable = None,
+    y: Variable = None,
+    controls: Several = None,
+    absorb: Several = None,
+    weights: Variable = None,
+    cluster: Several = None,
+    hue: Variable = None,
+    row: Variable = None,
+    col: Variable = None,
+    at: At = "mean",
+    bins: Bins = "dpi",
+    binning: Binning = "quantile",
+    min_count: int | None = None,
+    degree: int | None = None,
+    smooth: int | None = None,
+    deriv: int = 0,
+    line: Line = True,
+    ci: Ci | None = "band",
+    level: float = 95,
+    bias_correct: bool = True,
+    small_sample: bool = True,
+    vce: Vce = "HC1",
+    overlay: Form | None = None,
+    cutoffs: Position | Positions | None = None,
+    logx: bool = False,
+    adjust: Adjust = "joint",
+    n_sims: int | None = None,
+    seed: int = 0,
+    color: Color | None = None,
+    palette: Palette | None = None,
+    hue_order: Levels | None = None,
+    marker: Marker = "o",
+    label: str | None = None,
+    legend: bool = True,
+    scatter: bool = True,
+    raw: bool = False,
+    truncate: bool = True,
+    scatter_kws: Properties | None = None,
+    line_kws: Properties | None = None,
+    band_kws: Properties | None = None,
+    overlay_kws: Properties | None = None,
+    col_wrap: int | None = None,
+    row_order: Levels | None = None,
+    col_order: Levels | None = None,
+    height: float = 5,
+    aspect: float = 1,
+    facet_kws: Properties | None = None,
+) -> FacetGrid:
+    """Draw binned scatter plots on a grid of facets, in a new figure.
+
+    Every facet and level of `hue` is fitted alone, with the numeric controls held at one point.
+
+    Parameters
+    ----------
+    {data}
+    {adjustment}
+    {estimation}
+    {style}
+    row, col : name or vector, optional
+        The variables that define the facets.
+    col_wrap : int, optional
+        Wrap the columns at this width.
+    row_order, col_order : list, optional
+        Which facets to draw, and in what order.
+    height, aspect : float, default 5 and 1
+        Each facet's height in inches, and its width over its height.
+    facet_kws : dict, optional
+        Passed to `seaborn.FacetGrid`, for example ``{"sharey": False}``.
+
+    Returns
+    -------
+    seaborn.FacetGrid
+
+    Examples
+    --------
+    >>> import snsbins as sb
+    >>> g = sb.binscattergrid(sb.example_data(), x="experience", y="wage", col="sector", height=3)
+    >>> g.axes.shape
+    (1, 3)
+    """
+    keywords = dict(locals())
+    from ..plotting.grid import Facets, draw_grid
+    from ..plotting.style import Style
+
+    facets, style = pick(Facets, keywords), pick(Style, keywords)
+    return draw_grid(chart_of(fit_keywords(keywords)), data, facets, style)

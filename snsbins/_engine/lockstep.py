@@ -1,0 +1,60 @@
+"""Let the curves of one call share their passes over a Dask frame.
+
+Each curve is estimated by ordinary sequential code, in a thread of its own. A thread that asks
+for a pass waits until every other has asked too or has finished, and one pass then serves all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextvars import ContextVar
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from .threads import started
+
+T = TypeVar("T")
+Serve = Callable[[list], list]  # answers several requests at once
+
+_desk: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
+
+
+def ask(serve: Serve, request: Any) -> Any:
+    """The answer to one request, served with others if inside `together`."""
+    desk = _desk.get()
+    if desk is None:
+        return serve([request])[0]
+    answer: Future = Future()
+    desk.put((serve, request, answer))
+    return answer.result()
+
+
+def together(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`map`, with the requests that the calls make served in batches by this thread."""
+    if len(items) < 2:
+        return list(map(function, items))
+    desk: SimpleQueue = SimpleQueue()
+    results: list[Future] = [Future() for _ in items]
+
+    def work(item: Any, result: Future) -> None:
+        _desk.set(desk)
+        try:
+            result.set_result(function(item))
+        except BaseException as error:
+            result.set_exception(error)
+        desk.put(None)
+
+    threads = [started(work, *job) for job in zip(items, results)]
+    running = sum(map(bool, threads))
+    while waiting := [entry for _ in range(running) if (entry := desk.get()) is not None]:
+        running = len(waiting)
+        try:
+            answers = waiting[0][0]([request for _, request, _ in waiting])
+        except BaseException as error:
+            for _, _, answer in waiting:
+                answer.set_exception(error)
+            raise
+        for (_, _, answer), value in zip(waiting, answers):
+            answer.set_result(value)
+    return [r.result() if t else function(item) for item, t, r in zip(items, threads, results)]

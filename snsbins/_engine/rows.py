@@ -1,0 +1,124 @@
+"""Rows as the estimator sees them: blocks sorted by x, reached only through reductions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from .._typing import Array
+from .threads import in_threads
+
+T = TypeVar("T")
+Combine = Callable[[Any, Any], Any]
+
+BLOCK, CODED_BLOCK = 2**17, 2**19  # rows
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows, sorted by x. Each variable runs along the last axis."""
+
+    x: Array
+    z: Array  # the controls and then y, centred and scaled
+    w: Array | None
+    effects: Array  # level codes, one row per fixed effect
+    clusters: Array  # cluster codes, one row per term of the multi-way variance
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self.x)) if self.w is None else self.w
+
+    @property
+    def coded(self) -> bool:
+        return bool(len(self.effects) or len(self.clusters))
+
+    def weigh(self, values: Array) -> Array:
+        return values if self.w is None else values * self.w
+
+    def select(self, rows: slice | Array) -> Block:
+        w = None if self.w is None else self.w[rows]
+        codes = self.effects[:, rows], self.clusters[:, rows]
+        return Block(self.x[rows], self.z[:, rows], w, *codes)
+
+    def split(self) -> list[Block]:
+        """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
+        size = CODED_BLOCK if self.coded else BLOCK
+        return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of every block."""
+
+    n_controls: int
+    effects: tuple[int, ...]  # the number of codes of each fixed effect
+    clusters: tuple[int, ...]  # the number of codes of each cluster term
+    ways: tuple[int, ...]  # how many cluster variables each term intersects
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The sorted values of x, each once or with `cumulative` counts of rows."""
+
+    values: Array
+    cumulative: Array | None = None
+
+    def at(self, ranks: Array) -> Array:
+        """The order statistics, counted from zero."""
+        if self.cumulative is not None:
+            ranks = np.searchsorted(self.cumulative, ranks, side="right")
+        return self.values.take(ranks, mode="clip")
+
+    def count(self, limits: Array) -> Array:
+        """The number of rows at or below each limit."""
+        index = self.values.searchsorted(limits, side="right")
+        return index if self.cumulative is None else np.append(0, self.cumulative)[index]
+
+    def distribution(self, ranks: Array, values: Array) -> Distribution:
+        return self
+
+
+def add(a: Any, b: Any) -> Any:
+    """Add two results that may be nested tuples; None stands for nothing."""
+    if a is None or b is None:
+        return b if a is None else a
+    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
+
+
+class Ranked(Protocol):
+    def distribution(self, ranks: Array, values: Array) -> Distribution:
+        """The distribution of x, exact at these ranks and values and at their neighbours."""
+
+
+class Rows(Ranked, Protocol):
+    """A source of blocks. Each call costs one pass over the data at most."""
+
+    @property
+    def rough(self) -> Distribution:
+        """The distribution of x as known without a pass, which may be approximate."""
+
+    def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
+        """Apply `function` to every block and combine the results."""
+
+
+@dataclass(frozen=True)
+class MemoryRows:
+    """All the rows in one sorted block."""
+
+    block: Block
+
+    def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
+        # Plain blocks make thin products, which hold the interpreter's lock: threads would queue.
+        work = len(self.block.x) if self.block.coded else 0
+        return reduce(combine, in_threads(function, self.block.split(), work))
+
+    @property
+    def rough(self) -> Distribution:
+        return Distribution(self.block.x)
+
+    def distribution(self, ranks: Array, values: Array) -> Distribution:
+        return self.rough

@@ -1,0 +1,110 @@
+"""Sums over rows. Nothing here solves anything, and every result adds up across blocks.
+
+The "raw" columns are each bin's local columns in turn, then the controls, then y. They are never
+formed: a row is zero outside its own bin, so each bin contributes one small matrix.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .levels import dummies
+from .rows import Block, Layout
+
+IN_CACHE = 2**16  # numbers to multiply at a time
+ONE_TURN = 2000  # multiplications that cost as much as one turn of a loop over bins
+
+
+def _weighted(values: Array, weights: Array | None) -> Array:
+    """Always a copy, because NumPy hands a @ a.T to a routine that is slow for thin matrices."""
+    return values.copy() if weights is None else values * weights
+
+
+def totals(values: Array, bounds: Array) -> Array:
+    """The sums along the last axis from each bound to the next, which come first in the result."""
+    out, filled = np.zeros((len(bounds) - 1, *values.shape[:-1])), bounds[1:] > bounds[:-1]
+    sums = np.add.reduceat(values, bounds[:-1][filled], axis=-1)
+    out[filled] = sums.transpose(-1, *range(values.ndim - 1))
+    return out
+
+
+@dataclass(frozen=True)
+class Binned:
+    """A block with its local columns."""
+
+    block: Block
+    bounds: Array
+    local: Array
+
+    def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
+        """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
+        (width, n), filled = self.local.shape, self.counts.nonzero()[0].tolist()
+        if width * (width + len(z)) * n <= ONE_TURN * len(filled):
+            left, right = _weighted(self.local, weights), np.concatenate([self.local, z])
+            both = totals(left[:, None] * right, self.bounds)
+            total = _weighted(z, weights) @ z.T if square else None
+            return both[:, :, :width], both[:, :, width:], total
+
+        bounds, step = self.bounds.tolist(), max(IN_CACHE // (width + len(z)), 1024)
+        own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(z)))
+        total = np.zeros((len(z), len(z))) if square else None
+        for j in filled:
+            for start in range(bounds[j], bounds[j + 1], step):
+                rows = slice(start, min(start + step, bounds[j + 1]))
+                local, right = self.local[:, rows], z[:, rows]
+                w = None if weights is None else weights[rows]
+                left = _weighted(local, w)
+                own[j] += left @ local.T
+                mixed[j] += left @ right.T
+                if total is not None:
+                    total += _weighted(right, w) @ right.T
+        return own, mixed, total
+
+    @property
+    def counts(self) -> Array:
+        return self.bounds[1:] - self.bounds[:-1]
+
+    def by_bin(self, values: Array) -> sparse.csr_matrix:
+        """Spread each row of `values` over the bins: (bins x len(values)) by data rows."""
+        width, n = values.shape
+        starts = (np.arange(width)[:, None] * n + self.bounds[:-1]).ravel()
+        entries = values.ravel(), np.tile(np.arange(n, dtype=np.int32), width)
+        stacked = sparse.csr_matrix((*entries, np.append(starts, width * n)), (len(starts), n))
+        return stacked[np.arange(len(starts)).reshape(width, -1).T.ravel()]
+
+    def by_level(self, indicators: sparse.csr_matrix) -> sparse.csr_matrix:
+        """The sums of the raw columns against (weighted) indicators: raw columns by levels."""
+        dense = np.reshape([row @ indicators for row in self.block.z], (-1, indicators.shape[1]))
+        return sparse.vstack(
+            [self.by_bin(self.local) @ indicators, sparse.csr_matrix(dense)], "csr"
+        )
+
+    def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
+        """Weighted cross-products: local by local, local by z, z by z, and raw by levels."""
+        z, levels = self.block.z, None
+        if layout.effects:
+            values = np.ones(z.shape[1]) if weights is None else weights
+            levels = self.by_level(dummies(self.block.effects, layout.effects, values))
+        return *self.products(z, weights, square), levels
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The cross-products of the raw columns over all rows."""
+
+    local: Array  # [bin, local, local]
+    mixed: Array  # [bin, local, z]
+    square: Array  # [z, z]
+    levels: sparse.csr_matrix | None  # [raw, level]
+
+    def narrowed(self, width: int) -> Sums:
+        """The sums for only the first few local columns."""
+        levels, (bins, full, _) = self.levels, self.local.shape
+        if levels is not None:
+            raw = np.arange(levels.shape[0])
+            levels = levels[raw[(raw % full < width) | (raw >= bins * full)]]
+        return Sums(self.local[:, :width, :width], self.mixed[:, :width], self.square, levels)

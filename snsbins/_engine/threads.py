@@ -1,0 +1,64 @@
+"""Spread long NumPy calls over the cores."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) -> Iterator[T]:
+    """`map`, on several cores if the `work` (in rows or numbers) repays starting them.
+
+    The order is kept, so sums repeat to the last bit. No thread outlives the call.
+    """
+    results: dict[int, Future] = {i: Future() for i in range(len(items))}
+    unclaimed = deque(range(len(items)))
+
+    def take() -> bool:
+        try:
+            i = unclaimed.popleft()
+        except IndexError:
+            return False
+        try:
+            results[i].set_result(function(items[i]))
+        except Exception as error:
+            results[i].set_exception(error)
+        return True
+
+    def help_out() -> None:
+        while take():
+            pass
+
+    wanted = min(len(items), _cores()) - 1 if work >= 400_000 else 0
+    helpers = [thread for _ in range(wanted) if (thread := started(help_out))]
+    try:
+        for i in range(len(items)):
+            while not results[i].done() and take():
+                pass
+            yield results[i].result()
+            del results[i]
+    finally:
+        unclaimed.clear()
+        for thread in helpers:
+            thread.join()
+
+
+def started(target: Callable[..., object], *arguments: object) -> threading.Thread | None:
+    """A running thread, or None where none can start: in Pyodide, or as Python shuts down."""
+    thread = threading.Thread(target=copy_context().run, args=(target, *arguments), daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+def _cores() -> int:
+    return min(os.cpu_count() or 1, 4)

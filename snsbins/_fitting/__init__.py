@@ -1,0 +1,1 @@
+"""From samples and options to estimates: which bins, which fits, and what was left out."""

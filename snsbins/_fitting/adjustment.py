@@ -1,0 +1,103 @@
+"""Get a curve's sample ready for its controls: check them, or residualize on them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._engine.rows import Block, MemoryRows
+from .._messages import listing
+from .._options.estimation import Options, check_clustered
+from .._reading.study import Group, Study, group_of
+from .._reading.table import Names, Table
+from .._reading.values import Labels
+from .._typing import Array
+from ..estimation.basis import spline
+from ..estimation.covariance import MAX_LEVERAGE_LEVELS
+from ..estimation.identification import diagnose
+from ..estimation.partition import NONE, by_cutoffs
+from ..estimation.regression import regress
+from ..estimation.sample import EstimationError, Sample
+
+
+def check_vce(study: Study, vce: str) -> None:
+    layout = study.groups[0].sample.layout
+    check_clustered(bool(layout.clusters), vce)
+    if vce in ("HC2", "HC3") and sum(layout.effects) > MAX_LEVERAGE_LEVELS:
+        raise ValueError(
+            f'vce="{vce}" needs every row\'s leverage, which cannot be had with over '
+            f'{MAX_LEVERAGE_LEVELS:,} levels of absorbed fixed effects. Use "HC1" or `cluster`.'
+        )
+
+
+def adjusted(study: Study, group: Group, options: Options, notes: list[str]) -> Group:
+    """The group to estimate on."""
+    if options.adjust not in group.cache:
+        found: list[str] = []
+        if options.adjust == "joint":
+            sample = identified(group.sample, study.names, found)
+            ready = replace(group, sample=sample, cache={})
+        else:
+            ready = _residualized(study, group)
+        group.cache[options.adjust] = ready, found
+    ready, found = group.cache[options.adjust]
+    notes += found
+    return ready
+
+
+def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") -> Sample:
+    """The sample without the controls that add nothing or that leave no curve to estimate."""
+    x = repr(names.label(role))
+    if sample.stacked:
+        raise EstimationError(
+            f"The curve is not identified: the fixed effect {names.effects[sample.stacked[0]]!r} "
+            f"is a function of {x}, so its levels cannot be told from the bins. Remove it."
+        )
+    found = diagnose(sample)
+    if not found.x_varies:
+        raise EstimationError(
+            f"The curve is not identified: {x} does not vary once the controls and fixed effects "
+            f"({listing([*(names.controls[i] for i in found.kept), *names.effects])}) are held. "
+            "Remove those that determine it."
+        )
+    if found.of_x:
+        notes.append(
+            f"Dropped {listing(names.controls[i] for i in found.of_x)} from `controls`: the curve "
+            f"is not identified while a function of {x} is held, so it includes that effect."
+        )
+    if found.collinear:
+        notes.append(
+            f"Dropped {listing(names.controls[i] for i in found.collinear)} from `controls`: "
+            "constant, or collinear with the other controls and fixed effects."
+        )
+    kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
+    return replace(sample, controls=kept, quadratic=found.quadratic)
+
+
+def _residualized(study: Study, group: Group) -> Group:
+    """x and y less their fits on the controls, plus their means, as in Stata's binscatter."""
+    sample, summary = group.sample, group.summary
+    if not sample.layout.n_controls and not sample.layout.effects:
+        return group
+    assert isinstance(sample.rows, MemoryRows)
+    block = sample.rows.block
+    constant = spline(by_cutoffs(sample.rows, sample.x, NONE), 0, 0)
+
+    def residuals(outcome: Array) -> Array:
+        rows: Block = replace(block, z=np.vstack([block.z[:-1], outcome]))
+        fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
+        return fit.residuals()(constant.binned(rows))
+
+    # Rounding keeps rows tied that differ only by floating-point error.
+    x = residuals((block.x - sample.x.mean) / (sample.x.sd or 1)).round(11)
+    if np.ptp(x) < 1e-6:
+        raise EstimationError("The curve is not identified: x does not vary once residualized.")
+    x = x * sample.x.sd + sample.x.mean
+    y = summary.outcome(residuals(block.z[-1]))
+    names = replace(study.names, controls=(), effects=())
+    clusters = [Labels(c, pd.RangeIndex(g)) for c, g in zip(block.clusters, sample.layout.clusters)]
+    table = Table(names, study.axis, x, [y], block.w, [], clusters, None, None, Counter())
+    return group_of(table, group.key, None, group.n_dropped)

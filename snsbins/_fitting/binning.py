@@ -1,0 +1,139 @@
+"""Choose a curve's bins from the options."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._engine.progress import stage
+from .._options.estimation import MAX_BINS, Options
+from .._reading.axis import Axis
+from .._reading.study import Group
+from .._reading.table import encode_edges
+from .._typing import Array
+from ..estimation.partition import Partition, by_count, by_edges, by_value
+from ..estimation.sample import EstimationError, Spread
+from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
+
+MIN_ROWS = 20  # for a selector
+MIN_CLUSTERS = 5  # for a variance
+FEW_VALUES, ROWS_PER_VALUE = 20, 3  # x is discrete
+STRAY = 10  # times the range of the other values
+
+
+def tradeoff(group: Group, target: Target, method: str) -> Tradeoff:
+    """Bias against variance, by "rot" or by "dpi". Kept with the group, as it costs passes."""
+    sample, cache = group.sample, group.cache
+    if sample.x.low == sample.x.high:
+        raise EstimationError("x is constant, so there is no number of bins to choose.")
+    if (method, target) not in cache:
+        stage("choosing the bins")
+        if method == "rot":
+            found = rule_of_thumb(sample, target)
+        else:
+            found = tradeoff(group, target, "rot")
+            if sample.units >= MIN_CLUSTERS:
+                found = plug_in(sample, target, found.count(sample.x.n)) or found
+        cache[method, target] = found
+    return cache[method, target]
+
+
+def encode_cutoffs(axis: Axis, options: Options) -> Array:
+    if not options.cutoffs:
+        return np.empty(0)
+    cutoffs = np.unique(axis.encode(options.cutoffs, "cutoffs"))
+    if not np.isfinite(cutoffs).all():
+        raise ValueError("`cutoffs` must be finite values of x, and positive with `logx`.")
+    return cutoffs
+
+
+def target_of(axis: Axis, options: Options) -> Target:
+    cutoffs, uniform = tuple(encode_cutoffs(axis, options)), options.binning == "uniform"
+    return Target(options.degree, options.smooth, options.deriv, uniform, cutoffs, options.vce)
+
+
+def check_range(x: Spread, power: int) -> None:
+    """Refuse a range of x that floating point cannot raise to this power and square."""
+    if x.high > x.low and abs(np.log10(x.high - x.low)) * power > 140:
+        raise ValueError(
+            f"x spans {x.high - x.low:.1g}, too extreme a scale for this fit. Rescale it."
+        )
+
+
+def choose_bins(
+    group: Group, axis: Axis, bins: Any, target: Target, notes: list[str], fewest: int = 0
+) -> Partition:
+    """`fewest` is the least number of rows that a bin may hold."""
+    check_range(group.sample.x, max(2 * target.deriv, target.degree + 1))
+    rows, x, cutoffs = group.sample.rows, group.sample.x, np.array(target.cutoffs)
+    distinct = np.inf if x.values is None else len(x.values)
+    if isinstance(bins, tuple):
+        return by_edges(rows, x, encode_edges(axis, bins), cutoffs, fewest)
+    if bins == "unique" or distinct == 1:
+        if x.values is None:
+            raise ValueError(f'bins="unique" needs at most {MAX_BINS:,} values of x: the limit.')
+        return by_value(rows, x, cutoffs, fewest)
+    if isinstance(bins, int):
+        if bins >= distinct and not target.uniform:
+            partition = by_value(rows, x, cutoffs, fewest, pool=True)
+        else:
+            partition = by_count(rows, x, bins, target.uniform, cutoffs, fewest)
+        if len(partition) < bins and not fewest:
+            notes.append(f"Ties in x leave {len(partition):,} of the {bins:,} bins asked for.")
+        return partition
+
+    level = target.deriv == 0  # a derivative needs bins that span several values
+    if level and distinct <= FEW_VALUES and x.n >= ROWS_PER_VALUE * distinct:
+        return by_value(rows, x, cutoffs, fewest, pool=True)
+    if x.n < MIN_ROWS:
+        count = 2
+        notes.append(f"There are too few rows to choose the bins (under {MIN_ROWS}); used 2.")
+    else:
+        count = tradeoff(group, target, bins).count(x.n)
+    if not level and x.values is not None:
+        count = min(count, max(len(x.values) // (target.degree + 2), 1))
+    count = min(count, x.n // max(fewest, 1) or 1)
+    return by_count(rows, x, count, target.uniform, cutoffs, fewest)
+
+
+def other_bins(group: Group, target: Target, count: int, fewest: int) -> Iterator[Partition]:
+    """What to try where `count` automatic bins give no curve: its neighbours, then ever fewer.
+
+    An edge can happen to split the fixed effects in two, and a neighbouring count seldom does.
+    """
+    sample, least = group.sample, 1 if target.degree else 2
+    fewer = (int(count * 0.7**step) for step in range(1, 21))
+    for other in dict.fromkeys([count + 1, count - 1, count + 2, count - 2, *fewer, least]):
+        if other >= least:
+            cutoffs = np.array(target.cutoffs)
+            yield by_count(sample.rows, sample.x, other, target.uniform, cutoffs, fewest)
+
+
+def halved(group: Group, partition: Partition, options: Options, target: Target) -> Partition:
+    """Half as many bins of the same kind, for the smooth band."""
+    rows, x, cutoffs = group.sample.rows, group.sample.x, np.array(target.cutoffs)
+    if options.edges:
+        edges = np.append(partition.edges[:-1:2], partition.edges[-1])
+        return by_edges(rows, x, edges, cutoffs, options.min_count)
+    return by_count(rows, x, -(-len(partition) // 2), target.uniform, cutoffs, options.min_count)
+
+
+def stray_values(x: Spread, partition: Partition) -> Array:
+    """The outermost values of x that lie far beyond all the rest, yet share a bin with them."""
+    ends = x.extremes
+    gaps = np.diff(ends)
+    gaps[4:5] *= len(ends) < 10  # the gap between the least and the greatest few holds the rest
+    if len(gaps) < 2:
+        return ends[:0]
+    j = gaps.argmax()
+    below, above = ends[: j + 1], ends[j + 1 :]
+    strays, rest = (above, below) if x.mean < ends[j] + gaps[j] / 2 else (below, above)
+    shared = np.ptp(partition.locate(ends[j : j + 2])) == 0
+    return strays if shared and gaps[j] > STRAY * np.ptp(rest) > 0 else ends[:0]
+
+
+def few_values(partition: Partition) -> bool:
+    """Whether x is a handful of values, with no curve between them."""
+    return partition.discrete and len(partition) <= FEW_VALUES

@@ -1,0 +1,117 @@
+"""Means in cells of two binned variables: a binscatter with one dot for each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.progress import progress
+from .._messages import plural, warn
+from .._options.checks import pick, whole
+from .._options.estimation import MAX_BINS, Options, Variables
+from .._reading import columns
+from .._reading.study import study_of
+from .._reading.table import Names, read_table
+from ..estimation.basis import spline
+from ..estimation.partition import NONE, by_value
+from ..estimation.regression import regress
+from ..estimation.sample import EstimationError
+from .adjustment import identified
+from .binning import choose_bins, target_of
+
+MOST_BY_DEFAULT = 20
+
+
+@dataclass(frozen=True)
+class Cells:
+    table: pd.DataFrame
+    edges: list  # of x and of y, in the user's units
+    names: Names
+
+
+def estimate_cells(keywords: Mapping[str, Any]) -> Cells:
+    bins = keywords["bins"]
+    notes: list[str] = []
+    least = whole("min_count", keywords["min_count"], 0, 2**62)
+    pair = list(bins) if np.iterable(bins) and not isinstance(bins, str) else [bins, bins]
+    if len(pair) != 2 or any(isinstance(b, str) and b != "unique" for b in pair):
+        raise ValueError('`bins` must be a count, "unique", or a pair: (bins of x, bins of y).')
+    axes = [
+        pick(Options, {**keywords, "min_count": None, "bins": "dpi" if b is None else b})
+        for b in pair
+    ]
+    if keywords["z"] is None:
+        raise TypeError("`z` is needed: the column whose means colour the cells.")
+    source = columns.as_source(keywords["data"])
+    if columns.is_dask(source):
+        raise TypeError("binheatmap does not support Dask frames. Compute the columns first.")
+    with progress():
+        terms = columns.fetch(source, columns.plan(source, pick(Variables, keywords)))
+        try:
+            cells = _estimate(terms, axes, least, notes)
+        except EstimationError as error:
+            raise ValueError(str(error)) from None
+    warn(notes)
+    return cells
+
+
+def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) -> Cells:
+    table = read_table(terms, axes[0], y_edges=axes[1].edges)
+    assert table.second is not None
+    kept, cell, edges = np.arange(len(table.names.controls)), np.zeros(len(table.x)), []
+    for role, options, (axis, values) in zip("xy", axes, [(table.axis, table.x), table.second]):
+        study = study_of(replace(table, axis=axis, x=values), terms, role)
+        (group,) = study.groups
+        kept = identified(replace(group.sample, controls=kept), table.names, notes, role).controls
+        bins, x = options.bins, group.sample.x
+        if options.automatic:
+            bins = min(max(ceil(x.n**0.25), 2), MOST_BY_DEFAULT)
+            bins = "unique" if x.values is not None and len(x.values) <= bins else bins
+        # Ties in a count that we chose are not worth a warning.
+        said = [] if options.automatic else notes
+        partition = choose_bins(group, axis, bins, target_of(axis, options), said)
+        cell = cell * len(partition) + partition.locate(values)
+        ends = np.where(
+            np.isfinite(partition.edges[[0, -1]]), partition.edges[[0, -1]], [x.low, x.high]
+        )
+        edges.append(axis.decode(np.concatenate([ends[:1], partition.edges[1:-1], ends[1:]])))
+    shape = len(edges[0]) - 1, len(edges[1]) - 1
+    if (size := shape[0] * shape[1]) > MAX_BINS:
+        raise ValueError(f"`bins` makes {size:,} cells, but the limit is {MAX_BINS:,}.")
+
+    study = study_of(replace(table, x=cell), terms, None)
+    (group,) = study.groups
+    sample, summary = replace(group.sample, controls=kept), group.summary
+    assert sample.x.values is not None
+    partition = by_value(sample.rows, sample.x, NONE)
+    at = summary.standardized(study.held_at(axes[0].at))
+    curve = regress(sample, spline(partition, 0, 0), at=at).curve
+    means = curve(sample.x.values, np.arange(len(partition)))
+    if np.isnan(means).all():
+        raise EstimationError(
+            "The cell means are not identified: the controls and fixed effects leave no way to "
+            "compare some cells with the rest. Use fewer `bins`, or fewer controls and effects."
+        )
+    counts, z = np.zeros(size, dtype=int), np.full(size, np.nan)
+    filled = sample.x.values.astype(int)
+    counts[filled], z[filled] = partition.counts, summary.outcome(means)
+    if counts.max() < least:
+        raise ValueError(f"No cell has {plural(least, 'row')}. Lower `bins` or `min_count`.")
+    notes += study.notes
+    i, j = np.divmod(np.arange(size), shape[1])
+    frame = {
+        "x_bin": i,
+        "y_bin": j,
+        "x_left": edges[0][i],
+        "x_right": edges[0][i + 1],
+        "y_left": edges[1][j],
+        "y_right": edges[1][j + 1],
+        "n": counts,
+        "z": np.where(counts >= least, z, np.nan),
+    }
+    return Cells(pd.DataFrame(frame), edges, table.names)

@@ -1,0 +1,1 @@
+"""The keywords of the public functions: checked, frozen and described."""

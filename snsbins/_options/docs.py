@@ -1,0 +1,147 @@
+"""The keywords of the public functions: their shared descriptions, and their spelling."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from inspect import cleandoc, signature
+from typing import Any, TypeVar, cast
+
+from .._messages import check_keywords
+
+F = TypeVar("F", bound=Callable)
+
+_PARTS = {
+    "data": """
+    data : data frame, dict or None
+        A pandas, Polars, PyArrow, DuckDB or Dask frame, or a dict of columns. Each variable
+        below is a column name, an index level name or a vector.
+    x, y : name or vector
+        The binned variable (numbers, dates or durations) and the outcome.
+    """,
+    "adjustment": """
+    controls : name, list, frame or array, optional
+        Fitted jointly with the bins. Numeric, boolean and date columns enter linearly; text
+        and categorical columns enter as fixed effects.
+    absorb : name or list, optional
+        Fixed effects, whatever their dtype. A tuple inside the list is an interaction.
+    weights : name or vector, optional
+        Analytic weights; their scale never matters.
+    at : {"mean", "median", "zero"} or dict, default "mean"
+        Where the numeric controls are held. A dict gives values by name, and holds the others
+        at their mean. Means and medians are weighted, and pooled over all the curves.
+    """,
+    "estimation": """
+    cluster : name or list, optional
+        Cluster the standard errors; a list clusters in several ways at once.
+    hue : name or vector, optional
+        One curve for each level, each fitted alone with its own bins.
+    bins : {"dpi", "rot", "unique"}, int or sequence, default "dpi"
+        The IMSE-optimal count by direct plug-in or by rule of thumb, one bin for each value,
+        a count, or all the edges (rows outside them are dropped and counted).
+    binning : {"quantile", "uniform"}, default "quantile"
+        Bins of equal size or of equal width.
+    min_count : int, optional
+        The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour.
+    degree : int, optional
+        The degree of the dots' fit within a bin. Defaults to `deriv`.
+    smooth : int, optional
+        How many continuity constraints join neighbouring bins. Defaults to `degree`.
+    deriv : int, default 0
+        Which derivative of the curve to estimate.
+    line : bool, int or (int, int), default True
+        The piecewise fit: the dots' own, none, or a degree or (degree, smooth) on the same bins.
+    ci : {"band", "smooth", "pointwise", "both"} or None, default "band"
+        The paper's uniform band; a calmer and narrower one, which can miss a narrow bump;
+        intervals at the dots; the paper's band and the intervals; or none.
+    level : float, default 95
+        The confidence level in percent; a value below 1 is read as a proportion.
+    bias_correct : bool, default True
+        Infer from the fit one degree up, so that the band covers the true curve. If False,
+        infer on the dots' own fit.
+    small_sample : bool, default True
+        Calibrate the band, intervals and tests for few rows or clusters and for skewed noise.
+        If False, use the paper's formulas exactly.
+    vce : {"HC1", "HC0", "HC2", "HC3", "const"}, default "HC1"
+        The variance estimator. With `cluster`, "HC1" or (without its scaling) "HC0".
+    overlay : int or callable, optional
+        A parametric fit to the rows, with the same controls, weights and `at`: a polynomial
+        degree, or a function from an array of x to regressor columns. An intercept is added.
+    cutoffs : value or sequence, optional
+        Values of x where the curve may jump. A row at a cutoff belongs to its right.
+    logx : bool, default False
+        Estimate in log x; report and draw in x, on a log axis.
+    adjust : {"joint", "residualize"}, default "joint"
+        "residualize" bins the residuals of x and y, as Stata's binscatter does. It distorts
+        the curve and has no band; use it for comparison.
+    n_sims : int, optional
+        Draws behind the critical value. The default keeps it stable to 1%.
+    seed : int, default 0
+        Seeds those draws. Global random state is never touched.
+    """,
+    "style": """
+    color : color, optional
+        Without `hue`, the colour; by default the next of the Axes' cycle.
+    palette : name, list or dict, optional
+        With `hue`, the colours, as in seaborn.
+    hue_order : list, optional
+        Which levels to draw, and in what order.
+    marker : marker, list or dict, default "o"
+        The dots' marker; with `hue`, it may be one for each level.
+    label : str, optional
+        The legend entry; with `hue`, a prefix to each.
+    legend : bool, default True
+        Show a legend if there is a `hue` or a `label`.
+    scatter : bool, default True
+        Draw the dots.
+    raw : bool, default False
+        Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
+    truncate : bool, default True
+        Keep the dots in charge of the view: stop the line, band and overlay just past the
+        outermost dots where x has a long tail, and leave out, with a warning, the band of a level
+        of `hue` that would flatten the others. False draws all that the tables hold.
+    scatter_kws, line_kws, band_kws, overlay_kws : dict, optional
+        Passed to matplotlib's `scatter`, `plot`, `fill_between` and `plot`.
+    """,
+    "cells": """
+    data : data frame, dict or None
+        As for `binscatter`, except that Dask frames are not supported.
+    x, y : name or vector
+        The two binned variables.
+    z : name or vector
+        The outcome.
+    bins : int, "unique", or a pair, optional
+        One count for both axes, or a pair (for x, for y) of counts, lists of edges, "unique" or
+        None. The default is the fourth root of the number of rows, rounded up and kept between
+        2 and 20, or one bin a value for a variable with no more values than that.
+    binning : {"quantile", "uniform"}, default "quantile"
+        Bins of equal size or of equal width, along each axis.
+    min_count : int, default 10
+        Cells with fewer rows are masked. Their rows still inform the controls.
+    """,
+    "ax": """
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default the current Axes.
+    """,
+}
+
+
+def documented(function: F) -> F:
+    """Replace each line such as `{style}` in the docstring."""
+    text = cleandoc(function.__doc__ or "")
+    for name, part in _PARTS.items():
+        text = text.replace("{" + name + "}", cleandoc(part))
+    function.__doc__ = text
+    return function
+
+
+def spell_checked(function: F) -> F:
+    """Answer an unknown keyword with the nearest known one."""
+    known = list(signature(function).parameters)
+
+    @wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        check_keywords(function.__name__, keywords, known)
+        return function(*args, **keywords)
+
+    return cast(F, checked)

@@ -1,0 +1,185 @@
+"""The keywords that say what is estimated, checked once and frozen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sized
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+
+from .._typing import Adjust, Binning, Ci, Several, Variable, Vce
+from .checks import choice, flag, whole
+
+MAX_BINS = 2000
+MAX_DEGREE = 6
+MAX_LEVELS = 100
+MAX_SIMS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Which column or vector plays which part, as the user gave it."""
+
+    x: Variable = None
+    y: Variable = None
+    z: Variable = None  # the outcome of a heat map, in which y is binned as x is
+    controls: Several = None
+    absorb: Several = None
+    weights: Variable = None
+    cluster: Several = None
+    hue: Variable = None
+    row: Variable = None
+    col: Variable = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is estimated. After construction every field is valid and in one form."""
+
+    at: Any = "mean"
+    bins: Any = "dpi"  # a selector's name, a count, or a tuple of edges
+    binning: str = "quantile"
+    min_count: Any = None  # 0 for no limit
+    degree: Any = None
+    smooth: Any = None
+    deriv: int = 0
+    line: Any = True  # (degree, smooth) or None
+    ci: str | None = "band"
+    level: float = 95  # a proportion
+    bias_correct: bool = True
+    small_sample: bool = True
+    vce: str = "HC1"
+    overlay: Any = None
+    cutoffs: Any = None  # a tuple
+    logx: bool = False
+    adjust: str = "joint"
+    n_sims: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        deriv = whole("deriv", self.deriv, 0, MAX_DEGREE)
+        degree, smooth = _spline(
+            "", deriv if self.degree is None else self.degree, self.smooth, deriv
+        )
+        checked = {
+            "at": _at(self.at),
+            "bins": check_bins(self.bins),
+            "binning": choice("binning", self.binning, get_args(Binning)),
+            "min_count": whole("min_count", self.min_count or 0, 0, 2**62),
+            "degree": degree,
+            "smooth": smooth,
+            "deriv": deriv,
+            "line": _line(self.line, degree, smooth, deriv),
+            "ci": _ci(self.ci),
+            "level": _level(self.level),
+            "bias_correct": flag("bias_correct", self.bias_correct),
+            "small_sample": flag("small_sample", self.small_sample),
+            "vce": choice("vce", self.vce, get_args(Vce)),
+            "overlay": _overlay(self.overlay),
+            "cutoffs": _cutoffs(self.cutoffs),
+            "logx": flag("logx", self.logx),
+            "adjust": choice("adjust", self.adjust, get_args(Adjust)),
+            "n_sims": None if self.n_sims is None else whole("n_sims", self.n_sims, 100, MAX_SIMS),
+            "seed": whole("seed", self.seed, 0, 2**128),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.ci == "smooth" and not self.bias_correct:
+            raise ValueError(
+                'ci="smooth" is a band for the curve, and bias_correct=False asks for one for the '
+                "dots' own fit. Choose one."
+            )
+        if self.adjust == "residualize" and (self.at != "mean" or self.cutoffs or self.edges):
+            raise ValueError(
+                'adjust="residualize" moves the rows along x and adds the means back, so `at`, '
+                '`cutoffs` and given edges have no meaning for it. Use adjust="joint".'
+            )
+
+    @property
+    def edges(self) -> tuple | None:
+        return self.bins if isinstance(self.bins, tuple) else None
+
+    @property
+    def automatic(self) -> bool:
+        return isinstance(self.bins, str) and self.bins != "unique"
+
+
+def check_clustered(clustered: bool, vce: str) -> None:
+    if clustered and vce not in ("HC0", "HC1"):
+        raise ValueError(f'vce="{vce}" cannot be combined with `cluster`. Use "HC1" or "HC0".')
+
+
+def check_bins(bins: Any) -> Any:
+    if isinstance(bins, str):
+        return choice("bins", bins, ("dpi", "rot", "unique"))
+    if not isinstance(bins, Sized) or not np.iterable(bins):
+        return whole("bins", bins, 1, MAX_BINS)
+    if len(bins) - 1 > MAX_BINS:
+        raise ValueError(f"`bins` has {len(bins):,} edges, but the limit is {MAX_BINS:,} bins.")
+    if len(bins) < 2:
+        raise ValueError("`bins` as a list must hold all the edges, so at least two.")
+    return tuple(bins)
+
+
+def _spline(owner: str, degree: Any, smooth: Any, deriv: int) -> tuple[int, int]:
+    degree = whole(owner or "degree", degree, 0, MAX_DEGREE)
+    smooth = degree if smooth is None else whole(owner or "smooth", smooth, 0, MAX_DEGREE)
+    where = f" of `{owner}`" if owner else ""
+    if smooth > degree:
+        raise ValueError(f"`smooth`{where} is {smooth}, but cannot exceed the degree, {degree}.")
+    if deriv > degree:
+        raise ValueError(f"`degree`{where} is {degree}, but must be at least `deriv`, {deriv}.")
+    return degree, smooth
+
+
+def _line(line: Any, degree: int, smooth: int, deriv: int) -> tuple[int, int] | None:
+    if line is None or isinstance(line, bool | np.bool_):
+        return (degree, smooth) if line else None
+    if not isinstance(line, tuple | list):
+        return _spline("line", line, None, deriv)
+    if len(line) != 2:
+        raise ValueError(f"`line` must be True, False, a degree or (degree, smooth), not {line!r}.")
+    return _spline("line", line[0], line[1], deriv)
+
+
+def _ci(ci: Any) -> str | None:
+    if ci is None or ci is False:
+        return None
+    if isinstance(ci, Real) and ci is not True:
+        raise TypeError(f'`ci` is a kind, such as "band" or "pointwise". Did you mean level={ci}?')
+    return "band" if ci is True else choice("ci", ci, get_args(Ci))
+
+
+def _level(level: Any) -> float:
+    if isinstance(level, bool) or not isinstance(level, Real):
+        raise TypeError(f"`level` must be a number such as 95, not {level!r}.")
+    if not 0 < float(level) < 100:
+        raise ValueError(f"`level` must lie between 0 and 100 percent, not {level!r}.")
+    return float(level) if level < 1 else float(level) / 100
+
+
+def _at(at: Any) -> Any:
+    if not hasattr(at, "items"):
+        return choice("at", at, ("mean", "median", "zero"))
+    return dict(at.items()) or "mean"
+
+
+def _overlay(overlay: Any) -> int | Callable | None:
+    if overlay is None or callable(overlay):
+        return overlay
+    if isinstance(overlay, bool):
+        return 1 if overlay else None
+    if not isinstance(overlay, Real):
+        raise TypeError(f"`overlay` must be a polynomial degree or a function, not {overlay!r}.")
+    return whole("overlay", overlay, 0, MAX_DEGREE)
+
+
+def _cutoffs(cutoffs: Any) -> tuple:
+    if cutoffs is None:
+        return ()
+    values = (cutoffs,) if isinstance(cutoffs, str) or not np.iterable(cutoffs) else tuple(cutoffs)
+    if len(values) > MAX_LEVELS:
+        raise ValueError(f"`cutoffs` has {len(values):,} values, but the limit is {MAX_LEVELS}.")
+    return values

@@ -1,0 +1,1 @@
+"""The same samples, from the partitions of a Dask frame."""

@@ -1,0 +1,1 @@
+"""From estimates to tables, verdicts and captions, in the user's units."""

@@ -1,0 +1,175 @@
+"""Estimates in words: the text and HTML summaries, and the figure note."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from .._fitting.binning import MIN_ROWS
+from .._fitting.estimate import Estimate
+from .._messages import plural, show
+
+METHODS = {"dpi": "direct plug-in", "rot": "rule of thumb"}
+
+
+def _words(items: Iterable[object]) -> str:
+    shown = list(map(str, items))
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def title(estimates: list[Estimate]) -> str:
+    names, options = estimates[0].study.names, estimates[0].options
+    y, x = names.label("y"), names.label("x")
+    if options.deriv:
+        y = f"the derivative of {y}" if options.deriv == 1 else f"derivative {options.deriv} of {y}"
+    by = f", by {names.label('hue')}" if len(estimates) > 1 else ""
+    return f"Binscatter of {y} on {f'log({x})' if options.logx else x}{by}"
+
+
+def _bins(estimate: Estimate) -> str:
+    options, partition = estimate.options, estimate.partition
+    count = plural(len(partition), "bin")
+    values = estimate.group.sample.x.values
+    if partition.discrete and values is not None:
+        rare = ", with rare values pooled" * (len(partition) < len(values))
+        return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
+    if options.edges:
+        return f"{count} with given edges"
+    count = plural(
+        len(partition), "quantile bin" if options.binning == "quantile" else "equal-width bin"
+    )
+    if not options.automatic:
+        return f"{count}, a fixed number"
+    if estimate.group.sample.x.n < MIN_ROWS:
+        return f"{count}, as there are too few rows to choose"
+    if estimate.moved:
+        return f"{count}, the nearest number to the automatic one that identifies the curve"
+    return f"{count}, chosen to minimize the IMSE ({METHODS[options.bins]})"
+
+
+def _controls(estimate: Estimate) -> str:
+    names, options = estimate.study.names, estimate.options
+    if options.adjust == "residualize":
+        used = [*names.controls, *(f"{effect} fixed effects" for effect in names.effects)]
+        return f"x and y residualized on {_words(used)}, means added back" if used else ""
+    used = [names.controls[i] for i in estimate.group.sample.controls]
+    if not used:
+        return ""
+    means = "their means" if len(used) > 1 else "its mean"
+    if isinstance(options.at, dict):
+        given = [f"{name} = {show(value)}" for name, value in options.at.items()]
+        point = _words(given + ["the means of the others"] * bool(set(used) - set(options.at)))
+    else:
+        point = {"mean": means, "median": means.replace("mean", "median"), "zero": "zero"}[
+            options.at
+        ]
+    return f"{_words(used)}, fitted jointly with the bins and held at {point}"
+
+
+def _uncertainty(estimate: Estimate) -> str:
+    options = estimate.options
+    if estimate.inference is None:
+        return ""
+    basis = estimate.inference.curve.basis
+    band = "simultaneous intervals" if basis.partition.discrete else "uniform band"
+    kinds = [band] * (options.ci != "pointwise")
+    kinds += ["pointwise intervals"] * (options.ci in ("pointwise", "both"))
+    parts = [f"{100 * options.level:.6g}% {_words(kinds)}"]
+    if basis.partition is not estimate.partition:
+        parts.append(
+            f"from a spline of degree {basis.degree} on {plural(len(basis.partition), 'bin')}"
+        )
+    elif not basis.partition.discrete:
+        parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
+    if options.small_sample:
+        parts.append("with finite-sample calibration")
+    return ", ".join(parts)
+
+
+def _errors(estimate: Estimate) -> str:
+    if estimate.inference is None:
+        return ""
+    clusters = zip(estimate.study.names.clusters, estimate.group.sample.cluster_counts)
+    if ways := [f"{name} ({plural(count, 'cluster')})" for name, count in clusters]:
+        return f"clustered by {_words(ways)}"
+    vce = estimate.options.vce
+    return "homoskedastic" if vce == "const" else f"heteroskedasticity-robust ({vce})"
+
+
+def _overlay(estimate: Estimate) -> str:
+    form = estimate.options.overlay
+    if form is None:
+        return ""
+    if callable(form):
+        name = getattr(form, "__name__", "<lambda>").replace("<lambda>", "a given function")
+        return f"least-squares fit on {name} of {estimate.study.names.label('x')}"
+    return "least-squares line" if form == 1 else f"least-squares polynomial of degree {form}"
+
+
+def _rows(estimate: Estimate) -> str:
+    dropped = estimate.group.n_dropped
+    return f"{estimate.group.sample.x.n:,}" + f" ({dropped:,} dropped)" * bool(dropped)
+
+
+def facts(estimates: list[Estimate]) -> dict[str, str]:
+    """What was done, by heading; where the curves differ, for each in turn."""
+    names, options = estimates[0].study.names, estimates[0].options
+
+    def each(describe: Callable[[Estimate], str]) -> str:
+        texts = [describe(estimate) for estimate in estimates]
+        if len(set(texts)) == 1 and not (describe is _rows and len(texts) > 1):
+            return texts[0]
+        words = [text.split(" ", 1) for text in texts]
+        levels = [f"{names.label('hue')} = {e.group.key[0]}" for e in estimates]
+        if describe is _bins and len({tail for _, tail in words}) == 1:
+            return f"{_words(f'{w[0]} ({level})' for w, level in zip(words, levels))} {words[0][1]}"
+        return "; ".join(f"{text or 'none'} for {level}" for text, level in zip(texts, levels))
+
+    cutoffs = np.unique(
+        np.hstack([e.partition.edges[1:-1][e.partition.at_cutoff] for e in estimates])
+    )
+    spline = f"degree {options.degree}, smoothness {options.smooth}"
+    found = {
+        "Bins": each(_bins),
+        "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
+        "Fit": f"piecewise polynomial of {spline}" if options.degree else "",
+        "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
+        "Controls": each(_controls),
+        "Fixed effects": _words(names.effects) if options.adjust == "joint" else "",
+        "Weights": names.label("weights") if "weights" in names.single else "",
+        "Confidence": each(_uncertainty),
+        "Standard errors": each(_errors),
+        "Overlay": _overlay(estimates[0]),
+        "Rows": each(_rows),
+    }
+    return {heading: text for heading, text in found.items() if text}
+
+
+def caption(estimates: list[Estimate]) -> str:
+    joint = estimates[0].options.adjust == "joint"
+    source = " (Cattaneo, Crump, Farrell and Feng, 2024)" if joint else ""
+    notes = (f"{heading}: {text}." for heading, text in facts(estimates).items())
+    return " ".join([f"{title(estimates)}{source}.", *notes])
+
+
+def as_text(estimates: list[Estimate]) -> str:
+    found = facts(estimates)
+    width = max(map(len, found))
+    return "\n".join([title(estimates), *(f"  {k:<{width}}  {v}" for k, v in found.items())])
+
+
+def as_html(estimates: list[Estimate], dots: pd.DataFrame) -> str:
+    cell = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {cell}>{heading}</th><td {cell}>{escape(text)}</td></tr>"
+        for heading, text in facts(estimates).items()
+    )
+    # The classes keep MathJax from reading dollar signs in names as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(title(estimates))}</strong>'
+        f"<table>{rows}</table><details><summary>Dots</summary>"
+        f"{dots.to_html(index=False, max_rows=60, border=0)}</details></div>"
+    )

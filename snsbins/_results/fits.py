@@ -1,0 +1,279 @@
+"""What `binscatter` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.progress import progress
+from .._fitting.estimate import Estimate
+from .._fitting.testing import compare
+from .._messages import suggest, warn
+from .._options.checks import pick
+from .._options.docs import documented, spell_checked
+from .._typing import (
+    Array,
+    Color,
+    Form,
+    Levels,
+    Marker,
+    Palette,
+    Position,
+    Positions,
+    Properties,
+    Shape,
+)
+from . import describing
+from .charting import chart_of
+from .selection import Selection, selection_of
+from .tables import Report, in_units
+from .verdicts import ShapeTest, shape_test_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Shown:
+    """Drawing and describing, which are the same for one curve and for several."""
+
+    if TYPE_CHECKING:
+        dots: pd.DataFrame
+        _reports: list[Report]
+
+    @property
+    def _estimates(self) -> list[Estimate]:
+        return [report.estimate for report in self._reports]
+
+    @spell_checked
+    @documented
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        color: Color | None = None,
+        palette: Palette | None = None,
+        hue_order: Levels | None = None,
+        marker: Marker = "o",
+        label: str | None = None,
+        legend: bool = True,
+        scatter: bool = True,
+        raw: bool = False,
+        truncate: bool = True,
+        scatter_kws: Properties | None = None,
+        line_kws: Properties | None = None,
+        band_kws: Properties | None = None,
+        overlay_kws: Properties | None = None,
+    ) -> Axes:
+        """Draw the result, without fitting again.
+
+        Parameters
+        ----------
+        {ax}
+        {style}
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        keywords = dict(locals())
+        from ..plotting.curves import draw
+        from ..plotting.style import Style
+
+        return draw(
+            chart_of(self._reports), ax, pick(Style, keywords), isinstance(self, Binscatter)
+        )
+
+    def caption(self) -> str:
+        """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
+        return describing.caption(self._estimates)
+
+    def __repr__(self) -> str:
+        return describing.as_text(self._estimates)
+
+    def _repr_html_(self) -> str:
+        return describing.as_html(self._estimates, self.dots)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Binscatter(_Shown):
+    """One estimated curve. Made by `binscatter`; a table that was not asked for is None.
+
+    Attributes
+    ----------
+    dots : pandas.DataFrame
+        `bin, left, right, n, x, y`, one row for each bin that has rows. `bin` counts from 0,
+        and `x` is the bin's weighted mean of x.
+    intervals : pandas.DataFrame or None
+        `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the inference fit.
+    band : pandas.DataFrame or None
+        `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
+        unbroken stretches; a heap, or each value of a discrete x, is a piece of one row.
+    line, overlay : pandas.DataFrame or None
+        `x, y, piece`.
+    overlay_coef : pandas.DataFrame or None
+        `coef, se`, indexed by term, in the user's units (days, for dates and durations). The
+        intercept includes the controls at `at`.
+    edges : array or index
+        The `n_bins + 1` edges.
+    n_bins, n_obs, n_dropped : int
+        The numbers of bins (empty ones too), of rows used and of rows dropped.
+    critical_value : float or None
+        The band's Gaussian critical value, before any finite-sample calibration.
+    selection : Selection
+        The automatic counts and the estimated IMSE, also when `bins` was fixed.
+    """
+
+    dots: pd.DataFrame
+    intervals: pd.DataFrame | None
+    band: pd.DataFrame | None
+    line: pd.DataFrame | None
+    overlay: pd.DataFrame | None
+    overlay_coef: pd.DataFrame | None
+    edges: Any
+    n_bins: int
+    n_obs: int
+    n_dropped: int
+    critical_value: float | None
+    selection: Selection
+    _reports: list[Report]
+
+    def predict(self, x: Position | Positions) -> Array:
+        """The dots' fit at any values of x.
+
+        Parameters
+        ----------
+        x : value or array
+            In the units of the data's x.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of `x`; NaN outside the data and in empty bins.
+        """
+        (estimate,) = self._estimates
+        given: Any = x
+        shape, spread = np.shape(given), estimate.group.sample.x
+        points = estimate.study.axis.encode(np.ravel(given) if len(shape) > 1 else x, "x")
+        inside = (points >= spread.low) & (points <= spread.high)
+        bins = estimate.partition.locate(points[inside])
+        out = np.full(len(points), np.nan)
+        out[inside] = estimate.dots(points[inside], bins, estimate.options.deriv)
+        return in_units(estimate, out).reshape(shape)[()]
+
+    def test(self, null: Shape | Form) -> ShapeTest:
+        """Test a hypothesis about the shape of the whole curve.
+
+        Parameters
+        ----------
+        null : str, int or callable
+            "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive",
+            "negative", a polynomial degree, or a function as for `overlay`. It speaks of the
+            curve itself, whatever `deriv` was. Only "positive" and "negative" depend on `at`.
+
+        Returns
+        -------
+        ShapeTest
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", controls="ability")
+        >>> fit.test("linear").pvalue < 0.05
+        True
+        """
+        notes: list[str] = []
+        with progress():
+            outcome = shape_test_of(self._estimates[0], null, notes)
+        warn(notes)
+        return outcome
+
+
+class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
+    """A mapping from each level of `hue` to its `Binscatter`. Made by `binscatter`.
+
+    Attributes
+    ----------
+    dots, intervals, band, line, overlay, overlay_coef : pandas.DataFrame or None
+        The levels' tables stacked, with a column named after the hue variable ("hue" if it has
+        no name, or if the table already has a column of that name).
+    n_obs, n_dropped : int
+        The numbers of rows used and not used, over all levels.
+    """
+
+    def __init__(self, reports: list[Report]) -> None:
+        self._reports, study = reports, reports[0].estimate.study
+        self._by_level = {report.estimate.group.key[0]: _single(report) for report in reports}
+        self.n_obs = sum(fit.n_obs for fit in self.values())
+        self.n_dropped = study.n_dropped + sum(g.summary.n for g in study.groups) - self.n_obs
+        self.dots = self._stacked("dots")
+        self.intervals = self._stacked("intervals")
+        self.band = self._stacked("band")
+        self.line = self._stacked("line")
+        self.overlay = self._stacked("overlay")
+        self.overlay_coef = self._stacked("overlay_coef")
+
+    def _stacked(self, table: str) -> pd.DataFrame | None:
+        found = {k: t for k, fit in self.items() if (t := getattr(fit, table)) is not None}
+        if not found:
+            return None
+        stacked = pd.concat(list(found.values()), ignore_index=table != "overlay_coef")
+        name = self._estimates[0].study.names.single["hue"]
+        levels = [level for level, part in found.items() for _ in range(len(part))]
+        stacked.insert(0, "hue" if name is None or name in stacked else name, levels)
+        return stacked
+
+    def __getitem__(self, level: Any) -> Binscatter:
+        if level not in self._by_level:
+            raise KeyError(f"{level!r} is not a level of `hue`. {suggest(level, self._by_level)}")
+        return self._by_level[level]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._by_level)
+
+    def __len__(self) -> int:
+        return len(self._by_level)
+
+    def compare(self) -> pd.DataFrame:
+        """Test, for each pair of levels, that the curves are equal wherever both have data.
+
+        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Clusters may
+        span levels. The p-values are not adjusted for the number of pairs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `a, b, statistic, pvalue`; NaN, with a warning, for a pair that cannot be compared.
+        """
+        notes: list[str] = []
+        with progress():
+            table = compare(dict(zip(self, self._estimates)), notes)
+        warn(notes)
+        return table
+
+
+def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:
+    grouped = "hue" in reports[0].estimate.study.names.single
+    return BinscatterGroups(reports) if grouped else _single(reports[0])
+
+
+def _single(report: Report) -> Binscatter:
+    estimate = report.estimate
+    return Binscatter(
+        dots=report.dots,
+        intervals=report.intervals,
+        band=report.band,
+        line=report.line,
+        overlay=report.overlay,
+        overlay_coef=report.overlay_coef,
+        edges=estimate.study.axis.decode(estimate.partition.edges),
+        n_bins=len(estimate.partition),
+        n_obs=estimate.group.sample.x.n,
+        n_dropped=estimate.group.n_dropped,
+        critical_value=estimate.critical_value,
+        selection=selection_of(estimate),
+        _reports=[report],
+    )

@@ -1,0 +1,69 @@
+"""The automatic numbers of bins, as users see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._engine.blas import one_blas_thread
+from .._engine.progress import progress
+from .._fitting.binning import target_of, tradeoff
+from .._fitting.estimate import Estimate
+from .._reading.study import Group
+from .._typing import Array
+from ..estimation.selection import Target, Tradeoff
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Selection:
+    """The automatic numbers of bins, computed when first asked for.
+
+    Attributes
+    ----------
+    rot : int
+        The rule-of-thumb count.
+    dpi : int
+        The direct plug-in count, or the rule of thumb where the plug-in cannot be computed.
+    """
+
+    _group: Group
+    _target: Target
+
+    @property
+    def rot(self) -> int:
+        return self._tradeoff("rot").count(self._group.sample.x.n)
+
+    @property
+    def dpi(self) -> int:
+        return self._tradeoff("dpi").count(self._group.sample.x.n)
+
+    def imse(self, counts: ArrayLike) -> Array:
+        """The estimated integrated mean squared error of the dots' fit.
+
+        Parameters
+        ----------
+        counts : int or array of int
+            Numbers of bins.
+
+        Returns
+        -------
+        numpy.ndarray
+            Squared bias plus variance at each count, in the squared units of the dots.
+        """
+        counts = np.asarray(counts, dtype=float)
+        if not (counts >= 1).all():
+            raise ValueError("`counts` must be numbers of bins, each at least 1.")
+        return self._tradeoff("dpi").imse(counts) * self._group.summary.scale[-1] ** 2
+
+    def __repr__(self) -> str:
+        return f"Selection(rot={self.rot}, dpi={self.dpi})"
+
+    def _tradeoff(self, method: str) -> Tradeoff:
+        with progress(), one_blas_thread():
+            return tradeoff(self._group, self._target, method)
+
+
+def selection_of(estimate: Estimate) -> Selection:
+    return Selection(estimate.group, target_of(estimate.study.axis, estimate.options))

@@ -1,0 +1,202 @@
+"""An estimate as tidy frames, in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from .._engine.blas import one_blas_thread
+from .._engine.design import Design
+from .._engine.rows import Block
+from .._engine.suprema import normal_critical_value
+from .._fitting.estimate import Estimate, estimate_all
+from .._messages import show
+from .._options.estimation import Options
+from .._reading.study import Study
+from .._typing import Array
+from ..estimation.basis import Features
+from ..estimation.inference import Grid, known_grid
+from ..estimation.regression import Curve
+
+
+@dataclass(frozen=True)
+class Report:
+    """An estimate with its tables. Results, charts and the explorer are all made from these."""
+
+    estimate: Estimate
+    dots: pd.DataFrame
+    intervals: pd.DataFrame | None
+    band: pd.DataFrame | None
+    line: pd.DataFrame | None
+    overlay: pd.DataFrame | None
+    overlay_coef: pd.DataFrame | None
+
+
+@one_blas_thread()
+def report_all(study: Study, options: Options) -> tuple[list[Report], list[str]]:
+    """A report for each curve, and the notes to warn of."""
+    estimates, notes = estimate_all(study, options)
+    tables = dots, intervals, band, line, overlay, overlay_coef
+    return [Report(e, *(table(e) for table in tables)) for e in estimates], notes
+
+
+def in_units(estimate: Estimate, values: Array) -> Array:
+    """Values of the curve or its derivative, from the scale of standardized y."""
+    summary = estimate.group.summary
+    return values * summary.scale[-1] if estimate.options.deriv else summary.outcome(values)
+
+
+_header = cache(pd.Index)
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    """pandas takes longer over an index of names than over the rest, so ours are made once."""
+    frame = pd.DataFrame(dict(enumerate(columns.values())), copy=False)
+    frame.columns = _header(tuple(columns)).copy()
+    return frame
+
+
+def dots(estimate: Estimate) -> pd.DataFrame:
+    x, bins, partition = estimate.x, estimate.bins, estimate.partition
+    decode = estimate.study.axis.decode
+    columns = {
+        "bin": bins.copy(),
+        "left": decode(partition.edges[bins]),
+        "right": decode(partition.edges[bins + 1]),
+        "n": partition.counts[bins],
+        "x": decode(x),
+        "y": in_units(estimate, estimate.y),
+    }
+    return _frame(columns)
+
+
+def line(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.line is None:
+        return None
+    bends = estimate.line.basis.degree - estimate.options.deriv > 1
+    return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
+
+
+def overlay(estimate: Estimate) -> pd.DataFrame | None:
+    return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
+
+
+def _steps(curve: Curve) -> Array:
+    """The segments in each bin that make a curve look smooth: more where it is wide."""
+    widths = curve.basis.partition.right - curve.basis.partition.left
+    # About 150 across the range; irrational, so that rounding error cannot tip a round share.
+    wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
+    return np.maximum(wide, min(max(150 // len(widths), 4), 24))
+
+
+def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
+    deriv = estimate.options.deriv
+    grid = known_grid(curve, deriv, steps)
+    y = in_units(estimate, curve(grid.x, grid.bins, deriv))
+    return _frame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+
+
+def intervals(estimate: Estimate) -> pd.DataFrame | None:
+    options = estimate.options
+    if estimate.inference is None or options.ci in ("band", "smooth"):
+        return None
+    known = estimate.inference.curve.known(estimate.x, estimate.bins, options.deriv)
+    x, bins = estimate.x[known], estimate.bins[known]
+    return _limits(estimate, x, bins, normal_critical_value(options.level))
+
+
+def band_grid(estimate: Estimate) -> Grid:
+    assert estimate.inference is not None
+    curve, deriv = estimate.inference.curve, estimate.options.deriv
+    return estimate.inference.grid(deriv, _steps(curve) if curve.basis.degree > deriv else 1)
+
+
+def band(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.inference is None or estimate.critical_value is None:
+        return None
+    grid = band_grid(estimate)
+    return _limits(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
+
+
+def _limits(
+    estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
+) -> pd.DataFrame:
+    assert estimate.inference is not None
+    found = estimate.inference.at(x, bins, estimate.options.deriv)
+    lower, upper = found.limits(critical)
+    columns = {
+        "x": estimate.study.axis.decode(x),
+        "y": in_units(estimate, found.value),
+        "se": np.sqrt(found.variance) * estimate.group.summary.scale[-1],
+        "lower": in_units(estimate, lower),
+        "upper": in_units(estimate, upper),
+        **more,
+    }
+    return _frame(columns)
+
+
+def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.overlay is None:
+        return None
+    curve, summary = estimate.overlay.curve, estimate.group.summary
+    basis = curve.basis
+    if isinstance(basis.features, Features):
+        scale = basis.features.scale.ravel()
+        block = np.diag(np.append(1, 1 / scale))
+        block[0, 1:] = -basis.features.centre.ravel() / scale
+        blocks = [block] * len(basis.centre)
+    else:
+        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
+    design = Design.of(linalg.block_diag(*blocks))
+    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
+    se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
+    se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
+    return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
+
+
+def _expand_powers(centre: float, scale: float, width: int) -> Array:
+    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
+    out = np.zeros((width, width))
+    for k, j in zip(*np.triu_indices(width)):
+        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
+    return out
+
+
+def _terms(estimate: Estimate) -> list[str]:
+    assert estimate.overlay is not None
+    basis, form = estimate.overlay.curve.basis, estimate.options.overlay
+    x = estimate.study.names.label("x")
+    if callable(form):
+        name = getattr(form, "__name__", "f").replace("<lambda>", "f")
+        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
+    else:
+        base = f"log({x})" if estimate.options.logx else x
+        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
+    cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
+    if not cutoffs:
+        return ["Intercept", *terms]
+    inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
+    sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
+    return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
+
+
+def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
+    """x and y of all the rows, or of about `most` drawn at random."""
+    sample, cache = estimate.group.sample, estimate.group.cache
+    share, seed = most / sample.x.n, estimate.options.seed
+
+    def thin(block: Block) -> list[Array]:
+        keep = np.random.default_rng([seed, len(block.x)]).random(len(block.x)) < share
+        return [np.stack([block.x[keep], block.z[-1, keep]])]
+
+    if ("raw", most, seed) not in cache:
+        cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
+    x, y = cache["raw", most, seed]
+    return pd.DataFrame({"x": estimate.study.axis.decode(x), "y": in_units(estimate, y)})

@@ -1,0 +1,47 @@
+"""Names for what the public functions accept."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+class Frame(Protocol):
+    """A pandas, Polars, PyArrow, DuckDB or Dask frame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Data: TypeAlias = Frame | Mapping[Any, ArrayLike] | Array
+Variable: TypeAlias = Hashable | ArrayLike  # a column's name, or a vector
+Several: TypeAlias = Variable | Sequence[Variable] | Data
+Position: TypeAlias = float | str | dt.date | dt.timedelta | np.datetime64 | np.timedelta64  # of x
+Positions: TypeAlias = Sequence[Position] | Array | pd.Index | pd.Series
+
+At: TypeAlias = Literal["mean", "median", "zero"] | Mapping[Any, object]
+Bins: TypeAlias = Literal["dpi", "rot", "unique"] | int | Positions
+CellBins: TypeAlias = Literal["unique"] | int | Sequence[Bins | None]
+Binning: TypeAlias = Literal["quantile", "uniform"]
+Line: TypeAlias = bool | int | tuple[int, int]
+Ci: TypeAlias = Literal["band", "smooth", "pointwise", "both"]
+Vce: TypeAlias = Literal["HC0", "HC1", "HC2", "HC3", "const"]
+Adjust: TypeAlias = Literal["joint", "residualize"]
+Function: TypeAlias = Callable[[Array], ArrayLike]
+Form: TypeAlias = int | Function  # a polynomial's degree, or regressors
+Shape: TypeAlias = Literal[
+    "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive", "negative"
+]
+
+Color: TypeAlias = str | Sequence[float]
+Palette: TypeAlias = str | Sequence[Color] | Mapping[Any, Color] | Callable[..., object]
+Marker: TypeAlias = Hashable | list[Hashable] | Mapping[Any, Hashable]
+Levels: TypeAlias = Sequence[Hashable] | Array | pd.Index
+Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
