@@ -23,26 +23,16 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
     inverse = np.zeros((k, k))
     if k == 0 or scaled.diagonal().max() <= TOLERANCE:
         return inverse, np.eye(k)
-    factor, failed = lapack.dpotrf(scaled)
-    if not failed:  # the usual case, and the quicker
-        plain = _from_cholesky(factor)
-        if plain.diagonal().max() < 0.01 / TOLERANCE:
-            return plain * scale * scale[:, None], np.empty((k, 0))
     factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=TOLERANCE)
     kept, rest = pivots[:rank] - 1, pivots[rank:] - 1
-    core = _from_cholesky(np.triu(factor[:rank, :rank]))
+    root = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
+    core = root @ root.T
     inverse[np.ix_(kept, kept)] = core
     null = np.zeros((k, k - rank))
     null[kept] = -core @ scaled[np.ix_(kept, rest)]
     null[rest] = np.eye(k - rank)
     null *= scale[:, None]
-    return inverse * scale * scale[:, None], null / np.abs(null).max(axis=0)
-
-
-def _from_cholesky(factor: Array) -> Array:
-    """The inverse of factor.T @ factor, for an upper triangular factor."""
-    root = lapack.dtrtri(factor)[0]
-    return root @ root.T
+    return inverse * scale * scale[:, None], null / np.abs(null).max(axis=0, initial=0)
 
 
 def for_products(matrix: sparse.csr_matrix) -> Array | sparse.csr_matrix:

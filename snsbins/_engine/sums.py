@@ -16,7 +16,6 @@ from .levels import dummies
 from .rows import Block, Layout
 
 IN_CACHE = 2**16  # numbers to multiply at a time
-ONE_TURN = 2000  # multiplications that cost as much as one turn of a loop over bins
 
 
 def _weighted(values: Array, weights: Array | None) -> Array:
@@ -42,13 +41,7 @@ class Binned:
 
     def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
         """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
-        (width, n), filled = self.local.shape, self.counts.nonzero()[0].tolist()
-        if width * (width + len(z)) * n <= ONE_TURN * len(filled):
-            left, right = _weighted(self.local, weights), np.concatenate([self.local, z])
-            both = totals(left[:, None] * right, self.bounds)
-            total = _weighted(z, weights) @ z.T if square else None
-            return both[:, :, :width], both[:, :, width:], total
-
+        width, filled = len(self.local), self.counts.nonzero()[0].tolist()
         bounds, step = self.bounds.tolist(), max(IN_CACHE // (width + len(z)), 1024)
         own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(z)))
         total = np.zeros((len(z), len(z))) if square else None

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._engine.rows import BLOCK, Block
+from .._engine.rows import Block
 from .._engine.sorting import Order, sort
 from .._engine.threads import in_threads
 from .._options.estimation import MAX_BINS
@@ -112,11 +112,7 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     values = None
     if np.count_nonzero(changes) < MAX_BINS:
         values = sorted_x[np.append(True, changes)]
-    if share is None:  # in pieces, which stay in the cache
-        deviations = (sorted_x[i : i + BLOCK] - means[0] for i in range(0, n, BLOCK))
-        variance = float(sum(np.einsum("i,i", part, part) for part in deviations) / n)
-    else:
-        variance = mean((_take(table.x, rows) - means[0]) ** 2)
+    variance = mean((_take(table.x, rows) - means[0]) ** 2)
     return Summary(n, weight, low, high, means, variance, values, _extremes(sorted_x))
 
 

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from math import comb
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,16 +51,6 @@ def in_units(estimate: Estimate, values: Array) -> Array:
     return values * summary.scale[-1] if estimate.options.deriv else summary.outcome(values)
 
 
-_header = cache(pd.Index)
-
-
-def _frame(columns: dict[str, Any]) -> pd.DataFrame:
-    """pandas takes longer over an index of names than over the rest, so ours are made once."""
-    frame = pd.DataFrame(dict(enumerate(columns.values())), copy=False)
-    frame.columns = _header(tuple(columns)).copy()
-    return frame
-
-
 def dots(estimate: Estimate) -> pd.DataFrame:
     x, bins, partition = estimate.x, estimate.bins, estimate.partition
     decode = estimate.study.axis.decode
@@ -74,7 +62,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "x": decode(x),
         "y": in_units(estimate, estimate.y),
     }
-    return _frame(columns)
+    return pd.DataFrame(columns)
 
 
 def line(estimate: Estimate) -> pd.DataFrame | None:
@@ -100,7 +88,7 @@ def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
     y = in_units(estimate, curve(grid.x, grid.bins, deriv))
-    return _frame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+    return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
 
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
@@ -139,7 +127,7 @@ def _limits(
         "upper": in_units(estimate, upper),
         **more,
     }
-    return _frame(columns)
+    return pd.DataFrame(columns)
 
 
 def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:

@@ -21,7 +21,6 @@ from .partition import Partition
 from .sample import EstimationError, Spread
 
 MAX_COEFFICIENTS = 6500  # the normal equations are dense
-LONG_BIN = 2000  # rows, which repay a loop over bins
 
 
 @dataclass(frozen=True)
@@ -42,17 +41,9 @@ class Basis:
 
     def columns(self, x: Array, bounds: Array) -> Array:
         """The local columns of sorted rows, one row of the result for each."""
-        if self.width == 1:
-            return np.ones((1, len(x)))
         out, counts = np.empty((self.width, len(x))), bounds[1:] - bounds[:-1]
-        if len(x) > LONG_BIN * np.count_nonzero(counts):
-            for j in counts.nonzero()[0].tolist():
-                rows = slice(bounds[j], bounds[j + 1])
-                t = np.subtract(x[rows], self.centre[j], out=out[1, rows])
-                t *= 1 / self.scale[j]
-        else:
-            np.subtract(x, self.centre.repeat(counts), out=out[1])
-            out[1] *= (1 / self.scale).repeat(counts)
+        np.subtract(x, self.centre.repeat(counts), out=out[1:2])
+        out[1:2] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)
 
     def binned(self, block: Block) -> Binned:

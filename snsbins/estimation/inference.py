@@ -28,8 +28,6 @@ class Grid:
 
     def where(self, keep: Array) -> Grid:
         """The points kept; the curve breaks where some are left out."""
-        if keep.all():
-            return self
         index = np.flatnonzero(keep)
         breaks = (np.diff(self.piece[index], prepend=-1) > 0) | (np.diff(index, prepend=-2) > 1)
         return Grid(self.x[index], self.bins[index], np.cumsum(breaks) - 1)

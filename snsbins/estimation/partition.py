@@ -147,8 +147,6 @@ def _extremes(x: Spread) -> Distribution:
 
 def _share(count: int, sizes: Array) -> Array:
     """Divide `count` bins in proportion to `sizes`, at least one each."""
-    if len(sizes) == 1:
-        return np.array([max(count, 1)])
     ideal = count * sizes / (sizes.sum() or 1)
     shares = np.maximum(ideal.astype(int), 1)
     while shares.sum() < count:

@@ -46,8 +46,6 @@ class Curve:
 
     def known(self, x: Array, bins: Array, deriv: int = 0) -> Array:
         """At which of these points the data determine the curve. Their bins must have rows."""
-        if deriv == 0 and not self.free.size:
-            return np.ones(len(x), bool)
         return ~np.isnan(self(x, bins, deriv))
 
     def anchored(self, x: Array, bins: Array, guide: Array) -> Curve:

@@ -70,7 +70,8 @@ class Imse(_Picture):
         if key != self._drawn:
             self.figure.clear()
             ax = self.figure.add_axes((0.17, 0.36, 0.76, 0.42))
-            looks = check(chart_of(layer.fits), layer.style) or {None: [layer.style.color or "C0"]}
+            colour = "C0" if layer.style.color is None else layer.style.color
+            looks = check(chart_of(layer.fits), layer.style) or {None: [colour]}
             colours = [looks.get(loss.level, ["none"])[0] for loss in losses]
             self._markers = draw_imse(ax, losses, colours, most)
             self._canvas.draw()
