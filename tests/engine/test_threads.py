@@ -24,7 +24,7 @@ def test_order_is_kept_and_nesting_does_not_block():
 
 
 @pytest.mark.parametrize("bad", [0, 1])
-def test_an_error_reaches_the_caller_and_leaves_the_helpers_usable(bad):
+def test_an_error_reaches_the_caller(bad):
     with pytest.raises(ZeroDivisionError):
         list(in_threads(lambda i: 1 / (i - bad), range(8), MUCH))
     meet()

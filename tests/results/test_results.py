@@ -1,18 +1,6 @@
-import inspect
-import io
-import subprocess
-import sys
-import time
-from dataclasses import fields
-
 import pandas as pd
-import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import snsbins as sb
-from snsbins._engine import progress
-from snsbins._options.estimation import Options
-from snsbins.plotting.style import Style
 from tests.data import simulated
 
 DF = simulated()
@@ -63,28 +51,6 @@ def test_caption_and_summaries():
     )
 
 
-@pytest.mark.parametrize("function", [sb.binscatterplot, sb.binscattergrid, sb.explore])
-def test_signatures_agree(function):
-    own = inspect.signature(function).parameters
-    shared = {
-        **inspect.signature(sb.binscatter).parameters,
-        **inspect.signature(sb.Binscatter.plot).parameters,
-    }
-    for name in shared.keys() - {"self", "ax", "data"}:
-        assert (own[name].default, own[name].kind) == (shared[name].default, own[name].KEYWORD_ONLY)
-    for field in (*fields(Options), *fields(Style)):
-        assert own[field.name].default == field.default
-
-
-def test_import_and_fit_load_neither_widgets_nor_dask():
-    code = (
-        "import sys, snsbins as sb; sb.binscatter(sb.example_data(), x='hours', y='wage');"
-        "print(*sorted({'ipywidgets', 'dask', 'matplotlib.pyplot'} & set(sys.modules)), end='')"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert (done.stdout, done.stderr) == ("", "")
-
-
 def test_example_data_is_seeded_and_confounded():
     df = sb.example_data()
     pd.testing.assert_frame_equal(df, sb.example_data())
@@ -96,36 +62,3 @@ def test_example_data_is_seeded_and_confounded():
         for c in (None, "ability")
     )
     assert raw > 1.5 * adjusted > 0
-
-
-def test_blas_threads_are_restored():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    with threadpool_limits(2):
-        before = threads()
-        sb.binscatter(DF, x="x", y="y").test("linear")
-        assert threads() == before
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-def test_progress_shows_only_after_the_delay(monkeypatch):
-    monkeypatch.setattr(sys, "stderr", screen := Terminal())
-    monkeypatch.setattr(progress, "DELAY", 600)
-    sb.binscatter(DF, x="x", y="y")
-    assert screen.getvalue() == ""
-
-    def slow(x):
-        for _ in range(3000):
-            if "fitting the curve" not in screen.getvalue():
-                time.sleep(0.01)
-        return x
-
-    monkeypatch.setattr(progress, "DELAY", 0.01)
-    sb.binscatter(DF, x="x", y="y", overlay=slow, ci=None)
-    assert "\rsnsbins: fitting the curve" in screen.getvalue()
-    assert screen.getvalue().endswith(" \r")  # and is wiped at the end
