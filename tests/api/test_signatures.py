@@ -1,0 +1,55 @@
+"""Signatures, options and docstrings stay in step, so that no keyword is taken and ignored."""
+
+import inspect
+import re
+from dataclasses import fields
+
+import pytest
+
+import snsbins as sb
+from snsbins import objects
+from snsbins._options.estimation import Options, Variables
+from snsbins.plotting.grid import Facets
+from snsbins.plotting.style import Style
+
+
+def defaults(*kinds, without=()):
+    return {f.name: f.default for kind in kinds for f in fields(kind) if f.name not in without}
+
+
+ONE_PANEL = defaults(Variables, Options, without=("z", "row", "col"))
+EXPECTED = {
+    sb.binscatter: ONE_PANEL,
+    sb.binscatterplot: ONE_PANEL | defaults(Style),
+    sb.explore: ONE_PANEL | defaults(Style),
+    sb.binscattergrid: ONE_PANEL | defaults(Style, Facets),
+    sb.Binscatter.plot: defaults(Style),
+}
+
+
+def keywords(function):
+    found = inspect.signature(function).parameters
+    return {name: p for name, p in found.items() if name not in ("self", "data", "ax")}
+
+
+@pytest.mark.parametrize("function", EXPECTED)
+def test_keywords_are_the_fields_of_the_options(function):
+    assert {name: p.default for name, p in keywords(function).items()} == EXPECTED[function]
+
+
+def test_the_stat_takes_every_keyword_that_a_plot_does_not_settle():
+    settled = ("line", "overlay", "logx", "adjust", "ci")
+    columns = dict.fromkeys(["controls", "absorb", "weights", "cluster"])
+    assert defaults(objects.Binscatter, without=settled) == columns | defaults(
+        Options, without=settled
+    )
+
+
+@pytest.mark.parametrize("function", [*EXPECTED, sb.binheatmap, sb.binheatmap_table])
+def test_every_keyword_is_typed_and_described(function):
+    described = ", ".join(re.findall(r"^(\w[\w, ]*) : ", function.__doc__, re.M)).split(", ")
+    shared = keywords(sb.binscattergrid) if function in EXPECTED else {}
+    for name, parameter in keywords(function).items():
+        assert name in described
+        assert "Any" not in parameter.annotation
+        assert parameter.annotation == shared.get(name, parameter).annotation
