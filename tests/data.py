@@ -1,5 +1,6 @@
 """Data for the tests, and ways to compare results."""
 
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -25,9 +26,9 @@ def simulated(n=1009, seed=0):
 
 
 def shared_file(name):
-    path = ROOT.parent / "shared" / "data" / name
+    path = Path(os.environ.get("SNSBINS_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
-        pytest.skip(f"{name} is not distributed with the project")
+        pytest.skip(f"{name} is not distributed with the project; see SNSBINS_DATA in the README")
     return path
 
 
