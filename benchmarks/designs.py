@@ -102,10 +102,10 @@ def counts(rng):
     return {"x": x, "y": rng.poisson(0.5 + x / 4).astype(float)}, lambda x: 0.5 + x / 4
 
 
-def lattice(rng, curve=np.log1p):
+def lattice(rng):
     """Whole numbers that thin out along a tail, like years of experience."""
     x = np.floor(rng.gamma(2, 8, 5000))
-    return {"x": x, "y": curve(x) + rng.normal(size=len(x))}, curve
+    return {"x": x, "y": np.log1p(x) + rng.normal(size=len(x))}, np.log1p
 
 
 def rounded(rng):
@@ -155,9 +155,6 @@ FURTHER = {
     "weights that are precisions": cell_means,
     "counts on 12 values": counts,
     "tied x with a thin tail": lattice,
-    "the same, with a curve that turns in the last bin": partial(
-        lattice, curve=lambda x: 2 * np.sin(x / 15)
-    ),
     "half of x rounded": rounded,
     "`401ksubs`, resampled residuals": wealth,
     "a kink": partial(plain, n=5000, curve=lambda x: 4 * np.maximum(x - 0.37, 0)),

@@ -6,6 +6,8 @@ Schur complement) is inverted if small, and otherwise solved by conjugate gradie
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -29,7 +31,7 @@ class Absorber:
     def __init__(self, cross: sparse.csr_matrix, effect: Array, present: Array) -> None:
         self.first, *others = _by_size(effect, present)
         self.rest = np.concatenate([np.empty(0, dtype=int), *others])
-        self.weight = cross.diagonal()
+        self.cross, self.effect, self.weight = cross, effect, cross.diagonal()
         self.root = np.sqrt(self.weight[self.first])[:, None]
         shared = cross[self.first][:, self.rest]
         shared.data /= self.root[:, 0].repeat(np.diff(shared.indptr))
@@ -60,6 +62,28 @@ class Absorber:
         out[self.first] = first
         return out
 
+    def shares(self, effect: int) -> Array:
+        """Each level's share of the weight."""
+        weight = self.weight[self.effect == effect]
+        return weight / weight.sum()
+
+    def departure(self, shares: dict[int, Array]) -> Array:
+        """[level]: these shares of some effects, less the rows' own."""
+        out = np.zeros(len(self.weight))
+        for effect, wanted in shares.items():
+            out[self.effect == effect] = wanted - self.shares(effect)
+        return out
+
+    def can_hold(self, shares: dict[int, Array]) -> bool:
+        """Whether the rows determine the sum of the effects at these shares."""
+        gap = self.departure(shares)
+        # No weight can pass between sets of levels that share no rows; iterating would never end.
+        for a, b in combinations(_by_size(self.effect, self.weight > 0), 2):
+            _, component = _components(self.cross[a][:, b])
+            if np.abs(np.bincount(component, np.append(gap[a], -gap[b]))).max() > 1e-9:
+                return False
+        return bool(np.abs(self.cross @ self.solve(gap[:, None])[:, 0] - gap).sum() < 1e-6)
+
 
 def rank(cross: sparse.csr_matrix, effect: Array, present: Array) -> int:
     """The number of levels less the redundant ones.
@@ -73,13 +97,13 @@ def rank(cross: sparse.csr_matrix, effect: Array, present: Array) -> int:
     total = int(present.sum())
     for i, group in enumerate(groups[1:], 1):
         rows = cross[group]
-        total -= max(_components(rows[:, larger]) for larger in groups[:i])
+        total -= max(_components(rows[:, larger])[0] for larger in groups[:i])
     return total
 
 
-def _components(table: sparse.csr_matrix) -> int:
-    """The connected components of the bipartite graph that a cross-tabulation describes."""
+def _components(table: sparse.csr_matrix) -> tuple[int, Array]:
+    """The number of connected components of a cross-tabulation, and each row's and column's."""
     rows, columns = table.shape
     pointers = np.append(table.indptr, np.full(columns, table.nnz))
     graph = sparse.csr_matrix((table.data, table.indices + rows, pointers), (rows + columns,) * 2)
-    return int(csgraph.connected_components(graph, directed=False, return_labels=False))
+    return csgraph.connected_components(graph, directed=False)

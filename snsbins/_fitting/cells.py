@@ -23,6 +23,7 @@ from ..estimation.regression import regress
 from ..estimation.sample import EstimationError
 from .adjustment import identified
 from .binning import choose_bins, target_of
+from .holding import check_held, hold
 
 MOST_BY_DEFAULT = 20
 
@@ -89,7 +90,8 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
     sample, summary = replace(group.sample, controls=kept), group.summary
     assert sample.x.values is not None
     partition = by_value(sample.rows, sample.x, NONE)
-    at = summary.standardized(study.held_at(axes[0].at))
+    (at,) = hold(study, axes[0].at)
+    check_held(study, group, at)
     curve = regress(sample, spline(partition, 0, 0), at=at).curve
     means = curve(sample.x.values, np.arange(len(partition)))
     if np.isnan(means).all():

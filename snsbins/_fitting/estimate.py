@@ -19,7 +19,7 @@ from ..estimation.basis import parametric, spline
 from ..estimation.covariance import covariance
 from ..estimation.inference import Inference, infer
 from ..estimation.partition import Partition, by_cutoffs
-from ..estimation.regression import Curve, Fit, bin_means, cross_products, regress
+from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, cross_products, regress
 from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce
 from .binning import (
@@ -33,6 +33,7 @@ from .binning import (
     stray_values,
     target_of,
 )
+from .holding import check_held, hold
 
 MIN_SPARE = 5  # residual degrees of freedom for a variance
 
@@ -44,7 +45,7 @@ class Estimate:
     study: Study
     group: Group
     options: Options
-    at: Array | None
+    at: Held
     dots: Curve
     x: Array  # where the dots are
     y: Array
@@ -67,18 +68,19 @@ class Estimate:
 def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[str]]:
     """The curves that can be estimated, and notes on whatever was left out."""
     check_vce(study, options.vce)
-    point, notes = study.held_at(options.at), [*study.notes, *_idle_cutoffs(study, options)]
+    notes = [*study.notes, *_idle_cutoffs(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
 
-    def attempt(group: Group) -> tuple[Estimate | EstimationError, list[str]]:
+    def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
         own: list[str] = []
         try:
-            return _estimate(study, group, options, point, own), own
+            return _estimate(study, *job, options, own), own
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
 
-    outcomes = study.each(attempt, study.groups)
+    held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
+    outcomes = study.each(attempt, list(zip(study.groups, held)))
     estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
     by_note: dict[str, list] = {}
     for group, (_, own) in zip(study.groups, outcomes):
@@ -92,6 +94,12 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     return estimates, notes
 
 
+def effects_apart(estimates: list[Estimate]) -> list[int]:
+    """The fixed effects that these curves do not all hold at the same shares."""
+    effects = range(len(estimates[0].group.sample.layout.effects))
+    return [f for f in effects if any(f not in estimate.at.shares for estimate in estimates)]
+
+
 def _idle_cutoffs(study: Study, options: Options) -> list[str]:
     low = min(group.sample.x.low for group in study.groups)
     high = max(group.sample.x.high for group in study.groups)
@@ -101,15 +109,11 @@ def _idle_cutoffs(study: Study, options: Options) -> list[str]:
     return [f"Ignored `cutoffs` {shown}: no rows on one side."] if len(idle) else []
 
 
-def _estimate(
-    study: Study, group: Group, options: Options, point: Array, notes: list[str]
-) -> Estimate:
+def _estimate(study: Study, group: Group, at: Held, options: Options, notes: list[str]) -> Estimate:
     group = adjusted(study, group, options, notes)
-    sample, summary, deriv = group.sample, group.summary, options.deriv
+    check_held(study, group, at)
+    sample, deriv = group.sample, options.deriv
     joint = options.adjust == "joint"
-    # The regression knows its own means more exactly than a float far from zero can say them.
-    own_mean = options.at == "mean" and len(study.groups) == 1
-    at = summary.standardized(point) if joint and not own_mean else None
     shape = options.degree, options.smooth
     width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
 
@@ -169,7 +173,7 @@ def inference_shape(options: Options) -> tuple[int, int]:
 class _Fits:
     """Splines on one partition, all from one pass over the rows."""
 
-    def __init__(self, group: Group, partition: Partition, width: int, at: Array | None) -> None:
+    def __init__(self, group: Group, partition: Partition, width: int, at: Held) -> None:
         self.sample, self.partition, self.at = group.sample, partition, at
         self._spline = cache(partial(spline, partition, width=width))
         self.sums: Sums = cross_products(self.sample, self._spline(0, 0))
@@ -236,7 +240,7 @@ def _inference(
 
 
 def fit_form(
-    study: Study, group: Group, options: Options, form: object, name: str, at: Array | None
+    study: Study, group: Group, options: Options, form: object, name: str, at: Held
 ) -> Fit:
     """A polynomial or a user's function, fitted to the rows between each pair of cutoffs."""
     sample = group.sample

@@ -1,13 +1,9 @@
-"""Fit what a test of shape, or of equal curves, needs."""
+"""Fit what a test of shape needs."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
@@ -15,12 +11,12 @@ from .._options.checks import choice, whole
 from .._options.estimation import MAX_DEGREE
 from .._typing import Shape
 from ..estimation.basis import spline
-from ..estimation.hypotheses import equality_test, influence, shape_test
+from ..estimation.hypotheses import shape_test
 from ..estimation.inference import infer
-from ..estimation.regression import Curve, Fit, regress
+from ..estimation.regression import MEANS, Curve, Fit, regress
 from ..estimation.sample import EstimationError
 from .binning import choose_bins, target_of
-from .estimate import Estimate, fit_form, inference_shape, too_few
+from .estimate import Estimate, fit_form, too_few
 
 # Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
 # and the degree of the null fit.
@@ -44,7 +40,7 @@ def _parse(null: Any) -> tuple[int, int, Any]:
     return 1, 0, whole("null", null, 0, MAX_DEGREE) or None
 
 
-def _require_joint(estimate: Estimate) -> None:
+def require_joint(estimate: Estimate) -> None:
     if estimate.options.adjust != "joint":
         raise ValueError('adjust="residualize" has no valid inference. Test with adjust="joint".')
 
@@ -58,7 +54,7 @@ def _testable(fit: Fit) -> Fit:
 @one_blas_thread()
 def run_test(estimate: Estimate, null: Any, notes: list[str]) -> tuple[float, float, int]:
     """The statistic, the p-value and the number of bins."""
-    _require_joint(estimate)
+    require_joint(estimate)
     study, group, options = estimate.study, estimate.group, estimate.options
     v, sign, form = _parse(null)
 
@@ -68,10 +64,10 @@ def run_test(estimate: Estimate, null: Any, notes: list[str]) -> tuple[float, fl
         partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
     stage("testing")
     # Derivatives do not depend on where the controls are held, so only the level uses `at`.
-    at = estimate.at if v == 0 else None
+    at = estimate.at if v == 0 else MEANS
     expected: Curve | float = 0.0 if v else -group.summary.centre[-1] / group.summary.scale[-1]
     if form is not None:
-        expected = fit_form(study, group, options, form, "null", None).curve
+        expected = fit_form(study, group, options, form, "null", MEANS).curve
     try:
         fit = _testable(regress(group.sample, spline(partition, v + 1, v + 1), at=at))
         inference = infer(fit, options.vce, options.small_sample)
@@ -79,45 +75,3 @@ def run_test(estimate: Estimate, null: Any, notes: list[str]) -> tuple[float, fl
     except EstimationError as error:
         raise ValueError(str(error)) from None
     return statistic, pvalue, len(partition)
-
-
-@one_blas_thread()
-def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
-    if len(estimates) < 2:
-        raise ValueError("`compare` needs at least two levels of `hue`.")
-    stage("comparing the curves")
-    ready = {}
-    for level, estimate in estimates.items():
-        _require_joint(estimate)
-        options = estimate.options
-        basis = spline(estimate.partition, *inference_shape(options), options.degree + 2)
-        fit = regress(estimate.group.sample, basis, at=estimate.at)
-        if reason := too_few(fit):
-            notes.append(f"Could not compare {level!r}: {reason}.")
-        else:
-            ready[level] = (
-                infer(fit, options.vce, options.small_sample),
-                influence(fit, options.vce),
-            )
-
-    rows = []
-    for a, b in combinations(estimates, 2):
-        outcome = np.nan, np.nan
-        if a in ready and b in ready:
-            # Both curves are put on the first one's scale of y.
-            first, second = estimates[a].group.summary, estimates[b].group.summary
-            factor = second.scale[-1] / first.scale[-1]
-            shift = (second.centre[-1] - first.centre[-1]) / first.scale[-1]
-            try:
-                outcome = equality_test(
-                    (ready[a][0], ready[b][0]),
-                    (ready[a][1], ready[b][1]),
-                    factor,
-                    shift,
-                    options.deriv,
-                    estimate.simulation,
-                )
-            except EstimationError as error:
-                notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
-        rows.append((a, b, *outcome))
-    return pd.DataFrame(rows, columns=["a", "b", "statistic", "pvalue"])

@@ -28,8 +28,9 @@ _PARTS = {
     weights : name or vector, optional
         Analytic weights; their scale never matters.
     at : {"mean", "median", "zero"} or dict, default "mean"
-        Where the numeric controls are held. A dict gives values by name, and holds the others
-        at their mean. Means and medians are weighted, and pooled over all the curves.
+        Where the numeric controls are held. A dict gives values by name, or the level of a
+        categorical control or fixed effect, and holds the others at their mean. Means, medians
+        and the shares of levels are weighted, and pooled over all the curves.
     """,
     "estimation": """
     cluster : name or list, optional

@@ -9,17 +9,16 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._engine.lockstep import together
 from .._engine.rows import Layout, MemoryRows, T
-from .._messages import listing, plural, suggest
+from .._messages import listing, plural
 from .._typing import Array
 from ..estimation.sample import Sample, describe
 from . import columns, values
 from .axis import Axis
-from .columns import Column, Term
+from .columns import Term
 from .summary import Summary, build_block, sort_rows, summarize
 from .table import Names, Table
 
@@ -41,6 +40,7 @@ class Study:
     axis: Axis
     groups: list[Group]
     orders: dict[str, list]  # the levels of hue, row and col in the order to show them
+    levels: list[pd.Index]  # of the fixed effects
     n_dropped: int
     notes: list[str]
 
@@ -48,48 +48,6 @@ class Study:
         """`map` over work on different curves, which share their passes if those are costly."""
         in_memory = isinstance(self.groups[0].sample.rows, MemoryRows)
         return list(map(function, items)) if in_memory else together(function, items)
-
-    def held_at(self, at: Any) -> Array:
-        """The values of the numeric controls, the same for every curve."""
-        names = self.names.controls
-        if at == "zero":
-            return np.zeros(len(names))
-        if at == "median":
-            return np.array([self._median(i) for i in range(len(names))])
-        point = reduce(add, (group.summary for group in self.groups)).centre[:-1].copy()
-        for name, value in at.items() if isinstance(at, dict) else ():
-            if str(name) in self.names.effects:
-                raise ValueError(f"`at` names {name!r}, a fixed effect; those are averaged over.")
-            if name not in names:
-                raise ValueError(
-                    f"`at` names {name!r}, not a numeric control. {suggest(name, names)}"
-                )
-            point[[n == name for n in names]] = _held_value(name, value)
-        return point
-
-    def _median(self, i: int) -> float:
-        """Weighted, and halfway between two values that split the weight evenly."""
-        numbers, weights = [], []
-        for group in self.groups:
-            assert isinstance(group.sample.rows, MemoryRows)
-            block, summary = group.sample.rows.block, group.summary
-            numbers.append(block.z[i] * summary.scale[i] + summary.centre[i])
-            weights.append(block.weights * (summary.weight / summary.n))
-        pooled = np.concatenate(numbers)
-        order = np.argsort(pooled)
-        below = np.cumsum(np.concatenate(weights)[order])
-        middle = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
-        return float(pooled[order[middle]].mean())
-
-
-def _held_value(name: Any, value: Any) -> float:
-    series = pd.Series([value])
-    if values.kind(series) in ("date", "duration"):
-        return float(values.days(values.times(series))[0])
-    number = float(values.numbers(Column("at", name, series))[0])
-    if not np.isfinite(number):
-        raise ValueError(f"`at` must hold {name!r} at a finite number, not {value!r}.")
-    return number
 
 
 def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study:
@@ -99,8 +57,9 @@ def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study
         keys.append(key)
         if rows is None or len(rows):
             groups.append(group_of(table, key, rows, dropped))
+    levels = [effect.levels for effect in table.effects]
     return assemble(
-        table.names, table.axis, terms, groups, keys, len(table.x), table.reasons, binned
+        table.names, table.axis, levels, terms, groups, keys, len(table.x), table.reasons, binned
     )
 
 
@@ -122,6 +81,7 @@ def layout_of(names: Names, levels: list[pd.Index]) -> Layout:
 def assemble(
     names: Names,
     axis: Axis,
+    levels: list[pd.Index],
     terms: list[Term],
     groups: list[Group],
     keys: list[tuple],
@@ -155,7 +115,7 @@ def assemble(
         for i, role in enumerate(names.groups)
     }
     groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])
-    return Study(names, axis, groups, orders, n_rows - pooled.n, notes)
+    return Study(names, axis, groups, orders, levels, n_rows - pooled.n, notes)
 
 
 def _order(series: pd.Series, seen: list) -> list:

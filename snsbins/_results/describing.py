@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from html import escape
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.binning import MIN_ROWS
-from .._fitting.estimate import Estimate
+from .._fitting.estimate import Estimate, effects_apart
 from .._messages import plural, show
 
 METHODS = {"dpi": "direct plug-in", "rot": "rule of thumb"}
@@ -60,13 +61,30 @@ def _controls(estimate: Estimate) -> str:
         return ""
     means = "their means" if len(used) > 1 else "its mean"
     if isinstance(options.at, dict):
-        given = [f"{name} = {show(value)}" for name, value in options.at.items()]
-        point = _words(given + ["the means of the others"] * bool(set(used) - set(options.at)))
+        given = [f"{name} = {show(value)}" for name, value in options.at.items() if name in used]
+        others = ["the means of the others"] * bool(set(used) - set(options.at))
+        point = _words(given + others) if given else means
     else:
         point = {"mean": means, "median": means.replace("mean", "median"), "zero": "zero"}[
             options.at
         ]
     return f"{_words(used)}, fitted jointly with the bins and held at {point}"
+
+
+def _effects(estimates: list[Estimate]) -> str:
+    names, options = estimates[0].study.names, estimates[0].options
+    given = {str(k): v for k, v in options.at.items()} if isinstance(options.at, dict) else {}
+    apart, by_hold = effects_apart(estimates), defaultdict(list)
+    for effect, name in enumerate(names.effects):
+        held = ""
+        if name in given:
+            held = f", held at {show(given[name])}"
+        elif effect not in apart:
+            held = ", held at the pooled shares of the levels that the groups have in common"
+        elif len(estimates) > 1:
+            held = ", at each group's own levels, so that the gap between curves includes them"
+        by_hold[held].append(name)
+    return "; ".join(_words(effects) + held for held, effects in by_hold.items())
 
 
 def _uncertainty(estimate: Estimate) -> str:
@@ -138,7 +156,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Fit": f"piecewise polynomial of {spline}" if options.degree else "",
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
         "Controls": each(_controls),
-        "Fixed effects": _words(names.effects) if options.adjust == "joint" else "",
+        "Fixed effects": _effects(estimates) if options.adjust == "joint" else "",
         "Weights": names.label("weights") if "weights" in names.single else "",
         "Confidence": each(_uncertainty),
         "Standard errors": each(_errors),

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
+from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
-from .._fitting.testing import compare
 from .._messages import suggest, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked

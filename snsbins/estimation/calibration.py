@@ -137,7 +137,9 @@ def unseen_level(fit: Fit, profile: Profile) -> float:
     """(sum of w^2 e^2) / (sum of w)^2, if effects make each cluster's residuals sum to zero."""
     if not fit.sample.nested:
         return 0.0
-    return profile.meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight**2
+    return (
+        profile.meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight * fit.level_variance
+    )
 
 
 def _nearness(profile: Profile) -> Array:

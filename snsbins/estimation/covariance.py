@@ -46,7 +46,7 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     elif vce == "const":
         one = fit.curve.basis.constant
         bread = fit.contrast @ fit.inverse @ fit.contrast.T
-        cov = squares / spare * (bread + np.outer(one, one) / fit.columns.weight)
+        cov = squares / spare * (bread + np.outer(one, one) * fit.level_variance)
     else:
         rows, sums = fit.loading(), Sums(*meat[:4])
         dense = rows.dense[:-1]  # y has no loading, and so no place in the meat

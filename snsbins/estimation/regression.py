@@ -4,14 +4,15 @@ The constant is always absorbed, alone or with the effects, and the curve is
 
     ybar + (b(x) - bbar)' beta + (w0 - wbar)' gamma,
 
-which equals the regression on dummies held at their means. Since the basis spans the constant,
+which equals the regression on dummies held at their means; to hold them at other shares, the means
+are tilted towards those. Since the basis spans the constant,
 the curve is again a combination of the basis: `Fit.coef`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,17 @@ from .._engine.sums import Binned, Sums
 from .._typing import Array
 from .basis import Basis
 from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Held:
+    """Where the controls and fixed effects are held; by default, at their means."""
+
+    controls: Array | None = None
+    shares: dict[int, Array] = field(default_factory=dict)  # of the levels, by effect
+
+
+MEANS = Held()
 
 
 @dataclass(frozen=True)
@@ -106,6 +118,8 @@ class Partialled:
     gram: Array
     size: Array  # each column's sum of squares before partialling
     weight: float
+    tilt: Array | None  # [level]: a row counts weight * (1 / total + its levels' tilt) in `tilted`
+    tilted: Array  # the means, with the effects at the shares held
 
     def combine(self, by: Array, plus: Array | float = 0.0) -> Loading:
         """(these columns) @ by + plus, in terms of the original ones."""
@@ -137,6 +151,13 @@ class Fit:
         absorber = self.sample.absorber
         return self.sample.x.n - self.rank - (absorber.rank if absorber else 1)
 
+    @property
+    def level_variance(self) -> float:
+        """That of the tilted mean of y, in units of one row's."""
+        absorber, tilt = self.sample.absorber, self.columns.tilt
+        extra = 0 if absorber is None or tilt is None else tilt @ (absorber.cross @ tilt)
+        return 1 / self.columns.weight + extra
+
     def residuals(self) -> Residuals:
         raw = self.columns.combine(np.append(-self.theta, 1)).raw
         return Residuals(self.curve.basis, self.sample.layout, raw)
@@ -144,7 +165,9 @@ class Fit:
     def loading(self) -> Loading:
         """A row moves the curve's coefficients by weight * error * this function of the row."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
-        return self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
+        one, tilt = self.curve.basis.constant, self.columns.tilt
+        found = self.columns.combine(through, one / self.columns.weight)
+        return found if tilt is None else replace(found, levels=found.levels + np.outer(tilt, one))
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
@@ -169,26 +192,29 @@ def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> 
     return basis.binned(block).cross(block.w, layout, square)
 
 
-def partial_out(sample: Sample, basis: Basis, sums: Sums) -> Partialled:
+def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> Partialled:
     k, gram = len(basis.constant), basis.joint_gram(sums)
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
     size, mean = gram.diagonal().copy(), basis.constant @ gram[:k] / weight
+    tilt, tilted = None, mean
     if sample.absorber is None:
         effects, explained = None, weight * mean * mean[:, None]
     else:
         by_level = basis.by_level(sums)[used]
         effects = sample.absorber.solve(by_level.T.toarray(order="C"))
         explained = for_products(by_level) @ effects
+        if at.shares:
+            tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
+            tilted = mean + by_level @ tilt
     return Partialled(
-        basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight
+        basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight, tilt, tilted
     )
 
 
-def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | None = None) -> Fit:
-    """Fit the curve with the controls held at `at`, or else at their mean."""
+def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = MEANS) -> Fit:
     sums = sums or cross_products(sample, basis)
-    columns = partial_out(sample, basis, sums)
+    columns = partial_out(sample, basis, sums, at)
     # One basis column gives way to the constant; any other redundancy is in the data.
     k, total = len(basis.constant), len(columns.gram) - 1
     used = np.arange(total - 1)
@@ -197,10 +223,10 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Array | 
     inverse[square], null = invert(columns.gram[square], columns.size[used])
     theta = inverse @ columns.gram[:-1, -1]
 
-    offset = -columns.mean[:-1]
-    offset[k:] = 0 if at is None else offset[k:] + at[sample.controls]
+    offset = -columns.tilted[:-1]
+    offset[k:] += columns.mean[k:-1] if at.controls is None else at.controls[sample.controls]
     contrast = np.eye(k, len(theta)) + basis.constant[:, None] * offset
-    coef = columns.mean[-1] * basis.constant + contrast @ theta
+    coef = columns.tilted[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
 
     return Fit(sample, sums, curve, columns, inverse, contrast, len(used) - null.shape[1], theta)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from html import escape
 
-from .._fitting.testing import NULLS, compare
+from .._fitting.comparing import compare
+from .._fitting.testing import NULLS
 from .._results.tables import Report
 from .._results.verdicts import shape_test_of
 

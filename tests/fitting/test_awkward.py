@@ -191,7 +191,7 @@ def test_not_identified(keywords):
         ({"degree": 0, "deriv": 1}, "at least `deriv`"),
         ({"x": "g", "bins": "unique", "deriv": 1}, "`deriv` needs bins"),
         ({"controls": "a", "at": {"aa": 1}}, "Did you mean 'a'"),
-        ({"absorb": "g", "at": {"g": 1}}, "a fixed effect"),
+        ({"absorb": "g", "at": {"g": 9}}, "not a level"),
         ({"cluster": "c", "vce": "HC3"}, "cannot be combined with `cluster`"),
         ({"x": "a", "overlay": np.log}, "`overlay` function is not finite"),
         ({"overlay": lambda x: x - x.mean()}, "each x on its own"),

@@ -142,7 +142,16 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
 
     groups = together(group, list(survey.groups))
     axis = survey.axis or Axis("number")
-    return assemble(names, axis, typed, groups, keys, survey.n_rows, survey.reasons)
+    return assemble(
+        names,
+        axis,
+        survey.levels[: len(names.effects)],
+        typed,
+        groups,
+        keys,
+        survey.n_rows,
+        survey.reasons,
+    )
 
 
 def _refuse(terms: list[Term], options: Options) -> None:

@@ -1,0 +1,165 @@
+"""Designs of applied work on which a band can be confident and wrong. See also designs.py."""
+
+from functools import partial
+
+import numpy as np
+from designs import N, plain, wave
+from scipy.special import ndtr
+
+
+def flat(level=0.0):
+    return lambda x: level + 0 * x
+
+
+def state_policy(rng, states=20, rows=40):
+    """x varies only between the clusters."""
+    state = np.arange(states).repeat(rows)
+    y = 0.5 * rng.normal(size=states)[state] + rng.normal(size=len(state))
+    return {"x": rng.random(states)[state], "y": y, "cluster": state}, flat()
+
+
+def years(rng):
+    year = np.arange(30).repeat(50)
+    y = year / 20 + 0.5 * rng.normal(size=30)[year] + rng.normal(size=len(year))
+    return {"x": year, "y": y, "cluster": year}, lambda x: x / 20
+
+
+def state_control(rng):
+    """y follows a state-level control, which goes with a state-level x."""
+    state, x = np.arange(50).repeat(40), rng.normal(size=50)
+    control = (0.6 * x + 0.8 * rng.normal(size=50))[state]
+    keywords = {"x": x[state], "y": control + rng.normal(size=N), "controls": control}
+    return keywords | {"cluster": state}, flat(control.mean())
+
+
+def few_movers(rng, movers):
+    """1,000 units of four rows, with unit effects; x changes within only some."""
+    unit = np.arange(1000).repeat(4)
+    x = np.where(unit < movers, rng.random(4000), rng.random(1000)[unit])
+    return {"x": x, "y": rng.normal(size=4000), "absorb": unit, "cluster": unit}, flat()
+
+
+def slope(rng, curve, derivative, draw=None, noise=1.0):
+    x = rng.random(N) if draw is None else getattr(rng, draw)(size=N)
+    return {"x": x, "y": curve(x) + noise * rng.normal(size=N), "deriv": 1}, derivative
+
+
+def four_shares(rng):
+    """25 rows at each of four values, with few events."""
+    x = np.arange(4).repeat(25)
+    return {"x": x, "y": rng.random(100) < 0.02 + 0.03 * x, "ci": "both"}, lambda x: 0.02 + 0.03 * x
+
+
+def predicted_risks(rng):
+    """A calibration plot of small risks, on equal-width bins of which some are nearly empty."""
+    x = rng.beta(0.4, 12, 3000)
+    return {"x": x, "y": rng.random(3000) < x, "bins": np.linspace(0, 1, 11)}, lambda x: x
+
+
+def staggered_doses(rng):
+    """Difference in differences: 30 of 50 states adopt a dose in some year; shocks persist."""
+    state, year = np.divmod(np.arange(50 * 20), 20)
+    start = np.where(np.arange(50) < 30, rng.integers(5, 16, 50), 99)
+    x = rng.uniform(0.2, 1, 50)[state] * (year >= start[state])
+    shocks = rng.normal(size=(50, 20))
+    for t in range(1, 20):
+        shocks[:, t] = 0.7 * shocks[:, t - 1] + np.sqrt(0.51) * shocks[:, t]
+    effects = rng.normal(size=50)[state] + year / 10
+    keywords = {"x": x, "y": x + effects + shocks.ravel(), "absorb": [state, year]}
+    return keywords | {"cluster": state}, lambda x: x + effects.mean()
+
+
+def workers_and_firms(rng):
+    """800 workers for five years in 80 firms; one in ten changes firm each year."""
+    worker, firms = np.arange(800).repeat(5), rng.integers(80, size=(800, 5))
+    for t in range(1, 5):
+        firms[:, t] = np.where(rng.random(800) < 0.1, firms[:, t], firms[:, t - 1])
+    firm, ability, premium = firms.ravel(), rng.normal(size=800), rng.normal(size=80)
+    effects = ability[worker] + premium[firm] / 2
+    x = ndtr((effects + rng.normal(size=4000)) / 1.5)
+    y = wave(x) + effects + rng.normal(size=4000)
+    keywords = {"x": x, "y": y, "absorb": [worker, firm], "cluster": firm}
+    return keywords, lambda x: wave(x) + effects.mean()
+
+
+def discrete_score(rng, clustered=False):
+    """A regression discontinuity on 30 whole scores."""
+
+    def curve(x):
+        return x / 15 + (x / 20) ** 2 + 0.5 * (x >= 0)
+
+    x = rng.integers(-15, 15, 3000)
+    keywords = {"x": x, "y": curve(x) + rng.normal(size=3000), "cutoffs": 0}
+    return keywords | ({"cluster": x} if clustered else {}), curve
+
+
+def survey(rng):
+    """Ten strata, sampled at rates that differ 20-fold, each with six clusters of 40 rows."""
+    cluster = np.arange(60).repeat(40)
+    stratum = cluster // 6
+    x = ndtr(0.15 * (stratum - 4.5) + 0.4 * rng.normal(size=60)[cluster] + rng.normal(size=2400))
+    y = wave(x) + 0.4 * rng.normal(size=60)[cluster] + rng.normal(size=2400)
+    weights = np.geomspace(1, 20, 10)[stratum] * rng.lognormal(0, 0.3, 2400)
+    return {"x": x, "y": y, "weights": weights, "cluster": cluster}, wave
+
+
+def unequal_clusters(rng, between=0.5):
+    """50 clusters whose sizes follow Zipf's law. `between` is their share of x's variance."""
+    sizes = 1 / np.arange(1, 51)
+    cluster = rng.choice(50, 3000, p=sizes / sizes.sum())
+    x = ndtr(
+        between**0.5 * rng.normal(size=50)[cluster] + (1 - between) ** 0.5 * rng.normal(size=3000)
+    )
+    y = wave(x) + 0.5 * rng.normal(size=50)[cluster] + rng.normal(size=3000)
+    return {"x": x, "y": y, "cluster": cluster}, wave
+
+
+def turning_tail(rng):
+    x = np.floor(rng.gamma(2, 8, 5000))
+    return {"x": x, "y": 2 * np.sin(x / 15) + rng.normal(size=5000)}, lambda x: 2 * np.sin(x / 15)
+
+
+# Each design, and words of the warning that names its cause, if it has one.
+APPLIED = {
+    "a policy of 20 states": (state_policy, "few clusters"),
+    "a policy of 50 states": (partial(state_policy, states=50), "few clusters"),
+    "30 years, clustered by year": (years, "few clusters"),
+    "a state-level control": (state_control, None),
+    **{
+        f"{n} movers in 1,000": (partial(few_movers, movers=n), "varies within only")
+        for n in (20, 50, 100, 300)
+    },
+    "slope of sin(3x)": (partial(slope, curve=wave, derivative=lambda x: 3 * np.cos(3 * x)), None),
+    "slope of 2x/(1 + x), lognormal x": (
+        partial(
+            slope,
+            curve=lambda x: 2 * x / (1 + x),
+            derivative=lambda x: 2 / (1 + x) ** 2,
+            draw="lognormal",
+            noise=0.5,
+        ),
+        "bends",
+    ),
+    "slope of cos(8πx)/2": (
+        partial(
+            slope,
+            curve=lambda x: np.cos(8 * np.pi * x) / 2,
+            derivative=lambda x: -4 * np.pi * np.sin(8 * np.pi * x),
+        ),
+        "bends",
+    ),
+    "a curve that turns in a long last bin": (turning_tail, "bends"),
+    "a jump of 0.5 not in `cutoffs`": (
+        partial(plain, n=5000, curve=lambda x: x + 0.5 * (x > 0.37)),
+        "bends",
+    ),
+    "four shares of 25 rows": (four_shares, None),
+    "small risks on equal-width bins": (predicted_risks, None),
+    "difference in differences": (staggered_doses, None),
+    "workers and firms": (workers_and_firms, None),
+    "discontinuity, discrete score": (discrete_score, None),
+    "the same, clustered by score": (partial(discrete_score, clustered=True), "few clusters"),
+    "survey weights with strata": (survey, None),
+    "very unequal clusters": (unequal_clusters, None),
+    "the same, x by cluster": (partial(unequal_clusters, between=1), "few clusters"),
+}
