@@ -21,22 +21,32 @@ def dummies(codes: Array, sizes: tuple[int, ...], values: Array) -> sparse.csr_m
 
 
 def tabulate(rows: Rows, layout: Layout) -> tuple:
-    """One pass: D'WD, the cluster sizes, and each level's range of x and of the cluster codes."""
+    """One pass: D'WD, the cluster sizes, and the ranges of each effect and cluster variable.
+
+    A range is [least or negated greatest, tracked column, level]. The columns tracked are x and,
+    for an effect, the codes of the cluster variables.
+    """
     return rows.reduce(partial(_tabulate, layout), _merge)
 
 
 def _tabulate(layout: Layout, block: Block) -> tuple:
     members = tuple(np.bincount(c, minlength=g) for c, g in zip(block.clusters, layout.clusters))
+    ways = block.clusters[: layout.ways.count(1)]
+    tracked = [block.x, *ways.astype(float)]
+    ranges = [_ranges(codes, size, tracked) for codes, size in zip(block.effects, layout.effects)]
+    ranges += [_ranges(codes, size, [block.x]) for codes, size in zip(ways, layout.clusters)]
     if not layout.effects:
-        return None, members, ()
+        return None, members, ranges
     root = dummies(block.effects, layout.effects, np.sqrt(block.weights))
-    tracked = [block.x, *(c.astype(float) for c in block.clusters[: layout.ways.count(1)])]
-    ranges = [np.full((2, len(tracked), size), np.inf) for size in layout.effects]
-    for codes, (low, negated_high) in zip(block.effects, ranges):
-        for i, values in enumerate(tracked):
-            np.minimum.at(low[i], codes, values)
-            np.minimum.at(negated_high[i], codes, -values)
     return root.T.tocsr() @ root, members, ranges
+
+
+def _ranges(codes: Array, size: int, tracked: list[Array]) -> Array:
+    out = np.full((2, len(tracked), size), np.inf)
+    for i, values in enumerate(tracked):
+        np.minimum.at(out[0, i], codes, values)
+        np.minimum.at(out[1, i], codes, -values)
+    return out
 
 
 def _merge(a: tuple, b: tuple) -> tuple:

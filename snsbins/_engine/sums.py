@@ -39,6 +39,10 @@ class Binned:
     bounds: Array
     local: Array
 
+    def select(self, keep: Array) -> Binned:
+        bounds = np.append(0, keep.cumsum())[self.bounds]
+        return Binned(self.block.select(keep), bounds, self.local[:, keep])
+
     def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
         """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
         width, filled = len(self.local), self.counts.nonzero()[0].tolist()

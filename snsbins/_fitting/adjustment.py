@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.rows import Block, MemoryRows
+from .._engine.sums import Sums
 from .._messages import listing
 from .._options.estimation import Options, check_clustered
 from .._reading.study import Group, Study, group_of
@@ -17,7 +18,7 @@ from .._reading.values import Labels
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
-from ..estimation.identification import diagnose
+from ..estimation.identification import diagnose, steps_on_bins
 from ..estimation.partition import NONE, by_cutoffs
 from ..estimation.regression import regress
 from ..estimation.sample import EstimationError, Sample
@@ -64,10 +65,7 @@ def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") 
             "Remove those that determine it."
         )
     if found.of_x:
-        notes.append(
-            f"Dropped {listing(names.controls[i] for i in found.of_x)} from `controls`: the curve "
-            f"is not identified while a function of {x} is held, so it includes that effect."
-        )
+        notes.append(_functions_of(x, names, found.of_x))
     if found.collinear:
         notes.append(
             f"Dropped {listing(names.controls[i] for i in found.collinear)} from `controls`: "
@@ -75,6 +73,22 @@ def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") 
         )
     kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
     return replace(sample, controls=kept, quadratic=found.quadratic)
+
+
+def _functions_of(x: str, names: Names, controls: list[int]) -> str:
+    return (
+        f"Dropped {listing(names.controls[i] for i in controls)} from `controls`: the curve is not "
+        f"identified while a function of {x} is held, so it includes that effect."
+    )
+
+
+def without_steps(
+    sample: Sample, sums: Sums, names: Names, notes: list[str], role: str = "x"
+) -> Sample:
+    """The sample without the controls that bins with these sums absorb."""
+    if steps := steps_on_bins(sample, sums):
+        notes.append(_functions_of(repr(names.label(role)), names, steps))
+    return replace(sample, controls=np.setdiff1d(sample.controls, steps).astype(int))
 
 
 def _residualized(study: Study, group: Group) -> Group:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,14 @@ from .._reading.axis import Axis
 from .._reading.study import Group
 from .._reading.table import encode_edges
 from .._typing import Array
+from ..estimation.information import spanning_clusters
 from ..estimation.partition import Partition, by_count, by_edges, by_value
-from ..estimation.sample import EstimationError, Spread
+from ..estimation.sample import EstimationError, Sample, Spread
 from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 
 MIN_ROWS = 20  # for a selector
 MIN_CLUSTERS = 5  # for a variance
 FEW_VALUES, ROWS_PER_VALUE = 20, 3  # x is discrete
-STRAY = 10  # times the range of the other values
 
 
 def tradeoff(group: Group, target: Target, method: str) -> Tradeoff:
@@ -98,40 +97,14 @@ def choose_bins(
     return by_count(rows, x, count, target.uniform, cutoffs, fewest)
 
 
-def other_bins(group: Group, target: Target, count: int, fewest: int) -> Iterator[Partition]:
-    """What to try where `count` automatic bins give no curve: its neighbours, then ever fewer.
-
-    An edge can happen to split the fixed effects in two, and a neighbouring count seldom does.
-    """
-    sample, least = group.sample, 1 if target.degree else 2
-    fewer = (int(count * 0.7**step) for step in range(1, 21))
-    for other in dict.fromkeys([count + 1, count - 1, count + 2, count - 2, *fewer, least]):
-        if other >= least:
-            cutoffs = np.array(target.cutoffs)
-            yield by_count(sample.rows, sample.x, other, target.uniform, cutoffs, fewest)
-
-
-def halved(group: Group, partition: Partition, options: Options, target: Target) -> Partition:
+def halved(sample: Sample, partition: Partition, options: Options, target: Target) -> Partition:
     """Half as many bins of the same kind, for the smooth band."""
-    rows, x, cutoffs = group.sample.rows, group.sample.x, np.array(target.cutoffs)
+    rows, x, cutoffs = sample.rows, sample.x, np.array(target.cutoffs)
     if options.edges:
         edges = np.append(partition.edges[:-1:2], partition.edges[-1])
         return by_edges(rows, x, edges, cutoffs, options.min_count)
-    return by_count(rows, x, -(-len(partition) // 2), target.uniform, cutoffs, options.min_count)
-
-
-def stray_values(x: Spread, partition: Partition) -> Array:
-    """The outermost values of x that lie far beyond all the rest, yet share a bin with them."""
-    ends = x.extremes
-    gaps = np.diff(ends)
-    gaps[4:5] *= len(ends) < 10  # the gap between the least and the greatest few holds the rest
-    if len(gaps) < 2:
-        return ends[:0]
-    j = gaps.argmax()
-    below, above = ends[: j + 1], ends[j + 1 :]
-    strays, rest = (above, below) if x.mean < ends[j] + gaps[j] / 2 else (below, above)
-    shared = np.ptp(partition.locate(ends[j : j + 2])) == 0
-    return strays if shared and gaps[j] > STRAY * np.ptp(rest) > 0 else ends[:0]
+    half = by_count(rows, x, -(-len(partition) // 2), target.uniform, cutoffs, options.min_count)
+    return spanning_clusters(sample, half, cutoffs)
 
 
 def few_values(partition: Partition) -> bool:

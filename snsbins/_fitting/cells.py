@@ -19,9 +19,9 @@ from .._reading.study import study_of
 from .._reading.table import Names, read_table
 from ..estimation.basis import spline
 from ..estimation.partition import NONE, by_value
-from ..estimation.regression import regress
+from ..estimation.regression import cross_products, regress
 from ..estimation.sample import EstimationError
-from .adjustment import identified
+from .adjustment import identified, without_steps
 from .binning import choose_bins, target_of
 from .holding import check_held, hold
 
@@ -88,19 +88,23 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
     study = study_of(replace(table, x=cell), terms, None)
     (group,) = study.groups
     sample, summary = replace(group.sample, controls=kept), group.summary
-    assert sample.x.values is not None
+    cells = sample.x.values
+    assert cells is not None
     partition = by_value(sample.rows, sample.x, NONE)
     (at,) = hold(study, axes[0].at)
     check_held(study, group, at)
-    curve = regress(sample, spline(partition, 0, 0), at=at).curve
-    means = curve(sample.x.values, np.arange(len(partition)))
+    basis = spline(partition, 0, 0)
+    sums = cross_products(sample, basis)
+    sample = without_steps(sample, sums, table.names, notes)
+    curve = regress(sample, basis, sums, at).curve
+    means = curve(cells, np.arange(len(partition)))
     if np.isnan(means).all():
         raise EstimationError(
             "The cell means are not identified: the controls and fixed effects leave no way to "
             "compare some cells with the rest. Use fewer `bins`, or fewer controls and effects."
         )
     counts, z = np.zeros(size, dtype=int), np.full(size, np.nan)
-    filled = sample.x.values.astype(int)
+    filled = cells.astype(int)
     counts[filled], z[filled] = partition.counts, summary.outcome(means)
     if counts.max() < least:
         raise ValueError(f"No cell has {plural(least, 'row')}. Lower `bins` or `min_count`.")

@@ -16,8 +16,10 @@ from ..estimation.comparison import equality_test, gap_variance, influence, leve
 from ..estimation.inference import Inference, infer
 from ..estimation.regression import Fit, regress
 from ..estimation.sample import EstimationError
-from .estimate import Estimate, effects_apart, inference_shape, too_few
+from .estimate import Estimate, effects_apart
+from .fits import too_few
 from .testing import require_joint
+from .uncertainty import inference_shape
 
 
 @dataclass(frozen=True)

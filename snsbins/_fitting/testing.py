@@ -16,7 +16,8 @@ from ..estimation.inference import infer
 from ..estimation.regression import MEANS, Curve, Fit, regress
 from ..estimation.sample import EstimationError
 from .binning import choose_bins, target_of
-from .estimate import Estimate, fit_form, too_few
+from .estimate import Estimate
+from .fits import fit_form, too_few
 
 # Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
 # and the degree of the null fit.

@@ -69,7 +69,7 @@ def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Grou
     factors = [*table.effects, *table.clusters]
     block = build_block(table, rows, order, summary, [labels.codes for labels in factors])
     layout = layout_of(table.names, [labels.levels for labels in factors])
-    sample = describe(MemoryRows(block), summary.spread, layout)
+    sample = describe(MemoryRows(block), summary.spread, layout, summary.binary)
     return Group(key, sample, summary, dropped)
 
 

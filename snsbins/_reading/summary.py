@@ -28,6 +28,7 @@ class Summary:
     variance: float  # of x
     values: Array | None  # of x, if few
     extremes: Array  # the least and the greatest few values of x
+    zero_one: bool  # whether the outcome takes no other value
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -45,6 +46,7 @@ class Summary:
             within + share * (1 - share) * gap[0] ** 2,
             values if values is not None and len(values) <= MAX_BINS else None,
             _extremes(np.union1d(self.extremes, other.extremes)),
+            self.zero_one and other.zero_one,
         )
 
     @cached_property
@@ -63,6 +65,11 @@ class Summary:
     def outcome(self, standardized: Array) -> Array:
         """Values of y in the user's units."""
         return standardized * self.scale[-1] + self.centre[-1]
+
+    @property
+    def binary(self) -> tuple[float, float] | None:
+        zero, one = (np.array([0, 1]) - self.centre[-1]) / self.scale[-1]
+        return (zero, one) if self.zero_one else None
 
     @property
     def spread(self) -> Spread:
@@ -113,7 +120,8 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     if np.count_nonzero(changes) < MAX_BINS:
         values = sorted_x[np.append(True, changes)]
     variance = mean((_take(table.x, rows) - means[0]) ** 2)
-    return Summary(n, weight, low, high, means, variance, values, _extremes(sorted_x))
+    zero_one = {low[-1], high[-1]} <= {0, 1} and not (_take(table.z[-1], rows) % 1).any()
+    return Summary(n, weight, low, high, means, variance, values, _extremes(sorted_x), zero_one)
 
 
 def sort_rows(table: Table, rows: Array | None) -> Order:

@@ -9,11 +9,20 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from .._fitting.binning import MIN_ROWS
 from .._fitting.estimate import Estimate, effects_apart
+from .._fitting.settling import Choice
 from .._messages import plural, show
 
-METHODS = {"dpi": "direct plug-in", "rot": "rule of thumb"}
+CHOICES: dict[Choice, str] = {
+    "dpi": "chosen to minimize the IMSE (direct plug-in)",
+    "rot": "chosen to minimize the IMSE (rule of thumb)",
+    "given": "a fixed number",
+    "rows": "as there are too few rows to choose",
+    "clusters": "pooled so that each spans several clusters",
+    "movers": "as few levels of a fixed effect move between them",
+    "identified": "the nearest number to the automatic one that identifies the curve",
+    "bends": "as many as for the curve itself, since fewer would miss how it bends",
+}
 
 
 def _words(items: Iterable[object]) -> str:
@@ -42,13 +51,7 @@ def _bins(estimate: Estimate) -> str:
     count = plural(
         len(partition), "quantile bin" if options.binning == "quantile" else "equal-width bin"
     )
-    if not options.automatic:
-        return f"{count}, a fixed number"
-    if estimate.group.sample.x.n < MIN_ROWS:
-        return f"{count}, as there are too few rows to choose"
-    if estimate.moved:
-        return f"{count}, the nearest number to the automatic one that identifies the curve"
-    return f"{count}, chosen to minimize the IMSE ({METHODS[options.bins]})"
+    return f"{count}, {CHOICES[estimate.choice]}"
 
 
 def _controls(estimate: Estimate) -> str:

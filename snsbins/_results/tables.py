@@ -95,7 +95,7 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
     options = estimate.options
     if estimate.inference is None or options.ci in ("band", "smooth"):
         return None
-    known = estimate.inference.curve.known(estimate.x, estimate.bins, options.deriv)
+    known = estimate.inference.covers(estimate.x, estimate.bins, options.deriv)
     x, bins = estimate.x[known], estimate.bins[known]
     return _limits(estimate, x, bins, normal_critical_value(options.level))
 
@@ -117,14 +117,18 @@ def _limits(
     estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
 ) -> pd.DataFrame:
     assert estimate.inference is not None
-    found = estimate.inference.at(x, bins, estimate.options.deriv)
-    lower, upper = found.limits(critical)
+    value, se, lower, upper = estimate.inference.limits(x, bins, estimate.options.deriv, critical)
+    value, lower, upper = in_units(estimate, np.array([value, lower, upper]))
+    if estimate.inference.binary and not estimate.options.deriv:
+        value, lower, upper = (
+            np.round([value, lower, upper], 14) + 0.0
+        )  # exactly 0 and 1 at the ends
     columns = {
         "x": estimate.study.axis.decode(x),
-        "y": in_units(estimate, found.value),
-        "se": np.sqrt(found.variance) * estimate.group.summary.scale[-1],
-        "lower": in_units(estimate, lower),
-        "upper": in_units(estimate, upper),
+        "y": value,
+        "se": se * estimate.group.summary.scale[-1],
+        "lower": lower,
+        "upper": upper,
         **more,
     }
     return pd.DataFrame(columns)

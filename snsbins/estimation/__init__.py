@@ -8,10 +8,14 @@ partition       the bins
 basis           splines and polynomials on the bins
 regression      the one least-squares path
 identification  controls and effects that leave no curve to estimate
+information     clusters and movers, where those and not rows carry the curve
 covariance      sandwich variances
-selection       the number of bins
+selection       the number of bins; `adequacy` checks it for a derivative
 inference       intervals and the uniform band
 estimates       limits and scores from an estimate's moments
-hypotheses      tests of shape and of equal curves
+proportions     limits for a 0/1 outcome
+hypotheses      the paper's tests of shape
+contrasts       tests of shape by contrasts of bin means
+comparison      the test of equal curves
 calibration     finite-sample corrections, from the sums in `profile`
 """

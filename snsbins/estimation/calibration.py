@@ -18,6 +18,7 @@ from .._engine.linear import ratio
 from .._typing import Array
 from .estimates import Estimates
 from .profile import REACH, Profile
+from .proportions import effective_trials
 from .regression import Fit
 
 BORROWED = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
@@ -35,6 +36,8 @@ class Calibration:
     power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
     level: float  # the variance of the mean of y, where clustering cannot see it
+    shocks: bool  # whether clusters may have their own, which no fixed effect absorbs
+    binary: tuple[float, float] | None
 
     @classmethod
     def of(cls, fit: Fit, vce: str, profile: Profile) -> Calibration:
@@ -50,18 +53,22 @@ class Calibration:
             power={"HC2": 1, "HC3": 0}.get(vce, 2),
             most_df=units - 1 if clustered else max(fit.spare, 1),
             level=unseen_level(fit, profile),
+            shocks=not sample.nested,
+            binary=sample.binary,
         )
 
     def correct(self, plain: Estimates, x: Array, bins: Array, deriv: int) -> Estimates:
         """The last points are the bins' centres, which only set the model's scale."""
         profile, asked = self.profile, len(x) - len(self.variances)
+        centres = slice(asked, None)
         a, scale = profile.influence(x, bins, deriv)  # a_i / w_i: [point, near, cell]
         (w1, w2, w3), near = profile.weights.take(bins, axis=1), profile.near[bins]
         shares = _over_cells(a**2, w1)  # the sums of s_i: [point, near]
         total = shares.sum(axis=1)
         together = shared_clusters(profile, ratio(shares, w1.sum(axis=2), 0), bins, deriv)
 
-        count = effective_count(total, _over_cells(a**2 * a**2, w2).sum(axis=1) + together)
+        alone = _over_cells(a**2 * a**2, w2).sum(axis=1)
+        count = effective_count(total, alone + together)
         leverage = ratio(_over_cells(a**2, profile.leverages[bins]).sum(axis=1), total, 0)
         leverage += ratio(together, total**2, 0)
         own = jackknife(plain.variance / self.charged, leverage, self.power)
@@ -69,11 +76,17 @@ class Calibration:
         second = (_over_cells(a**2, w2) * self.variances[near]).sum(axis=1)
         third = (_over_cells(a**2 * a, w3) * self.third_moments[near]).sum(axis=1)
         modelled = second * scale**2
-        modelled *= design_effect(own[asked:], modelled[asked:])
+        modelled *= design_effect(own, modelled, ratio(together, alone, 0) * self.shocks, centres)
         variance, df = moderated(own, count, modelled, bool(profile.pairs))
         variance = np.maximum(variance, plain.variance) + (self.level if deriv == 0 else 0)
         slope = variance_slope(scale * ratio(third, second, 0), variance)
-        found = plain.value, plain.variance, variance, np.minimum(df, self.most_df), slope
+        trials = plain.trials
+        if self.binary and deriv == 0:
+            span = self.binary[1] - self.binary[0]
+            share = ((plain.value - self.binary[0]) / span).clip(0, 1)
+            unit = _over_cells(a**2, w2).sum(axis=1) * scale**2
+            trials = effective_trials(share, unit, (own + self.level) / span**2, count, centres)
+        found = plain.value, plain.variance, variance, np.minimum(df, self.most_df), slope, trials
         return Estimates(*(array[:asked] for array in found))
 
 
@@ -105,10 +118,18 @@ def jackknife(sandwich: Array, leverage: Array, power: int) -> Array:
     return sandwich / (1 - leverage.clip(0, 0.5)) ** power
 
 
-def design_effect(own: Array, modelled: Array) -> float:
-    """What clusters, controls and effects multiply the variance by: the median over bins."""
-    ratios = ratio(own, modelled, 0)
-    return float(np.median(ratios[ratios > 0])) if ratios.any() else 1.0
+def design_effect(own: Array, modelled: Array, mates: Array, centres: slice) -> Array:
+    """What clusters, controls and effects multiply the variance by: the median over bins.
+
+    Any excess over one is taken as rho times the `mates`, the other rows of a row's cluster that
+    carry the estimate with it (Moulton, 1986). So it is greater where a large cluster dominates.
+    """
+    ratios = ratio(own, modelled, 0)[centres]
+    if not ratios.any():
+        return np.ones(len(own))
+    typical = np.median(ratios[ratios > 0])
+    rho = np.median(ratio(ratios - 1, mates[centres], 0)[ratios > 0])
+    return np.maximum(typical, 1 + rho * mates) if rho > 0 else np.full(len(own), typical)
 
 
 def moderated(own: Array, count: Array, modelled: Array, clustered: bool) -> tuple[Array, Array]:

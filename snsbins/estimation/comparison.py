@@ -17,7 +17,7 @@ from .covariance import cluster_factors, cluster_scores
 from .estimates import Estimates
 from .hypotheses import verdict
 from .inference import Inference, known_grid
-from .regression import Curve, Fit
+from .regression import Fit
 from .sample import EstimationError
 
 
@@ -86,9 +86,9 @@ def equality_test(
     cov[:k, :k] += gap[0]
 
     x = np.union1d(*(known_grid(side.curve, deriv, 6).x for side in pair))
-    x = x[np.logical_and(*(_covers(side.curve, x, deriv) for side in pair))]
+    x = x[np.logical_and(*(_covers(side, x, deriv) for side in pair))]
     if len(x) == 0:
-        raise EstimationError("the curves have no values of x in common")
+        raise EstimationError("the curves have no values of x in common, or too few clusters there")
     bins = [side.curve.basis.partition.locate(x) for side in pair]
     a, b = (side.curve.basis.design(x, j, deriv) for side, j in zip(pair, bins))
     design = Design(np.hstack([a.values, -b.values]), np.hstack([a.index, k + b.index]))
@@ -106,8 +106,8 @@ def equality_test(
     return verdict(estimates, expected, np.abs(design.values).max(), draws, 0)
 
 
-def _covers(curve: Curve, x: Array, deriv: int) -> Array:
-    partition = curve.basis.partition
+def _covers(side: Inference, x: Array, deriv: int) -> Array:
+    partition = side.curve.basis.partition
     bins = partition.locate(x)
     within = (partition.left[bins] <= x) & (x <= partition.right[bins])
-    return within & curve.known(x, bins, deriv)
+    return within & side.covers(x, bins, deriv)

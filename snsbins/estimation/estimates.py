@@ -27,12 +27,18 @@ class Estimates:
     adjusted: Array  # the variance to use
     df: Array
     slope: Array  # how the variance changes with the true value
+    trials: Array  # for the mean of a 0/1 outcome, the effective number; otherwise NaN
 
-    def limits(self, critical: float) -> tuple[Array, Array]:
-        """The two roots in m, at the level of the normal quantile `critical`."""
+    def student(self, critical: float) -> Array:
+        """Student's quantile at the level of the normal one."""
         t = np.full(len(self.df), critical)
         finite = np.isfinite(self.df)
         t[finite] = -special.stdtrit(self.df[finite], special.ndtr(-critical))
+        return t
+
+    def limits(self, critical: float) -> tuple[Array, Array]:
+        """The two roots in m, at the level of the normal quantile `critical`."""
+        t = self.student(critical)
         shift = t**2 * self.slope / 2
         half = np.sqrt(t**2 * self.adjusted + shift**2)
         least = t * np.sqrt(SHORTEST * self.adjusted)
@@ -59,4 +65,4 @@ class Estimates:
         adjusted = np.maximum(variance + total - own, variance)
         df = ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
         slope = ratio(power(3) @ (self.slope * self.adjusted), total, 0)
-        return Estimates(rows @ self.value, variance, adjusted, df, slope)
+        return Estimates(rows @ self.value, variance, adjusted, df, slope, df * np.nan)

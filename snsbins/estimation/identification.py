@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.linear import ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Sums, totals
 from .._typing import Array
 from .basis import Basis, parametric, spline
-from .partition import NONE, by_count, by_cutoffs
+from .partition import NONE, by_count, by_cutoffs, by_edges
 from .regression import block_products, partial_out
 from .sample import Sample
 
@@ -34,7 +35,11 @@ def diagnose(sample: Sample) -> Diagnosis:
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
     whole = by_cutoffs(sample.rows.rough, x, NONE)
-    bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE)
+    if x.tied_values is None:
+        bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE)
+    else:  # a cubic fits anything on a few values, however many rows share them
+        parts = np.array_split(x.tied_values, min(max(len(x.tied_values) // 10, 1), 32))
+        bins = by_edges(sample.rows.rough, x, np.array([x.low, *(p[-1] for p in parts)]), NONE)
     cubics = spline(bins, 0, 0, width=4)  # only its local columns are used
     collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // ENOUGH + 1)
     sums, local = sample.rows.reduce(collect)
@@ -54,6 +59,14 @@ def diagnose(sample: Sample) -> Diagnosis:
             gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
     x_varies = x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1]
     return Diagnosis(collinear, of_x, kept, x_varies, Sums(*sums))
+
+
+def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:
+    """The controls in use that are constant within every bin."""
+    weight = sums.local[:, 0, :1]
+    squares = sums.square.diagonal()
+    within = squares - ratio(sums.mixed[:, 0] ** 2, weight, 0).sum(axis=0)
+    return [int(i) for i in sample.controls if within[i] <= REDUNDANT * squares[i]]
 
 
 def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:

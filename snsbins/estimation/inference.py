@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from .basis import Basis
 from .calibration import Calibration
 from .covariance import covariance
 from .estimates import Estimates
+from .information import clusters_by_bin
 from .partition import MIN_HEAP, Partition
 from .profile import collector, profile
+from .proportions import beyond_range, wilson, with_neighbours
 from .regression import Curve, Fit
 
 
@@ -75,19 +77,44 @@ class Inference:
     cov: Array
     calibration: Calibration | None = None
     df: float = np.inf  # without a calibration
-    crowded: Array | None = None  # [2, bin]: the range of x in which each bin's rows crowd
+    trusted: Array | None = None  # [least or greatest, bin]: the x at which to give limits
+
+    @property
+    def binary(self) -> tuple[float, float] | None:
+        """The range of a 0/1 outcome, if the limits keep to it."""
+        return self.calibration.binary if self.calibration else None
+
+    def covers(self, x: Array, bins: Array, deriv: int) -> Array:
+        """At which of these points there are limits."""
+        low, high = (-np.inf, np.inf) if self.trusted is None else self.trusted[:, bins]
+        return self.curve.known(x, bins, deriv) & (low <= x) & (x <= high)
 
     def grid(self, deriv: int, steps: int | Array) -> Grid:
         """Where the band is evaluated."""
         points = known_grid(self.curve, deriv, steps)
-        if self.crowded is None:
-            return points
-        low, high = self.crowded[:, points.bins]
-        keep = (low <= points.x) & (points.x <= high)
+        if self.trusted is not None:
+            points = points.where(np.less_equal(*self.trusted[:, points.bins]))
+        keep = self.covers(points.x, points.bins, deriv)
         return Grid(points.x[keep], points.bins[keep], points.piece[keep])
 
+    def limits(self, x: Array, bins: Array, deriv: int, critical: float) -> list[Array]:
+        """The estimate, its standard error, and the lower and upper limits."""
+        found = self.at(x, bins, deriv)
+        value, se = found.value, np.sqrt(found.variance)
+        if self.calibration is None or self.binary is None or deriv:
+            return [value, se, *found.limits(critical)]
+        zero, span = self.binary[0], self.binary[1] - self.binary[0]
+        share = ((value - zero) / span).clip(0, 1)
+        t = found.student(critical) if self.calibration.profile.pairs else np.full(len(x), critical)
+        limits = np.array(wilson(share, found.trials, t))
+        if self.curve.basis.degree:
+            sloped = ~self.curve.basis.partition.points[bins]
+            usual = (np.array(found.limits(critical)) - zero) / span
+            limits = np.where(sloped, with_neighbours(limits, usual, found.trials), limits)
+        return [zero + span * share, se, *(zero + span * limits)]
+
     def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        if self.calibration is not None and self.cov.any():
+        if self.calibration is not None and (self.cov.any() or self.binary):
             # The calibration also looks at every bin's centre, which goes last.
             centre = self.curve.basis.centre
             x, bins = np.append(x, centre), np.append(bins, np.arange(len(centre)))
@@ -98,7 +125,7 @@ class Inference:
         design = self.curve.basis.design(x, bins, deriv)
         variance = design.variances(self.cov)
         df, flat = np.full(len(x), float(self.df)), np.zeros(len(x))
-        return Estimates(self.curve.values(design), variance, variance, df, flat)
+        return Estimates(self.curve.values(design), variance, variance, df, flat, flat * np.nan)
 
     def process(self, deriv: int) -> Design:
         """The design on a grid fine enough for the supremum of the standardized curve."""
@@ -107,31 +134,44 @@ class Inference:
         return basis.design(points.x, points.bins, deriv)
 
     def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
-        return Process.of(self.process(deriv), self.cov).critical_value(simulation, level)
+        cov = self.cov
+        if self.binary:  # where there are no events there is no variance, and yet a limit
+            cov = cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
+        return Process.of(self.process(deriv), cov).critical_value(simulation, level)
 
 
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
     """One pass over the residuals."""
+    trusted = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _crowded(fit))
     if not small_sample or vce == "const":
         df = fit.spare if small_sample else np.inf
-        return Inference(fit.curve, covariance(fit, vce)[0], None, df, _crowded(fit))
+        return Inference(fit.curve, covariance(fit, vce)[0], None, df, trusted)
     cov, sums = covariance(fit, vce, collector(fit))
-    return Inference(
-        fit.curve, cov, Calibration.of(fit, vce, profile(fit, sums)), crowded=_crowded(fit)
-    )
+    calibration = Calibration.of(fit, vce, profile(fit, sums))
+    if beyond_range(fit, cov):
+        calibration = replace(calibration, binary=None)
+    return Inference(fit.curve, cov, calibration, trusted=trusted)
 
 
-def _crowded(fit: Fit) -> Array | None:
+def within_few_clusters(fit: Fit) -> Array:
+    """The bins whose fit has so few clusters that it runs through them, leaving no residual."""
+    basis = fit.curve.basis
+    partition, filled = basis.partition, basis.partition.counts > 0
+    thin = filled & (clusters_by_bin(fit.sample, partition) < 3)
+    leaning = np.append(False, partition.joined) | np.append(partition.joined, False)
+    return thin & ~(leaning & (basis.smooth > 0) & (2 * thin.sum() < filled.sum()))
+
+
+def _crowded(fit: Fit) -> Array:
     """Among heaps, a bin's fit says little about the stray rows beside its crowd.
 
     So the band keeps within two standard deviations of each bin's mean of x, but for the two ends.
     """
     basis, local = fit.curve.basis, fit.sums.local
     partition = basis.partition
-    if np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP)) < 1 + (
-        partition.values is None
-    ):
-        return None
+    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP))
+    if heaps < (2 if partition.values is None else 1):
+        return np.array([[-np.inf], [np.inf]])
     weight = np.where(partition.counts > 0, local[:, 0, 0], 1)
     mean = local[:, 0, 1] / weight
     reach = 2 * np.sqrt((local[:, 1, 1] / weight - mean**2).clip(0)) + 1e-9

@@ -190,19 +190,25 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
 
 
 def _pooled(cuts: Array, n: int, fewest: float, fixed: Array | None = None) -> Array:
-    """Which cuts remain once the thinnest bin has joined its smaller neighbour, again and again.
+    """Which cuts remain when bins are pooled by rows. `cuts` count the rows below each, of n."""
+    below = np.concatenate([[0], cuts, [n]])
+    return pooled(below, below, fewest, np.zeros(len(cuts), bool) if fixed is None else fixed)
 
-    `cuts` count the rows below each inner edge, of n in all. No bin crosses a `fixed` one.
+
+def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
+    """Which inner edges remain once the thinnest bin has joined its smaller neighbour, repeatedly.
+
+    Below each edge so many rows or clusters have `begun`, and so many `ended`. `fixed` edges stay.
     """
-    bounds, places = np.concatenate([[0], cuts, [n]]), np.arange(-1, len(cuts) + 1)
-    walls = np.concatenate([[True], np.zeros(len(cuts), bool) if fixed is None else fixed, [True]])
+    edges, walls = np.arange(len(begun)), np.concatenate([[True], fixed, [True]])
     while True:
-        counts = np.where(walls[:-1] & walls[1:], np.inf, np.diff(bounds))
+        counts = begun[edges[1:]] - ended[edges[:-1]]
+        counts = np.where(walls[:-1] & walls[1:], np.inf, counts)
         j = counts.argmin()
         if counts[j] >= fewest:
-            return places[1:-1]
+            return edges[1:-1] - 1
         gone = j + 1 if walls[j] or (not walls[j + 1] and counts[j + 1] < counts[j - 1]) else j
-        bounds, places, walls = (np.delete(array, gone) for array in (bounds, places, walls))
+        edges, walls = np.delete(edges, gone), np.delete(walls, gone)
 
 
 def _partition(

@@ -2,7 +2,8 @@
 
 The fit at x is the sum of a_i(x) y_i over rows, with a_i(x) = b(x)' Q^-1 b(x_i) w_i for the basis
 b and its Gram matrix Q. Rows are grouped into a few cells a bin, in each of which a_i / w_i is
-taken as constant, and a_i is taken as zero beyond a few bins from x.
+taken as constant, and a_i is taken as zero beyond a few bins from x, and for the rows that a fixed
+effect absorbs.
 
 Axes: `bin`; `near`, the 2 REACH + 1 bins around one; `cell`; `local`, a bin's local columns.
 """
@@ -20,6 +21,7 @@ from .._engine.rows import Layout
 from .._engine.sums import Binned, totals
 from .._typing import Array
 from .basis import Basis
+from .information import Movers, movers
 from .regression import Fit
 
 CELLS = 12  # per bin
@@ -35,6 +37,7 @@ class Profile:
     weights: Array  # [3, bin, near, cell]: the sums of w, w^2 and w^3
     leverages: Array  # [bin, near, cell]: the sums of w * leverage
     pairs: list[Array]  # by cluster variable, [bin, near, near]: sums of w_i w_k within clusters
+    clusters: Array  # [bin]: their effective number, (sum of W_g)^2 / (sum of W_g^2)
     counts: Array  # [bin]
     residuals: Array  # [3, bin]: the sums of e^2, e^3 and e^6
     meat: float  # the sum of (w e)^2
@@ -52,7 +55,18 @@ def collector(fit: Fit) -> partial:
     partition = fit.curve.basis.partition
     steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
-    return partial(_cell_sums, limits, fit.sample.layout)
+    return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition))
+
+
+def _sums(limits: Array, layout: Layout, moving: Movers | None, binned: Binned, e: Array) -> tuple:
+    """Over the movers' rows, but for the meat."""
+    block, gram = binned.block, None
+    meat = float(np.square(block.weigh(e)).sum())
+    if moving:
+        keep = moving.moves[block.effects[moving.effect]]
+        binned, e = binned.select(keep), e[keep]
+        gram = binned.products(binned.block.z[:0], binned.block.w)[0]
+    return *_cell_sums(limits, layout, binned, e), gram, meat
 
 
 def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
@@ -65,10 +79,10 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
     e3 = e2 * e
     sums = [counts, total(binned.local[1]), total(e2), total(e3), total(e3 * e3)]
     if block.w is None:
-        sums += [counts, counts, counts, sums[2]]
+        sums += [counts, counts, counts]
     else:
         w2 = block.w**2
-        sums += [total(block.w), total(w2), total(w2 * block.w), total(w2 * e2)]
+        sums += [total(block.w), total(w2), total(w2 * block.w)]
     members = [
         binned.by_bin(block.weights[None]) @ dummies(codes[None], (size,), np.ones(len(e)))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
@@ -77,14 +91,14 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
 
 
 def profile(fit: Fit, sums: tuple) -> Profile:
-    (counts, offsets, e2, e3, e6, w1, w2, w3, meat), members = sums  # each [bin, cell]
+    (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments, meat = sums  # each [bin, cell]
     basis, n_bins = fit.curve.basis, len(counts)
     bins = np.arange(n_bins)
     near = bins[:, None] + np.arange(-REACH, REACH + 1)
     inside = (near >= 0) & (near < n_bins)
     near = near.clip(0, n_bins - 1)
 
-    gram = basis.gram(fit.sums.local)
+    gram = basis.gram(fit.sums.local if moments is None else moments)
     inverse = invert(gram, gram.diagonal())[0]
     position = basis.centre[:, None] + basis.scale[:, None] * ratio(offsets, counts, 0)
     cells = basis.design(position.ravel(), bins.repeat(CELLS)).values.reshape(n_bins, CELLS, -1)
@@ -94,9 +108,11 @@ def profile(fit: Fit, sums: tuple) -> Profile:
     hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
     *weights, leverages = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
 
-    pairs = []
+    pairs, clusters = [], np.full(n_bins, np.inf)
     for table in members:  # [bin, cluster]
-        both = (table @ table.T).toarray() - np.diag(w2.sum(axis=1))
+        both = (table @ table.T).toarray()
+        clusters = np.minimum(clusters, ratio(w1.sum(axis=1) ** 2, both.diagonal(), np.inf))
+        both -= np.diag(w2.sum(axis=1))
         pairs.append(both[near[:, :, None], near[:, None]])
     residuals = np.array([e2, e3, e6]).sum(axis=2)
     return Profile(
@@ -107,7 +123,8 @@ def profile(fit: Fit, sums: tuple) -> Profile:
         np.array(weights),
         leverages,
         pairs,
+        clusters,
         counts.sum(axis=1),
         residuals,
-        meat.sum(),
+        meat,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,11 +41,15 @@ class Sample:
     x: Spread
     layout: Layout
     controls: Array  # which controls are in use
-    absorber: Absorber | None
-    absorbed: int  # parameters to charge for the constant and the fixed effects
-    nested: bool  # whether some fixed effect lies within clusters
-    stacked: tuple[int, ...]  # fixed effects whose levels do not overlap in x
-    cluster_counts: tuple[int, ...]  # clusters present, by term
+    binary: tuple[float, float] | None  # for a 0/1 outcome, those two values once standardized
+    absorber: Absorber | None = None
+    absorbed: int = 1  # parameters to charge for the constant and the fixed effects
+    nested: bool = False  # whether some fixed effect lies within clusters
+    stacked: tuple[int, ...] = ()  # fixed effects whose levels do not overlap in x
+    cluster_counts: tuple[int, ...] = ()  # clusters present, by term
+    # [least or greatest, level]: x, for each effect and each cluster variable. Infinite if absent.
+    effect_ranges: tuple[Array, ...] = ()
+    cluster_ranges: tuple[Array, ...] = ()
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
 
@@ -55,20 +59,24 @@ class Sample:
         return min(self.cluster_counts, default=self.x.n)
 
 
-def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
+def describe(rows: Rows, x: Spread, layout: Layout, binary: tuple[float, float] | None) -> Sample:
     """Tabulate the fixed effects and clusters, in one pass if there are any."""
-    controls = np.arange(layout.n_controls)
+    sample = Sample(rows, x, layout, np.arange(layout.n_controls), binary)
     if not layout.effects and not layout.clusters:
-        return Sample(rows, x, layout, controls, None, 1, False, (), ())
+        return sample
     cross, members, ranges = tabulate(rows, layout)
+    of_x, split = tuple(found[:, 0] * [[1], [-1]] for found in ranges), len(layout.effects)
     counts = tuple(int(np.count_nonzero(m)) for m in members)
+    sample = replace(
+        sample, cluster_counts=counts, effect_ranges=of_x[:split], cluster_ranges=of_x[split:]
+    )
     if not layout.effects:
-        return Sample(rows, x, layout, controls, None, 1, False, (), counts)
+        return sample
 
     effect = np.repeat(np.arange(len(layout.effects)), layout.effects)
     present = cross.diagonal() > 0
     nested, stacked = [], []
-    for f, (low, negated_high) in enumerate(ranges):
+    for f, (low, negated_high) in enumerate(ranges[:split]):
         low, high = low[:, present[effect == f]], -negated_high[:, present[effect == f]]
         nested.append(bool((low[1:] == high[1:]).all(axis=1).any()))
         order = np.argsort(low[0])
@@ -80,6 +88,6 @@ def describe(rows: Rows, x: Spread, layout: Layout) -> Sample:
         # As in fixest and reghdfe: the cluster sums already pay for effects within clusters.
         charged = present & ~np.array(nested)[effect]
         absorbed = rank(cross, effect, charged) if charged.any() else 1
-    return Sample(
-        rows, x, layout, controls, absorber, absorbed, any(nested), tuple(stacked), counts
+    return replace(
+        sample, absorber=absorber, absorbed=absorbed, nested=any(nested), stacked=tuple(stacked)
     )

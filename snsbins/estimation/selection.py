@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from math import ceil, comb, factorial, perm
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -47,6 +48,7 @@ class Tradeoff:
     target: Target
     bias: float
     variance: float
+    method: Literal["rot", "dpi"]
 
     def imse(self, counts: Array) -> Array:
         q, v = self.target.order, self.target.deriv
@@ -88,7 +90,7 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
         noise = noise if noise > 0 else fallback
     variance = max(_variance_constant(p, v) * noise / weight, NOISELESS)
     unit = span ** (-2.0 * v)
-    return Tradeoff(target, max(bias, variance) * unit, variance / sample.units * unit)
+    return Tradeoff(target, max(bias, variance) * unit, variance / sample.units * unit, "rot")
 
 
 def _density(x: Spread, target: Target, points: Array, power: int) -> Array:
@@ -170,7 +172,8 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     variance = spread / fit.columns.weight
     if not variance > 0:
         return None
-    return Tradeoff(target, bias * pilot ** (2.0 * target.order), variance / pilot ** (1.0 + 2 * v))
+    bias, variance = bias * pilot ** (2.0 * target.order), variance / pilot ** (1.0 + 2 * v)
+    return Tradeoff(target, bias, variance, "dpi")
 
 
 @cache

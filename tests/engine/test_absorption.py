@@ -80,12 +80,11 @@ def test_selector_and_overlay_equal_those_with_dummies_as_controls():
     same_fit(fit(absorb="g", **keywords), fit(controls=dummies, **keywords), 1e-7)
 
 
-def test_effects_average_over_each_levels_own_rows():
-    for level, found in fit(absorb=["f", "g"], hue="h", controls=None).items():
-        rows = DF[DF["h"] == level]
-        close(
-            found.dots["y"], dense.curve(rows, found.edges, found.dots["x"], absorb="fg")[0], 1e-7
-        )
+def test_nested_effects_average_over_each_levels_own_rows():
+    side = DF["f"] % 2
+    for level, found in fit(absorb="f", hue=side, controls=None).items():
+        rows = DF[side == level]
+        close(found.dots["y"], dense.curve(rows, found.edges, found.dots["x"], absorb="f")[0], 1e-7)
 
 
 def chain(firms):

@@ -137,7 +137,7 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
     def group(key: tuple) -> Group:
         summary, sketch = survey.groups[key]
         rows = LazyRows(frame, Coding(key, replace(summary, values=None), survey.levels), sketch)
-        sample = describe(rows, summary.spread, layout_of(names, survey.levels))
+        sample = describe(rows, summary.spread, layout_of(names, survey.levels), summary.binary)
         return Group(key, sample, summary, survey.dropped[key])
 
     groups = together(group, list(survey.groups))

@@ -1,0 +1,59 @@
+"""The regressions behind one curve."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+
+from .._engine.sums import Sums
+from .._options.estimation import Options
+from .._reading.axis import Regressors
+from .._reading.study import Group, Study
+from .._typing import Array
+from ..estimation.basis import parametric, spline
+from ..estimation.partition import Partition, by_cutoffs
+from ..estimation.regression import Fit, Held, bin_means, cross_products, regress
+from ..estimation.sample import Sample
+from .binning import MIN_CLUSTERS, check_range, encode_cutoffs
+
+MIN_SPARE = 5  # residual degrees of freedom for a variance
+
+
+class Splines:
+    """Splines on one partition, all from one pass over the rows."""
+
+    def __init__(self, sample: Sample, partition: Partition, width: int, at: Held) -> None:
+        self.sample, self.partition, self.at = sample, partition, at
+        self._spline = cache(partial(spline, partition, width=width))
+        self.sums: Sums = cross_products(self.sample, self._spline(0, 0))
+        self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
+        self._done: dict[tuple[int, int], Fit] = {}
+
+    def __call__(self, shape: tuple[int, int]) -> Fit:
+        if shape not in self._done:
+            self._done[shape] = regress(self.sample, self._spline(*shape), self.sums, self.at)
+        return self._done[shape]
+
+    def shown(self, shape: tuple[int, int], deriv: int) -> Array:
+        """At which of the dots' x the data determine this fit."""
+        return self(shape).curve.known(self.x, self.bins, deriv)
+
+
+def fit_form(
+    study: Study, group: Group, options: Options, form: object, name: str, at: Held
+) -> Fit:
+    """A polynomial or a user's function, fitted to the rows between each pair of cutoffs."""
+    sample = group.sample
+    if callable(form):
+        form = Regressors(form, study.axis, name)
+        form.check(sample.x.low, sample.x.high)
+    assert isinstance(form, int | Regressors)
+    check_range(sample.x, form if isinstance(form, int) else 1)
+    stretches = by_cutoffs(sample.rows, sample.x, encode_cutoffs(study.axis, options))
+    return regress(sample, parametric(stretches, sample.x, form), at=at)
+
+
+def too_few(fit: Fit) -> str | None:
+    """Why this fit has no variance to speak of, if so."""
+    if fit.sample.cluster_counts and fit.sample.units < MIN_CLUSTERS:
+        return f"too few clusters (under {MIN_CLUSTERS})"
+    return "too few rows for so many coefficients" if fit.spare < MIN_SPARE else None

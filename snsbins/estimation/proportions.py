@@ -1,0 +1,66 @@
+"""Limits for the mean of a 0/1 outcome, whose variance is known from the mean itself."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .._engine.linear import ratio
+from .._typing import Array
+from .regression import Fit, bin_means
+
+EVENTS = 8.0  # the events that the wider estimate of the dispersion counts for
+
+
+def effective_trials(share: Array, unit: Array, own: Array, count: Array, centres: slice) -> Array:
+    """n such that the estimate's variance at a true share p is p (1 - p) / n: Kish (1965).
+
+    `unit` is the sum of a_i^2, which is 1 / n for independent rows without controls, and `own` the
+    sandwich. Their ratio, the dispersion, is taken at each point as far as it has events, then over
+    the bins' `centres`, and failing that as one.
+    """
+    binomial = share * (1 - share)
+    events, seen = count * binomial, count * ratio(own, unit, 0)  # seen: events times dispersion
+    known = ~np.isnan(share[centres])
+    overall = (seen[centres][known].sum() + EVENTS) / (events[centres][known].sum() + EVENTS)
+    return ratio((events + EVENTS) / (seen + EVENTS * overall), unit, 0)
+
+
+def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
+    """The p with (share - p)^2 <= t^2 p (1 - p) / trials: Wilson (1927).
+
+    Under three events its inner limit is too bold, since their count is skewed. There it gives way
+    to Jeffreys's, much as Brown, Cai and DasGupta (2001) advise.
+    """
+
+    def lower(p: Array) -> Array:
+        half = t * np.sqrt(trials * p * (1 - p) + t**2 / 4)
+        plain = ((trials * p + t**2 / 2 - half) / (trials + t**2)).clip(0, p)
+        skewed = special.betaincinv(trials * p + 0.5, trials * (1 - p) + 0.5, special.ndtr(-t))
+        # The one fades into the other, so that a band has no steps.
+        return plain - (plain - skewed).clip(0) * (3 - trials * p).clip(0, 1)
+
+    return lower(share), 1 - lower(1 - share)
+
+
+def with_neighbours(limits: Array, usual: Array, trials: Array) -> Array:
+    """Wilson's `limits`, eased to the `usual` ones within a few events of 0 or 1: [2, point].
+
+    A spline draws on rows with other shares, so its variance does not vanish with the share at x.
+    """
+    near = (3 - trials * [limits[0], 1 - limits[1]]).clip(0, 1)
+    wider = np.array([np.minimum(limits[0], usual[0]), np.maximum(limits[1], usual[1])]).clip(0, 1)
+    return limits + near * (wider - limits)
+
+
+def beyond_range(fit: Fit, cov: Array) -> bool:
+    """Whether the linear controls carry the curve of a 0/1 outcome well outside 0 and 1."""
+    sample, basis = fit.sample, fit.curve.basis
+    if sample.binary is None or not (len(sample.controls) or sample.absorber):
+        return False
+    (zero, one), design = sample.binary, basis.design(*bin_means(basis, fit.sums))
+    value, slack = (
+        fit.curve.values(design),
+        np.maximum(4 * np.sqrt(design.variances(cov)), 0.05 * (one - zero)),
+    )
+    return bool(((value < zero - slack) | (value > one + slack)).any())

@@ -1,0 +1,127 @@
+"""Designs of applied work. Their coverage is measured in benchmarks/bands.py."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import snsbins as sb
+from snsbins import BinscatterWarning
+from tests.data import close, same_fit, simulated
+
+
+def states(seed=0, count=20):
+    r, i = np.random.default_rng(seed), np.repeat(np.arange(count), 40)
+    y = 0.5 * r.normal(size=count)[i] + r.normal(size=len(i))
+    return {"x": r.random(count)[i], "y": y, "cluster": i}
+
+
+def movers(count, seed=0):
+    r, i = np.random.default_rng(seed), np.repeat(np.arange(1000), 4)
+    x = np.where(i < count, r.random(4000), r.random(1000)[i])
+    return {"x": x, "y": r.normal(size=4000), "absorb": i, "cluster": i}
+
+
+def covers(band, truth=0):
+    return ((band["lower"] <= truth) & (truth <= band["upper"])).all()
+
+
+def test_automatic_bins_span_clusters():
+    fits = [sb.binscatter(**states(seed)) for seed in range(40)]
+    assert all(fit.dots["n"].min() >= 4 * 40 for fit in fits)
+    assert sum(covers(fit.band) for fit in fits) >= 34
+    assert "spans several clusters" in fits[0].caption()
+
+
+@pytest.mark.parametrize("keywords", [{"bins": "unique"}, {"bins": 15, "small_sample": False}])
+def test_bins_within_clusters_get_no_band(keywords):
+    with pytest.warns(BinscatterWarning, match="Left out .*the band: too few clusters"):
+        fit = sb.binscatter(**states(), **keywords)
+    assert fit.band is None
+
+
+def test_one_treated_cluster_gets_no_interval():
+    keywords = states()
+    with pytest.warns(BinscatterWarning, match="part of the band and intervals: too few clusters"):
+        fit = sb.binscatter(**keywords | {"x": keywords["cluster"] == 0}, ci="both")
+    assert fit.band["x"].tolist() == fit.intervals["x"].tolist() == [0]
+    assert len(fit.dots) == 2
+
+
+@pytest.mark.parametrize("count", [16, 50, 130])
+def test_a_state_level_control_stays(count):
+    r, i = np.random.default_rng(0), np.repeat(np.arange(count), 40)
+    a = r.normal(size=count)
+    c = 0.6 * a + 0.8 * r.normal(size=count)
+    y = c[i] + r.normal(size=len(i))
+    fit = sb.binscatter(x=a[i], y=y, controls=c[i], cluster=i, overlay=1)
+    assert abs(fit.overlay_coef["coef"].iloc[1]) < 0.15
+
+
+@pytest.mark.parametrize("function", [np.square, np.log1p, lambda x: x > 3])
+@pytest.mark.parametrize("x", ["g", "c"])
+def test_a_function_of_a_tied_x_still_goes(x, function):
+    df = simulated(2000)
+    with pytest.warns(BinscatterWarning, match="while a function of"):
+        fit = sb.binscatter(df, x=x, y="y", controls=function(df[x]), bins="unique")
+    close(fit.dots["y"], df.groupby(x)["y"].mean())
+
+
+def test_few_movers():
+    with pytest.warns(BinscatterWarning, match="varies within only 20 of the 1,000 levels"):
+        assert sb.binscatter(**movers(20)).n_bins == 4
+    assert sum(covers(sb.binscatter(**movers(50, seed)).band) for seed in range(30)) >= 27
+
+
+@pytest.mark.parametrize(
+    "keywords", [states(), movers(60), states() | {"y": np.arange(800) % 31 == 0}]
+)
+def test_dask_agrees(keywords):
+    df, names = pd.DataFrame(keywords), {role: role for role in keywords}
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(df, npartitions=3)
+    same_fit(sb.binscatter(lazy, **names), sb.binscatter(df, **names), 1e-7)
+
+
+def test_a_slope_gets_more_bins_only_where_few_would_mislead():
+    r = np.random.default_rng(0)
+    tail, even, noise = r.lognormal(size=2000), r.random(2000), r.normal(size=2000)
+    fit = sb.binscatter(x=tail, y=2 * tail / (1 + tail) + noise / 2, deriv=1)
+    assert covers(fit.band, 2 / (1 + fit.band["x"]) ** 2)
+    fit = sb.binscatter(x=even, y=np.cos(8 * np.pi * even) / 2 + noise, deriv=1)
+    assert covers(fit.band, -4 * np.pi * np.sin(8 * np.pi * fit.band["x"]))
+    fit = sb.binscatter(x=even, y=np.sin(3 * even) + noise, deriv=1)
+    assert fit.n_bins == fit.selection.dpi < 8
+
+
+def test_no_events_get_wilsons_interval():
+    found = sb.binscatter(x=np.repeat(range(4), 25), y=np.arange(100) == 99, ci="both").intervals
+    expected = stats.binomtest(0, 25).proportion_ci(method="wilson")
+    assert found["lower"][0] == 0
+    assert found["upper"][0] == pytest.approx(expected.high, abs=0.003)
+    none = sb.binscatter(x=np.repeat(range(4), 25), y=np.zeros(100), ci="pointwise").intervals
+    assert none["upper"][0] == pytest.approx(expected.high)
+
+
+@given(st.integers(0, 999), st.sampled_from(["dpi", np.linspace(0, 1, 11)]))
+def test_a_share_stays_within_its_range_and_mirrors(seed, bins):
+    r = np.random.default_rng(seed)
+    p = r.beta(0.4, 12, 3000).clip(0, 0.299)
+    y = r.random(3000) < p
+    band, other = (sb.binscatter(x=p, y=v, bins=bins).band for v in (y, ~y))
+    assert (np.diff([0 * band["y"], band["lower"], band["y"], band["upper"]], axis=0) >= 0).all()
+    assert band["upper"].max() <= 1
+    close(1 - other["lower"], band["upper"], 1e-6)
+
+
+def test_controls_held_far_out_carry_a_share_beyond_its_range():
+    df = simulated(2000)
+    with pytest.warns(BinscatterWarning, match="outside that range"):
+        fit = sb.binscatter(df, x="x", y=df["a"] > 0.4, controls="a", at={"a": 5})
+    assert fit.band["lower"].min() > 1
+
+
+def test_the_caption_names_the_selector_that_stood():
+    with pytest.warns(BinscatterWarning, match="too few clusters"):
+        assert "rule of thumb" in sb.binscatter(simulated(), x="x", y="y", cluster="h").caption()
