@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from designs import N, plain, wave
+from designs import N, binary, plain, wave
 from scipy.special import ndtr
 
 
@@ -129,6 +129,18 @@ APPLIED = {
         f"{n} movers in 1,000": (partial(few_movers, movers=n), "varies within only")
         for n in (20, 50, 100, 300)
     },
+    "slope of sin(x), normal x": (
+        partial(slope, curve=np.sin, derivative=np.cos, draw="normal"),
+        None,
+    ),
+    "slope of cos(4πx)/2": (
+        partial(
+            slope,
+            curve=lambda x: np.cos(4 * np.pi * x) / 2,
+            derivative=lambda x: -2 * np.pi * np.sin(4 * np.pi * x),
+        ),
+        None,
+    ),
     "slope of sin(3x)": (partial(slope, curve=wave, derivative=lambda x: 3 * np.cos(3 * x)), None),
     "slope of 2x/(1 + x), lognormal x": (
         partial(
@@ -138,7 +150,7 @@ APPLIED = {
             draw="lognormal",
             noise=0.5,
         ),
-        "bends",
+        None,
     ),
     "slope of cos(8πx)/2": (
         partial(
@@ -146,13 +158,14 @@ APPLIED = {
             curve=lambda x: np.cos(8 * np.pi * x) / 2,
             derivative=lambda x: -4 * np.pi * np.sin(8 * np.pi * x),
         ),
-        "bends",
+        None,
     ),
-    "a curve that turns in a long last bin": (turning_tail, "bends"),
+    "a curve that turns in a long last bin": (turning_tail, None),
     "a jump of 0.5 not in `cutoffs`": (
         partial(plain, n=5000, curve=lambda x: x + 0.5 * (x > 0.37)),
-        "bends",
+        None,
     ),
+    "events in 0.2 to 2% of rows": (partial(binary, low=-6.2, slope=2.3), None),
     "four shares of 25 rows": (four_shares, None),
     "small risks on equal-width bins": (predicted_risks, None),
     "difference in differences": (staggered_doses, None),

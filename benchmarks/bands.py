@@ -2,10 +2,12 @@
 
 import contextlib
 import io
+import warnings
 
 import binsreg
 import numpy as np
 import pandas as pd
+from applied import APPLIED
 from designs import COVERAGE, FURTHER
 from running import header, pool, row, samples
 
@@ -39,10 +41,17 @@ def peer(keywords, curve, seed):
     return score(band["x"], band["cb_l"], band["cb_r"], curve, keywords["x"])
 
 
+def fit_and_warning(keywords, seed):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = sb.binscatter(**keywords, seed=seed)
+    return fit, " ".join(str(warning.message) for warning in caught)
+
+
 def trial(job):
     name, seed = job
     keywords, curve = DESIGNS[name](np.random.default_rng([2024, seed]))
-    fit = sb.binscatter(**keywords, seed=seed)
+    fit, said = fit_and_warning(keywords, seed)
     band, smooth = fit.band, sb.binscatter(**keywords, ci="smooth", seed=seed).band
     half = fit.critical_value * band["se"]  # the band of small_sample=False
     return (
@@ -50,7 +59,19 @@ def trial(job):
         *score(band["x"], band["y"] - half, band["y"] + half, curve, keywords["x"]),
         *(peer(keywords, curve, seed) if seed < PEER_SAMPLES else (np.nan, np.nan)),
         *score(smooth["x"], smooth["lower"], smooth["upper"], curve, keywords["x"]),
+        bool(said),
     )
+
+
+def applied_trial(job):
+    """Whether the band covers, whether the call warns of the cause, and whether it warns at all."""
+    name, seed = job
+    design, cause = APPLIED[name]
+    keywords, curve = design(np.random.default_rng([2024, seed]))
+    fit, said = fit_and_warning(keywords, seed)
+    band, named = fit.band, cause is not None and cause in said
+    covers = band is not None and score(band["x"], band["lower"], band["upper"], curve, [0])[0]
+    return covers, covers or named, bool(said)
 
 
 if __name__ == "__main__":
@@ -65,6 +86,7 @@ if __name__ == "__main__":
         "`binsreg` width",
         '`ci="smooth"`',
         "Its width ratio",
+        "Warns",
     )
     with pool() as workers:
         for name in DESIGNS:
@@ -75,4 +97,9 @@ if __name__ == "__main__":
             ours = f"{found[0].mean():.1%}", f"{found[2].mean():.1%}"
             widths = f"{(found[1] / found[3]).median():.2f}", f"{found[1].median():.2f}"
             smooth = f"{found[6].mean():.1%}", f"{(found[7] / found[1]).median():.2f}"
-            row(name, *ours, theirs[0], *widths, theirs[1], *smooth)
+            row(name, *ours, theirs[0], *widths, theirs[1], *smooth, f"{found[8].mean():.1%}")
+        print()
+        header("Design", "Coverage", "Covers, or warns of the cause", "Warns")
+        for name in APPLIED:
+            found = workers.map(applied_trial, [(name, s) for s in range(count)])
+            row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))
