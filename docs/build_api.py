@@ -20,7 +20,7 @@ FUNCTIONS = [
     *("explore", "example_data"),
 ]
 METHODS = {
-    sb.Binscatter: ["predict", "test", "plot", "caption"],
+    sb.Binscatter: ["predict", "test", "tests", "plot", "caption"],
     sb.BinscatterGroups: ["compare"],
     sb.Selection: ["imse"],
     sb.ShapeTest: [],

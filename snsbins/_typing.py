@@ -39,6 +39,8 @@ Form: TypeAlias = int | Function  # a polynomial's degree, or regressors
 Shape: TypeAlias = Literal[
     "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive", "negative"
 ]
+Method: TypeAlias = Literal["contrasts", "derivative"]
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 
 Color: TypeAlias = str | Sequence[float]
 Palette: TypeAlias = str | Sequence[Color] | Mapping[Any, Color] | Callable[..., object]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -43,6 +43,9 @@ class Block:
         w = None if self.w is None else self.w[rows]
         codes = self.effects[:, rows], self.clusters[:, rows]
         return Block(self.x[rows], self.z[:, rows], w, *codes)
+
+    def with_outcome(self, y: Array) -> Block:
+        return replace(self, z=np.vstack([self.z[:-1], y]))
 
     def split(self) -> list[Block]:
         """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
@@ -122,3 +125,25 @@ class MemoryRows:
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         return self.rough
+
+
+@dataclass(frozen=True)
+class MappedRows:
+    """Rows whose weights or outcome are changed on the way to each sum."""
+
+    rows: Rows
+    change: Callable[[Block], Block]
+
+    def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
+        return self.rows.reduce(partial(_changed, self.change, function), combine)
+
+    @property
+    def rough(self) -> Distribution:
+        return self.rows.rough
+
+    def distribution(self, ranks: Array, values: Array) -> Distribution:
+        return self.rows.distribution(ranks, values)
+
+
+def _changed(change: Callable[[Block], Block], function: Callable[[Block], T], block: Block) -> T:
+    return function(change(block))

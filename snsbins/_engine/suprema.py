@@ -53,6 +53,14 @@ class Process:
 
         return self._in_batches(extremes, n, simulation.seed)
 
+    def norms(self, simulation: Simulation, norm: Callable[[Array], Array]) -> Array:
+        """Draws of a function of the paths, which it gets as [point, draw]."""
+
+        def draw(rng: np.random.Generator, draws: Array) -> Array:
+            return norm(self.matrix @ (self.root @ _normal(rng, len(self.root), len(draws))))
+
+        return self._in_batches(draw, simulation.n_sims or 10_000, simulation.seed)
+
     def critical_value(self, simulation: Simulation, level: float) -> float:
         """The c that the absolute process stays below with probability `level`."""
         c = self._by_rare_paths(simulation, level) if len(self.points) else None

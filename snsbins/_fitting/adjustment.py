@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._engine.rows import Block, MemoryRows
+from .._engine.rows import MemoryRows
 from .._engine.sums import Sums
 from .._messages import listing
 from .._options.estimation import Options, check_clustered
@@ -101,7 +101,7 @@ def _residualized(study: Study, group: Group) -> Group:
     constant = spline(by_cutoffs(sample.rows, sample.x, NONE), 0, 0)
 
     def residuals(outcome: Array) -> Array:
-        rows: Block = replace(block, z=np.vstack([block.z[:-1], outcome]))
+        rows = block.with_outcome(outcome)
         fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
         return fit.residuals()(constant.binned(rows))
 

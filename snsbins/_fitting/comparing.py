@@ -11,6 +11,8 @@ import pandas as pd
 
 from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
+from .._options.checks import choice
+from .._typing import Alternative
 from ..estimation.basis import spline
 from ..estimation.comparison import equality_test, gap_variance, influence, level_influence
 from ..estimation.inference import Inference, infer
@@ -20,6 +22,8 @@ from .estimate import Estimate, effects_apart
 from .fits import too_few
 from .testing import require_joint
 from .uncertainty import inference_shape
+
+NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,10 @@ class _Side:
 
 
 @one_blas_thread()
-def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
+def compare(
+    estimates: dict[Any, Estimate], alternative: Alternative, notes: list[str]
+) -> pd.DataFrame:
+    sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")
     stage("comparing the curves")
@@ -46,7 +53,7 @@ def compare(estimates: dict[Any, Estimate], notes: list[str]) -> pd.DataFrame:
         outcome = np.nan, np.nan
         if a in sides and b in sides:
             try:
-                outcome = _test(sides[a], sides[b])
+                outcome = _test(sides[a], sides[b], sign)
             except EstimationError as error:
                 notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
         rows.append((a, b, *outcome))
@@ -64,7 +71,7 @@ def _side(estimate: Estimate) -> _Side:
     return _Side(estimate, fit, inference, influence(fit, options.vce))
 
 
-def _test(a: _Side, b: _Side) -> tuple[float, float]:
+def _test(a: _Side, b: _Side, sign: int) -> tuple[float, float]:
     """Both curves are put on the first one's scale of y."""
     first, second = a.estimate.group.summary, b.estimate.group.summary
     factor = second.scale[-1] / first.scale[-1]
@@ -73,4 +80,5 @@ def _test(a: _Side, b: _Side) -> tuple[float, float]:
     pulls = (level_influence(side.fit, apart) if apart and not deriv else [] for side in (a, b))
     gap = gap_variance(next(pulls), next(pulls), factor)
     pair, simulation = (a.inference, b.inference), a.estimate.simulation
-    return equality_test(pair, (a.pulls, b.pulls), factor, shift, gap, deriv, simulation)
+    found = equality_test(pair, (a.pulls, b.pulls), factor, shift, gap, deriv, sign, simulation)
+    return found.statistic, found.pvalue

@@ -1,44 +1,45 @@
-"""Fit what a test of shape needs."""
+"""Fit what a test of shape needs, and find where the null fails."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
 
 from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
-from .._options.checks import choice, whole
-from .._options.estimation import MAX_DEGREE
-from .._typing import Shape
-from ..estimation.basis import spline
+from .._engine.rows import Block
+from .._engine.sums import totals
+from .._options.nulls import Null
+from .._reading.axis import Regressors
+from .._typing import Array, Form
+from ..estimation import contrasts
+from ..estimation.basis import Basis, parametric, spline
+from ..estimation.contrasts import Means
 from ..estimation.hypotheses import shape_test
-from ..estimation.inference import infer
-from ..estimation.regression import MEANS, Curve, Fit, regress
-from ..estimation.sample import EstimationError
-from .binning import choose_bins, target_of
+from ..estimation.inference import infer, within_few_clusters
+from ..estimation.information import movers, spanning_clusters
+from ..estimation.partition import by_count, by_value
+from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
+from ..estimation.sample import EstimationError, Sample
+from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of
 from .estimate import Estimate
 from .fits import fit_form, too_few
+from .settling import MOVERS_A_BIN
 
-# Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
-# and the degree of the null fit.
-NULLS: dict[Shape, tuple[int, int, int | None]] = {
-    "constant": (1, 0, None),
-    "linear": (1, 0, 1),
-    "increasing": (1, 1, None),
-    "decreasing": (1, -1, None),
-    "convex": (2, 1, None),
-    "concave": (2, -1, None),
-    "positive": (0, 1, None),
-    "negative": (0, -1, None),
-}
+BINS, ROWS_A_BIN = 32, 20
 
 
-def _parse(null: Any) -> tuple[int, int, Any]:
-    if callable(null):
-        return 1, 0, null
-    if isinstance(null, str):
-        return NULLS[choice("null", null, tuple(NULLS))]
-    return 1, 0, whole("null", null, 0, MAX_DEGREE) or None
+@dataclass(frozen=True)
+class Finding:
+    statistic: float
+    pvalue: float
+    n_bins: int
+    deriv: int  # what departs from the null: the level, the slope or the bend
+    upward: bool
+    where: Array  # the range of x in which it does, or one x
 
 
 def require_joint(estimate: Estimate) -> None:
@@ -46,33 +47,143 @@ def require_joint(estimate: Estimate) -> None:
         raise ValueError('adjust="residualize" has no valid inference. Test with adjust="joint".')
 
 
+@dataclass(frozen=True)
+class Tester:
+    """Tests of one curve, which share their fits."""
+
+    estimate: Estimate
+    notes: list[str]
+    known: dict[bool, tuple[Fit, Means]] = field(default_factory=dict)
+
+    @one_blas_thread()
+    def __call__(self, null: Null) -> Finding:
+        require_joint(self.estimate)
+        stage("testing")
+        sample, summary = self.estimate.group.sample, self.estimate.group.summary
+        against = null.against
+        if callable(against):
+            function = Regressors(against, self.estimate.study.axis, "against")
+            function.check(sample.x.low, sample.x.high, single=True)
+            sample, against = sample.changed(partial(_less_known, function, summary.scale[-1])), 0.0
+        expected = 0.0 if null.deriv else (against - summary.centre[-1]) / summary.scale[-1]
+        # Only the level depends on where the controls are held.
+        at = MEANS if null.deriv else self.estimate.at
+        test = self._by_contrasts if null.method == "contrasts" else self._by_derivative
+        return test(null, sample, at, expected)
+
+    def _by_contrasts(self, null: Null, sample: Sample, at: Held, expected: float) -> Finding:
+        options, key = self.estimate.options, at is MEANS
+        if key not in self.known or callable(null.against):
+            fit = _testable(self._lines(sample, at))
+            self.known[key] = fit, Means.of(fit, options.vce, options.small_sample)
+        fit, means = self.known[key]
+        deriv, regressors = null.deriv, None
+        if null.form is not None:
+            regressors = self._regressors(null.form, fit)
+            degree = contrasts.polynomial_degree(means, regressors)
+            deriv, regressors = (0, regressors) if degree is None else (degree + 1, None)
+        if regressors is not None:
+            family = contrasts.departures(means, regressors, means.stretches())
+        else:
+            family = (contrasts.levels, contrasts.rises, contrasts.bends)[deriv](means)
+        if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
+            every = np.arange(len(means.x))
+            family += contrasts.departures(means, np.ones((len(every), 1)), [every])
+        found, family = contrasts.contrast_test(
+            means, family, expected, null.sign, self.estimate.simulation
+        )
+
+        # Of the contrasts that speak about as strongly as any, the narrowest says where.
+        strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
+        strong = np.flatnonzero(strength >= strength.max() - 0.15 * abs(strength.max()))
+        i = min(strong, key=lambda i: (-family[i].deriv, len(family[i].bins), -strength[i]))
+        (_, bins, deriv), partition = family[i], means.partition
+        where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
+        return Finding(
+            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where
+        )
+
+    def _lines(self, sample: Sample, at: Held) -> Fit:
+        """A line in each of about `BINS` bins, or of fewer if the controls leave those open."""
+        cutoffs, x = encode_cutoffs(self.estimate.study.axis, self.estimate.options), sample.x
+        most = int(np.clip(x.n // ROWS_A_BIN, 4, BINS))
+        if few := movers(sample, self.estimate.partition):
+            most = min(most, max(few.count // MOVERS_A_BIN, 4))
+        for count in dict.fromkeys(int(most * 0.8**step) for step in range(12)):
+            if (
+                count == most
+                and x.values is not None
+                and len(x.values) <= max(most, min(FEW_VALUES, x.n / 3))
+            ):
+                partition = by_value(sample.rows, x, cutoffs, pool=True)
+            else:
+                partition = by_count(sample.rows, x, count, False, cutoffs)
+            basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
+            fit = regress(sample, basis, at=at)
+            if fit.curve.known(*bin_means(basis, fit.sums)).all():
+                return fit
+        raise EstimationError("The test cannot be computed: the bins' means are not identified.")
+
+    def _regressors(self, form: Form, fit: Fit) -> Array:
+        """The null's regressors, as means by bin."""
+        sample, axis = fit.sample, self.estimate.study.axis
+        function: Callable[[Array], Array]
+        if callable(form):
+            function = Regressors(form, axis, "null")
+            function.check(sample.x.low, sample.x.high)
+        else:
+            function = partial(_powers, sample.x.mean, sample.x.sd, form)
+        basis = parametric(fit.curve.basis.partition, sample.x, function)
+        sums = sample.rows.reduce(partial(_local_sums, basis))
+        means = sums / sums[:, :1]
+        return means / np.abs(means).max(axis=0).clip(1)
+
+    def _by_derivative(self, null: Null, sample: Sample, at: Held, level: float) -> Finding:
+        estimate, v = self.estimate, null.deriv
+        study, group, options = estimate.study, estimate.group, estimate.options
+        partition = estimate.partition
+        if options.automatic and not few_values(partition):
+            target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
+            partition = choose_bins(
+                group, study.axis, options.bins, target, self.notes, options.min_count
+            )
+            partition = spanning_clusters(sample, partition, np.array(target.cutoffs))
+        expected: Curve | float = level
+        if null.form is not None:
+            expected = fit_form(study, group, options, null.form, "null", MEANS).curve
+            if callable(null.form):  # a spline cannot follow it exactly, so it is taken out of y
+                sample, expected = sample.changed(partial(_less_fitted, expected)), 0.0
+        fit = _testable(regress(sample, spline(partition, v + 1, v + 1), at=at))
+        inference = infer(fit, options.vce, options.small_sample)
+        found, x = shape_test(inference, v, expected, null.sign, estimate.simulation, null.lp)
+        i = np.nanargmax(np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores)
+        return Finding(
+            found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]]
+        )
+
+
 def _testable(fit: Fit) -> Fit:
-    if reason := too_few(fit):
+    reason = too_few(fit)
+    if within_few_clusters(fit).any():
+        reason = reason or "some values of x lie within too few clusters (under 3)"
+    if reason:
         raise EstimationError(f"The test cannot be computed: {reason}.")
     return fit
 
 
-@one_blas_thread()
-def run_test(estimate: Estimate, null: Any, notes: list[str]) -> tuple[float, float, int]:
-    """The statistic, the p-value and the number of bins."""
-    require_joint(estimate)
-    study, group, options = estimate.study, estimate.group, estimate.options
-    v, sign, form = _parse(null)
+def _powers(centre: float, scale: float, degree: int, x: Array) -> Array:
+    return ((x - centre) / scale) ** np.arange(1, degree + 1)[:, None]
 
-    partition = estimate.partition
-    if options.automatic and not partition.discrete:
-        target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
-        partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
-    stage("testing")
-    # Derivatives do not depend on where the controls are held, so only the level uses `at`.
-    at = estimate.at if v == 0 else MEANS
-    expected: Curve | float = 0.0 if v else -group.summary.centre[-1] / group.summary.scale[-1]
-    if form is not None:
-        expected = fit_form(study, group, options, form, "null", MEANS).curve
-    try:
-        fit = _testable(regress(group.sample, spline(partition, v + 1, v + 1), at=at))
-        inference = infer(fit, options.vce, options.small_sample)
-        statistic, pvalue = shape_test(inference, v, expected, sign, estimate.simulation)
-    except EstimationError as error:
-        raise ValueError(str(error)) from None
-    return statistic, pvalue, len(partition)
+
+def _local_sums(basis: Basis, block: Block) -> Array:
+    binned = basis.binned(block)
+    return totals(block.weigh(binned.local), binned.bounds)
+
+
+def _less_known(function: Regressors, scale: float, block: Block) -> Block:
+    return block.with_outcome(block.z[-1] - function(block.x)[0] / scale)
+
+
+def _less_fitted(curve: Curve, block: Block) -> Block:
+    fitted = curve.basis.design(block.x, curve.basis.partition.locate(block.x)) @ curve.coef
+    return block.with_outcome(block.z[-1] - fitted)

@@ -106,9 +106,11 @@ class Regressors:
             )
         return rows
 
-    def check(self, low: float, high: float) -> None:
+    def check(self, low: float, high: float, single: bool = False) -> None:
         """Rows arrive in blocks, so a function that looks at all of x would be fitted wrongly."""
         probe = np.linspace(low, high, 13)
+        if single and len(self(probe)) > 1:
+            raise ValueError(f"The `{self.argument}` function must return one value for each x.")
         if not np.allclose(self(probe)[:, 2:7], self(probe[2:7]), rtol=1e-9, atol=0):
             raise ValueError(
                 f"The `{self.argument}` function must treat each x on its own. Compute means, "

@@ -12,15 +12,20 @@ import pandas as pd
 from .._engine.progress import progress
 from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
+from .._fitting.testing import Tester
 from .._messages import suggest, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
+from .._options.nulls import check_null
 from .._typing import (
+    Alternative,
     Array,
     Color,
     Form,
+    Function,
     Levels,
     Marker,
+    Method,
     Palette,
     Position,
     Positions,
@@ -30,8 +35,8 @@ from .._typing import (
 from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
-from .tables import Report, in_units
-from .verdicts import ShapeTest, shape_test_of
+from .tables import Report, in_units, stacked
+from .verdicts import ShapeTest, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,6 +91,21 @@ class _Shown:
         return draw(
             chart_of(self._reports), ax, pick(Style, keywords), isinstance(self, Binscatter)
         )
+
+    def tests(self) -> pd.DataFrame:
+        """Test each of the eight named shapes, by the default method.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `null, statistic, pvalue`, after the hue column if there is one; NaN, with a warning,
+            for a test that cannot be computed. The p-values are not adjusted for their number.
+        """
+        notes: list[str] = []
+        with progress():
+            tables = [usual_tests(estimate, notes) for estimate in self._estimates]
+        warn(notes)
+        return tables[0] if isinstance(self, Binscatter) else stacked(self._estimates, tables)
 
     def caption(self) -> str:
         """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
@@ -164,7 +184,14 @@ class Binscatter(_Shown):
         out[inside] = estimate.dots(points[inside], bins, estimate.options.deriv)
         return in_units(estimate, out).reshape(shape)[()]
 
-    def test(self, null: Shape | Form) -> ShapeTest:
+    def test(
+        self,
+        null: Shape | Form,
+        *,
+        method: Method | None = None,
+        against: float | Function | None = None,
+        lp: float | None = None,
+    ) -> ShapeTest:
         """Test a hypothesis about the shape of the whole curve.
 
         Parameters
@@ -173,6 +200,13 @@ class Binscatter(_Shown):
             "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive",
             "negative", a polynomial degree, or a function as for `overlay`. It speaks of the
             curve itself, whatever `deriv` was. Only "positive" and "negative" depend on `at`.
+        method : {"contrasts", "derivative"}, optional
+            Contrasts of bin means, or the paper's test of a fitted derivative. By default the
+            first, and the second with `small_sample=False` or `lp`.
+        against : float or callable, optional
+            For "positive" and "negative": a number, or a known function of x, in place of zero.
+        lp : float, optional
+            For the paper's method: an Lp norm in place of the supremum.
 
         Returns
         -------
@@ -185,10 +219,11 @@ class Binscatter(_Shown):
         >>> fit.test("linear").pvalue < 0.05
         True
         """
-        notes: list[str] = []
+        tester = Tester(self._estimates[0], [])
+        checked = check_null(null, tester.estimate.options.small_sample, method, against, lp)
         with progress():
-            outcome = shape_test_of(self._estimates[0], null, notes)
-        warn(notes)
+            outcome = shape_test_of(tester, null, checked)
+        warn(tester.notes)
         return outcome
 
 
@@ -217,14 +252,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         self.overlay_coef = self._stacked("overlay_coef")
 
     def _stacked(self, table: str) -> pd.DataFrame | None:
-        found = {k: t for k, fit in self.items() if (t := getattr(fit, table)) is not None}
-        if not found:
-            return None
-        stacked = pd.concat(list(found.values()), ignore_index=table != "overlay_coef")
-        name = self._estimates[0].study.names.single["hue"]
-        levels = [level for level, part in found.items() for _ in range(len(part))]
-        stacked.insert(0, "hue" if name is None or name in stacked else name, levels)
-        return stacked
+        tables = [getattr(report, table) for report in self._reports]
+        return stacked(self._estimates, tables) if any(t is not None for t in tables) else None
 
     def __getitem__(self, level: Any) -> Binscatter:
         if level not in self._by_level:
@@ -237,11 +266,16 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def __len__(self) -> int:
         return len(self._by_level)
 
-    def compare(self) -> pd.DataFrame:
+    def compare(self, alternative: Alternative = "two-sided") -> pd.DataFrame:
         """Test, for each pair of levels, that the curves are equal wherever both have data.
 
         The curves are compared as drawn: at `at`, and in the derivative `deriv`. Clusters may
         span levels. The p-values are not adjusted for the number of pairs.
+
+        Parameters
+        ----------
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            "greater" looks for some x at which curve `a` lies above curve `b`; "less", below.
 
         Returns
         -------
@@ -250,7 +284,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         """
         notes: list[str] = []
         with progress():
-            table = compare(dict(zip(self, self._estimates)), notes)
+            table = compare(dict(zip(self, self._estimates)), alternative, notes)
         warn(notes)
         return table
 

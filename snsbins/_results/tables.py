@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import comb
@@ -43,6 +44,17 @@ def report_all(study: Study, options: Options) -> tuple[list[Report], list[str]]
     estimates, notes = estimate_all(study, options)
     tables = dots, intervals, band, line, overlay, overlay_coef
     return [Report(e, *(table(e) for table in tables)) for e in estimates], notes
+
+
+def stacked(estimates: list[Estimate], tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    """The tables of the levels of hue, one below another, with a column for the level."""
+    found = {e.group.key[0]: table for e, table in zip(estimates, tables) if table is not None}
+    out = pd.concat(list(found.values()))
+    out = out if out.index.name else out.reset_index(drop=True)
+    name = estimates[0].study.names.single["hue"]
+    levels = [level for level, table in found.items() for _ in range(len(table))]
+    out.insert(0, "hue" if name is None or name in out else name, levels)
+    return out
 
 
 def in_units(estimate: Estimate, values: Array) -> Array:

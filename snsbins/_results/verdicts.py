@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
+import pandas as pd
+
 from .._fitting.estimate import Estimate
-from .._fitting.testing import run_test
-from .._messages import plural
-from .._typing import Form, Shape
+from .._fitting.testing import Finding, Tester
+from .._messages import listing, plural, show
+from .._options.nulls import SHAPES, Null, check_null
+from .._typing import Array, Form, Method, Shape
+from ..estimation.sample import EstimationError
 
 
 @dataclass(frozen=True, repr=False)
 class ShapeTest:
-    """The outcome of `Binscatter.test`. Its repr says in a sentence what was found.
+    """The outcome of `Binscatter.test`. Its repr says in a sentence what was found, and where.
 
     Attributes
     ----------
     statistic : float
-        The most extreme t-statistic along the curve: the largest in absolute value for a
-        functional form, the least for "increasing", "convex" and "positive", and the greatest
-        for their opposites.
+        The most extreme t-statistic, of the contrasts or along the curve: the largest in absolute
+        value for a functional form, the least for "increasing", "convex" and "positive", and the
+        greatest for their opposites. With `lp`, the norm of those that speak against the null.
     pvalue : float
         The simulated chance of a statistic as extreme if the null holds. It is never below
         one over the number of draws.
@@ -27,12 +32,16 @@ class ShapeTest:
         The null as it was given.
     n_bins : int
         The number of bins that the test used.
+    method : {"contrasts", "derivative"}
+        The method used.
     """
 
     statistic: float
     pvalue: float
     null: Shape | Form
     n_bins: int
+    method: Method
+    _finding: str = field(compare=False)
     _claim: str = field(compare=False)
     _size: float = field(compare=False)
 
@@ -41,26 +50,83 @@ class ShapeTest:
         p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.3f}"
         return (
             f"At the {100 * self._size:.3g}% level, the data {verdict} that {self._claim} "
-            f"({p}; statistic {self.statistic:.2f}, {plural(self.n_bins, 'bin')})."
+            f"({p}; statistic {self.statistic:.2f}, {plural(self.n_bins, 'bin')})"
+            + (f": {self._finding}." if verdict == "reject" else ".")
         )
 
 
-def shape_test_of(estimate: Estimate, null: Shape | Form, notes: list[str]) -> ShapeTest:
-    options, names = estimate.options, estimate.study.names
-    statistic, pvalue, n_bins = run_test(estimate, null, notes)
-    x = names.label("x")
-    words = _in_words(null, f"log({x})" if options.logx and not callable(null) else x)
-    claim = f"the mean of {names.label('y')} is {words}"
-    return ShapeTest(statistic, pvalue, null, n_bins, claim, round(1 - options.level, 12))
+def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
+    estimate = tester.estimate
+    try:
+        found = tester(null)
+    except EstimationError as error:
+        raise ValueError(str(error)) from None
+    claim = f"the mean of {estimate.study.names.label('y')} is {_claim(estimate, given, null)}"
+    words = _departure(found, null) + _place(estimate, found.where)
+    size = round(1 - estimate.options.level, 12)
+    return ShapeTest(
+        found.statistic, found.pvalue, given, found.n_bins, null.method, words, claim, size
+    )
 
 
-def _in_words(null: Shape | Form, x: str) -> str:
-    if callable(null):
-        name = getattr(null, "__name__", "<lambda>")
-        return "linear in " + (
-            f"the given function of {x}" if name == "<lambda>" else f"{name}({x})"
-        )
-    if isinstance(null, str):
-        word = null.lower()
-        return f"{word} at every {x}" if word in ("positive", "negative") else f"{word} in {x}"
-    return f"a polynomial of degree {int(null)} in {x}"
+def usual_tests(estimate: Estimate, notes: list[str]) -> pd.DataFrame:
+    tester, rows = Tester(estimate, notes), []
+    failed: dict[str, list] = {}
+    for shape in SHAPES:
+        try:
+            found = tester(check_null(shape, estimate.options.small_sample))
+            rows.append((shape, found.statistic, found.pvalue))
+        except EstimationError as error:
+            rows.append((shape, np.nan, np.nan))
+            failed.setdefault(str(error), []).append(shape)
+    notes += [f"No test of {listing(shapes, 8)}. {why}" for why, shapes in failed.items()]
+    return pd.DataFrame(rows, columns=["null", "statistic", "pvalue"])
+
+
+def _claim(estimate: Estimate, given: Shape | Form, null: Null) -> str:
+    x = estimate.study.names.label("x")
+    if null.deriv == 0 and null.against == 0:
+        return f"{str(given).lower()} at every {x}"
+    if null.deriv == 0:
+        return f"at {'least' if null.sign > 0 else 'most'} {_bound(null)} at every {x}"
+    jumps = null.form is not None or null.deriv == 2 or null.method == "derivative"
+    sides = " on each side of the cutoffs" * bool(jumps and estimate.partition.at_cutoff.any())
+    if callable(given):
+        name = getattr(given, "__name__", "<lambda>")
+        words = f"the given function of {x}" if name == "<lambda>" else f"{name}({x})"
+        return f"linear in {words}{sides}"
+    shape = given.lower() if isinstance(given, str) else f"a polynomial of degree {int(given)}"
+    return f"{shape} in {f'log({x})' if estimate.options.logx else x}{sides}"
+
+
+def _bound(null: Null) -> str:
+    return "the given function" if callable(null.against) else show(float(null.against))
+
+
+def _departure(found: Finding, null: Null) -> str:
+    if found.deriv == 0:
+        what = "that fit" if null.form else "its overall mean" if null.deriv else _bound(null)
+        return f"it lies {'above' if found.upward else 'below'} {what}"
+    if found.deriv == 2:
+        return f"it bends {'upward' if found.upward else 'downward'}"
+    if null.form is not None and null.method == "derivative":
+        return f"its slope is {'above' if found.upward else 'below'} that fit's"
+    return "it rises" if found.upward else "it falls"
+
+
+def _place(estimate: Estimate, where: Array) -> str:
+    """The values of x, with the fewest digits that tell them apart."""
+    x, values = estimate.study.names.label("x"), estimate.study.axis.decode(np.unique(where))
+    if isinstance(values, pd.Index):
+        days = np.ptp(where) if len(values) > 1 else estimate.group.sample.x.sd
+        values = values.tz_localize(None) if getattr(values, "tz", None) else values
+        shown = list(map(show, values.round("D" if days > 5 else "s")))
+    else:
+        step = np.ptp(values) or abs(values[0]) / 100 or 1
+        digits = max(1 - int(np.floor(np.log10(step))), 0)
+        shown = [show(round(float(value), digits) + 0.0) for value in values]
+    return (
+        f" near {x} = {shown[0]}"
+        if len(shown) == 1
+        else f" between {x} = {shown[0]} and {shown[1]}"
+    )

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from .basis import spline
+from .contrasts import Means
 from .inference import infer
 from .partition import Partition
-from .regression import Fit, Held, bin_means, regress
+from .regression import Fit, Held, regress
 
 SHARP = 4.0  # a t-ratio
 
@@ -29,11 +30,8 @@ def _turns_sharply(fit: Fit, vce: str) -> bool:
 
 def _misfits(fit: Fit, finer: Partition, vce: str, at: Held) -> bool:
     """Whether the means of finer bins lie too far from this fit: chi-squared, at the 1% level."""
-    basis = spline(finer, 1, 0)
-    rich = regress(fit.sample, basis, at=at)
-    x, bins = bin_means(basis, rich.sums)
-    means = infer(rich, vce, True).at(x, bins, 0)
-    fitted = fit.curve(x, fit.curve.basis.partition.locate(x))
-    scores = means.scores(fitted)[means.adjusted > 1e-20]
+    means = Means.of(regress(fit.sample, spline(finer, 1, 0), at=at), vce, True)
+    fitted = fit.curve(means.x, fit.curve.basis.partition.locate(means.x))
+    scores = means.estimates.scores(fitted)[means.estimates.adjusted > 1e-20]
     df = np.count_nonzero(~np.isnan(scores)) - len(fit.curve.coef)
     return bool(df > 0 and special.chdtrc(df, np.nansum(scores**2)) < 0.01)

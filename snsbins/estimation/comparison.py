@@ -11,11 +11,11 @@ from scipy import linalg
 from .._engine.design import Design
 from .._engine.linear import matrix_power, ratio
 from .._engine.rows import Block, Layout
-from .._engine.suprema import Process, Simulation
+from .._engine.suprema import Simulation
 from .._typing import Array
 from .covariance import cluster_factors, cluster_scores
 from .estimates import Estimates
-from .hypotheses import verdict
+from .hypotheses import Verdict, verdict
 from .inference import Inference, known_grid
 from .regression import Fit
 from .sample import EstimationError
@@ -69,9 +69,10 @@ def equality_test(
     shift: float,
     gap: tuple[float, float],
     deriv: int,
+    sign: int,
     simulation: Simulation,
-) -> tuple[float, float]:
-    """The statistic and p-value for: first = factor * second + shift, where both have data.
+) -> Verdict:
+    """Whether first - (factor * second + shift) has this `sign`, or is 0, where both have data.
 
     `pulls` holds each curve's `influence`: clusters with rows in both make the curves covary.
     `gap` is the `gap_variance`.
@@ -101,9 +102,7 @@ def equality_test(
         share = (gap[0] / estimates.adjusted).clip(0, 1)
         df = ratio(np.ones(len(x)), share**2 / gap[1] + (1 - share) ** 2 / estimates.df, np.inf)
         estimates = replace(estimates, df=df)
-    draws = Process.of(design, cov).suprema(simulation)
-    expected = np.full(len(x), 0 if deriv else shift)
-    return verdict(estimates, expected, np.abs(design.values).max(), draws, 0)
+    return verdict(estimates, 0 if deriv else shift, design, cov, sign, simulation)
 
 
 def _covers(side: Inference, x: Array, deriv: int) -> Array:

@@ -2,32 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from math import factorial
 
 import numpy as np
 
 from .._engine.design import Design
+from .._engine.linear import ratio
 from .._engine.suprema import Process, Simulation
 from .._typing import Array
 from .estimates import Estimates
-from .inference import Inference, known_grid
+from .inference import Inference
 from .regression import Curve
 from .sample import EstimationError
 
 STEPS = 24  # in each bin, for the statistic
 
 
+@dataclass(frozen=True)
+class Verdict:
+    statistic: float
+    pvalue: float
+    scores: Array  # of each estimate against the null; NaN where it is not known
+
+
 def shape_test(
-    inference: Inference, deriv: int, null: Curve | float, sign: int, simulation: Simulation
-) -> tuple[float, float]:
-    """The statistic and p-value for: the derivative less the null's has this `sign`, or is 0.
+    inference: Inference,
+    deriv: int,
+    null: Curve | float,
+    sign: int,
+    simulation: Simulation,
+    lp: float,
+) -> tuple[Verdict, Array]:
+    """The verdict, and each score's x, on: the derivative less the null's has this `sign`, or is 0.
 
     With one dot per value, divided differences between neighbours stand in for the derivative.
     """
     curve, partition = inference.curve, inference.curve.basis.partition
     order = 0 if partition.discrete else deriv
-    points = known_grid(curve, order, STEPS)
+    points = inference.grid(order, STEPS)
     estimates = inference.at(points.x, points.bins, order)
     if not isinstance(null, Curve):
         expected = np.full(len(points.x), null)
@@ -35,15 +49,16 @@ def shape_test(
         # A point on a cutoff takes the side of its bin.
         side = null.basis.partition.locate(curve.basis.centre[points.bins])
         expected = null.basis.design(points.x, side, order) @ null.coef
-    process = inference.process(order)
+    x, process = points.x, inference.process(order)
+    if np.isfinite(lp):  # a mean over points must be simulated on the same ones
+        process = curve.basis.design(points.x, points.bins, order)
     if order < deriv:
         stretch = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]
         differences = _divided_differences(points.x, stretch, deriv)
         process, expected = differences.times(process), differences @ expected
         estimates = estimates.contrast(differences, process.variances(inference.cov))
-    size = np.abs(process.values).max(initial=0)
-    draws = Process.of(process, inference.cov).suprema(simulation)
-    return verdict(estimates, expected, size, draws, sign)
+        x = x[differences.index].mean(axis=1)
+    return verdict(estimates, expected, process, inference.cov, sign, simulation, lp), x
 
 
 def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
@@ -55,20 +70,40 @@ def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
 
 
 def verdict(
-    estimates: Estimates, expected: Array, size: float, draws: Array, sign: int
-) -> tuple[float, float]:
-    """`size` is that of the estimates' rounding error, in units of the machine's precision."""
+    estimates: Estimates,
+    expected: Array | float,
+    design: Design,
+    cov: Array,
+    sign: int,
+    simulation: Simulation,
+    lp: float = np.inf,
+) -> Verdict:
+    """Whether estimates less their expected values have this `sign`, or are 0.
+
+    They vary as `design` times coefficients with the covariance `cov`.
+    """
     known = ~np.isnan(estimates.value - expected)
     if not known.any():
         raise EstimationError("x has too few distinct values for this test.")
     # Without noise, rounding error over rounding error must not count as evidence.
-    floor = np.maximum(estimates.adjusted, (1e-10 * size) ** 2)
-    scores = replace(estimates, adjusted=floor).scores(expected)[known]
-    if sign == 0:
-        statistic = extreme = np.abs(scores).max()
-        draws = draws.max(axis=0)
+    floor = np.maximum(estimates.adjusted, (1e-10 * np.abs(design.values).max()) ** 2)
+    scores = replace(estimates, adjusted=floor).scores(expected)
+    process = Process.of(design, cov)
+    if np.isfinite(lp) and len(process.points):
+        statistic = extreme = _norm(lp, sign, scores[known])
+        draws = process.norms(simulation, partial(_norm, lp, sign))
+    elif sign == 0:
+        statistic = extreme = np.abs(scores[known]).max()
+        draws = process.suprema(simulation).max(axis=0)
     else:
-        extreme = (-sign * scores).max()
+        extreme, draws = (-sign * scores[known]).max(), process.suprema(simulation)
         statistic = -sign * extreme
     beyond = np.count_nonzero(draws >= extreme - 0.01 * (not draws.any()))
-    return float(statistic), (1 + int(beyond)) / (1 + draws.size)
+    return Verdict(float(statistic), (1 + int(beyond)) / (1 + draws.size), scores)
+
+
+def _norm(lp: float, sign: int, scores: Array) -> Array:
+    """The Lp mean, along the first axis, of as much of the scores as speaks against the null."""
+    against = (np.abs(scores) if sign == 0 else (-sign * scores).clip(0)).astype(float)
+    top = against.max(axis=0)
+    return top * (ratio(against, top, 0) ** lp).mean(axis=0) ** (1 / lp)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._engine.absorption import Absorber, rank
 from .._engine.levels import tabulate
-from .._engine.rows import Layout, Rows
+from .._engine.rows import Block, Layout, MappedRows, Rows
 from .._engine.sums import Sums
 from .._typing import Array
 
@@ -52,6 +53,10 @@ class Sample:
     cluster_ranges: tuple[Array, ...] = ()
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
+
+    def changed(self, change: Callable[[Block], Block]) -> Sample:
+        """The same rows with another outcome."""
+        return replace(self, rows=MappedRows(self.rows, change), binary=None, quadratic=None)
 
     @property
     def units(self) -> int:

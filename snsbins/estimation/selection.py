@@ -106,7 +106,7 @@ def _density(x: Spread, target: Target, points: Array, power: int) -> Array:
 
 
 def _squared(block: Block) -> Block:
-    return replace(block, z=np.vstack([block.z[:-1], block.z[-1] ** 2]))
+    return block.with_outcome(block.z[-1] ** 2)
 
 
 def _polynomial_sums(

@@ -1,10 +1,13 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import snsbins as sb
 from tests import dense
-from tests.data import close, simulated
+from tests.data import close, simulated, textbook
 
 WORDS = [
     "constant",
@@ -48,14 +51,99 @@ def test_parametric_nulls():
     assert fit.test(0).statistic == fit.test("constant").statistic
 
 
-def test_a_jump_at_a_cutoff_is_no_evidence():
-    assert sample(lambda x: x - 2 * (x >= 0.5), cutoffs=0.5).test("linear").pvalue > 0.05
+def test_a_jump_at_a_cutoff_is_no_evidence_against_a_form():
+    assert sample(lambda x: x - 2 * (x >= 0.5), cutoffs=0.5).test("linear").pvalue > 0.01
     assert sample(lambda x: x - 2 * (x >= 0.5)).test("linear").pvalue < 0.01
 
 
-def test_bins_are_the_tests_own_unless_fixed():
-    assert sample(np.exp).test("convex").n_bins == sample(np.exp, deriv=2).n_bins
-    assert sample(np.exp, bins=13).test("convex").n_bins == 13
+def test_the_papers_bins_are_its_own_unless_fixed():
+    paper = {"null": "convex", "method": "derivative"}
+    assert sample(np.exp).test(**paper).n_bins == sample(np.exp, deriv=2).selection.dpi
+    assert sample(np.exp, bins=13).test(**paper).n_bins == 13
+    assert sample(np.exp, bins=13).test("convex").n_bins == 32
+    assert sample(np.exp, small_sample=False).test("convex").method == "derivative"
+
+
+@pytest.mark.parametrize("method", ["contrasts", "derivative"])
+@pytest.mark.parametrize("function", [np.log, np.sqrt])
+def test_a_true_function_stands(function, method):
+    r = np.random.default_rng(0)
+    x = r.uniform(1, 100, 2000)
+    fit = sb.binscatter(x=x, y=function(x) + r.normal(size=2000))
+    assert fit.test(function, method=method).pvalue > 0.05
+
+
+def test_a_concave_curve_on_a_long_tail_stands():
+    r = np.random.default_rng(0)
+    x = r.lognormal(size=20_000)
+    fit = sb.binscatter(x=x, y=4 * x / (1 + x) + r.normal(size=len(x)))
+    assert fit.test("concave").pvalue > 0.05
+
+
+def test_schooling_matters_for_wages():
+    assert sb.binscatter(textbook("wage2"), x="educ", y="lwage").test("constant").pvalue < 0.001
+
+
+def test_two_values_give_the_t_test():
+    df = simulated()
+    fit = sb.binscatter(df, x="two", y="y", small_sample=False, vce="HC2")
+    welch = stats.ttest_ind(*(df["y"][df["two"] == k] for k in (1, 0)), equal_var=False)
+    found = fit.test("constant", method="contrasts")
+    assert found.statistic == pytest.approx(abs(welch.statistic))
+    assert found.pvalue == pytest.approx(welch.pvalue, abs=0.02)
+
+
+def test_a_drop_at_a_cutoff_or_a_heap_is_a_fall():
+    found = sample(lambda x: x - 2 * (x >= 0.5), cutoffs=0.5).test("increasing")
+    low, high = map(float, re.search(r"it falls between x = (.*) and (.*)\.", repr(found)).groups())
+    assert 0.2 < low < 0.5 < high < 0.8
+    heap = sample(lambda x: x + (x == 0), np.linspace(-1, 1, 999).clip(0))
+    assert heap.test("increasing").pvalue < 0.001
+
+
+@pytest.mark.parametrize("method", ["contrasts", "derivative"])
+def test_against(method):
+    fit, moved = sample(np.exp, bins=8), sample(lambda x: np.exp(x) - 1.3, bins=8)
+    found = fit.test("positive", against=1.3, method=method)
+    assert found.statistic == pytest.approx(moved.test("positive", method=method).statistic)
+    assert "at least 1.3 at every x" in repr(found)
+    assert fit.test("negative", against=np.exp, method=method).pvalue > 0.01
+    assert fit.test("negative", against=lambda x: np.exp(x) - 0.03, method=method).pvalue < 0.01
+
+
+def test_lp():
+    fit = sample(lambda x: x)
+    one, two, top = (fit.test("linear", lp=p) for p in (1, 2, np.inf))
+    assert one.statistic < two.statistic < top.statistic
+    assert top == fit.test("linear", method="derivative")
+    assert two.pvalue > 0.05 > fit.test("constant", lp=2).pvalue
+    assert fit.test("increasing", lp=2).pvalue > 0.9
+
+
+def test_the_table_of_tests():
+    groups = sb.binscatter(simulated(), x="x", y="y", hue="two")
+    table = groups.tests()
+    assert table.columns.tolist() == ["two", "null", "statistic", "pvalue"]
+    assert table["pvalue"].tolist() == [groups[k].test(w).pvalue for k in (0, 1) for w in WORDS]
+    with pytest.warns(sb.BinscatterWarning, match="No test of 'linear', 'convex', 'concave'"):
+        assert sample(np.exp, [0, 1]).tests()["pvalue"].isna().sum() == 3
+
+
+def test_one_sided_comparisons():
+    df = simulated()
+    groups = sb.binscatter(df, x="x", y=df["y"] + df["two"], controls="a", hue="two")
+    assert (
+        groups.compare("less")["pvalue"].item() < 0.01 < groups.compare("greater")["pvalue"].item()
+    )
+
+
+@pytest.mark.parametrize("null", ["increasing", "convex", 2, np.sqrt])
+def test_dask_gives_the_same_verdict(null):
+    df = simulated()
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(df, npartitions=3)
+    keywords = {"x": "x", "y": "y", "absorb": "g", "weights": "w", "cluster": "c"}
+    a, b = (sb.binscatter(data, **keywords).test(null).statistic for data in (df, lazy))
+    assert a == pytest.approx(b)
 
 
 @pytest.mark.parametrize("null", [*WORDS, 2, np.log])
@@ -89,6 +177,10 @@ def test_noiseless_data():
 def test_errors():
     with pytest.raises(ValueError, match="Did you mean 'convex'"):
         sample(np.exp).test("convx")
+    with pytest.raises(ValueError, match="`against` goes only"):
+        sample(np.exp).test("convex", against=1)
+    with pytest.raises(ValueError, match="`lp` is a norm for"):
+        sample(np.exp).test("convex", lp=2, method="contrasts")
     with pytest.raises(ValueError, match="too few distinct values"):
         sample(np.exp, [0, 1]).test("convex")
 

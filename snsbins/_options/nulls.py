@@ -1,0 +1,69 @@
+"""The arguments of a test of shape, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from .._typing import Form, Function, Method, Shape
+from .checks import choice, number, whole
+from .estimation import MAX_DEGREE
+
+# Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
+# and the degree of the null fit.
+SHAPES: dict[Shape, tuple[int, int, int | None]] = {
+    "constant": (1, 0, None),
+    "linear": (1, 0, 1),
+    "increasing": (1, 1, None),
+    "decreasing": (1, -1, None),
+    "convex": (2, 1, None),
+    "concave": (2, -1, None),
+    "positive": (0, 1, None),
+    "negative": (0, -1, None),
+}
+
+
+@dataclass(frozen=True)
+class Null:
+    deriv: int
+    sign: int
+    form: Form | None
+    method: Method
+    against: float | Function
+    lp: float
+
+
+def check_null(
+    null: Shape | Form,
+    small_sample: bool,
+    method: Method | None = None,
+    against: float | Function | None = None,
+    lp: float | None = None,
+) -> Null:
+    form: Form | None
+    if isinstance(null, str):
+        deriv, sign, form = SHAPES[choice("null", null, tuple(SHAPES))]
+    else:
+        deriv, sign, form = (
+            1,
+            0,
+            null if callable(null) else whole("null", null, 0, MAX_DEGREE) or None,
+        )
+    if method is None:
+        method = "contrasts" if small_sample and lp is None else "derivative"
+    method = choice("method", method, get_args(Method))
+    if against is not None and deriv:
+        raise ValueError('`against` goes only with the nulls "positive" and "negative".')
+    if (
+        against is not None
+        and not callable(against)
+        and not np.isfinite(number("against", against))
+    ):
+        raise ValueError(f"`against` must be finite, not {against!r}.")
+    if lp is not None and not number("lp", lp) >= 1:
+        raise ValueError(f"`lp` must be at least 1, not {lp!r}.")
+    if lp is not None and method != "derivative":
+        raise ValueError('`lp` is a norm for method="derivative", not for "contrasts".')
+    return Null(deriv, sign, form, method, 0.0 if against is None else against, lp or np.inf)

@@ -1,0 +1,162 @@
+"""Tests of shape by contrasts of bin means.
+
+A derivative fitted on a few bins takes its own bias for a violation. Means of blocks of bins have
+no such bias: those of a monotone curve are monotone, and those of a convex curve convex.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._engine.design import Design
+from .._engine.linear import ratio
+from .._engine.suprema import Simulation
+from .._typing import Array
+from .estimates import Estimates
+from .hypotheses import Verdict, verdict
+from .inference import infer
+from .partition import Partition
+from .regression import Fit, bin_means
+
+
+@dataclass(frozen=True)
+class Means:
+    """The mean of y in each bin, net of the controls and fixed effects: [bin]."""
+
+    partition: Partition
+    x: Array
+    weight: Array
+    estimates: Estimates
+    cov: Array
+    most_df: float
+
+    @classmethod
+    def of(cls, fit: Fit, vce: str, small_sample: bool) -> Means:
+        """`fit` has a line of its own in each bin, so that the curve does not bias the controls."""
+        basis, inference = fit.curve.basis, infer(fit, vce, small_sample)
+        x, bins = bin_means(basis, fit.sums)
+        design = basis.design(x, bins)
+        cov, found = design @ (design @ inference.cov).T, inference.at(x, bins, 0)
+        most = np.inf
+        if calibration := inference.calibration:
+            # The noise in the mean of y is common to the bins, and so cancels in their differences.
+            cov, most = cov + calibration.level, calibration.most_df
+            found = replace(found, variance=found.variance + calibration.level)
+        return cls(basis.partition, x, fit.sums.local[bins, 0, 0], found, cov, most)
+
+    def stretches(self) -> list[Array]:
+        """The bins between each pair of cutoffs."""
+        return np.split(np.arange(len(self.x)), np.flatnonzero(self.partition.at_cutoff) + 1)
+
+    def over(self, bins: Array) -> Array:
+        """The weights that give the mean over these bins."""
+        row = np.zeros(len(self.x))
+        row[bins] = self.weight[bins] / self.weight[bins].sum()
+        return row
+
+
+class Contrast(NamedTuple):
+    weights: Array  # [bin]
+    bins: Array  # those that it speaks of
+    deriv: int  # what it measures: a level, a rise or a bend
+
+
+def _windows(bins: Array, blocks: int) -> Iterator[Array]:
+    """Runs of adjacent blocks as [block, bin], in several sizes, sliding by half a block."""
+    count = len(bins)
+    for size in sorted({1, 2, 4, 8, count // 3, count // 2, count // blocks} - {0}):
+        if (last := count - blocks * size) >= 0:
+            for start in sorted({*range(0, last, max(size // 2, 1)), last}):
+                yield bins[start : start + blocks * size].reshape(blocks, size)
+
+
+def _unexplained(means: Means, bins: Array, regressors: Array, columns: Array) -> Array:
+    """[column, bin]: the weights of each column's coefficient, given the `regressors`.
+
+    They are zero for a column that adds nothing.
+    """
+    root, out = np.sqrt(means.weight[bins]), np.zeros((len(columns), len(means.x)))
+    span, scaled = linalg.orth(root[:, None] * regressors, 1e-10), root * columns
+    rest = scaled - scaled @ span @ span.T
+    adds = (rest**2).sum(axis=1) > 1e-14 * (scaled**2).sum(axis=1)
+    out[:, bins] = ratio(root * rest, (adds * np.abs(root * rest).sum(axis=1))[:, None], 0)
+    return out
+
+
+def _powers(x: Array, degree: int) -> Array:
+    return np.vander((x - np.median(x)) / (np.ptp(x) or 1), degree + 1, increasing=True)
+
+
+def _next_term(means: Means, bins: Array, degree: int) -> Contrast:
+    """The coefficient on x^degree in a polynomial: the sharpest contrast for a gentle curve."""
+    powers = _powers(means.x[bins], degree)
+    return Contrast(_unexplained(means, bins, powers[:, :-1], powers.T[-1:])[0], bins, degree)
+
+
+def levels(means: Means) -> list[Contrast]:
+    """The means of blocks, which are positive for every positive curve."""
+    return [
+        Contrast(means.over(block), block, 0) for (block,) in _windows(np.arange(len(means.x)), 1)
+    ]
+
+
+def rises(means: Means) -> list[Contrast]:
+    """Each block less the one before: positive for every increasing curve, jumps included."""
+    bins = np.arange(len(means.x))
+    steps = [Contrast(means.over(w[1]) - means.over(w[0]), w.ravel(), 1) for w in _windows(bins, 2)]
+    return [*steps, _next_term(means, bins, 1)]
+
+
+def bends(means: Means) -> list[Contrast]:
+    """How far a block lies below the chord of its two neighbours: positive for every convex curve.
+
+    So is the quadratic term, whose weights change sign twice (Karlin and Novikoff, 1963).
+    """
+    found = []
+    for bins in means.stretches():
+        for window in _windows(bins, 3):
+            first, middle, last = map(means.over, window)
+            share = ((last - middle) @ means.x) / ((last - first) @ means.x)
+            found.append(Contrast(share * first + (1 - share) * last - middle, window.ravel(), 2))
+        found.append(_next_term(means, bins, 2))
+    return found
+
+
+def departures(means: Means, regressors: Array, stretches: list[Array]) -> list[Contrast]:
+    """The means of blocks of y less its fit on `regressors`, which holds their means by bin.
+
+    All are zero if the curve is linear in the regressors along each stretch of bins.
+    """
+    found: list[Contrast] = []
+    for bins in stretches:
+        blocks = [block for (block,) in _windows(bins, 1)]
+        powers = _powers(means.x[bins], regressors.shape[1]).T[1:]
+        columns = np.vstack(
+            [*((block[0] <= bins) & (bins <= block[-1]) for block in blocks), powers]
+        )
+        weights = _unexplained(means, bins, regressors[bins], columns)
+        found += map(Contrast, weights, blocks + [bins] * len(powers), [0] * len(columns))
+    return found
+
+
+def polynomial_degree(means: Means, regressors: Array) -> int | None:
+    """0 or 1, if the regressors' means by bin amount to a constant or a line."""
+    rank = np.linalg.matrix_rank(regressors, 1e-9)
+    line = np.linalg.matrix_rank(np.hstack([regressors, _powers(means.x, 1)]), 1e-9) == 2
+    return 0 if rank == 1 else 1 if line else None
+
+
+def contrast_test(
+    means: Means, contrasts: list[Contrast], expected: float, sign: int, simulation: Simulation
+) -> tuple[Verdict, list[Contrast]]:
+    """The verdict on the most extreme contrast, and the contrasts that its scores belong to."""
+    contrasts = [contrast for contrast in contrasts if contrast.weights.any()]
+    design = Design.of(np.reshape([c.weights for c in contrasts], (-1, len(means.x))))
+    found = means.estimates.contrast(design, design.variances(means.cov))
+    found = replace(found, df=np.minimum(found.df, means.most_df))
+    return verdict(found, expected, design, means.cov, sign, simulation), contrasts
