@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
 
 class BinscatterWarning(UserWarning):
     """Something was dropped or left out in order to draw the rest."""
@@ -35,10 +37,27 @@ def suggest(value: Any, choices: Iterable[Any]) -> str:
     return f"Choose from {listing(by_text.values(), 12)}." if by_text else "There are none."
 
 
+ELSEWHERE = {
+    "alpha s linewidth linewidths lw zorder edgecolor markersize linestyle ls": (
+        "Give it to one layer: scatter_kws={{{name!r}: ...}}, or `line_kws` or `band_kws`."
+    ),
+    "col row col_wrap height aspect": "For facets, use binscattergrid.",
+    "estimator x_estimator medians": "For medians use quantile=0.5; the default is the mean.",
+    "logistic": 'Use family="logit".',
+    "order": "For a polynomial fit use `overlay`.",
+    "by": "Use `hue`.",
+}
+
+
 def check_keywords(function: str, given: Iterable[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise TypeError(f"{function}() has no keyword {name!r}. {suggest(name, known)}")
+    for name in (name for name in given if name not in known):
+        hints = (
+            hint.format(name=name) for names, hint in ELSEWHERE.items() if name in names.split()
+        )
+        hint = next(hints, suggest(name, known))
+        if "_kws" in hint and "scatter_kws" not in known:
+            hint = suggest(name, known)
+        raise TypeError(f"{function}() has no keyword {name!r}. {hint}")
 
 
 def listing(items: Iterable[Any], most: int = 6) -> str:
@@ -53,4 +72,13 @@ def plural(count: int, noun: str) -> str:
 
 def show(value: object) -> str:
     """A value of x in running text."""
-    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+    if isinstance(value, float):
+        return f"{as_stored(value):.10g}"
+    return str(value).removesuffix(" 00:00:00")
+
+
+def as_stored(value: Any) -> Any:
+    """A former float32 without the digits that it gained: 0.1, not 0.10000000149."""
+    if isinstance(value, float) and abs(value) < 2**24 and float(np.float32(value)) == value:
+        return float(str(np.float32(value)))
+    return value

@@ -7,7 +7,7 @@ is imported on first use, because importing seaborn also loads ipywidgets.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .._engine.progress import progress
 from .._messages import warn
@@ -69,7 +69,8 @@ def binscatter(
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
-    degree: int | None = None,
+    same_bins: bool = False,
+    degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
     line: Line = True,
@@ -126,7 +127,8 @@ def binscatterplot(
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
-    degree: int | None = None,
+    same_bins: bool = False,
+    degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
     line: Line = True,
@@ -150,9 +152,13 @@ def binscatterplot(
     scatter: bool = True,
     raw: bool = False,
     truncate: bool = True,
+    annotate: bool = False,
+    marginal: bool = False,
+    sized: bool = False,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
+    interval_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -207,7 +213,8 @@ def binscattergrid(
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
-    degree: int | None = None,
+    same_bins: bool = False,
+    degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
     line: Line = True,
@@ -231,9 +238,13 @@ def binscattergrid(
     scatter: bool = True,
     raw: bool = False,
     truncate: bool = True,
+    annotate: bool = False,
+    marginal: bool = False,
+    sized: bool = False,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
+    interval_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
     col_wrap: int | None = None,
     row_order: Levels | None = None,

@@ -9,7 +9,7 @@ import pandas as pd
 from .._fitting.cells import estimate_cells
 from .._options.docs import documented, spell_checked
 from .._results.charting import mesh_of
-from .._typing import At, Binning, CellBins, Data, Properties, Several, Variable
+from .._typing import At, Binning, CellBins, Color, Data, Properties, Several, Variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,6 +76,8 @@ def binheatmap(
     cbar: bool = True,
     cbar_kws: Properties | None = None,
     ax: Axes | None = None,
+    color: Color | None = None,
+    label: str | None = None,
 ) -> Axes:
     """Draw the mean of z in cells of x and y, adjusted jointly for controls and fixed effects.
 
@@ -94,6 +96,8 @@ def binheatmap(
     cbar_kws : dict, optional
         Passed to matplotlib's `colorbar`.
     {ax}
+    color, label : optional
+        Ignored: seaborn's grids pass them to every function.
 
     Returns
     -------

@@ -113,5 +113,5 @@ def _residualized(study: Study, group: Group) -> Group:
     y = summary.outcome(residuals(block.z[-1]))
     names = replace(study.names, controls=(), effects=())
     clusters = [Labels(c, pd.RangeIndex(g)) for c, g in zip(block.clusters, sample.layout.clusters)]
-    table = Table(names, study.axis, x, [y], block.w, [], clusters, None, None, Counter())
+    table = Table(names, study.axis, x, [y], block.w, [], clusters, None, None, Counter(), {})
     return group_of(table, group.key, None, group.n_dropped)

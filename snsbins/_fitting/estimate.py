@@ -11,7 +11,6 @@ from .._messages import listing, plural
 from .._options.estimation import Options
 from .._reading.study import Group, Study
 from .._typing import Array
-from ..estimation.covariance import covariance
 from ..estimation.inference import Inference
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
@@ -20,9 +19,9 @@ from .adjustment import adjusted, check_vce
 from .binning import (
     encode_cutoffs,
 )
-from .fits import Splines, fit_form, too_few
+from .fits import Splines, fit_overlay
 from .holding import check_held, hold
-from .settling import Choice, settle
+from .settling import Choice, common_edges, options_for, settle
 from .uncertainty import uncertainty
 
 
@@ -38,6 +37,7 @@ class Estimate:
     x: Array  # where the dots are
     y: Array
     bins: Array  # and in which bins
+    weights: Array  # of those bins, in the user's units
     line: Curve | None
     inference: Inference | None
     critical_value: float | None
@@ -60,10 +60,12 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
 
+    edges = common_edges(study, options)
+
     def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
         own: list[str] = []
         try:
-            return _estimate(study, *job, options, own), own
+            return _estimate(study, *job, options, edges, own), own
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
 
@@ -97,10 +99,13 @@ def _idle_cutoffs(study: Study, options: Options) -> list[str]:
     return [f"Ignored `cutoffs` {shown}: no rows on one side."] if len(idle) else []
 
 
-def _estimate(study: Study, group: Group, at: Held, options: Options, notes: list[str]) -> Estimate:
+def _estimate(
+    study: Study, group: Group, at: Held, options: Options, edges: Array | None, notes: list[str]
+) -> Estimate:
     group = adjusted(study, group, options, notes)
     check_held(study, group, at)
-    fits, choice = settle(study, group, options, at, notes)
+    options = options_for(study, group, options)
+    fits, choice = settle(study, group, options, at, notes, edges)
     group = replace(group, sample=fits.sample)
     shape, deriv = (options.degree, options.smooth), options.deriv
     dots = _determined(fits, shape, options, notes)
@@ -115,17 +120,12 @@ def _estimate(study: Study, group: Group, at: Held, options: Options, notes: lis
     if inference and options.ci != "pointwise":
         simulation = Simulation(options.n_sims, options.seed)
         critical = inference.critical_value(deriv, options.level, simulation)
-    overlay = None
-    if options.overlay is not None:
-        fit = fit_form(study, group, options, options.overlay, "overlay", at)
-        cov = covariance(fit, options.vce)[0]
-        overlay = Inference(fit.curve, cov if not too_few(fit) else cov * np.nan)
-        if fit.curve.free.size:
-            notes.append("Some terms of the `overlay` are not identified; they are NaN.")
+    overlay = fit_overlay(study, group, options, at, notes)
     line = None
     if options.line:
         line = dots if options.line == shape else fits(options.line).curve
-    points = fits.x[shown], y[shown], fits.bins[shown]
+    weights = fits.weights * group.summary.weight / group.summary.n
+    points = fits.x[shown], y[shown], fits.bins[shown], weights[shown]
     return Estimate(
         study, group, options, at, dots, *points, line, inference, critical, overlay, choice
     )

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from functools import cache, partial
 
+import numpy as np
+
 from .._engine.sums import Sums
 from .._options.estimation import Options
 from .._reading.axis import Regressors
 from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.basis import parametric, spline
+from ..estimation.covariance import covariance
+from ..estimation.inference import Inference
 from ..estimation.partition import Partition, by_cutoffs
 from ..estimation.regression import Fit, Held, bin_means, cross_products, regress
 from ..estimation.sample import Sample
@@ -26,6 +30,7 @@ class Splines:
         self._spline = cache(partial(spline, partition, width=width))
         self.sums: Sums = cross_products(self.sample, self._spline(0, 0))
         self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
+        self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[int, int], Fit] = {}
 
     def __call__(self, shape: tuple[int, int]) -> Fit:
@@ -57,3 +62,15 @@ def too_few(fit: Fit) -> str | None:
     if fit.sample.cluster_counts and fit.sample.units < MIN_CLUSTERS:
         return f"too few clusters (under {MIN_CLUSTERS})"
     return "too few rows for so many coefficients" if fit.spare < MIN_SPARE else None
+
+
+def fit_overlay(
+    study: Study, group: Group, options: Options, at: Held, notes: list[str]
+) -> Inference | None:
+    if options.overlay is None:
+        return None
+    fit = fit_form(study, group, options, options.overlay, "overlay", at)
+    cov = covariance(fit, options.vce)[0]
+    if fit.curve.free.size:
+        notes.append("Some terms of the `overlay` are not identified; they are NaN.")
+    return Inference(fit.curve, cov if not too_few(fit) else cov * np.nan)

@@ -9,17 +9,17 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._messages import show
-from .._options.estimation import Options
+from .._options.estimation import MAX_DEGREE, Options
 from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.adequacy import too_coarse
 from ..estimation.information import movers, spanning_clusters
-from ..estimation.partition import Partition, by_count
-from ..estimation.regression import Held
-from ..estimation.sample import Sample, Spread
+from ..estimation.partition import Partition, by_count, by_edges
+from ..estimation.regression import MEANS, Held
+from ..estimation.sample import EstimationError, Sample, Spread
 from ..estimation.selection import Target
-from .adjustment import without_steps
-from .binning import MIN_ROWS, choose_bins, few_values, target_of, tradeoff
+from .adjustment import adjusted, without_steps
+from .binning import MIN_ROWS, choose_bins, encode_cutoffs, few_values, target_of, tradeoff
 from .fits import Splines, too_few
 from .uncertainty import inference_shape
 
@@ -28,28 +28,64 @@ LONG = 6  # times its neighbour's width, beyond which one slope cannot describe 
 STRAY = 10  # times the range of the other values
 
 Choice = Literal[
-    "given", "values", "rows", "rot", "dpi", "clusters", "movers", "identified", "bends"
+    "given", "shared", "values", "rows", "rot", "dpi", "clusters", "movers", "identified", "bends"
 ]
 
 
+def options_for(study: Study, group: Group, options: Options) -> Options:
+    """The options, with what depends on this curve's rows filled in."""
+    if study.axis.kind == "category":
+        return replace(options, bins="unique")
+    if options.degree != "auto":
+        return options
+    count, x = len(options.edges) - 1 if options.edges else options.bins, group.sample.x
+    tried = [
+        options.with_degree(p) for p in range(options.deriv, min(options.deriv + 3, MAX_DEGREE) + 1)
+    ]
+    if x.n < MIN_ROWS or (x.values is not None and len(x.values) < 2 * count):
+        return tried[0]
+    best = [tradeoff(group, target_of(study.axis, each), "dpi").count(x.n) for each in tried]
+    return tried[int(np.abs(np.subtract(best, count)).argmin())]
+
+
+def common_edges(study: Study, options: Options) -> Array | None:
+    """The edges that the pooled rows would get, less any that `min_count` takes from some curve."""
+    if study.pooled is None:
+        return None
+    try:
+        pooled = adjusted(study, study.pooled, options, [])
+        options = options_for(study, pooled, options)
+        edges = settle(study, pooled, options, MEANS, [], None)[0].partition.edges
+        for sample in (group.sample for group in study.groups if options.min_count):
+            cutoffs = encode_cutoffs(study.axis, options)
+            edges = by_edges(sample.rows, sample.x, edges, cutoffs, options.min_count).edges
+    except EstimationError as error:
+        raise ValueError(f"`same_bins` cannot be met. {error}") from None
+    return edges
+
+
 def settle(
-    study: Study, group: Group, options: Options, at: Held, notes: list[str]
+    study: Study, group: Group, options: Options, at: Held, notes: list[str], edges: Array | None
 ) -> tuple[Splines, Choice]:
-    """The fits on the bins to draw, and what decided those bins."""
+    """The fits on the bins to draw, and what decided those bins. `edges` are shared ones."""
     sample, target = group.sample, target_of(study.axis, options)
     shape, deriv = (options.degree, options.smooth), options.deriv
     width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
-    partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
-    choice: Choice = "given"
-    if options.automatic:
+    automatic = options.automatic and edges is None
+    choice: Choice = "given" if edges is None else "shared"
+    if edges is None:
+        partition = choose_bins(group, study.axis, options.bins, target, notes, options.min_count)
+    else:
+        partition = by_edges(sample.rows, sample.x, edges, np.array(target.cutoffs))
+    if automatic:
         partition, choice = _informed(group, partition, options, target)
     stage("fitting the curve")
     fits = Splines(sample, partition, width, at)
 
-    if not fits.shown(shape, deriv).any() and (few_values(partition) or not options.automatic):
+    if not fits.shown(shape, deriv).any() and (few_values(partition) or not automatic):
         sample = without_steps(sample, fits.sums, study.names, notes)
         fits = Splines(sample, partition, width, at)
-    if options.automatic and not fits.shown(shape, deriv).any():
+    if automatic and not fits.shown(shape, deriv).any():
         others = (
             _of_count(sample, count, options, target)
             for count in _other_counts(len(partition), target)

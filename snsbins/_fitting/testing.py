@@ -59,6 +59,10 @@ class Tester:
     def __call__(self, null: Null) -> Finding:
         require_joint(self.estimate)
         stage("testing")
+        if self.estimate.study.axis.kind == "category" and (
+            null.form or null.deriv == 2 or callable(null.against)
+        ):
+            raise EstimationError("This test needs distances along x, which holds categories.")
         sample, summary = self.estimate.group.sample, self.estimate.group.summary
         against = null.against
         if callable(against):

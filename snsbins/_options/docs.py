@@ -7,6 +7,8 @@ from functools import wraps
 from inspect import cleandoc, signature
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from .._messages import check_keywords
 
 F = TypeVar("F", bound=Callable)
@@ -17,7 +19,8 @@ _PARTS = {
         A pandas, Polars, PyArrow, DuckDB or Dask frame, or a dict of columns. Each variable
         below is a column name, an index level name or a vector.
     x, y : name or vector
-        The binned variable (numbers, dates or durations) and the outcome.
+        The binned variable (numbers, dates, durations or ordered categories) and the outcome.
+        Two vectors may also be given by position, as seaborn's grids do.
     """,
     "adjustment": """
     controls : name, list, frame or array, optional
@@ -44,8 +47,11 @@ _PARTS = {
         Bins of equal size or of equal width.
     min_count : int, optional
         The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour.
-    degree : int, optional
-        The degree of the dots' fit within a bin. Defaults to `deriv`.
+    same_bins : bool, default False
+        With `hue` or facets, give every curve the same edges, chosen on the pooled rows.
+    degree : int or "auto", optional
+        The degree of the dots' fit within a bin. Defaults to `deriv`. With fixed `bins`, "auto"
+        takes the degree, up to three more, for which their number is nearest to IMSE-optimal.
     smooth : int, optional
         How many continuity constraints join neighbouring bins. Defaults to `degree`.
     deriv : int, default 0
@@ -101,8 +107,15 @@ _PARTS = {
         Keep the dots in charge of the view: stop the line, band and overlay just past the
         outermost dots where x has a long tail, and leave out, with a warning, the band of a level
         of `hue` that would flatten the others. False draws all that the tables hold.
-    scatter_kws, line_kws, band_kws, overlay_kws : dict, optional
-        Passed to matplotlib's `scatter`, `plot`, `fill_between` and `plot`.
+    annotate : bool, default False
+        Write the overlay's slope, its standard error and the rows in a free corner, one line for
+        each level of `hue`. Without an `overlay`, the slope is that of overlay=1.
+    marginal : bool, default False
+        Draw a low histogram of x along the bottom. It leaves the y axis alone.
+    sized : bool, default False
+        Make each dot's area proportional to its bin's weight.
+    scatter_kws, line_kws, band_kws, interval_kws, overlay_kws : dict, optional
+        Passed to matplotlib's `scatter`, `plot`, `fill_between`, `vlines` and `plot`.
     """,
     "cells": """
     data : data frame, dict or None
@@ -137,12 +150,15 @@ def documented(function: F) -> F:
 
 
 def spell_checked(function: F) -> F:
-    """Answer an unknown keyword with the nearest known one."""
+    """Answer an unknown keyword with the nearest known one, and take vectors by position."""
     known = list(signature(function).parameters)
 
     @wraps(function)
     def checked(*args: Any, **keywords: Any) -> Any:
         check_keywords(function.__name__, keywords, known)
+        roles = [role for role in "xyz" if role in known and role not in keywords]
+        if len(args) == len(roles) > 1 and all(np.ndim(vector) == 1 for vector in args):
+            return function(keywords.pop("data", None), **dict(zip(roles, args)), **keywords)
         return function(*args, **keywords)
 
     return cast(F, checked)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, get_args
 
@@ -42,7 +42,8 @@ class Options:
     bins: Any = "dpi"  # a selector's name, a count, or a tuple of edges
     binning: str = "quantile"
     min_count: Any = None  # 0 for no limit
-    degree: Any = None
+    same_bins: bool = False
+    degree: Any = None  # "auto" leaves `smooth` and `line` open until `with_degree`
     smooth: Any = None
     deriv: int = 0
     line: Any = True  # (degree, smooth) or None
@@ -60,18 +61,16 @@ class Options:
 
     def __post_init__(self) -> None:
         deriv = whole("deriv", self.deriv, 0, MAX_DEGREE)
-        degree, smooth = _spline(
-            "", deriv if self.degree is None else self.degree, self.smooth, deriv
-        )
+        auto = isinstance(self.degree, str) and bool(choice("degree", self.degree, ("auto",)))
+        asked = deriv if self.degree is None else self.degree
+        degree, smooth = _spline("", MAX_DEGREE if auto else asked, self.smooth, deriv)
         checked = {
             "at": _at(self.at),
             "bins": check_bins(self.bins),
             "binning": choice("binning", self.binning, get_args(Binning)),
             "min_count": whole("min_count", self.min_count or 0, 0, 2**62),
-            "degree": degree,
-            "smooth": smooth,
+            "same_bins": flag("same_bins", self.same_bins),
             "deriv": deriv,
-            "line": _line(self.line, degree, smooth, deriv),
             "ci": _ci(self.ci),
             "level": _level(self.level),
             "bias_correct": flag("bias_correct", self.bias_correct),
@@ -84,6 +83,11 @@ class Options:
             "n_sims": None if self.n_sims is None else whole("n_sims", self.n_sims, 100, MAX_SIMS),
             "seed": whole("seed", self.seed, 0, 2**128),
         }
+        line = _line(self.line, degree, smooth, deriv)
+        if not auto:
+            checked |= {"degree": degree, "smooth": smooth, "line": line}
+        elif isinstance(checked["bins"], str):
+            raise ValueError('degree="auto" fits the degree to a number of `bins`; give one.')
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.ci == "smooth" and not self.bias_correct:
@@ -95,6 +99,27 @@ class Options:
             raise ValueError(
                 'adjust="residualize" moves the rows along x and adds the means back, so `at`, '
                 '`cutoffs` and given edges have no meaning for it. Use adjust="joint".'
+            )
+
+        if self.adjust == "residualize" and self.same_bins:
+            raise ValueError('`same_bins` cannot be combined with adjust="residualize".')
+
+    def with_degree(self, degree: int) -> Options:
+        smooth = None if self.smooth is None else min(self.smooth, degree)
+        return replace(self, degree=degree, smooth=smooth)
+
+    def check_for_categories(self, x: str) -> None:
+        """Refuse what needs distances along x."""
+        given = {
+            name: getattr(self, name)
+            for name in ("logx", "deriv", "degree", "cutoffs", "min_count")
+        }
+        given |= {"overlay": self.overlay is not None, "adjust": self.adjust != "joint"}
+        given |= {"bins": not isinstance(self.bins, str)}
+        for name in (name for name, value in given.items() if value):
+            raise ValueError(
+                f"`{name}` needs numbers, but {x} holds categories, which get one dot each. For "
+                "their ranks, use .cat.codes."
             )
 
     @property
@@ -172,7 +197,10 @@ def _overlay(overlay: Any) -> int | Callable | None:
     if isinstance(overlay, bool):
         return 1 if overlay else None
     if not isinstance(overlay, Real):
-        raise TypeError(f"`overlay` must be a polynomial degree or a function, not {overlay!r}.")
+        raise TypeError(
+            f"`overlay` must be a polynomial degree or a function, not {overlay!r}. For a straight "
+            "line write overlay=1, and for a quadratic overlay=2."
+        )
     return whole("overlay", overlay, 0, MAX_DEGREE)
 
 

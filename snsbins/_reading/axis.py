@@ -17,14 +17,22 @@ from .columns import Column
 
 @dataclass(frozen=True)
 class Axis:
-    kind: str  # number, log, date or duration; the last two are counted in days
+    kind: str  # number, log, category, date or duration; the last two are counted in days
     zone: tzinfo | None = None
+    single: bool = False  # whether x is float32, which the values of arguments must then match
+    unit: str = "ns"  # of the column, for durations
+    categories: tuple = ()
 
     def encode(self, given: Any, name: str) -> Array:
         """Values of x in an argument, such as edges, on the scale of estimation."""
         series = pd.Series(given if np.ndim(given) else [given])
+        if self.kind == "category":
+            codes = pd.Index(self.categories).get_indexer(series.astype(object))
+            return np.where(codes < 0, np.nan, codes)
         if self.kind in ("number", "log"):
             floats = values.numbers(Column(name, None, series))
+            with np.errstate(over="ignore"):
+                floats = floats.astype(np.float32).astype(float) if self.single else floats
             return _log(floats) if self.kind == "log" else floats
         try:
             if values.kind(series) == "text":
@@ -43,6 +51,9 @@ class Axis:
         """Back to the user's units: an array, or an index of dates or durations."""
         if self.kind == "number":
             return x.copy()
+        if self.kind == "category":
+            codes = np.round(x).astype(int)
+            return pd.Categorical.from_codes(codes, list(self.categories), ordered=True)
         if self.kind == "log":
             # Undo the rounding of exp(log(x)) for values that were short decimals.
             rounded = np.array([float(f"{v:.13g}") for v in np.exp(x)])
@@ -55,17 +66,22 @@ class Axis:
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
 
-def read_axis(column: Column, log: bool) -> tuple[Axis, Array]:
+def read_axis(column: Column, log: bool, ordinal: bool = False) -> tuple[Axis, Array]:
     """The scale of a column, and its values on that scale."""
+    if ordinal and values.is_ordinal(column.values):
+        codes = column.values.cat.codes.to_numpy()
+        axis = Axis("category", categories=tuple(column.values.cat.categories))
+        return axis, np.where(codes < 0, np.nan, codes.astype(float))
     series = values.plain(column.values)
     kind = values.kind(series)
     if kind in ("date", "duration"):
         if log:
             raise ValueError(f"`logx` needs numbers, but {column} holds {kind}s.")
         index = values.times(series)
-        return Axis(kind, getattr(index, "tz", None)), values.days(index)
+        return Axis(kind, getattr(index, "tz", None), unit=index.unit), values.days(index)
     floats = values.numbers(column)
-    return (Axis("log"), _log(floats)) if log else (Axis("number"), floats)
+    axis = Axis("log" if log else "number", single=values.is_single(series))
+    return axis, _log(floats) if log else floats
 
 
 def _log(x: Array) -> Array:

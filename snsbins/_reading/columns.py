@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping, Set, Sized
 from dataclasses import dataclass, fields
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 
 from .._messages import suggest
 from .._options.estimation import Variables
+from .foreign import ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
 
@@ -135,7 +137,22 @@ def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
         return Column(role, None if name == "" else name, spec)
     if not names:
         raise ValueError(f"`{role}` is {spec!r}, but there is no `data` with such a column.")
-    raise ValueError(f"`{role}`: {spec!r} is not a column of the data. {suggest(spec, names)}")
+    raise ValueError(f"`{role}`: {spec!r} is not a column of the data. {_hint(role, spec, names)}")
+
+
+def _hint(role: str, spec: Any, names: list[Hashable]) -> str:
+    text = str(spec)
+    for name, mark in ((str(name), mark) for name in names for mark in ";,\t|"):
+        if mark in name and text in [part.strip('" ') for part in name.split(mark)]:
+            return f"It is part of the name {name!r}: read the file again with sep={mark!r}."
+    for padded in (n for n in names if str(n).strip("\ufeffï»¿ \xa0") == text):
+        return f"Did you mean {padded!r}?"
+    parts = [part for part in re.split(r"\s*[+,*~]\s*|\s+", text) if part]
+    if len(parts) > 1 and any(part in names for part in parts):
+        if role in SEVERAL and "*" not in text:
+            return f"Give several columns as a list: {role}={parts}."
+        return "Formulas are not read: make the column first."
+    return suggest(spec, names)
 
 
 def single(terms: list[Term]) -> dict[str, Column]:
@@ -160,7 +177,7 @@ def fetch(source: Any, terms: list[Term]) -> list[Term]:
         length = len(next(iter(loaded.values())))
     if length is None:
         length = len(columns[0].values if index is None else index)
-    aligned = iter(c.holding(_aligned(c, index, length)) for c in columns)
+    aligned = iter(c.holding(ordinary(_aligned(c, index, length))) for c in columns)
     return [tuple(next(aligned) for _ in term) for term in terms]
 
 
@@ -172,8 +189,9 @@ def load(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
     if not names:
         return {}
     frame = source.select(names)
+    schema = frame.collect_schema()  # collecting can turn an enum into text
     frame = frame.collect() if hasattr(frame, "collect") else frame
-    return {name: _to_pandas(frame[name]) for name in names}
+    return {name: to_pandas(frame[name], schema[name]) for name in names}
 
 
 def _from_pandas(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -183,13 +201,6 @@ def _from_pandas(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     if column.ndim > 1:
         raise ValueError(f"The data has several columns named {name!r}. Rename or drop the others.")
     return column
-
-
-def _to_pandas(series: Any) -> pd.Series:
-    try:
-        return series.to_pandas()
-    except ImportError:  # Polars converts through PyArrow, which may be absent
-        return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
 
 
 def _aligned(column: Column, index: pd.Index | None, length: int) -> pd.Series:
@@ -218,11 +229,17 @@ def _series(column: Column) -> pd.Series:
         import narwhals as nw
 
         series = nw.from_native(values, series_only=True, pass_through=True)
-        values = _to_pandas(series) if isinstance(series, nw.Series) else values.to_pandas()
+        values = (
+            to_pandas(series, series.dtype) if isinstance(series, nw.Series) else values.to_pandas()
+        )
     if isinstance(values, pd.DataFrame | np.ndarray) and values.shape[1:] == (1,):
         values = np.asarray(values)[:, 0]
     if getattr(values, "ndim", 1) != 1 or not _is_vector(values) or isinstance(values, set | dict):
         raise TypeError(f"{column} must be one column: a name or a one-dimensional vector.")
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder())
+    if isinstance(values, list | tuple) and any(
+        value is None for value in values
+    ):  # or large ids would become floats
+        return pd.Series(values, dtype=object)
     return pd.Series(values, copy=False)

@@ -19,4 +19,4 @@ def read_study(data: Data | None, variables: Variables, options: Options) -> Stu
 
         return read_lazy(source, terms, options)
     terms = columns.fetch(source, terms)
-    return study_of(read_table(terms, options), terms)
+    return study_of(read_table(terms, options), terms, pool=options.same_bins)

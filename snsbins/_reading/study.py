@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._engine.lockstep import together
@@ -43,6 +44,9 @@ class Study:
     levels: list[pd.Index]  # of the fixed effects
     n_dropped: int
     notes: list[str]
+    reasons: Counter  # the rows dropped, by `Cause` and by curve's key
+    numeric: set[str]  # those of hue, row and col that are numbers
+    pooled: Group | None = None  # all the curves' rows, if they are to share their bins
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""
@@ -50,17 +54,37 @@ class Study:
         return list(map(function, items)) if in_memory else together(function, items)
 
 
-def study_of(table: Table, terms: list[Term], binned: str | None = "x") -> Study:
+@dataclass(frozen=True)
+class Outline:
+    """What reading found, besides the samples."""
+
+    names: Names
+    axis: Axis
+    levels: list[pd.Index]  # of the effects and then of the cluster terms
+    categories: dict[str, list]
+    n_rows: int
+    reasons: Counter
+
+    @classmethod
+    def of(cls, table: Table) -> Outline:
+        levels = [labels.levels for labels in (*table.effects, *table.clusters)]
+        return cls(table.names, table.axis, levels, table.categories, len(table.x), table.reasons)
+
+
+def study_of(
+    table: Table, terms: list[Term], binned: str | None = "x", pool: bool = False
+) -> Study:
     """`binned` is the role of the column in `table.x`, if it is one of the user's."""
     groups, keys = [], []
     for key, rows, dropped in table.split():
         keys.append(key)
         if rows is None or len(rows):
             groups.append(group_of(table, key, rows, dropped))
-    levels = [effect.levels for effect in table.effects]
-    return assemble(
-        table.names, table.axis, levels, terms, groups, keys, len(table.x), table.reasons, binned
-    )
+    study = assemble(Outline.of(table), terms, groups, keys, binned)
+    if pool and len(groups) > 1:
+        rows = None if table.usable is None else np.flatnonzero(table.usable)
+        return replace(study, pooled=group_of(table, (), rows, 0))
+    return study
 
 
 def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Group:
@@ -79,19 +103,19 @@ def layout_of(names: Names, levels: list[pd.Index]) -> Layout:
 
 
 def assemble(
-    names: Names,
-    axis: Axis,
-    levels: list[pd.Index],
+    outline: Outline,
     terms: list[Term],
     groups: list[Group],
     keys: list[tuple],
-    n_rows: int,
-    reasons: Counter,
     binned: str | None = "x",
 ) -> Study:
     """Refuse what cannot be drawn at all, and put the curves in order."""
+    names = outline.names
+    reasons: Counter = Counter()
+    for (cause, _), count in outline.reasons.items():
+        reasons[cause] += count
     if not groups:
-        causes = [f"{why} in {plural(n, 'row')}" for (_, why), n in reasons.most_common(3)]
+        causes = [f"{why} in {plural(n, 'row')}" for why, n in reasons.most_common(3)]
         raise ValueError(f"There are no usable rows: {'; '.join(causes) or 'the data is empty'}.")
     single = columns.single(terms)
     pooled = reduce(add, (group.summary for group in groups))
@@ -104,25 +128,30 @@ def assemble(
             within = " in each curve" if len(groups) > 1 else ""
             raise ValueError(f"`cluster` {name!r} has one cluster{within}. Use a finer variable.")
 
-    notes = [
-        f"Dropped {plural(n, 'row')} where {why}." for (loud, why), n in reasons.items() if loud
-    ]
+    notes = [f"Dropped {plural(n, 'row')} where {why}." for why, n in reasons.items() if why.loud]
     drawn = {group.key for group in groups}
     if lost := [key if len(key) > 1 else key[0] for key in keys if key not in drawn]:
         notes.append(f"Left out {listing(lost)}: no usable rows.")
     orders = {
-        role: _order(single[role].values, [key[i] for key in keys if key in drawn])
+        role: _order(outline.categories.get(role), [key[i] for key in keys if key in drawn])
         for i, role in enumerate(names.groups)
     }
+    labelled = dict(zip([*names.effects, *names.clusters], outline.levels))
+    labelled |= {names.label(role): pd.Index(order) for role, order in orders.items()}
+    notes += [note for name, levels in labelled.items() for note in values.doubts(name, levels)]
+    numeric = {role for role, order in orders.items() if pd.Index(order).dtype.kind in "iuf"}
     groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])
-    return Study(names, axis, groups, orders, levels, n_rows - pooled.n, notes)
+    levels, lost_rows = outline.levels[: len(names.effects)], outline.n_rows - pooled.n
+    numeric -= set(outline.categories)
+    return Study(
+        names, outline.axis, groups, orders, levels, lost_rows, notes, outline.reasons, numeric
+    )
 
 
-def _order(series: pd.Series, seen: list) -> list:
+def _order(categories: list | None, seen: list) -> list:
     """As in seaborn: a categorical's own order, else sorted numbers, else as they appear."""
     levels = list(dict.fromkeys(seen))
-    if isinstance(series.dtype, pd.CategoricalDtype) and set(levels) <= set(series.cat.categories):
+    if categories is not None and set(levels) <= set(categories):
         # Absent categories keep their colours, unless they are so many as to crowd the palette.
-        categories = series.cat.categories.tolist()
         return [c for c in categories if len(categories) <= 10 or c in levels]
     return levels if values.kind(pd.Series(levels)) == "text" else sorted(levels)

@@ -29,6 +29,7 @@ class Summary:
     values: Array | None  # of x, if few
     extremes: Array  # the least and the greatest few values of x
     zero_one: bool  # whether the outcome takes no other value
+    epsilon: float  # the relative precision in which x was stored
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -47,6 +48,7 @@ class Summary:
             values if values is not None and len(values) <= MAX_BINS else None,
             _extremes(np.union1d(self.extremes, other.extremes)),
             self.zero_one and other.zero_one,
+            max(self.epsilon, other.epsilon),
         )
 
     @cached_property
@@ -74,7 +76,9 @@ class Summary:
     @property
     def spread(self) -> Spread:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
-        return Spread(self.n, low, high, mean, self.variance**0.5, self.values, self.extremes)
+        return Spread(
+            self.n, low, high, mean, self.variance**0.5, self.values, self.extremes, self.epsilon
+        )
 
 
 def _extremes(sorted_x: Array) -> Array:
@@ -120,8 +124,11 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     if np.count_nonzero(changes) < MAX_BINS:
         values = sorted_x[np.append(True, changes)]
     variance = mean((_take(table.x, rows) - means[0]) ** 2)
+    epsilon = 2.0 ** (-23 if table.axis.single else -52)
     zero_one = {low[-1], high[-1]} <= {0, 1} and not (_take(table.z[-1], rows) % 1).any()
-    return Summary(n, weight, low, high, means, variance, values, _extremes(sorted_x), zero_one)
+    return Summary(
+        n, weight, low, high, means, variance, values, _extremes(sorted_x), zero_one, epsilon
+    )
 
 
 def sort_rows(table: Table, rows: Array | None) -> Order:

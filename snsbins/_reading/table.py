@@ -45,6 +45,18 @@ class Names:
 
 
 @dataclass(frozen=True)
+class Cause:
+    """Why rows were dropped."""
+
+    column: Column
+    why: str
+    loud: bool  # whether it is worth a warning
+
+    def __str__(self) -> str:
+        return f"{self.column} is {self.why}"
+
+
+@dataclass(frozen=True)
 class Table:
     names: Names
     axis: Axis
@@ -55,7 +67,8 @@ class Table:
     clusters: list[Labels]  # each variable, then their intersections
     groups: Labels | None  # the combinations of hue, row and col
     usable: Array | None  # None if every row is
-    reasons: Counter  # the rows that each cause drops, by (worth a warning, description)
+    reasons: Counter  # the rows dropped, by `Cause` and by curve's key
+    categories: dict[str, list]  # of hue, row and col, where those are categorical
     second: tuple[Axis, Array] | None = None  # a heat map's vertical variable
 
     def split(self, only: tuple | None = None) -> Iterator[tuple[tuple, Array | None, int]]:
@@ -65,13 +78,18 @@ class Table:
             rows = rows if len(self.x) else np.empty(0, dtype=int)
             yield (), rows, 0 if rows is None else len(self.x) - len(rows)
             return
-        for code, key in enumerate(self.groups.levels.tolist()):
-            key = key if len(self.names.groups) > 1 else (key,)
+        for code, key in enumerate(_keys(self.groups)):
             if only is not None and key != only:
                 continue
             member = self.groups.codes == code
             rows = np.flatnonzero(member if self.usable is None else member & self.usable)
             yield key, rows, int(np.count_nonzero(member)) - len(rows)
+
+
+def _keys(groups: Labels | None) -> list[tuple]:
+    if groups is None:
+        return [()]
+    return [key if groups.levels.nlevels > 1 else (key,) for key in groups.levels.tolist()]
 
 
 def _subsets(count: int) -> list[tuple[int, ...]]:
@@ -92,14 +110,16 @@ def read_table(
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
     sieve = _Sieve()
 
-    axis, x = read_axis(single["x"], options.logx)
+    axis, x = read_axis(single["x"], options.logx, ordinal="z" not in single)
+    if axis.kind == "category":
+        options.check_for_categories(str(single["x"]))
     sieve.finite(single["x"], x, "not positive, so without a log" if options.logx else "infinite")
-    sieve.within("x", axis, x, options.edges)
+    sieve.within(single["x"], axis, x, options.edges)
     second = None
     if "z" in single:
         second = read_axis(single["y"], False)
         sieve.finite(single["y"], second[1])
-        sieve.within("y", *second, y_edges)
+        sieve.within(single["y"], *second, y_edges)
     outcome = single.get("z", single["y"])
 
     controls, z = [], []
@@ -137,8 +157,12 @@ def read_table(
         tuple(map(_title, cluster)),
     )
     groups = values.interact(parts) if parts else None
+    reasons = sieve.counts(None if groups is None else groups.codes, _keys(groups))
+    ordered = {
+        c.role: found for c in grouping if (found := values.categories(c.values)) is not None
+    }
     return Table(
-        names, axis, x, z, w, effects, clusters, groups, sieve.usable, sieve.reasons, second
+        names, axis, x, z, w, effects, clusters, groups, sieve.usable, reasons, ordered, second
     )
 
 
@@ -166,7 +190,7 @@ def encode_edges(axis: Axis, edges: tuple) -> Array:
 def _control(column: Column, whole: bool) -> Array | None:
     """The numbers in a control, or None if it enters as a fixed effect."""
     kind = values.kind(column.values)
-    if kind == "category" or (not whole and column.values.dtype.kind not in "biufMm"):
+    if kind == "category" or (not whole and kind == "text"):
         return None
     if kind in ("date", "duration"):
         return values.days(values.times(column.values))
@@ -183,7 +207,7 @@ def _weights(column: Column, sieve: _Sieve) -> Array:
         raise ValueError(
             f"{column} has negative values, such as {negative[0]:g}. Drop or fix them."
         )
-    sieve.drop(w == 0, f"{column} is zero")
+    sieve.drop(w == 0, column, "zero")
     return w
 
 
@@ -192,25 +216,33 @@ class _Sieve:
 
     def __init__(self) -> None:
         self.usable: Array | None = None
-        self.reasons: Counter = Counter()
+        self.lost: dict[Cause, Array] = {}
 
-    def drop(self, rows: Array, reason: str, warn: bool = False) -> None:
-        if count := int(np.count_nonzero(rows)):
+    def drop(self, rows: Array, column: Column, why: str, loud: bool = False) -> None:
+        if rows.any():
             self.usable = ~rows if self.usable is None else self.usable & ~rows
-            self.reasons[warn, reason] += count
+            self.lost[Cause(column.holding(None), why, loud)] = rows
 
     def finite(self, column: Column, numbers: Array, infinite: str = "infinite") -> Array:
         if not np.isfinite(numbers).all():
-            self.drop(np.isnan(numbers), f"{column} is missing")
-            self.drop(np.isinf(numbers), f"{column} is {infinite}", warn=True)
+            self.drop(np.isnan(numbers), column, "missing")
+            self.drop(np.isinf(numbers), column, infinite, loud=True)
         return numbers
 
-    def within(self, role: str, axis: Axis, numbers: Array, edges: tuple | None) -> None:
+    def within(self, column: Column, axis: Axis, numbers: Array, edges: tuple | None) -> None:
         if edges:
             low, high = encode_edges(axis, edges)[[0, -1]]
-            self.drop((numbers < low) | (numbers > high), f"{role} is outside the edges in `bins`")
+            self.drop((numbers < low) | (numbers > high), column, "outside the edges in `bins`")
 
     def labelled(self, column: Column) -> Labels:
         labels = values.labels(column)
-        self.drop(labels.codes < 0, f"{column} is missing")
+        self.drop(labels.codes < 0, column, "missing")
         return labels
+
+    def counts(self, codes: Array | None, keys: list[tuple]) -> Counter:
+        """The rows lost, by cause and by curve. A code of -1 stands for no curve."""
+        found: Counter = Counter()
+        for cause, rows in self.lost.items():
+            counts = [0, rows.sum()] if codes is None else np.bincount(codes[rows] + 1)
+            found.update({(cause, key): int(n) for key, n in zip([None, *keys], counts) if n})
+        return found

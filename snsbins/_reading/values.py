@@ -26,7 +26,7 @@ def kind(series: pd.Series) -> str:
     dtype = series.dtype
     if dtype.kind in "biuf":
         return "number"
-    if isinstance(dtype, pd.CategoricalDtype) or str(dtype).startswith("dictionary"):
+    if isinstance(dtype, pd.CategoricalDtype):
         return "category"
     if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
         return "date"
@@ -61,10 +61,31 @@ def numbers(column: Column) -> Array:
     return np.array([*parsed, np.nan], dtype=float)[codes]
 
 
+def is_single(series: pd.Series) -> bool:
+    """Whether these are float32, as Stata stores numbers."""
+    return series.dtype.kind == "f" and getattr(series.dtype, "subtype", series.dtype).itemsize == 4
+
+
+def categories(series: pd.Series) -> list | None:
+    return series.cat.categories.tolist() if kind(series) == "category" else None
+
+
+def is_ordinal(series: pd.Series) -> bool:
+    """Whether these are ordered categories that are neither numbers nor times."""
+    if kind(series) != "category" or not series.cat.ordered:
+        return False
+    levels = series.cat.categories
+    return kind(pd.Series(levels)) == "text" and any(_parse(level) is None for level in levels)
+
+
 def _not_a_number(column: Column, value: Any) -> ValueError:
     advice = "Convert it to plain numbers first, or to dates with pd.to_datetime."
     if column.role != "x":
         advice = "Convert it to plain numbers first."
+    if column.role in ("y", "z") and column.values.nunique() <= 3:
+        advice = f"For the share of rows with it, pass df[{column.name!r}] == {value!r}."
+    if column.role == "x":
+        advice += " Categories need an order: pd.Categorical(..., ordered=True)."
     if column.role == "controls":
         advice += " If these are categories, move it to `absorb=`."
     return ValueError(f"{column} holds {value!r}, which is not a number. {advice}")
@@ -94,7 +115,7 @@ def times(series: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
 
 def days(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
     """Days since 1970 (UTC), or the length in days."""
-    values = index.values
+    values = (index if getattr(index, "tz", None) is None else index.tz_convert(None)).to_numpy()
     return (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
 
 
@@ -137,6 +158,26 @@ def labels(column: Column) -> Labels:
     if isinstance(levels, pd.CategoricalIndex):
         levels = levels.categories.take(levels.codes)
     return Labels(codes.astype(np.int32), levels)
+
+
+def doubts(name: str, levels: pd.Index) -> list[str]:
+    """Notes on levels that may be one and the same, or several run together."""
+    notes = []
+    for part in (levels.unique(i) for i in range(levels.nlevels)):
+        if part.dtype.kind == "f" and len(part) and np.abs(part).max() > 2**53:
+            notes.append(
+                f"{name!r} holds ids as floats too large to be exact, so some may have merged. "
+                'Read them as text or as "Int64".'
+            )
+        if infer_dtype(part, skipna=True) == "string":
+            seen: dict[str, str] = {}
+            twins = ((seen.setdefault(" ".join(v.casefold().split()), v), v) for v in part.tolist())
+            if pair := next((sorted(pair) for pair in twins if pair[0] != pair[1]), None):
+                notes.append(
+                    f"{name!r} has both {pair[0]!r} and {pair[1]!r}, which count as different "
+                    "levels. If they are the same, use .str.strip().str.lower() first."
+                )
+    return notes
 
 
 def _factorize(column: Column, series: pd.Series) -> tuple[Array, pd.Index]:

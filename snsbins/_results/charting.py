@@ -10,8 +10,9 @@ import pandas as pd
 from .._fitting.cells import Cells
 from .._fitting.estimate import Estimate
 from ..plotting.description import Chart, Curve, Loss, Mesh
+from .coefficients import annotation
 from .selection import selection_of
-from .tables import Report, band_grid, raw_rows
+from .tables import Report, band_grid, histogram, raw_rows
 
 MOST_BARS = 12  # more make a fence
 
@@ -19,7 +20,15 @@ MOST_BARS = 12  # more make a fence
 def chart_of(reports: list[Report]) -> Chart:
     study, options = reports[0].estimate.study, reports[0].estimate.options
     curves = list(map(_curve, reports))
-    return Chart(curves, study.names.single, study.orders, options.logx, options.deriv)
+    return Chart(
+        curves,
+        study.names.single,
+        study.orders,
+        options.logx,
+        options.deriv,
+        "hue" in study.numeric,
+        study.axis.unit,
+    )
 
 
 def mesh_of(cells: Cells) -> Mesh:
@@ -49,7 +58,10 @@ def _curve(report: Report) -> Curve:
         overlay=report.overlay,
         cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
+        weights=estimate.weights,
         rows=partial(raw_rows, estimate),
+        histogram=partial(histogram, estimate),
+        note=partial(annotation, estimate),
     )
 
 
@@ -62,7 +74,7 @@ def _in_ribbons(estimate: Estimate, band: pd.DataFrame) -> pd.DataFrame:
     basis, deriv = estimate.inference.curve.basis, estimate.options.deriv
     partition, points = basis.partition, basis.partition.points
     bars = MOST_BARS if partition.discrete else 1 if partition.values is None else 0
-    if deriv or points.sum() <= bars:
+    if deriv or estimate.study.axis.kind == "category" or points.sum() <= bars:
         return band
     filled = partition.counts > 0
     bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff

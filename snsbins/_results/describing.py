@@ -11,12 +11,14 @@ import pandas as pd
 
 from .._fitting.estimate import Estimate, effects_apart
 from .._fitting.settling import Choice
-from .._messages import plural, show
+from .._messages import as_stored, plural, show
+from .tables import dropped
 
 CHOICES: dict[Choice, str] = {
     "dpi": "chosen to minimize the IMSE (direct plug-in)",
     "rot": "chosen to minimize the IMSE (rule of thumb)",
     "given": "a fixed number",
+    "shared": "with the same edges for every group",
     "rows": "as there are too few rows to choose",
     "clusters": "pooled so that each spans several clusters",
     "movers": "as few levels of a fixed effect move between them",
@@ -52,6 +54,11 @@ def _bins(estimate: Estimate) -> str:
         len(partition), "quantile bin" if options.binning == "quantile" else "equal-width bin"
     )
     return f"{count}, {CHOICES[estimate.choice]}"
+
+
+def _fit(estimate: Estimate) -> str:
+    degree, smooth = estimate.options.degree, estimate.options.smooth
+    return f"piecewise polynomial of degree {degree}, smoothness {smooth}" if degree else ""
 
 
 def _controls(estimate: Estimate) -> str:
@@ -131,8 +138,12 @@ def _overlay(estimate: Estimate) -> str:
 
 
 def _rows(estimate: Estimate) -> str:
-    dropped = estimate.group.n_dropped
-    return f"{estimate.group.sample.x.n:,}" + f" ({dropped:,} dropped)" * bool(dropped)
+    lost = estimate.group.n_dropped
+    causes = [
+        f"{column} is {why} in {n:,}"
+        for (column, why), n in dropped(estimate.study, estimate.group.key).head(3).items()
+    ]
+    return f"{estimate.group.sample.x.n:,}" + f" ({lost:,} dropped: {_words(causes)})" * bool(lost)
 
 
 def facts(estimates: list[Estimate]) -> dict[str, str]:
@@ -144,7 +155,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         if len(set(texts)) == 1 and not (describe is _rows and len(texts) > 1):
             return texts[0]
         words = [text.split(" ", 1) for text in texts]
-        levels = [f"{names.label('hue')} = {e.group.key[0]}" for e in estimates]
+        levels = [f"{names.label('hue')} = {as_stored(e.group.key[0])}" for e in estimates]
         if describe is _bins and len({tail for _, tail in words}) == 1:
             return f"{_words(f'{w[0]} ({level})' for w, level in zip(words, levels))} {words[0][1]}"
         return "; ".join(f"{text or 'none'} for {level}" for text, level in zip(texts, levels))
@@ -152,11 +163,10 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
     cutoffs = np.unique(
         np.hstack([e.partition.edges[1:-1][e.partition.at_cutoff] for e in estimates])
     )
-    spline = f"degree {options.degree}, smoothness {options.smooth}"
     found = {
         "Bins": each(_bins),
         "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
-        "Fit": f"piecewise polynomial of {spline}" if options.degree else "",
+        "Fit": each(_fit),
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
         "Controls": each(_controls),
         "Fixed effects": _effects(estimates) if options.adjust == "joint" else "",
@@ -169,10 +179,30 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
     return {heading: text for heading, text in found.items() if text}
 
 
+SENTENCES = {
+    "Bins": "Dots are {kind} in {}.",
+    "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
+    "Fit": "The fit is a {}.",
+    "Cutoffs": "The curve may jump at {}.",
+    "Controls": "The estimates control for {}.",
+    "Fixed effects": "They absorb fixed effects for {}.",
+    "Weights": "Rows are weighted by {}.",
+    "Confidence": "Uncertainty is shown by the {}.",
+    "Standard errors": "Standard errors are {}.",
+    "Overlay": "The dashed overlay is the {}, fitted to the rows and not to the dots.",
+    "Rows": "N = {}.",
+}
+
+
 def caption(estimates: list[Estimate]) -> str:
-    joint = estimates[0].options.adjust == "joint"
-    source = " (Cattaneo, Crump, Farrell and Feng, 2024)" if joint else ""
-    notes = (f"{heading}: {text}." for heading, text in facts(estimates).items())
+    options, sentences = estimates[0].options, dict(SENTENCES)
+    source = " (Cattaneo, Crump, Farrell and Feng, 2024)"
+    if options.adjust != "joint":
+        source, sentences["Controls"] = "", "The plot shows {}."
+    kind = "fitted values" if options.degree else "means"
+    notes = (
+        sentences[heading].format(text, kind=kind) for heading, text in facts(estimates).items()
+    )
     return " ".join([f"{title(estimates)}{source}.", *notes])
 
 

@@ -13,7 +13,7 @@ from .._engine.progress import progress
 from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
 from .._fitting.testing import Tester
-from .._messages import suggest, warn
+from .._messages import as_stored, suggest, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.nulls import check_null
@@ -35,7 +35,7 @@ from .._typing import (
 from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
-from .tables import Report, in_units, stacked
+from .tables import Report, dropped, in_units, stacked
 from .verdicts import ShapeTest, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
@@ -68,9 +68,13 @@ class _Shown:
         scatter: bool = True,
         raw: bool = False,
         truncate: bool = True,
+        annotate: bool = False,
+        marginal: bool = False,
+        sized: bool = False,
         scatter_kws: Properties | None = None,
         line_kws: Properties | None = None,
         band_kws: Properties | None = None,
+        interval_kws: Properties | None = None,
         overlay_kws: Properties | None = None,
     ) -> Axes:
         """Draw the result, without fitting again.
@@ -138,9 +142,11 @@ class Binscatter(_Shown):
         `coef, se`, indexed by term, in the user's units (days, for dates and durations). The
         intercept includes the controls at `at`.
     edges : array or index
-        The `n_bins + 1` edges.
+        The `n_bins + 1` edges; for categories, on the scale of their codes.
     n_bins, n_obs, n_dropped : int
         The numbers of bins (empty ones too), of rows used and of rows dropped.
+    dropped : pandas.Series
+        The rows dropped, by `column` and `reason`. A row counts under each reason that it has.
     critical_value : float or None
         The band's Gaussian critical value, before any finite-sample calibration.
     selection : Selection
@@ -161,6 +167,36 @@ class Binscatter(_Shown):
     selection: Selection
     _reports: list[Report]
 
+    @property
+    def dropped(self) -> pd.Series:
+        (estimate,) = self._estimates
+        return dropped(estimate.study, estimate.group.key)
+
+    def bin_of(self, x: Position | Positions) -> Array | pd.Series:
+        """The `bin` that each value of x falls in.
+
+        Parameters
+        ----------
+        x : value or array
+            In the units of the data's x.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            For a Series, nullable integers on its index; otherwise floats in the shape of `x`.
+            Missing outside the edges.
+        """
+        partition, points = self._estimates[0].partition, self._encoded(x)
+        inside = (points >= partition.edges[0]) & (points <= partition.edges[-1])
+        bins = np.where(inside, partition.locate(points), np.nan)
+        if isinstance(x, pd.Series):
+            return pd.Series(bins, x.index, name="bin").astype("Int64")
+        return bins[()]
+
+    def _encoded(self, x: Any) -> Array:
+        flat = np.ravel(x) if np.ndim(x) > 1 else x
+        return self._estimates[0].study.axis.encode(flat, "x").reshape(np.shape(x))
+
     def predict(self, x: Position | Positions) -> Array:
         """The dots' fit at any values of x.
 
@@ -175,14 +211,12 @@ class Binscatter(_Shown):
             In the shape of `x`; NaN outside the data and in empty bins.
         """
         (estimate,) = self._estimates
-        given: Any = x
-        shape, spread = np.shape(given), estimate.group.sample.x
-        points = estimate.study.axis.encode(np.ravel(given) if len(shape) > 1 else x, "x")
+        spread, points = estimate.group.sample.x, self._encoded(x)
         inside = (points >= spread.low) & (points <= spread.high)
         bins = estimate.partition.locate(points[inside])
-        out = np.full(len(points), np.nan)
+        out = np.full(points.shape, np.nan)
         out[inside] = estimate.dots(points[inside], bins, estimate.options.deriv)
-        return in_units(estimate, out).reshape(shape)[()]
+        return np.asarray(in_units(estimate, out))[()]
 
     def test(
         self,
@@ -237,6 +271,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         no name, or if the table already has a column of that name).
     n_obs, n_dropped : int
         The numbers of rows used and not used, over all levels.
+    dropped : pandas.Series
+        As for `Binscatter`, over all levels and the rows that have none.
     """
 
     def __init__(self, reports: list[Report]) -> None:
@@ -251,11 +287,17 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         self.overlay = self._stacked("overlay")
         self.overlay_coef = self._stacked("overlay_coef")
 
+    @property
+    def dropped(self) -> pd.Series:
+        return dropped(self._estimates[0].study, None)
+
     def _stacked(self, table: str) -> pd.DataFrame | None:
         tables = [getattr(report, table) for report in self._reports]
         return stacked(self._estimates, tables) if any(t is not None for t in tables) else None
 
     def __getitem__(self, level: Any) -> Binscatter:
+        if level not in self._by_level:
+            level = next((key for key in self._by_level if as_stored(key) == level), level)
         if level not in self._by_level:
             raise KeyError(f"{level!r} is not a level of `hue`. {suggest(level, self._by_level)}")
         return self._by_level[level]
@@ -296,6 +338,7 @@ def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:
 
 def _single(report: Report) -> Binscatter:
     estimate = report.estimate
+    edges = estimate.partition.edges.copy()
     return Binscatter(
         dots=report.dots,
         intervals=report.intervals,
@@ -303,7 +346,9 @@ def _single(report: Report) -> Binscatter:
         line=report.line,
         overlay=report.overlay,
         overlay_coef=report.overlay_coef,
-        edges=estimate.study.axis.decode(estimate.partition.edges),
+        edges=edges
+        if estimate.study.axis.kind == "category"
+        else estimate.study.axis.decode(edges),
         n_bins=len(estimate.partition),
         n_obs=estimate.group.sample.x.n,
         n_dropped=estimate.group.n_dropped,

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from .._engine.blas import one_blas_thread
-from .._engine.design import Design
 from .._engine.rows import Block
 from .._engine.suprema import normal_critical_value
 from .._fitting.estimate import Estimate, estimate_all
-from .._messages import show
 from .._options.estimation import Options
 from .._reading.study import Study
 from .._typing import Array
-from ..estimation.basis import Features
 from ..estimation.inference import Grid, known_grid
 from ..estimation.regression import Curve
+from .coefficients import overlay_coef
 
 
 @dataclass(frozen=True)
@@ -66,10 +62,11 @@ def in_units(estimate: Estimate, values: Array) -> Array:
 def dots(estimate: Estimate) -> pd.DataFrame:
     x, bins, partition = estimate.x, estimate.bins, estimate.partition
     decode = estimate.study.axis.decode
+    ordinal = estimate.study.axis.kind == "category"
     columns = {
         "bin": bins.copy(),
-        "left": decode(partition.edges[bins]),
-        "right": decode(partition.edges[bins + 1]),
+        "left": decode(x if ordinal else partition.edges[bins]),
+        "right": decode(x if ordinal else partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
         "y": in_units(estimate, estimate.y),
@@ -146,49 +143,34 @@ def _limits(
     return pd.DataFrame(columns)
 
 
-def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
-    if estimate.overlay is None:
-        return None
-    curve, summary = estimate.overlay.curve, estimate.group.summary
-    basis = curve.basis
-    if isinstance(basis.features, Features):
-        scale = basis.features.scale.ravel()
-        block = np.diag(np.append(1, 1 / scale))
-        block[0, 1:] = -basis.features.centre.ravel() / scale
-        blocks = [block] * len(basis.centre)
-    else:
-        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
-    design = Design.of(linalg.block_diag(*blocks))
-    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
-    se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
-    se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
-    return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
+def dropped(study: Study, key: tuple | None) -> pd.Series:
+    """Of one curve, or of all if `key` is None."""
+    counts: dict[tuple, int] = {}
+    # A column in two roles loses the same rows twice.
+    for cause in dict.fromkeys(cause for cause, _ in study.reasons):
+        column = cause.column.role if cause.column.name is None else cause.column.name
+        rows = sum(n for (c, k), n in study.reasons.items() if c == cause and key in (None, k))
+        counts[column, cause.why] = max(rows, counts.get((column, cause.why), 0))
+    found = sorted(((*label, n) for label, n in counts.items() if n), key=lambda row: -row[2])
+    table = pd.DataFrame(found, columns=["column", "reason", "rows"])
+    return table.set_index(["column", "reason"])["rows"].astype(int)
 
 
-def _expand_powers(centre: float, scale: float, width: int) -> Array:
-    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
-    out = np.zeros((width, width))
-    for k, j in zip(*np.triu_indices(width)):
-        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
-    return out
-
-
-def _terms(estimate: Estimate) -> list[str]:
-    assert estimate.overlay is not None
-    basis, form = estimate.overlay.curve.basis, estimate.options.overlay
-    x = estimate.study.names.label("x")
-    if callable(form):
-        name = getattr(form, "__name__", "f").replace("<lambda>", "f")
-        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
-    else:
-        base = f"log({x})" if estimate.options.logx else x
-        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
-    cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
-    if not cutoffs:
-        return ["Intercept", *terms]
-    inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
-    sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
-    return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
+def histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
+    """`left, right, n`: the rows in about 50 equal steps of x, between these two values."""
+    sample, axis = estimate.group.sample, estimate.study.axis
+    low, high = axis.encode([low, high], "x")
+    edges = np.linspace(low, high, min(int(np.sqrt(sample.x.n)), 50) + 1)
+    if sample.x.tied_values is not None and len(sample.x.tied_values) > 1:
+        # A step that is no multiple of the values' spacing would make a comb.
+        values, spacing = sample.x.tied_values, np.median(np.diff(sample.x.tied_values))
+        step = spacing * np.ceil((edges[1] - edges[0]) / spacing) or spacing
+        start = values[min(values.searchsorted(low), len(values) - 1)]
+        edges = np.arange(start - spacing / 2, high + step, step)
+    limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
+    counts = np.diff(sample.rows.distribution(np.empty(0, int), limits).count(limits))
+    decode = np.asarray if axis.kind == "category" else axis.decode
+    return pd.DataFrame({"left": decode(edges[:-1]), "right": decode(edges[1:]), "n": counts})
 
 
 def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

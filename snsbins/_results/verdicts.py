@@ -117,7 +117,9 @@ def _departure(found: Finding, null: Null) -> str:
 def _place(estimate: Estimate, where: Array) -> str:
     """The values of x, with the fewest digits that tell them apart."""
     x, values = estimate.study.names.label("x"), estimate.study.axis.decode(np.unique(where))
-    if isinstance(values, pd.Index):
+    if isinstance(values, pd.Categorical):
+        shown = list(map(str, values))
+    elif isinstance(values, pd.Index):
         days = np.ptp(where) if len(values) > 1 else estimate.group.sample.x.sd
         values = values.tz_localize(None) if getattr(values, "tz", None) else values
         shown = list(map(show, values.round("D" if days > 5 else "s")))

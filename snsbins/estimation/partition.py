@@ -81,9 +81,14 @@ def by_count(
 def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
     """The given bins, which span all the rows, split at any cutoffs."""
     cutoffs = _inside(cutoffs, x)
-    inner = np.union1d(edges[1:-1], cutoffs)
-    edges = np.concatenate([edges[:1], inner, edges[-1:]])
-    known = rows.distribution(NONE, inner) if len(inner) else _extremes(x)
+    # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9.
+    slack = min(4 * x.epsilon * max(-x.low, x.high), 1e-3 * np.diff(edges).min())
+    inner = edges[1:-1][~(np.abs(edges[1:-1, None] - cutoffs) <= slack).any(axis=1)]
+    asked = np.append(inner + slack, cutoffs)
+    known = rows.distribution(NONE, asked) if len(asked) else _extremes(x)
+    below = known.count(inner + slack)
+    inner = np.where(below > 0, np.maximum(inner, known.at(below - 1)), inner)
+    edges = np.concatenate([edges[:1], np.union1d(inner, cutoffs), edges[-1:]])
     return _partition(known, x, edges, cutoffs, fewest)
 
 

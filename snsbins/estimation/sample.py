@@ -29,6 +29,7 @@ class Spread:
     sd: float
     values: Array | None  # the distinct values, if few enough to give each a bin
     extremes: Array  # the few least and greatest distinct values
+    epsilon: float = 2.0**-52  # the relative precision in which x was stored
 
     @property
     def tied_values(self) -> Array | None:

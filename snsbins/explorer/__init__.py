@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from .._options.docs import documented, spell_checked
 from .._typing import (
@@ -46,7 +46,8 @@ def explore(
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
-    degree: int | None = None,
+    same_bins: bool = False,
+    degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
     line: Line = True,
@@ -70,9 +71,13 @@ def explore(
     scatter: bool = True,
     raw: bool = False,
     truncate: bool = True,
+    annotate: bool = False,
+    marginal: bool = False,
+    sized: bool = False,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
+    interval_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
 ) -> Explorer:
     """Explore a data frame's binned scatter plots with widgets, in a notebook.

@@ -1,28 +1,36 @@
-"""Scales, labels and legends."""
+"""Scales and labels."""
 
 from __future__ import annotations
 
 import re
+import warnings
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
-from matplotlib.artist import getp
+from matplotlib import dates, ticker, units
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.legend import Legend
 
+from .._messages import as_stored
 from .._typing import Array
 
-UNITS = {"d": 1, "h": 24, "min": 1440, "s": 86400, "ms": 864e5, "\N{MICRO SIGN}s": 864e8}
+UNITS = {
+    "d": "D",
+    "h": "h",
+    "min": "min",
+    "s": "s",
+    "ms": "ms",
+    "\N{MICRO SIGN}s": "us",
+    "ns": "ns",
+}
 TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
 
 
 def as_typed(name: Any) -> str:
     """Text that matplotlib will show as it is, not as mathematics."""
-    text = str(name)
+    text = str(as_stored(name))
     if mpl.rcParams["text.usetex"]:
         return re.sub(r"[\\^~<>$_%&#{}]", lambda m: TEX.get(m[0], "\\" + m[0]), text)
     special = mpl.rcParams["text.parse_math"] and (text.count("$") > 1 or "\\$" in text)
@@ -34,29 +42,15 @@ def shown_name(name: Any) -> str:
     return "" if name is None else as_typed(name)
 
 
-def legend_entry(text: str) -> str:
-    """matplotlib leaves out of legends any label that starts with an underscore."""
-    return " " + text if text.startswith("_") else text
-
-
-def handles_by_label(*axes: Axes) -> dict[str, Any]:
-    return {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
-
-
-def tidy_legend(legend: Legend) -> None:
-    for text in legend.get_texts():
-        if text.get_text().startswith(" _"):
-            text.set_text(text.get_text()[1:])
-
-
 def positions(axis: Axis, values: Any) -> Array:
-    """Numbers, dates or durations as coordinates, with ticks to suit them."""
+    """Numbers, categories, dates or durations as coordinates, with ticks to suit them."""
     index = pd.Index(values)
+    if isinstance(index, pd.CategoricalIndex):
+        axis.update_units(index.categories.astype(str).tolist())
+        return np.asarray(axis.convert_units(index.astype(str).tolist()), dtype=float)
     if isinstance(index, pd.TimedeltaIndex):
-        if axis.isDefault_majfmt:
-            axis.set_major_locator(DurationLocator())
-            axis.set_major_formatter(DurationFormatter())
-        return np.asarray(index / pd.Timedelta(days=1))
+        use_durations(axis, index.unit)
+        return np.asarray(axis.convert_units(index), dtype=float)
     if not isinstance(index, pd.DatetimeIndex):
         return np.asarray(index, dtype=float)
     moments = index.to_pydatetime()
@@ -65,49 +59,78 @@ def positions(axis: Axis, values: Any) -> Array:
         locator = dates.AutoDateLocator(tz=index.tz, minticks=4, maxticks=9)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
-    return np.asarray(axis.convert_units(moments), dtype=float)
+    if (frequency := getattr(axis, "freq", None)) is None:
+        return np.asarray(axis.convert_units(moments), dtype=float)
+    # pandas has drawn a regular series, and its axis counts whole periods.
+    local = index.tz_localize(None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # on business days, which pandas chose
+        periods = pd.PeriodIndex([pd.Period(moment, frequency) for moment in local], freq=frequency)
+        start, end = periods.to_timestamp(), (periods + 1).to_timestamp()
+    return np.asarray(periods.asi8 + periods.freq.n * (local - start) / (end - start), dtype=float)
+
+
+def use_durations(axis: Any, unit: str) -> None:
+    """Count in the column's own unit, as matplotlib does when it is handed the column."""
+    if not isinstance(axis.units, pd.Timedelta):
+        if hasattr(axis, "set_converter"):
+            axis.set_converter(DurationConverter())
+        else:  # before matplotlib 3.10
+            axis.converter = DurationConverter()
+        axis.set_units(pd.Timedelta(1, unit))
+
+
+class DurationConverter(units.ConversionInterface):
+    @staticmethod
+    def convert(obj: Any, unit: pd.Timedelta, axis: Axis) -> Any:
+        return np.asarray(pd.to_timedelta(obj if np.ndim(obj) == 0 else list(obj)) / unit)[()]
+
+    @staticmethod
+    def axisinfo(unit: pd.Timedelta, axis: Axis) -> Any:
+        return units.AxisInfo(majloc=DurationLocator(), majfmt=DurationFormatter())
 
 
 def _unit(axis: Any) -> tuple[str, float]:
-    """The largest unit of time of which the view spans a few."""
+    """The largest unit of time of which the view spans a few, and its length on the axis."""
     span = float(np.ptp(axis.get_view_interval()))
-    return next((item for item in UNITS.items() if span * item[1] >= 3), ("ns", 864e11))
+    lengths = [(name, pd.Timedelta(1, code) / axis.units) for name, code in UNITS.items()]
+    return next((item for item in lengths if span >= 3 * item[1]), lengths[-1])
 
 
 class DurationLocator(ticker.AutoLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
-        per_day = _unit(self.axis)[1]
-        return np.asarray(super().tick_values(vmin * per_day, vmax * per_day)) / per_day
+        length = _unit(self.axis)[1]
+        return np.asarray(super().tick_values(vmin / length, vmax / length)) * length
 
 
 class DurationFormatter(ticker.Formatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
-        name, per_day = _unit(self.axis)
-        return self.fix_minus(f"{x * per_day:g} {name}")
+        name, length = _unit(self.axis)
+        return self.fix_minus(f"{x / length:g} {name}")
 
 
-class PlainLogFormatter(ticker.Formatter):
-    """1, 2, 5, 10, 20, ... in plain digits, and fewer of them the more decades are in view."""
+class RoundLogLocator(ticker.LogLocator):
+    """1, 2, 5, 10, 20, ..., and fewer of them the more decades are in view."""
 
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        assert self.axis is not None
-        decades = np.ptp(np.log10(self.axis.get_view_interval()))
-        digit = round(x / 10 ** np.floor(np.log10(x) + 1e-9), 6)
-        if decades > 0.7 and digit not in ((1, 2, 5) if decades < 2.5 else (1,)):
-            return ""
-        return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:g}"
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        decades = abs(np.log10(vmax / vmin)) if min(vmin, vmax) > 0 else np.inf
+        if decades < 0.7:
+            ticks = np.asarray(ticker.MaxNLocator(6, steps=[1, 2, 5]).tick_values(vmin, vmax))
+            return ticks[ticks > 0]
+        self.set_params(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9)
+        return super().tick_values(vmin, vmax)
+
+
+def _plain_digits(x: float, pos: float) -> str:
+    return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:g}"
 
 
 def use_log_x(ax: Axes) -> None:
     if ax.get_xscale() != "log":
         ax.set_xscale("log")
-        ax.xaxis.set_major_formatter(PlainLogFormatter())
-        ax.xaxis.set_minor_formatter(PlainLogFormatter())
-    if isinstance(ax.xaxis.get_minor_formatter(), PlainLogFormatter):  # facets share it
-        # Minor ticks are shorter, which would lift their labels off the others' baseline.
-        major, minor = ax.xaxis.get_major_ticks(1)[0], ax.xaxis.get_minor_ticks(1)[0]
-        pad = getp(major, "pad") + major.get_tick_padding() - minor.get_tick_padding()
-        ax.xaxis.set_tick_params(which="minor", pad=pad)
+        ax.xaxis.set_major_locator(RoundLogLocator())
+        ax.xaxis.set_major_formatter(_plain_digits)
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def current_axes(ax: Axes | None) -> Axes:

@@ -23,7 +23,10 @@ class Curve:
     overlay: pd.DataFrame | None
     cutoffs: Any
     steps: bool  # whether the line jumps from bin to bin
+    weights: Array  # of the dots' bins
     rows: Callable[[int], pd.DataFrame]  # x and y of about so many rows
+    histogram: Callable[[Any, Any], pd.DataFrame]  # left, right and n, between two values of x
+    note: Callable[[], str]  # the slope and the rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Chart:
     orders: dict[str, list]  # the levels of hue, row and col in the order to show them
     logx: bool
     deriv: int
+    numeric_hue: bool
+    unit: str  # in which matplotlib would count the user's column, if x holds durations
 
     def label(self, role: str) -> str:
         name = self.names.get(role)

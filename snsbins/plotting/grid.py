@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import pandas as pd
 import seaborn as sns
 
-from .._messages import suggest
+from .._messages import as_stored, suggest
 from .._options.checks import whole
 from .._options.estimation import MAX_LEVELS
-from .axes import as_typed, handles_by_label, legend_entry, shown_name, tidy_legend
+from .axes import as_typed, shown_name
 from .curves import axis_labels, check, draw_panel
 from .description import Chart
+from .legends import handles_by_label, legend_entry, tidy_legend
 from .style import Style
 
 
@@ -56,9 +58,14 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     own = isinstance(data, pd.DataFrame) and all(
         isinstance(getattr(facets, role), str) and name in data for role, name in names.items()
     )
+    if not own:
+        labels = {role: chart.label(role) for role in orders}
+        distinct = len(set(labels.values())) == len(labels)
+        names = {role: labels[role] if distinct else role for role in orders}
+        data = pd.DataFrame({name: keys[role] for role, name in names.items()})
     grid = sns.FacetGrid(
-        data if own else keys,
-        **(names if own else {role: role for role in orders}),
+        data,
+        **names,
         **{f"{role}_order": order for role, order in orders.items()},
         col_wrap=facets.col_wrap,
         height=facets.height,
@@ -76,8 +83,8 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     grid.tight_layout()
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = [legend_entry(style.entry(level)) for level in looks] or entries
-        labels = [label for label in order if label in entries]
-        grid.add_legend(entries, shown_name(chart.names.get("hue")), labels)
+        shown = [label for label in order if label in entries]
+        grid.add_legend(entries, shown_name(chart.names.get("hue")), shown)
         tidy_legend(grid.legend)
     return grid
 
@@ -99,4 +106,8 @@ def _set_titles(grid: sns.FacetGrid, names: dict[str, str]) -> None:
     grid.set_titles(**templates)
     for ax in grid.axes.flat:
         for text in (ax.title, *ax.texts):
-            text.set_text(as_typed(text.get_text()))
+            if text.get_gid() is None:
+                short = re.sub(
+                    r"\d+\.\d{9,}", lambda m: str(as_stored(float(m[0]))), text.get_text()
+                )
+                text.set_text(as_typed(short))

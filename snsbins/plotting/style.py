@@ -10,14 +10,14 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import seaborn as sns
-from matplotlib.colors import Colormap, is_color_like
+from matplotlib.colors import Colormap, Normalize, is_color_like
 from matplotlib.markers import MarkerStyle
 
-from .._messages import listing, suggest
+from .._messages import listing, suggest, warn
 from .._options.checks import flag
 from .axes import as_typed
 
-KWS = ("scatter_kws", "line_kws", "band_kws", "overlay_kws")
+KWS = ("scatter_kws", "line_kws", "band_kws", "interval_kws", "overlay_kws")
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,18 @@ class Style:
     scatter: bool = True
     raw: bool = False
     truncate: bool = True
+    annotate: bool = False
+    marginal: bool = False
+    sized: bool = False
     scatter_kws: Any = None
     line_kws: Any = None
     band_kws: Any = None
+    interval_kws: Any = None
     overlay_kws: Any = None
 
     def __post_init__(self) -> None:
-        flag("scatter", self.scatter)
-        flag("raw", self.raw)
-        flag("truncate", self.truncate)
+        for name in ("scatter", "raw", "truncate", "annotate", "marginal", "sized"):
+            flag(name, getattr(self, name))
         if self.color is not None and not is_color_like(self.color):
             raise ValueError(f"`color` is {self.color!r}, which matplotlib does not know as one.")
         for marker in self.markers:
@@ -61,7 +64,7 @@ class Style:
         """What the legend calls a level of hue."""
         return ("" if self.label is None else f"{self.label}: ") + as_typed(level)
 
-    def looks(self, levels: list) -> dict[Any, tuple[Any, Any]]:
+    def looks(self, levels: list, numeric: bool) -> dict[Any, tuple[Any, Any]]:
         """The colour and marker of each level of hue to draw, in order."""
         order = levels if self.hue_order is None else list(self.hue_order)
         if not any(level in levels for level in order):
@@ -69,7 +72,7 @@ class Style:
             raise ValueError(f"`hue_order` names no level of `hue`. {hint}")
         colours, markers = self.palette, self.marker
         if not isinstance(colours, Mapping):
-            colours = dict(zip(order, self._colours(len(order))))
+            colours = dict(zip(order, self._colours(order, levels if numeric else None)))
         if not isinstance(markers, Mapping):
             markers = dict(zip(order, cycle(self.markers)))
         for name, table in (("palette", colours), ("marker", markers)):
@@ -79,13 +82,20 @@ class Style:
             raise ValueError(f"`palette` holds {listing(wrong)}, which is not a colour.")
         return {level: (colours[level], markers[level]) for level in order}
 
-    def _colours(self, count: int) -> list:
-        palette = self.palette
+    def _colours(self, order: list, numbers: list | None) -> list:
+        """As in seaborn, a colour map is laid over the range of a hue's `numbers`."""
+        palette, count = self.palette, len(order)
         if palette is None and count > len(mpl.rcParams["axes.prop_cycle"]):
-            palette = "husl"
-        if isinstance(palette, Colormap):
-            return list(palette(np.linspace(0, 1, count + 2)[1:-1]))
+            return sns.color_palette("husl", count)
+        if isinstance(palette, list | tuple) and 0 < len(palette) < count:
+            warn([f"`palette` has {len(palette)} colours for {count} levels, so they repeat."])
         try:
-            return sns.color_palette(palette, count)
+            if numbers and isinstance(palette, str) and palette not in sns.palettes.QUAL_PALETTES:
+                palette = sns.color_palette(palette, as_cmap=True)
+            if not isinstance(palette, Colormap):
+                return sns.color_palette(palette, count)
         except (ValueError, TypeError) as error:
             raise ValueError(f"`palette` cannot be used: {error}") from None
+        if numbers:
+            return list(palette(Normalize(min(numbers), max(numbers))(np.array(order, float))))
+        return list(palette(np.linspace(0, 1, count + 2)[1:-1]))

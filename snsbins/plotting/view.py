@@ -30,6 +30,8 @@ def in_view(curves: list[Curve], log: bool) -> list[Curve]:
 def _numbers(values: Any, log: bool) -> Array:
     """Positions along the axis, up to a linear map."""
     index = pd.Index(values)
+    if isinstance(index, pd.CategoricalIndex):
+        return np.asarray(index.codes, dtype=float)
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return index.as_unit("us").asi8.astype(float)
     return np.log(index.to_numpy(float)) if log else index.to_numpy(float)
@@ -38,7 +40,7 @@ def _numbers(values: Any, log: bool) -> Array:
 def _truncated(curve: Curve, log: bool) -> Curve:
     dots = _numbers(curve.dots["x"], log)
     tables = {k: t for k in ("line", "band", "overlay") if (t := getattr(curve, k)) is not None}
-    if len(dots) < 2 or not any(map(len, tables.values())):
+    if len(dots) < 2 or curve.dots["x"].dtype == "category" or not any(map(len, tables.values())):
         return curve
     drawn = np.hstack([_numbers(table["x"], log) for table in tables.values()])
     span, tails = np.ptp(dots), np.array([dots[0] - drawn.min(), drawn.max() - dots[-1]])

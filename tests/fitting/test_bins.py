@@ -114,3 +114,30 @@ def test_the_smooth_band_is_the_quadratic_spline_on_half_the_bins():
     smooth = sb.binscatter(**keywords, bins=13, ci="smooth")
     close(smooth.band, sb.binscatter(**keywords, bins=7, degree=1).band)
     close(smooth.dots, sb.binscatter(**keywords, bins=13).dots)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"bins": 30, "min_count": 25}, {"x": "g"}])
+def test_same_bins(keywords):
+    df, keywords = simulated(), {"x": "x", "y": "y"} | keywords
+    groups = sb.binscatter(df, **keywords, hue="two", same_bins=True)
+    assert groups[0].edges.tolist() == groups[1].edges.tolist()
+    assert set(groups[0].edges) <= set(sb.binscatter(df, **keywords).edges)
+    assert groups.dots["n"].min() >= keywords.get("min_count", 1)
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(df, npartitions=3)
+    same_fit(sb.binscatter(lazy, **keywords, hue="two", same_bins=True), groups)
+
+
+def test_the_automatic_degree_rises_as_the_bins_get_fewer():
+    keywords = {"data": simulated(5000), "x": "x", "y": "y"}
+    best = sb.binscatter(**keywords).n_bins
+    for bins, degree in ((best, 0), (sb.binscatter(**keywords, degree=1).n_bins, 1)):
+        same_fit(*(sb.binscatter(**keywords, bins=bins, degree=d) for d in ("auto", degree)))
+
+
+def test_bin_of():
+    df = simulated().set_index("a")
+    fit = sb.binscatter(df, x="x", y="y", cutoffs=0.5)
+    assert df["y"].groupby(fit.bin_of(df["x"])).size().tolist() == fit.dots["n"].tolist()
+    assert fit.bin_of(df["x"]).index.equals(df.index)
+    assert fit.edges[int(fit.bin_of(0.5))] == 0.5
+    assert np.isnan(fit.bin_of([-1, np.nan, 2])).all()

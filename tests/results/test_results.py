@@ -37,7 +37,7 @@ def test_caption_and_summaries():
         f"{fit.n_bins} quantile bins",
         "direct plug-in",
         "a&b",
-        "effects: g",
+        "fixed effects for g.",
         "95% uniform band",
         "c (80 clusters)",
         "1,009",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -14,15 +13,15 @@ import pandas as pd
 from ..._engine.lockstep import together
 from ..._engine.ranks import Sketch, Window
 from ..._engine.rows import Block, Combine, Distribution, T, add
+from ..._messages import listing
 from ..._options.estimation import Options, check_clustered
 from ..._typing import Array
 from ...estimation.sample import describe
 from .. import columns, values
-from ..axis import Axis
 from ..columns import Term
-from ..study import Group, Study, assemble, layout_of
+from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
-from ..table import Names, Table, check_levels, read_table
+from ..table import Table, check_levels, read_table
 from .passes import Frame, lookups
 
 
@@ -30,35 +29,43 @@ from .passes import Frame, lookups
 class Survey:
     """What the first pass learns."""
 
-    names: Names
-    axis: Axis | None
-    n_rows: int
-    reasons: Counter
+    outline: Outline
     dropped: dict[tuple, int]
     groups: dict[tuple, tuple[Summary, Sketch]]
-    levels: list[pd.Index]  # of the effects and then of the cluster terms
 
     @classmethod
     def of(cls, table: Table) -> Survey:
         dropped, groups = {}, {}
         for key, rows, dropped[key] in table.split():
             if rows is None or len(rows):
-                x = sort_rows(table, rows).x
+                x = np.sort(table.x if rows is None else table.x[rows])
                 groups[key] = summarize(table, rows, x), Sketch.of(x)
-        levels = [labels.levels for labels in (*table.effects, *table.clusters)]
-        axis = table.axis if groups else None  # a column of only None says nothing of its type
-        return cls(table.names, axis, len(table.x), table.reasons, dropped, groups, levels)
+        return cls(Outline.of(table), dropped, groups)
 
     def merge(self, other: Survey) -> Survey:
+        a, b = self.outline, other.outline
+        # A partition without usable rows may hold only None, which says nothing of a column's type.
+        outline = _joined(a, b) if self.groups and other.groups else a if self.groups else b
+        outline = replace(outline, n_rows=a.n_rows + b.n_rows, reasons=a.reasons + b.reasons)
         return Survey(
-            self.names,
-            self.axis or other.axis,
-            self.n_rows + other.n_rows,
-            self.reasons + other.reasons,
+            outline,
             _add_by_key(self.dropped, other.dropped),
             _add_by_key(self.groups, other.groups),
-            [a.append(b).unique() if len(a) else b for a, b in zip(self.levels, other.levels)],
         )
+
+
+def _joined(a: Outline, b: Outline) -> Outline:
+    if mixed := set(a.names.controls) ^ set(b.names.controls):
+        raise ValueError(f"{listing(mixed)} holds numbers in some partitions and text in others.")
+    if a.axis.categories != b.axis.categories:
+        raise ValueError(
+            "The categories of x differ between partitions. Use .cat.set_categories()."
+        )
+    levels = [mine.append(theirs).unique() for mine, theirs in zip(a.levels, b.levels)]
+    both = {role: [*mine, *b.categories.get(role, [])] for role, mine in a.categories.items()}
+    return replace(
+        a, levels=levels, categories={k: list(dict.fromkeys(v)) for k, v in both.items()}
+    )
 
 
 def _add_by_key(a: dict, b: dict) -> dict:
@@ -69,11 +76,13 @@ def _add_by_key(a: dict, b: dict) -> dict:
 class Coding:
     """How to turn a partition into the sorted blocks of one curve."""
 
-    key: tuple
+    key: tuple | None  # None for all the curves together
     summary: Summary
     levels: list[pd.Index]
 
     def rows(self, table: Table) -> Array | None:
+        if self.key is None:
+            return None if table.usable is None else np.flatnonzero(table.usable)
         return next((rows for _, rows, _ in table.split(self.key)), np.empty(0, int))
 
     def reduce(self, function: Callable[[Block], T], combine: Combine, table: Table) -> T | None:
@@ -119,7 +128,7 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
     frame = Frame(data[used].to_delayed(), terms, options)
     typed = columns.fetch(data._meta, terms)
     survey = frame.reduce(Survey.of, Survey.merge) or Survey.of(read_table(typed, options, False))
-    names = survey.names
+    names, all_levels = survey.outline.names, survey.outline.levels
 
     single = columns.single(typed)
     keys = list(survey.dropped)
@@ -127,31 +136,23 @@ def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
     check_levels([single[role] for role in names.groups], distinct)
     for column in (term[0] for term in typed if term[0].role == "controls"):
         if str(column.name) in names.effects and values.kind(column.values) != "category":
-            levels = survey.levels[names.effects.index(str(column.name))]
+            levels = all_levels[names.effects.index(str(column.name))]
             if values.holds_numbers(column, levels) and len(levels):
                 raise ValueError(
                     f"{column} holds numbers as text or objects. In a Dask frame, convert it with "
                     "dd.to_numeric first."
                 )
 
-    def group(key: tuple) -> Group:
-        summary, sketch = survey.groups[key]
-        rows = LazyRows(frame, Coding(key, replace(summary, values=None), survey.levels), sketch)
-        sample = describe(rows, summary.spread, layout_of(names, survey.levels), summary.binary)
-        return Group(key, sample, summary, survey.dropped[key])
+    def group(key: tuple | None) -> Group:
+        summary, sketch = reduce(add, survey.groups.values()) if key is None else survey.groups[key]
+        rows = LazyRows(frame, Coding(key, replace(summary, values=None), all_levels), sketch)
+        sample = describe(rows, summary.spread, layout_of(names, all_levels), summary.binary)
+        return Group(key or (), sample, summary, 0 if key is None else survey.dropped[key])
 
-    groups = together(group, list(survey.groups))
-    axis = survey.axis or Axis("number")
-    return assemble(
-        names,
-        axis,
-        survey.levels[: len(names.effects)],
-        typed,
-        groups,
-        keys,
-        survey.n_rows,
-        survey.reasons,
-    )
+    pool = options.same_bins and len(survey.groups) > 1
+    groups = together(group, [*survey.groups, *[None] * pool])
+    pooled = groups.pop() if pool else None
+    return replace(assemble(survey.outline, typed, groups, keys), pooled=pooled)
 
 
 def _refuse(terms: list[Term], options: Options) -> None:

@@ -1,0 +1,98 @@
+"""The overlay's coefficients in the user's units, as a table and as an annotation."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+from math import comb
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from .._engine.design import Design
+from .._fitting.estimate import Estimate
+from .._fitting.fits import fit_overlay
+from .._messages import show
+from .._typing import Array
+from ..estimation.basis import Features
+
+
+def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.overlay is None:
+        return None
+    curve, summary = estimate.overlay.curve, estimate.group.summary
+    basis = curve.basis
+    if isinstance(basis.features, Features):
+        scale = basis.features.scale.ravel()
+        block = np.diag(np.append(1, 1 / scale))
+        block[0, 1:] = -basis.features.centre.ravel() / scale
+        blocks = [block] * len(basis.centre)
+    else:
+        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
+    design = Design.of(linalg.block_diag(*blocks))
+    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
+    se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
+    se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
+    return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
+
+
+def _expand_powers(centre: float, scale: float, width: int) -> Array:
+    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
+    out = np.zeros((width, width))
+    for k, j in zip(*np.triu_indices(width)):
+        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
+    return out
+
+
+def _terms(estimate: Estimate) -> list[str]:
+    assert estimate.overlay is not None
+    basis, form = estimate.overlay.curve.basis, estimate.options.overlay
+    x = estimate.study.names.label("x")
+    if callable(form):
+        name = getattr(form, "__name__", "f").replace("<lambda>", "f")
+        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
+    else:
+        base = f"log({x})" if estimate.options.logx else x
+        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
+    cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
+    if not cutoffs:
+        return ["Intercept", *terms]
+    inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
+    sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
+    return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
+
+
+def annotation(estimate: Estimate) -> str:
+    """The slopes, each with its standard error, and the rows."""
+    rows = f"N = {estimate.group.sample.x.n:,}"
+    if estimate.study.axis.kind == "category":
+        return rows
+    if estimate.overlay is None:
+        options = replace(estimate.options, overlay=1)
+        fit = fit_overlay(estimate.study, estimate.group, options, estimate.at, [])
+        estimate = replace(estimate, options=options, overlay=fit)
+    table = overlay_coef(estimate)
+    assert table is not None and estimate.overlay is not None
+    slopes = table[estimate.overlay.curve.basis.constant == 0]
+    numbers = [_with_error(*row) for row in slopes.to_numpy()]
+    if estimate.options.overlay != 1:
+        return ", ".join([*map("{}: {}".format, slopes.index, numbers), rows])
+    unit = {"log": " on log x", "date": " per day", "duration": " per day"}.get(
+        estimate.study.axis.kind, ""
+    )
+    return f"Slope{'s' * (len(numbers) > 1)}{unit} = {', '.join(numbers)}, {rows}"
+
+
+def _with_error(value: float, se: float) -> str:
+    """Both to the last digit that is the error's second, or the value's third."""
+    sizes = [
+        np.floor(np.log10(size))
+        for size in (se / 10, abs(value) / 100)
+        if size > 1e-12 * abs(value)
+    ]
+    last = int(min(sizes[0], max(sizes[-1], sizes[0] - 1))) if sizes else 0
+    form = f",.{max(-last, 0)}f" if -7 < last < 7 else ".2e"
+    text = f"{value:{form}}" + f" ({se:{form}})" * bool(se >= 0)
+    return re.sub("^-", "\N{MINUS SIGN}", text)

@@ -1,0 +1,40 @@
+"""Legends that keep what earlier layers put in them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+
+
+def legend_entry(text: str) -> str:
+    """matplotlib leaves out of legends any label that starts with an underscore."""
+    return " " + text if text.startswith("_") else text
+
+
+def handles_by_label(*axes: Axes) -> dict[str, Any]:
+    return {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels())}
+
+
+def tidy_legend(legend: Legend) -> None:
+    for text in legend.get_texts():
+        if text.get_text().startswith(" _"):
+            text.set_text(text.get_text()[1:])
+
+
+def extend_legend(ax: Axes, title: str, fresh: list) -> None:
+    """Add the labelled artists to the Axes' legend. The `fresh` ones are this call's."""
+    previous = ax.get_legend()
+    entries: list[tuple[Any, str]] = []
+    before = previous.get_title().get_text() if previous else ""
+    if previous:
+        # seaborn's legends hold stand-ins that are not on the Axes.
+        texts = (legend_entry(text.get_text()) for text in previous.get_texts())
+        entries = list(zip(previous.legend_handles, texts))
+    other = bool(title and before and title not in before.split(" / "))
+    for handle, label in zip(*ax.get_legend_handles_labels()):
+        if (other and handle in fresh) or label not in [text for _, text in entries]:
+            entries.append((handle, label))
+    title = f"{before} / {title}" if other else before or title
+    tidy_legend(ax.legend(*zip(*entries), title=title) if entries else ax.legend([], []))

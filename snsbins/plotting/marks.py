@@ -1,0 +1,156 @@
+"""The artists of one curve. The dots lead, and all else stays behind them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import Collection, PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+
+from .._typing import Array
+from .axes import positions
+from .description import Curve
+from .style import Style
+
+RAW_ROWS = 5000
+MARGIN = 0.12  # the height of the histogram, as a share of the Axes'
+
+
+def draw_curve(
+    ax: Axes, curve: Curve, style: Style, colour: Any, marker: Any, among: int = 1
+) -> list:
+    """`among` is the number of curves that share the Axes."""
+    width = mpl.rcParams["lines.linewidth"]
+    # Listed from the most to the least telling: the first stands in the legend.
+    artists: list[Any] = []
+    look: dict[str, Any]
+
+    if style.scatter:
+        size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(curve.dots), 0.35, 1)
+        size = size * curve.weights if style.sized else size
+        look = {"color": colour, "marker": marker, "s": size, "zorder": 3, "gid": "snsbins-dots"}
+        own = normalize_kwargs(style.scatter_kws, Collection)
+        if MarkerStyle(own.get("marker", marker)).is_filled() and "facecolor" not in own:
+            # A rim sets a dot off from its step, but would wash out a crowd of them.
+            look |= {
+                "edgecolor": ax.get_facecolor(),
+                "linewidth": width / 3 * (len(curve.dots) <= 40),
+            }
+        if "c" in own:
+            del look["color"]
+        x = positions(ax.xaxis, curve.dots["x"])
+        artists.append(ax.scatter(x, curve.dots["y"], **look | own))
+
+    if curve.line is not None:
+        quiet = curve.steps and style.scatter
+        look = {"color": colour, "alpha": 0.55 if quiet else 0.9, "zorder": 2.2}
+        look |= {"linewidth": width * (0.7 if quiet else 1), "solid_capstyle": "butt"}
+        artists += _plot(ax, curve.line, look | {"gid": "snsbins-line"}, style.line_kws)
+
+    if curve.overlay is not None:
+        ink = np.array(to_rgb(mpl.rcParams["text.color"]))
+        look = {"color": tuple(0.55 * np.array(to_rgb(colour)) + 0.45 * ink), "zorder": 2.5}
+        look |= {"linestyle": (0, (4, 2)), "linewidth": width, "gid": "snsbins-overlay"}
+        artists += _plot(ax, curve.overlay, look, style.overlay_kws)
+
+    if curve.band is not None:
+        artists += _band(ax, curve.band, colour, 0.2 if among == 1 else 0.16, style)
+    if curve.intervals is not None:
+        look = {"color": colour, "linewidth": width * 0.8, "alpha": 0.9, "gid": "snsbins-intervals"}
+        artists.append(
+            _bars(ax, curve.intervals, look | normalize_kwargs(style.interval_kws, Collection))
+        )
+    if style.raw:
+        rows = curve.rows(RAW_ROWS // among)
+        look = {"s": mpl.rcParams["lines.markersize"] ** 2 / 6, "linewidth": 0, "zorder": 0.9}
+        look |= {"color": colour, "alpha": float(np.clip(8 / np.sqrt(len(rows) + 1), 0.12, 0.4))}
+        x = positions(ax.xaxis, rows["x"])
+        ax.scatter(x, rows["y"], rasterized=True, gid="snsbins-raw", **look)
+    _cutoffs(ax, curve.cutoffs, width)
+    return artists
+
+
+def _broken(ax: Axes, table: pd.DataFrame, *columns: str) -> list[Array]:
+    """x and the columns, with NaN between pieces so that nothing joins across a jump."""
+    breaks = np.flatnonzero(np.diff(table["piece"])) + 1
+    arrays = [positions(ax.xaxis, table["x"]), *(table[name].to_numpy() for name in columns)]
+    return [np.insert(array, breaks, np.nan) for array in arrays]
+
+
+def _plot(ax: Axes, table: pd.DataFrame, look: dict, own: Any) -> list[Line2D]:
+    # `ax.plot` would advance a cycle that has dashes or markers as well as colours.
+    line = ax.add_line(Line2D(*_broken(ax, table, "y"), **look | normalize_kwargs(own, Line2D)))
+    ax.autoscale_view()
+    return [line]
+
+
+def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style) -> list:
+    """Shade the stretches, and give a bar to each point that stands alone."""
+    own = normalize_kwargs(style.band_kws, Collection)
+    colour = own.pop("color", colour)
+    alone = ~band["piece"].duplicated(keep=False)
+    artists: list[Any] = []
+    if not alone.all():
+        look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "gid": "snsbins-band"}
+        if "edgecolor" in own:
+            del look["linewidth"]
+        x, lower, upper = _broken(ax, band[~alone], "lower", "upper")
+        artists.append(ax.fill_between(x, lower, upper, **look | own))
+    if alone.any():
+        width = mpl.rcParams["lines.markersize"] * np.clip(30 / alone.sum(), 0.3, 0.7)
+        colour = own.get("facecolor", colour)
+        alpha = alpha if own.get("alpha") is None else own["alpha"]
+        look = {
+            "color": colour,
+            "linewidth": width,
+            "alpha": min(2 * alpha, 1),
+            "gid": "snsbins-band",
+        }
+        artists.append(_bars(ax, band[alone], look))
+    return artists
+
+
+def _bars(ax: Axes, table: pd.DataFrame, look: dict) -> Any:
+    x = positions(ax.xaxis, table["x"])
+    look = {"zorder": 2} | look | {"color": look.get("colors", look["color"])}
+    return ax.vlines(x, table["lower"], table["upper"], **look)
+
+
+def _cutoffs(ax: Axes, cutoffs: Any, width: float) -> None:
+    marks = (line for line in ax.lines if line.get_gid() == "snsbins-cutoff")
+    drawn = [np.asarray(line.get_xdata())[0] for line in marks]
+    for x in np.setdiff1d(positions(ax.xaxis, cutoffs), drawn) if len(cutoffs) else ():
+        ax.axvline(x, color="0.5", ls=":", lw=width * 0.7, zorder=1.5, gid="snsbins-cutoff")
+
+
+def draw_histograms(ax: Axes, curves: list[Curve], colours: list) -> None:
+    """Each spans what is drawn of its curve, and all are on one scale."""
+    tables = []
+    for curve in curves:
+        drawn = (
+            t["x"] for t in (curve.dots, curve.line, curve.band, curve.overlay) if t is not None
+        )
+        x = pd.concat([part for part in drawn if len(part)])
+        tables.append(curve.histogram(x.min(), x.max()))
+    sides = [[positions(ax.xaxis, table[side]) for side in ("left", "right")] for table in tables]
+    scaled = ax.xaxis.get_transform().transform
+    heights = [
+        t["n"].to_numpy() / (np.ptp(scaled(np.array([a[0], b[0]]))) or 1)
+        for t, (a, b) in zip(tables, sides)
+    ]
+    top = max(height.max() for height in heights) or 1
+    for (left, right), height, colour in zip(sides, heights, colours):
+        x = np.column_stack([left, right]).ravel()
+        outline = [(x[0], 0), *zip(x, MARGIN * height.repeat(2) / top), (x[-1], 0)]
+        look: dict[str, Any] = {"facecolor": ("0.5", 0.3), "linewidth": 0}
+        if len(curves) > 1:  # filled, they would mix to mud
+            look = {"facecolor": (colour, 0.06), "edgecolor": (colour, 0.7), "linewidth": 0.7}
+        look |= {"zorder": 0.8, "transform": ax.get_xaxis_transform()}
+        ax.add_collection(PolyCollection([outline], gid="snsbins-marginal", **look), autolim=False)
