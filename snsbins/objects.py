@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from seaborn.objects import Stat
+from seaborn.objects import Boolean, Nominal, Stat
 
 from ._api.curves import fit_keywords
+from ._fitting.binning import FEW_VALUES
 from ._options.checks import choice
 from ._results.tables import Report
 from ._typing import At, Binning, Bins, Position, Positions, Several, Variable, Vce
@@ -34,7 +35,7 @@ class Binscatter(Stat):
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
     at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
-n_sims, seed, min_count
+n_sims, seed, min_count, same_bins
         As for `snsbins.binscatter`.
 
     Examples
@@ -59,7 +60,7 @@ n_sims, seed, min_count
     at: At = "mean"
     bins: Bins = "dpi"
     binning: Binning = "quantile"
-    degree: int | None = None
+    degree: int | Literal["auto"] | None = None
     smooth: int | None = None
     deriv: int = 0
     level: float = 95
@@ -70,6 +71,7 @@ n_sims, seed, min_count
     n_sims: int | None = None
     seed: int = 0
     min_count: int | None = None
+    same_bins: bool = False
 
     group_by_orient: ClassVar[bool] = False
 
@@ -95,13 +97,18 @@ n_sims, seed, min_count
         facets = [name for name in ("col", "row") if name in grouping]
         keywords = {field.name: getattr(self, field.name) for field in fields(self)}
         keywords |= {"x": orient, "y": other, "line": False}
-        keywords |= self._on_scale(scales, orient)
+        keywords |= self._on_scale(scales, orient) | self._for_categories(
+            data, scales, orient, other
+        )
         if self.weights is None and "weight" in data:
             keywords["weights"] = "weight"
 
         frames: list[pd.DataFrame] = []
+        any_rows = len(data.dropna(subset=[*grouping, "x", "y"])) > 0
         for _, part in data.groupby(facets, observed=True) if facets else [(None, data)]:
-            part = part.dropna(subset=grouping)
+            part = part.dropna(subset=[*grouping, "x", "y"])
+            if part.empty and any_rows:
+                continue
             codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
             for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
                 member = part if codes is None else part[codes == fit.estimate.group.key[0]]
@@ -111,6 +118,27 @@ n_sims, seed, min_count
                 frames.append(frame)
         names = {"x": orient, "y": other, "lower": f"{other}min", "upper": f"{other}max"}
         return pd.concat(frames, ignore_index=True).rename(columns=names)
+
+    def _for_categories(self, data: pd.DataFrame, scales: Any, orient: str, other: str) -> dict:
+        """seaborn hands over codes for text and booleans, and bins along y if that has them."""
+        coded = {name for name in "xy" if isinstance(scales.get(name), Nominal | Boolean)}
+        count = data[orient].nunique()
+        if isinstance(scales.get(other), Nominal) or (
+            orient == "y" and "y" in coded and count <= 2
+        ):
+            name = other if isinstance(scales.get(other), Nominal) else "y"
+            raise TypeError(
+                f"seaborn treats `{name}` as categories. Convert it to numbers first: for a share, "
+                "with .astype(float) or (column == 'yes').astype(float)."
+            )
+        if orient not in coded:
+            return {}
+        if count > FEW_VALUES or not isinstance(self.bins, str) or self.deriv or self.degree:
+            raise TypeError(
+                f"seaborn treats `{orient}` as categories, which cannot be binned. If they are "
+                "numbers, convert them with pd.to_numeric."
+            )
+        return {"bins": "unique"}
 
     def _on_scale(self, scales: Any, orient: str) -> dict[str, Any]:
         """Edges and cutoffs, moved to where the plot's scale has put x."""

@@ -52,3 +52,18 @@ def test_a_log_scale_fits_in_logs():
 def test_names_are_refused():
     with pytest.raises(TypeError, match="cannot look up names"):
         Binscatter(controls=["a"])
+
+
+@pytest.mark.parametrize(
+    "data, message",
+    [(DF.assign(y=DF["two"] == 1), "`y` as categories"), (DF.astype({"x": str}), "pd.to_numeric")],
+)
+def test_codes_do_not_pass_for_numbers(data, message):
+    with pytest.raises(TypeError, match=message):
+        render(so.Plot(data, x="x", y="y").add(so.Dot(), Binscatter(bins=5)))
+
+
+def test_facets_left_out_or_empty():
+    data = DF.assign(y=DF["y"].mask(DF["h"] == 1))
+    plot = so.Plot(data, x="x", y="y").facet("h", order=[2, 1]).add(so.Dot(), Binscatter(bins=5))
+    assert [sum(len(c.get_offsets()) for c in ax.collections) for ax in render(plot)] == [5, 0]
