@@ -7,8 +7,8 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 NAMES = [
-    *("quickstart", "hue", "facets", "derivative", "binary", "dates", "discontinuity"),
-    *("heap", "heatmap", "journal", "residualized", "objects", "paper"),
+    *("quickstart", "annotated", "hue", "facets", "derivative", "binary", "dates", "discontinuity"),
+    *("heap", "heatmap", "journal", "residualized", "joint", "objects", "paper"),
 ]
 INTRODUCTION = """\
 # Gallery

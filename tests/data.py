@@ -62,3 +62,15 @@ def same_fit(a, b, tolerance=1e-8):
 
 def artists(ax, name):
     return [child for child in ax.get_children() if child.get_gid() == f"snsbins-{name}"]
+
+
+def covered_by_notes(figure):
+    """How many dots and legends lie under an annotation."""
+    figure.canvas.draw()
+    count = 0
+    for ax in figure.axes:
+        for box in (note.get_window_extent() for note in artists(ax, "annotation")):
+            for dots in artists(ax, "dots"):
+                count += box.padded(4).count_contains(ax.transData.transform(dots.get_offsets()))
+            count += bool(ax.get_legend() and box.overlaps(ax.get_legend().get_window_extent()))
+    return count

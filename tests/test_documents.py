@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import snsbins as sb
-from tests.data import ROOT, shared_file
+from tests.data import ROOT, covered_by_notes, shared_file
 
 SCRIPTS = sorted(path for path in (ROOT / "gallery").glob("*.py") if path.stem != "build")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "gallery" / "README.md"]
@@ -31,6 +31,7 @@ def test_gallery(script, tmp_path, monkeypatch):
     else:
         runpy.run_path(str(script))
     assert plt.imread(f"{script.stem}.png").std() > 0
+    assert covered_by_notes(plt.gcf()) == 0
 
 
 def test_the_gallery_index_is_current():
