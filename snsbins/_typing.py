@@ -34,6 +34,7 @@ Line: TypeAlias = bool | int | tuple[int, int]
 Ci: TypeAlias = Literal["band", "smooth", "pointwise", "both"]
 Vce: TypeAlias = Literal["HC0", "HC1", "HC2", "HC3", "const"]
 Adjust: TypeAlias = Literal["joint", "residualize"]
+Family: TypeAlias = Literal["logit", "probit", "poisson"]
 Function: TypeAlias = Callable[[Array], ArrayLike]
 Form: TypeAlias = int | Function  # a polynomial's degree, or regressors
 Shape: TypeAlias = Literal[

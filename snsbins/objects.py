@@ -14,7 +14,7 @@ from ._api.curves import fit_keywords
 from ._fitting.binning import FEW_VALUES
 from ._options.checks import choice
 from ._results.tables import Report
-from ._typing import At, Binning, Bins, Position, Positions, Several, Variable, Vce
+from ._typing import At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
 
 __all__ = ["Binscatter"]
 
@@ -35,7 +35,7 @@ class Binscatter(Stat):
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
     at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
-n_sims, seed, min_count, same_bins
+n_sims, seed, min_count, same_bins, quantile, family
         As for `snsbins.binscatter`.
 
     Examples
@@ -72,12 +72,16 @@ n_sims, seed, min_count, same_bins
     seed: int = 0
     min_count: int | None = None
     same_bins: bool = False
+    quantile: float | None = None
+    family: Family | None = None
 
     group_by_orient: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.ci is not None:
             choice("ci", self.ci, ("pointwise", "band", "smooth"))
+        if np.iterable(self.quantile):
+            raise TypeError("`quantile` takes one number here. Add a layer for each.")
         for name in ("controls", "absorb", "weights", "cluster"):
             given = getattr(self, name)
             items = given if isinstance(given, list) else [] if given is None else [given]

@@ -6,7 +6,7 @@ is imported on first use, because importing seaborn also loads ipywidgets.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from .._engine.progress import progress
@@ -26,6 +26,7 @@ from .._typing import (
     Ci,
     Color,
     Data,
+    Family,
     Form,
     Levels,
     Line,
@@ -66,6 +67,9 @@ def binscatter(
     cluster: Several = None,
     hue: Variable = None,
     at: At = "mean",
+    quantile: float | Sequence[float] | None = None,
+    family: Family | None = None,
+    spread: Literal["sd"] | float | None = None,
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
@@ -124,6 +128,9 @@ def binscatterplot(
     cluster: Several = None,
     hue: Variable = None,
     at: At = "mean",
+    quantile: float | Sequence[float] | None = None,
+    family: Family | None = None,
+    spread: Literal["sd"] | float | None = None,
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
@@ -159,6 +166,7 @@ def binscatterplot(
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
     interval_kws: Properties | None = None,
+    spread_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -210,6 +218,9 @@ def binscattergrid(
     row: Variable = None,
     col: Variable = None,
     at: At = "mean",
+    quantile: float | Sequence[float] | None = None,
+    family: Family | None = None,
+    spread: Literal["sd"] | float | None = None,
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
@@ -245,6 +256,7 @@ def binscattergrid(
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
     interval_kws: Properties | None = None,
+    spread_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
     col_wrap: int | None = None,
     row_order: Levels | None = None,

@@ -28,7 +28,9 @@ def _by_size(effect: Array, present: Array) -> list[Array]:
 class Absorber:
     """The solver for one cross-tabulation D'WD, on the levels marked `present`."""
 
-    def __init__(self, cross: sparse.csr_matrix, effect: Array, present: Array) -> None:
+    def __init__(
+        self, cross: sparse.csr_matrix, effect: Array, present: Array, known_rank: int = 0
+    ) -> None:
         self.first, *others = _by_size(effect, present)
         self.rest = np.concatenate([np.empty(0, dtype=int), *others])
         self.cross, self.effect, self.weight = cross, effect, cross.diagonal()
@@ -41,11 +43,11 @@ class Absorber:
         if len(self.rest) <= DENSE_LEVELS:
             schur = inner.toarray() - sparse.csr_matrix(self.shared.T @ self.shared).toarray()
             self.solver, null = invert(schur, weight)
-            self.rank = int(present.sum()) - null.shape[1]
+            self.rank = known_rank or int(present.sum()) - null.shape[1]
         else:
             triangle = sparse.triu(inner, 1, "csr")
             self.solver = Gradients(Schur(weight, triangle, shared), np.arange(len(others[0])))
-            self.rank = rank(cross, effect, present)
+            self.rank = known_rank or rank(cross, effect, present)
 
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
@@ -61,6 +63,10 @@ class Absorber:
         first /= self.root
         out[self.first] = first
         return out
+
+    def reweighted(self, cross: sparse.csr_matrix) -> Absorber:
+        """For the same rows with other positive weights."""
+        return Absorber(cross, self.effect, self.weight > 0, self.rank)
 
     def shares(self, effect: int) -> Array:
         """Each level's share of the weight."""

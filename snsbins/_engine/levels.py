@@ -35,10 +35,15 @@ def _tabulate(layout: Layout, block: Block) -> tuple:
     tracked = [block.x, *ways.astype(float)]
     ranges = [_ranges(codes, size, tracked) for codes, size in zip(block.effects, layout.effects)]
     ranges += [_ranges(codes, size, [block.x]) for codes, size in zip(ways, layout.clusters)]
+    return crossed(layout, block), members, ranges
+
+
+def crossed(layout: Layout, block: Block) -> sparse.csr_matrix | None:
+    """D'WD, if there are fixed effects."""
     if not layout.effects:
-        return None, members, ranges
+        return None
     root = dummies(block.effects, layout.effects, np.sqrt(block.weights))
-    return root.T.tocsr() @ root, members, ranges
+    return root.T.tocsr() @ root
 
 
 def _ranges(codes: Array, size: int, tracked: list[Array]) -> Array:

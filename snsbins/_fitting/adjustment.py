@@ -19,9 +19,12 @@ from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
 from ..estimation.identification import diagnose, steps_on_bins
+from ..estimation.links import LINKS
 from ..estimation.partition import NONE, by_cutoffs
 from ..estimation.regression import regress
 from ..estimation.sample import EstimationError, Sample
+
+FEWEST_A_LEVEL, FEW_A_LEVEL = 3, 20  # rows
 
 
 def check_vce(study: Study, vce: str) -> None:
@@ -36,17 +39,34 @@ def check_vce(study: Study, vce: str) -> None:
 
 def adjusted(study: Study, group: Group, options: Options, notes: list[str]) -> Group:
     """The group to estimate on."""
-    if options.adjust not in group.cache:
+    model = LINKS[options.family] if options.family else options.quantile
+    if model is not None and options.family != "poisson":
+        _check_level_sizes(study, group.sample, options, notes)
+    if (options.adjust, model) not in group.cache:
         found: list[str] = []
         if options.adjust == "joint":
             sample = identified(group.sample, study.names, found)
-            ready = replace(group, sample=sample, cache={})
+            ready = replace(group, sample=replace(sample, model=model), cache={})
         else:
             ready = _residualized(study, group)
-        group.cache[options.adjust] = ready, found
-    ready, found = group.cache[options.adjust]
+        group.cache[options.adjust, model] = ready, found
+    ready, found = group.cache[options.adjust, model]
     notes += found
     return ready
+
+
+def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: list[str]) -> None:
+    """Only means and Poisson are consistent with few rows a level (Neyman and Scott, 1948)."""
+    what = f'family="{options.family}"' if options.family else "`quantile`"
+    for name, (low, _) in zip(study.names.effects, sample.effect_ranges):
+        rows = sample.x.n / np.isfinite(low).sum()
+        text = f"The levels of {name!r} have {rows:.3g} rows on average, too few for {what}"
+        if rows < FEWEST_A_LEVEL:
+            raise EstimationError(f"{text}. Use coarser effects, or means.")
+        if rows < FEW_A_LEVEL:
+            notes.append(
+                f"{text} to be consistent: the curve is biased, and its limits too narrow."
+            )
 
 
 def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") -> Sample:

@@ -13,6 +13,7 @@ from .._reading.study import Group
 from .._reading.table import encode_edges
 from .._typing import Array
 from ..estimation.information import spanning_clusters
+from ..estimation.models import working
 from ..estimation.partition import Partition, by_count, by_edges, by_value
 from ..estimation.sample import EstimationError, Sample, Spread
 from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
@@ -29,6 +30,7 @@ def tradeoff(group: Group, target: Target, method: str) -> Tradeoff:
         raise EstimationError("x is constant, so there is no number of bins to choose.")
     if (method, target) not in cache:
         stage("choosing the bins")
+        sample = working_sample(group, np.array(target.cutoffs))
         if method == "rot":
             found = rule_of_thumb(sample, target)
         else:
@@ -37,6 +39,12 @@ def tradeoff(group: Group, target: Target, method: str) -> Tradeoff:
                 found = plug_in(sample, target, found.count(sample.x.n)) or found
         cache[method, target] = found
     return cache[method, target]
+
+
+def working_sample(group: Group, cutoffs: Array) -> Sample:
+    if (key := ("working", *cutoffs)) not in group.cache:
+        group.cache[key] = working(group.sample, cutoffs)
+    return group.cache[key]
 
 
 def encode_cutoffs(axis: Axis, options: Options) -> Array:

@@ -16,7 +16,8 @@ from .._typing import Alternative
 from ..estimation.basis import spline
 from ..estimation.comparison import equality_test, gap_variance, influence, level_influence
 from ..estimation.inference import Inference, infer
-from ..estimation.regression import Fit, regress
+from ..estimation.models import solve
+from ..estimation.regression import Fit
 from ..estimation.sample import EstimationError
 from .estimate import Estimate, effects_apart
 from .fits import too_few
@@ -41,6 +42,11 @@ def compare(
     sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")
+    first = next(iter(estimates.values()))
+    if first.study.fan:
+        raise ValueError("`compare` is for levels of `hue`, not for quantiles of the same rows.")
+    if first.options.family and first.options.deriv:
+        raise ValueError("`compare` cannot be combined with both `family` and `deriv`.")
     stage("comparing the curves")
     sides = {}
     for level, estimate in estimates.items():
@@ -64,7 +70,7 @@ def _side(estimate: Estimate) -> _Side:
     require_joint(estimate)
     options = estimate.options
     basis = spline(estimate.partition, *inference_shape(options), options.degree + 2)
-    fit = regress(estimate.group.sample, basis, at=estimate.at)
+    fit = solve(estimate.group.sample, basis, estimate.at)
     if reason := too_few(fit):
         raise EstimationError(reason)
     inference = infer(fit, options.vce, options.small_sample)

@@ -11,10 +11,13 @@ from .._messages import listing, plural
 from .._options.estimation import Options
 from .._reading.study import Group, Study
 from .._typing import Array
+from ..estimation.families import at_bounds
 from ..estimation.inference import Inference
+from ..estimation.links import LINKS, Link
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
+from ..estimation.spread import spread_within
 from .adjustment import adjusted, check_vce
 from .binning import (
     encode_cutoffs,
@@ -43,6 +46,12 @@ class Estimate:
     critical_value: float | None
     overlay: Inference | None
     choice: Choice
+    bounds: Array  # [bin]: with a family, -1 or 1 where y is always at its least or its greatest
+    spread: Array | None  # [lower or upper, dot], less the dots
+
+    @property
+    def link(self) -> Link | None:
+        return LINKS.get(str(self.options.family))
 
     @property
     def partition(self) -> Partition:
@@ -65,11 +74,13 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
         own: list[str] = []
         try:
-            return _estimate(study, *job, options, edges, own), own
+            return _estimate(study, *job, _for_group(study, job[0], options), edges, own), own
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
 
     held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
+    if isinstance(options.quantile, tuple):
+        study, held = _fan(study, options.quantile), held * len(options.quantile)
     outcomes = study.each(attempt, list(zip(study.groups, held)))
     estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
     by_note: dict[str, list] = {}
@@ -82,6 +93,19 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     for note, keys in by_note.items():
         notes.append(f"For {where} = {listing(keys)}: {note}" if where else note)
     return estimates, notes
+
+
+def _fan(study: Study, quantiles: tuple[float, ...]) -> Study:
+    """The study with each group once for each quantile, as if those were levels of hue."""
+    groups = [replace(group, key=(q, *group.key)) for q in quantiles for group in study.groups]
+    names = replace(study.names, single=study.names.single | {"hue": "quantile"})
+    return replace(
+        study, names=names, groups=groups, orders={"hue": list(quantiles)} | study.orders, fan=True
+    )
+
+
+def _for_group(study: Study, group: Group, options: Options) -> Options:
+    return replace(options, quantile=group.key[0]) if study.fan else options
 
 
 def effects_apart(estimates: list[Estimate]) -> list[int]:
@@ -124,10 +148,33 @@ def _estimate(
     line = None
     if options.line:
         line = dots if options.line == shape else fits(options.line).curve
+    bounds, spread = np.zeros(len(fits.partition)), None
+    if options.family:
+        bounds = at_bounds(fits.sums, LINKS[options.family])
+    if (linearized := fits(shape).linearized) and linearized.separated:
+        notes.append(
+            "The controls or the spline separate the values of y, so the likelihood has no "
+            "maximum. Half an event was added for each coefficient."
+        )
+    if options.spread:
+        percent = None if options.spread == "sd" else options.spread
+        spread = spread_within(fits.sample, fits(shape), percent)[:, fits.bins[shown]]
     weights = fits.weights * group.summary.weight / group.summary.n
     points = fits.x[shown], y[shown], fits.bins[shown], weights[shown]
     return Estimate(
-        study, group, options, at, dots, *points, line, inference, critical, overlay, choice
+        study,
+        group,
+        options,
+        at,
+        dots,
+        *points,
+        line,
+        inference,
+        critical,
+        overlay,
+        choice,
+        bounds,
+        spread,
     )
 
 

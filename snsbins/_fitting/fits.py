@@ -14,8 +14,10 @@ from .._typing import Array
 from ..estimation.basis import parametric, spline
 from ..estimation.covariance import covariance
 from ..estimation.inference import Inference
+from ..estimation.links import Link
+from ..estimation.models import solve
 from ..estimation.partition import Partition, by_cutoffs
-from ..estimation.regression import Fit, Held, bin_means, cross_products, regress
+from ..estimation.regression import Fit, Held, bin_means, cross_products
 from ..estimation.sample import Sample
 from .binning import MIN_CLUSTERS, check_range, encode_cutoffs
 
@@ -31,12 +33,15 @@ class Splines:
         self.sums: Sums = cross_products(self.sample, self._spline(0, 0))
         self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
         self.weights = self.sums.local[self.bins, 0, 0]
-        self._done: dict[tuple[int, int], Fit] = {}
+        self._done: dict[tuple[tuple[int, int], bool], Fit] = {}
 
-    def __call__(self, shape: tuple[int, int]) -> Fit:
-        if shape not in self._done:
-            self._done[shape] = regress(self.sample, self._spline(*shape), self.sums, self.at)
-        return self._done[shape]
+    def __call__(self, shape: tuple[int, int], finite: bool = False) -> Fit:
+        """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
+        finite = isinstance(self.sample.model, Link) and (finite or shape[0] > 0)
+        if (shape, finite) not in self._done:
+            basis = self._spline(*shape)
+            self._done[shape, finite] = solve(self.sample, basis, self.at, self.sums, finite)
+        return self._done[shape, finite]
 
     def shown(self, shape: tuple[int, int], deriv: int) -> Array:
         """At which of the dots' x the data determine this fit."""
@@ -54,7 +59,7 @@ def fit_form(
     assert isinstance(form, int | Regressors)
     check_range(sample.x, form if isinstance(form, int) else 1)
     stretches = by_cutoffs(sample.rows, sample.x, encode_cutoffs(study.axis, options))
-    return regress(sample, parametric(stretches, sample.x, form), at=at)
+    return solve(sample, parametric(stretches, sample.x, form), at)
 
 
 def too_few(fit: Fit) -> str | None:
@@ -73,4 +78,8 @@ def fit_overlay(
     cov = covariance(fit, options.vce)[0]
     if fit.curve.free.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
+    if fit.linearized and fit.linearized.separated:
+        notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
+    if fit.linearized and fit.linearized.floor is not None and not cov.any():
+        cov = fit.linearized.floor
     return Inference(fit.curve, cov if not too_few(fit) else cov * np.nan)

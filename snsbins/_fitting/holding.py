@@ -16,6 +16,7 @@ from .._reading import values
 from .._reading.columns import Column
 from .._reading.study import Group, Study
 from .._typing import Array, At
+from ..estimation.quantiles import quantiles
 from ..estimation.regression import Held
 from ..estimation.sample import EstimationError
 
@@ -60,11 +61,7 @@ def _median(study: Study, i: int) -> float:
         block, summary = group.sample.rows.block, group.summary
         numbers.append(block.z[i] * summary.scale[i] + summary.centre[i])
         weights.append(block.weights * (summary.weight / summary.n))
-    pooled = np.concatenate(numbers)
-    order = np.argsort(pooled)
-    below = np.cumsum(np.concatenate(weights)[order])
-    middle = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
-    return float(pooled[order[middle]].mean())
+    return float(quantiles(np.concatenate(numbers), np.concatenate(weights), 0.5))
 
 
 def _held_value(name: Any, value: Any) -> float:

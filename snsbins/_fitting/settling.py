@@ -14,6 +14,7 @@ from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.adequacy import too_coarse
 from ..estimation.information import movers, spanning_clusters
+from ..estimation.models import spelled_out
 from ..estimation.partition import Partition, by_count, by_edges
 from ..estimation.regression import MEANS, Held
 from ..estimation.sample import EstimationError, Sample, Spread
@@ -50,10 +51,13 @@ def options_for(study: Study, group: Group, options: Options) -> Options:
 
 def common_edges(study: Study, options: Options) -> Array | None:
     """The edges that the pooled rows would get, less any that `min_count` takes from some curve."""
-    if study.pooled is None:
+    fan = options.same_bins and isinstance(options.quantile, tuple)
+    rows = study.pooled or (study.groups[0] if fan else None)
+    if rows is None:
         return None
     try:
-        pooled = adjusted(study, study.pooled, options, [])
+        options = replace(options, quantile=0.5) if fan else options
+        pooled = adjusted(study, rows, options, [])
         options = options_for(study, pooled, options)
         edges = settle(study, pooled, options, MEANS, [], None)[0].partition.edges
         for sample in (group.sample for group in study.groups if options.min_count):
@@ -156,7 +160,11 @@ def _finer(group: Group, fits: Splines, options: Options, target: Target) -> Par
     if np.abs(np.diff(np.log(widths))).max(initial=0) > np.log(LONG):
         return finer
     fit = fits(inference_shape(options))
-    return finer if not too_few(fit) and too_coarse(fit, finer, options.vce, fits.at) else None
+    return (
+        finer
+        if not too_few(fit) and too_coarse(fit, finer, options.vce, spelled_out(sample, fits.at))
+        else None
+    )
 
 
 def _stray_values(x: Spread, partition: Partition) -> Array:

@@ -21,10 +21,12 @@ from ..estimation.contrasts import Means
 from ..estimation.hypotheses import shape_test
 from ..estimation.inference import infer, within_few_clusters
 from ..estimation.information import movers, spanning_clusters
+from ..estimation.links import Link
+from ..estimation.models import spelled_out
 from ..estimation.partition import by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
-from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of
+from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of, working_sample
 from .estimate import Estimate
 from .fits import fit_form, too_few
 from .settling import MOVERS_A_BIN
@@ -63,15 +65,24 @@ class Tester:
             null.form or null.deriv == 2 or callable(null.against)
         ):
             raise EstimationError("This test needs distances along x, which holds categories.")
-        sample, summary = self.estimate.group.sample, self.estimate.group.summary
-        against = null.against
+        estimate, against = self.estimate, null.against
+        group, axis, link = estimate.group, estimate.study.axis, estimate.link
+        sample, summary = (
+            working_sample(group, encode_cutoffs(axis, estimate.options)),
+            group.summary,
+        )
         if callable(against):
-            function = Regressors(against, self.estimate.study.axis, "against")
+            function = Regressors(against, axis, "against")
             function.check(sample.x.low, sample.x.high, single=True)
-            sample, against = sample.changed(partial(_less_known, function, summary.scale[-1])), 0.0
+            sample, against = (
+                sample.changed(partial(_less_known, function, link, summary.scale[-1])),
+                0.0,
+            )
+        elif link and not null.deriv:
+            against = float(_index(link, np.array(against)))
         expected = 0.0 if null.deriv else (against - summary.centre[-1]) / summary.scale[-1]
         # Only the level depends on where the controls are held.
-        at = MEANS if null.deriv else self.estimate.at
+        at = MEANS if null.deriv else spelled_out(group.sample, estimate.at)
         test = self._by_contrasts if null.method == "contrasts" else self._by_derivative
         return test(null, sample, at, expected)
 
@@ -154,7 +165,9 @@ class Tester:
             partition = spanning_clusters(sample, partition, np.array(target.cutoffs))
         expected: Curve | float = level
         if null.form is not None:
-            expected = fit_form(study, group, options, null.form, "null", MEANS).curve
+            expected = fit_form(
+                study, replace(group, sample=sample), options, null.form, "null", MEANS
+            ).curve
             if callable(null.form):  # a spline cannot follow it exactly, so it is taken out of y
                 sample, expected = sample.changed(partial(_less_fitted, expected)), 0.0
         fit = _testable(regress(sample, spline(partition, v + 1, v + 1), at=at))
@@ -184,8 +197,15 @@ def _local_sums(basis: Basis, block: Block) -> Array:
     return totals(block.weigh(binned.local), binned.bounds)
 
 
-def _less_known(function: Regressors, scale: float, block: Block) -> Block:
-    return block.with_outcome(block.z[-1] - function(block.x)[0] / scale)
+def _less_known(function: Regressors, link: Link | None, scale: float, block: Block) -> Block:
+    known = function(block.x)[0]
+    return block.with_outcome(block.z[-1] - (_index(link, known) if link else known) / scale)
+
+
+def _index(link: Link, means: Array) -> Array:
+    if not ((means > 0) & (means < link.top)).all():
+        raise EstimationError("With a `family`, `against` must lie strictly inside the range of y.")
+    return link.index(means)
 
 
 def _less_fitted(curve: Curve, block: Block) -> Block:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._engine.progress import stage
@@ -11,6 +13,7 @@ from .._reading.study import Study
 from .._reading.table import Names
 from ..estimation.inference import Inference, infer, within_few_clusters
 from ..estimation.information import movers
+from ..estimation.links import LINKS
 from ..estimation.regression import Fit
 from .binning import MIN_ROWS, few_values, halved, target_of
 from .fits import Splines, too_few
@@ -36,7 +39,7 @@ def uncertainty(
             (shape[0] + 1, shape[1] + 1),
         )
         wanted = ~coarse.points[fits.bins] | (deriv == 0)
-    fit = fits(shape)
+    fit = fits(shape, finite=True)
     what = {"both": "band and intervals", "pointwise": "intervals"}.get(str(options.ci), "band")
     if reason := too_few(fit):
         notes.append(f"Left out the {what}: {reason}.")
@@ -54,7 +57,7 @@ def uncertainty(
         return None
     inference = infer(fit, options.vce, options.small_sample)
     notes += thin_information(study.names, fit, inference)
-    return inference
+    return replace(inference, link=LINKS.get(str(options.family)))
 
 
 def thin_information(names: Names, fit: Fit, inference: Inference) -> list[str]:

@@ -36,6 +36,15 @@ _PARTS = {
         and the shares of levels are weighted, and pooled over all the curves.
     """,
     "estimation": """
+    quantile : float or list, optional
+        Show this conditional quantile in place of the mean. A list gives a curve for each, in
+        shades of one colour, and cannot go with `hue`.
+    family : {"logit", "probit", "poisson"}, optional
+        Fit the bins and controls on this index. The tables are on the scale of y, but for
+        `overlay_coef`; it and the tests of shape speak of the index.
+    spread : "sd" or float, optional
+        Also show how y varies within bins, net of the controls: the mean plus and minus a standard
+        deviation, or the middle percent of the rows (80 is the 10th to the 90th percentile).
     cluster : name or list, optional
         Cluster the standard errors; a list clusters in several ways at once.
     hue : name or vector, optional
@@ -114,8 +123,8 @@ _PARTS = {
         Draw a low histogram of x along the bottom. It leaves the y axis alone.
     sized : bool, default False
         Make each dot's area proportional to its bin's weight.
-    scatter_kws, line_kws, band_kws, interval_kws, overlay_kws : dict, optional
-        Passed to matplotlib's `scatter`, `plot`, `fill_between`, `vlines` and `plot`.
+    scatter_kws, line_kws, band_kws, interval_kws, spread_kws, overlay_kws : dict, optional
+        Passed to matplotlib's `scatter`, `plot`, `fill_between`, `vlines`, `plot` and `plot`.
     """,
     "cells": """
     data : data frame, dict or None

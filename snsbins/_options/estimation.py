@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from .._typing import Adjust, Binning, Ci, Several, Variable, Vce
-from .checks import choice, flag, whole
+from .._typing import Adjust, Binning, Ci, Family, Several, Variable, Vce
+from .checks import choice, flag, number, whole
 
 MAX_BINS = 2000
 MAX_DEGREE = 6
@@ -39,6 +39,9 @@ class Options:
     """What is estimated. After construction every field is valid and in one form."""
 
     at: Any = "mean"
+    quantile: Any = None  # a number, or a tuple of them
+    family: Family | None = None
+    spread: Any = None  # "sd" or a percent
     bins: Any = "dpi"  # a selector's name, a count, or a tuple of edges
     binning: str = "quantile"
     min_count: Any = None  # 0 for no limit
@@ -66,6 +69,11 @@ class Options:
         degree, smooth = _spline("", MAX_DEGREE if auto else asked, self.smooth, deriv)
         checked = {
             "at": _at(self.at),
+            "quantile": _quantile(self.quantile),
+            "family": None
+            if self.family is None
+            else choice("family", self.family, get_args(Family)),
+            "spread": _spread(self.spread),
             "bins": check_bins(self.bins),
             "binning": choice("binning", self.binning, get_args(Binning)),
             "min_count": whole("min_count", self.min_count or 0, 0, 2**62),
@@ -90,6 +98,22 @@ class Options:
             raise ValueError('degree="auto" fits the degree to a number of `bins`; give one.')
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        self._check_together()
+
+    def _check_together(self) -> None:
+        residualized = self.adjust == "residualize"
+        for a, b, clash in (
+            ("quantile", "`family`", self.family),
+            ("quantile", f'vce="{self.vce}"', self.vce not in ("HC0", "HC1")),
+            ("family", "a `deriv` above 1", self.deriv > 1),
+            ("spread", "`deriv`", self.deriv),
+            *(
+                (a, 'adjust="residualize"', residualized)
+                for a in ("quantile", "family", "same_bins")
+            ),
+        ):
+            if getattr(self, a) and clash:
+                raise ValueError(f"`{a}` cannot be combined with {b}.")
         if self.ci == "smooth" and not self.bias_correct:
             raise ValueError(
                 'ci="smooth" is a band for the curve, and bias_correct=False asks for one for the '
@@ -100,9 +124,6 @@ class Options:
                 'adjust="residualize" moves the rows along x and adds the means back, so `at`, '
                 '`cutoffs` and given edges have no meaning for it. Use adjust="joint".'
             )
-
-        if self.adjust == "residualize" and self.same_bins:
-            raise ValueError('`same_bins` cannot be combined with adjust="residualize".')
 
     def with_degree(self, degree: int) -> Options:
         smooth = None if self.smooth is None else min(self.smooth, degree)
@@ -183,6 +204,27 @@ def _level(level: Any) -> float:
     if not 0 < float(level) < 100:
         raise ValueError(f"`level` must lie between 0 and 100 percent, not {level!r}.")
     return float(level) if level < 1 else float(level) / 100
+
+
+def _quantile(quantile: Any) -> float | tuple[float, ...] | None:
+    if quantile is None:
+        return None
+    several = np.iterable(quantile) and not isinstance(quantile, str)
+    found = tuple(number("quantile", q) for q in (quantile if several else [quantile]))
+    if not all(0 < q < 1 for q in found) or not 0 < len(set(found)) == len(found) <= MAX_LEVELS:
+        raise ValueError(
+            f"`quantile` must lie between 0 and 1, as 0.5 does, or be a list of different such "
+            f"numbers; it is {quantile!r}."
+        )
+    return found if several else found[0]
+
+
+def _spread(spread: Any) -> str | float | None:
+    if spread is None or isinstance(spread, str):
+        return spread and choice("spread", spread, ("sd",))
+    if not 0 < (percent := number("spread", spread)) <= 100:
+        raise ValueError(f'`spread` must be "sd" or a percent up to 100, not {spread!r}.')
+    return percent * 100 if percent < 1 else percent
 
 
 def _at(at: Any) -> Any:

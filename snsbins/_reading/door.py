@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
+import numpy as np
+
 from .._engine.progress import stage
+from .._engine.rows import Block, Layout
 from .._options.estimation import Options, Variables
 from .._typing import Data
 from . import columns
@@ -14,9 +19,43 @@ def read_study(data: Data | None, variables: Variables, options: Options) -> Stu
     stage("reading the data")
     source = columns.as_source(data)
     terms = columns.plan(source, variables)
-    if columns.is_dask(source):
-        from .lazy.study import read_lazy  # loads Dask
+    if isinstance(options.quantile, tuple) and variables.hue is not None:
+        raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
+    if not columns.is_dask(source):
+        terms = columns.fetch(source, terms)
+    barren: list = []
+    while True:
+        if columns.is_dask(source):
+            from .lazy.study import read_lazy  # loads Dask
 
-        return read_lazy(source, terms, options)
-    terms = columns.fetch(source, terms)
-    return study_of(read_table(terms, options), terms, pool=options.same_bins)
+            study = read_lazy(source, terms, options, tuple(barren))
+        else:
+            table = read_table(terms, options, barren=barren)
+            study = study_of(table, terms, pool=options.same_bins)
+        if not options.family or not study.levels or not (more := _barren(study, options.family)):
+            return study
+        barren += more
+
+
+def _barren(study: Study, family: str) -> list:
+    """The levels whose effect would be infinite. Their rows say nothing of the curve."""
+    count = partial(
+        _off_bounds, study.groups[0].sample.layout, np.inf if family == "poisson" else 1
+    )
+    found = []
+    for group, counts in zip(
+        study.groups, study.each(lambda g: g.sample.rows.reduce(count), study.groups)
+    ):
+        for effect, (above, below) in enumerate(counts):
+            if (stuck := (above > 0) != (below > 0)).any():
+                found.append((group.key, effect, study.levels[effect][stuck]))
+    return found
+
+
+def _off_bounds(layout: Layout, top: float, block: Block) -> tuple:
+    """For each effect, its levels' rows in which y is above zero, and below the top."""
+    y = block.z[-1]
+    return tuple(
+        np.array([np.bincount(codes, off, size) for off in (y > 0, y < top)])
+        for codes, size in zip(block.effects, layout.effects)
+    )

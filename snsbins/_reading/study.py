@@ -46,6 +46,7 @@ class Study:
     notes: list[str]
     reasons: Counter  # the rows dropped, by `Cause` and by curve's key
     numeric: set[str]  # those of hue, row and col that are numbers
+    fan: bool = False  # whether the levels of hue are quantiles of the same rows
     pooled: Group | None = None  # all the curves' rows, if they are to share their bins
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

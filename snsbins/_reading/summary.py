@@ -30,6 +30,7 @@ class Summary:
     extremes: Array  # the least and the greatest few values of x
     zero_one: bool  # whether the outcome takes no other value
     epsilon: float  # the relative precision in which x was stored
+    natural: bool  # whether the outcome keeps its own origin and unit
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -49,16 +50,20 @@ class Summary:
             _extremes(np.union1d(self.extremes, other.extremes)),
             self.zero_one and other.zero_one,
             max(self.epsilon, other.epsilon),
+            self.natural,
         )
 
     @cached_property
     def centre(self) -> Array:
         """Of the controls and the outcome. A constant column becomes exactly zero."""
-        return np.clip(self.mean, self.low, self.high)[1:]
+        centre = np.clip(self.mean, self.low, self.high)[1:]
+        centre[-1] *= not self.natural
+        return centre
 
     @cached_property
     def scale(self) -> Array:
         reach = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
+        reach[-1] *= not self.natural
         return np.where(reach > 0, reach, 1.0)
 
     def standardized(self, controls: Array) -> Array:
@@ -127,7 +132,17 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
     epsilon = 2.0 ** (-23 if table.axis.single else -52)
     zero_one = {low[-1], high[-1]} <= {0, 1} and not (_take(table.z[-1], rows) % 1).any()
     return Summary(
-        n, weight, low, high, means, variance, values, _extremes(sorted_x), zero_one, epsilon
+        n,
+        weight,
+        low,
+        high,
+        means,
+        variance,
+        values,
+        _extremes(sorted_x),
+        zero_one,
+        epsilon,
+        table.natural,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,6 +19,7 @@ from .columns import Column, Term
 from .values import Labels
 
 GROUPS = ("hue", "row", "col")
+Barren = Sequence[tuple[tuple, int, pd.Index]]  # a curve's key, an effect, and some of its levels
 MAX_WAYS = 5  # the variance has 2^ways - 1 terms
 
 
@@ -70,6 +71,7 @@ class Table:
     reasons: Counter  # the rows dropped, by `Cause` and by curve's key
     categories: dict[str, list]  # of hue, row and col, where those are categorical
     second: tuple[Axis, Array] | None = None  # a heat map's vertical variable
+    natural: bool = False  # whether the outcome is to keep its own origin and unit
 
     def split(self, only: tuple | None = None) -> Iterator[tuple[tuple, Array | None, int]]:
         """Each curve's key, its usable rows (None for all), and how many it lost."""
@@ -101,9 +103,16 @@ def _title(term: Term) -> str:
 
 
 def read_table(
-    terms: list[Term], options: Options, whole: bool = True, y_edges: tuple | None = None
+    terms: list[Term],
+    options: Options,
+    whole: bool = True,
+    y_edges: tuple | None = None,
+    barren: Barren = (),
 ) -> Table:
-    """`whole` is false for a partition, whose own values must not decide what a control is."""
+    """`whole` is false for a partition, whose own values must not decide what a control is.
+
+    `barren` holds levels of the fixed effects to drop.
+    """
     single = columns.single(terms)
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
     if len(cluster) > MAX_WAYS:
@@ -139,6 +148,8 @@ def read_table(
             controls.append(f"controls[{i}]" if column.name is None else column.name)
             z.append(sieve.finite(column, numeric))
     z.append(sieve.finite(outcome, values.numbers(outcome)))
+    if options.family:
+        _check_range(outcome, z[-1], options.family)
     w = _weights(single["weights"], sieve) if "weights" in single else None
 
     def coded(term: Term) -> Labels:
@@ -157,12 +168,30 @@ def read_table(
         tuple(map(_title, cluster)),
     )
     groups = values.interact(parts) if parts else None
+    for key, effect, levels in barren:
+        if key in (keys := _keys(groups)):
+            rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
+            rows &= True if groups is None else groups.codes == keys.index(key)
+            why = "at a level in which y is always at a bound of the `family`"
+            sieve.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
     reasons = sieve.counts(None if groups is None else groups.codes, _keys(groups))
     ordered = {
         c.role: found for c in grouping if (found := values.categories(c.values)) is not None
     }
     return Table(
-        names, axis, x, z, w, effects, clusters, groups, sieve.usable, reasons, ordered, second
+        names,
+        axis,
+        x,
+        z,
+        w,
+        effects,
+        clusters,
+        groups,
+        sieve.usable,
+        reasons,
+        ordered,
+        second,
+        bool(options.family),
     )
 
 
@@ -200,6 +229,12 @@ def _control(column: Column, whole: bool) -> Array | None:
     return values.numbers(column)
 
 
+def _check_range(column: Column, y: Array, family: str) -> None:
+    top, words = (np.inf, "not be negative") if family == "poisson" else (1, "lie between 0 and 1")
+    if len(bad := y[((y < 0) | (y > top)) & np.isfinite(y)]):
+        raise ValueError(f'{column} holds {bad[0]:g}, but with family="{family}" it must {words}.')
+
+
 def _weights(column: Column, sieve: _Sieve) -> Array:
     w = sieve.finite(column, values.numbers(column))
     negative = w[(w < 0) & (w > -np.inf)]
@@ -221,7 +256,8 @@ class _Sieve:
     def drop(self, rows: Array, column: Column, why: str, loud: bool = False) -> None:
         if rows.any():
             self.usable = ~rows if self.usable is None else self.usable & ~rows
-            self.lost[Cause(column.holding(None), why, loud)] = rows
+            cause = Cause(column.holding(None), why, loud)
+            self.lost[cause] = rows | self.lost.get(cause, False)
 
     def finite(self, column: Column, numbers: Array, infinite: str = "infinite") -> Array:
         if not np.isfinite(numbers).all():

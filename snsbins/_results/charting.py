@@ -11,6 +11,7 @@ from .._fitting.cells import Cells
 from .._fitting.estimate import Estimate
 from ..plotting.description import Chart, Curve, Loss, Mesh
 from .coefficients import annotation
+from .describing import spread_words
 from .selection import selection_of
 from .tables import Report, band_grid, histogram, raw_rows
 
@@ -28,6 +29,8 @@ def chart_of(reports: list[Report]) -> Chart:
         options.deriv,
         "hue" in study.numeric,
         study.axis.unit,
+        study.fan,
+        spread_words(options.spread) if options.spread else "",
     )
 
 
@@ -56,6 +59,7 @@ def _curve(report: Report) -> Curve:
         band=None if report.band is None else _in_ribbons(estimate, report.band),
         intervals=report.intervals,
         overlay=report.overlay,
+        spread=report.spread,
         cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
         weights=estimate.weights,

@@ -82,6 +82,7 @@ def annotation(estimate: Estimate) -> str:
     unit = {"log": " on log x", "date": " per day", "duration": " per day"}.get(
         estimate.study.axis.kind, ""
     )
+    unit = f" of the {estimate.link.words}{unit}" if estimate.link else unit
     return f"Slope{'s' * (len(numbers) > 1)}{unit} = {', '.join(numbers)}, {rows}"
 
 

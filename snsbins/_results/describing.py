@@ -32,6 +32,18 @@ def _words(items: Iterable[object]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def statistic(estimate: Estimate, index: bool = False) -> str:
+    """What a dot is, or with `index`, what is fitted."""
+    if estimate.link and index:
+        return estimate.link.words
+    q = estimate.options.quantile
+    return "mean" if q is None else "median" if q == 0.5 else f"{q:g} quantile"
+
+
+def spread_words(spread: str | float) -> str:
+    return "mean \N{PLUS-MINUS SIGN} 1 SD" if spread == "sd" else f"middle {spread:g}% of rows"
+
+
 def title(estimates: list[Estimate]) -> str:
     names, options = estimates[0].study.names, estimates[0].options
     y, x = names.label("y"), names.label("x")
@@ -91,7 +103,7 @@ def _effects(estimates: list[Estimate]) -> str:
             held = f", held at {show(given[name])}"
         elif effect not in apart:
             held = ", held at the pooled shares of the levels that the groups have in common"
-        elif len(estimates) > 1:
+        elif len(estimates) > 1 and not estimates[0].study.fan:
             held = ", at each group's own levels, so that the gap between curves includes them"
         by_hold[held].append(name)
     return "; ".join(_words(effects) + held for held, effects in by_hold.items())
@@ -131,10 +143,12 @@ def _overlay(estimate: Estimate) -> str:
     form = estimate.options.overlay
     if form is None:
         return ""
+    options = estimate.options
+    kind = options.family or ("quantile-regression" if options.quantile else "least-squares")
     if callable(form):
         name = getattr(form, "__name__", "<lambda>").replace("<lambda>", "a given function")
-        return f"least-squares fit on {name} of {estimate.study.names.label('x')}"
-    return "least-squares line" if form == 1 else f"least-squares polynomial of degree {form}"
+        return f"{kind} fit on {name} of {estimate.study.names.label('x')}"
+    return f"{kind} line" if form == 1 else f"{kind} polynomial of degree {form}"
 
 
 def _rows(estimate: Estimate) -> str:
@@ -163,8 +177,11 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
     cutoffs = np.unique(
         np.hstack([e.partition.edges[1:-1][e.partition.at_cutoff] for e in estimates])
     )
+    quantiles = dict.fromkeys(estimate.options.quantile for estimate in estimates)
     found = {
         "Bins": each(_bins),
+        "Quantile": _words(f"{q:g}" for q in quantiles if q),
+        "Model": f"{options.family} regression".replace("pois", "Pois") if options.family else "",
         "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
         "Fit": each(_fit),
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
@@ -173,14 +190,17 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Weights": names.label("weights") if "weights" in names.single else "",
         "Confidence": each(_uncertainty),
         "Standard errors": each(_errors),
+        "Spread": spread_words(options.spread) if options.spread else "",
         "Overlay": _overlay(estimates[0]),
-        "Rows": each(_rows),
+        "Rows": _rows(estimates[0]) if estimates[0].study.fan else each(_rows),
     }
     return {heading: text for heading, text in found.items() if text}
 
 
 SENTENCES = {
     "Bins": "Dots are {kind} in {}.",
+    "Quantile": "The quantiles shown are {}.",
+    "Model": "They come from a {}.",
     "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
@@ -189,6 +209,7 @@ SENTENCES = {
     "Weights": "Rows are weighted by {}.",
     "Confidence": "Uncertainty is shown by the {}.",
     "Standard errors": "Standard errors are {}.",
+    "Spread": "Dotted lines mark the {} within each bin, which is no confidence interval.",
     "Overlay": "The dashed overlay is the {}, fitted to the rows and not to the dots.",
     "Rows": "N = {}.",
 }
@@ -199,11 +220,15 @@ def caption(estimates: list[Estimate]) -> str:
     source = " (Cattaneo, Crump, Farrell and Feng, 2024)"
     if options.adjust != "joint":
         source, sentences["Controls"] = "", "The plot shows {}."
-    kind = "fitted values" if options.degree else "means"
+    kind = "fitted values" if options.degree else statistic(estimates[0]) + "s"
+    if estimates[0].study.fan and len(estimates) > 1:
+        kind = "quantiles"
+    elif options.quantile:
+        sentences["Quantile"] = "They are for the {} quantile." * bool(options.degree)
     notes = (
         sentences[heading].format(text, kind=kind) for heading, text in facts(estimates).items()
     )
-    return " ".join([f"{title(estimates)}{source}.", *notes])
+    return " ".join([f"{title(estimates)}{source}.", *filter(None, notes)])
 
 
 def as_text(estimates: list[Estimate]) -> str:

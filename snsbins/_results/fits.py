@@ -75,6 +75,7 @@ class _Shown:
         line_kws: Properties | None = None,
         band_kws: Properties | None = None,
         interval_kws: Properties | None = None,
+        spread_kws: Properties | None = None,
         overlay_kws: Properties | None = None,
     ) -> Axes:
         """Draw the result, without fitting again.
@@ -141,6 +142,8 @@ class Binscatter(_Shown):
     overlay_coef : pandas.DataFrame or None
         `coef, se`, indexed by term, in the user's units (days, for dates and durations). The
         intercept includes the controls at `at`.
+    spread : pandas.DataFrame or None
+        `x, lower, upper`: how y varies within each bin. It is no confidence interval.
     edges : array or index
         The `n_bins + 1` edges; for categories, on the scale of their codes.
     n_bins, n_obs, n_dropped : int
@@ -165,6 +168,7 @@ class Binscatter(_Shown):
     n_dropped: int
     critical_value: float | None
     selection: Selection
+    spread: pd.DataFrame | None
     _reports: list[Report]
 
     @property
@@ -215,8 +219,9 @@ class Binscatter(_Shown):
         inside = (points >= spread.low) & (points <= spread.high)
         bins = estimate.partition.locate(points[inside])
         out = np.full(points.shape, np.nan)
-        out[inside] = estimate.dots(points[inside], bins, estimate.options.deriv)
-        return np.asarray(in_units(estimate, out))[()]
+        values = estimate.dots(points[inside], bins, estimate.options.deriv)
+        out[inside] = in_units(estimate, values, estimate.dots, points[inside], bins)
+        return out[()]
 
     def test(
         self,
@@ -262,11 +267,11 @@ class Binscatter(_Shown):
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
-    """A mapping from each level of `hue` to its `Binscatter`. Made by `binscatter`.
+    """A mapping from each level of `hue`, or each `quantile`, to its `Binscatter`.
 
     Attributes
     ----------
-    dots, intervals, band, line, overlay, overlay_coef : pandas.DataFrame or None
+    dots, intervals, band, line, overlay, overlay_coef, spread : pandas.DataFrame or None
         The levels' tables stacked, with a column named after the hue variable ("hue" if it has
         no name, or if the table already has a column of that name).
     n_obs, n_dropped : int
@@ -278,14 +283,16 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def __init__(self, reports: list[Report]) -> None:
         self._reports, study = reports, reports[0].estimate.study
         self._by_level = {report.estimate.group.key[0]: _single(report) for report in reports}
-        self.n_obs = sum(fit.n_obs for fit in self.values())
-        self.n_dropped = study.n_dropped + sum(g.summary.n for g in study.groups) - self.n_obs
+        over = max if study.fan else sum  # quantiles share their rows
+        self.n_obs = over([fit.n_obs for fit in self.values()])
+        self.n_dropped = study.n_dropped + over([g.summary.n for g in study.groups]) - self.n_obs
         self.dots = self._stacked("dots")
         self.intervals = self._stacked("intervals")
         self.band = self._stacked("band")
         self.line = self._stacked("line")
         self.overlay = self._stacked("overlay")
         self.overlay_coef = self._stacked("overlay_coef")
+        self.spread = self._stacked("spread")
 
     @property
     def dropped(self) -> pd.Series:
@@ -354,5 +361,6 @@ def _single(report: Report) -> Binscatter:
         n_dropped=estimate.group.n_dropped,
         critical_value=estimate.critical_value,
         selection=selection_of(estimate),
+        spread=report.spread,
         _reports=[report],
     )

@@ -50,7 +50,8 @@ class Selection:
         Returns
         -------
         numpy.ndarray
-            Squared bias plus variance at each count, in the squared units of the dots.
+            Squared bias plus variance at each count, in the squared units of the dots, or with a
+            `family` of the index.
         """
         counts = np.asarray(counts, dtype=float)
         if not (counts >= 1).all():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,13 +32,14 @@ class Report:
     line: pd.DataFrame | None
     overlay: pd.DataFrame | None
     overlay_coef: pd.DataFrame | None
+    spread: pd.DataFrame | None
 
 
 @one_blas_thread()
 def report_all(study: Study, options: Options) -> tuple[list[Report], list[str]]:
     """A report for each curve, and the notes to warn of."""
     estimates, notes = estimate_all(study, options)
-    tables = dots, intervals, band, line, overlay, overlay_coef
+    tables = dots, intervals, band, line, overlay, overlay_coef, spread
     return [Report(e, *(table(e) for table in tables)) for e in estimates], notes
 
 
@@ -53,10 +54,25 @@ def stacked(estimates: list[Estimate], tables: Sequence[pd.DataFrame | None]) ->
     return out
 
 
-def in_units(estimate: Estimate, values: Array) -> Array:
-    """Values of the curve or its derivative, from the scale of standardized y."""
-    summary = estimate.group.summary
-    return values * summary.scale[-1] if estimate.options.deriv else summary.outcome(values)
+def in_units(estimate: Estimate, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
+    """Values of a curve or its derivative at these points, on the scale of the user's y."""
+    summary, link = estimate.group.summary, estimate.link
+    if estimate.options.deriv:
+        return values * (link.slope(curve(x, bins)) if link else summary.scale[-1])
+    if link is None:
+        return summary.outcome(values)
+    means = link.mean(values.clip(max=700))
+    if curve.basis.degree or curve is not estimate.dots:
+        return means
+    return np.select([estimate.bounds[bins] < 0, estimate.bounds[bins] > 0], [0.0, 1.0], means)
+
+
+def spread(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.spread is None:
+        return None
+    table = dots(estimate)
+    lower, upper = table["y"].to_numpy() + estimate.spread * estimate.group.summary.scale[-1]
+    return pd.DataFrame({"x": table["x"], "lower": lower, "upper": upper})
 
 
 def dots(estimate: Estimate) -> pd.DataFrame:
@@ -69,7 +85,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "right": decode(x if ordinal else partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
-        "y": in_units(estimate, estimate.y),
+        "y": in_units(estimate, estimate.y, estimate.dots, x, bins),
     }
     return pd.DataFrame(columns)
 
@@ -77,7 +93,8 @@ def dots(estimate: Estimate) -> pd.DataFrame:
 def line(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.line is None:
         return None
-    bends = estimate.line.basis.degree - estimate.options.deriv > 1
+    degree = estimate.line.basis.degree
+    bends = degree - estimate.options.deriv > 1 or (estimate.link is not None and degree > 0)
     return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
 
 
@@ -96,7 +113,7 @@ def _steps(curve: Curve) -> Array:
 def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
-    y = in_units(estimate, curve(grid.x, grid.bins, deriv))
+    y = in_units(estimate, curve(grid.x, grid.bins, deriv), curve, grid.x, grid.bins)
     return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
 
 
@@ -112,7 +129,9 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
 def band_grid(estimate: Estimate) -> Grid:
     assert estimate.inference is not None
     curve, deriv = estimate.inference.curve, estimate.options.deriv
-    return estimate.inference.grid(deriv, _steps(curve) if curve.basis.degree > deriv else 1)
+    return estimate.inference.grid(
+        deriv, _steps(curve) if curve.basis.degree > deriv * (not estimate.link) else 1
+    )
 
 
 def band(estimate: Estimate) -> pd.DataFrame | None:
@@ -122,12 +141,31 @@ def band(estimate: Estimate) -> pd.DataFrame | None:
     return _limits(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
 
 
+def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
+    """Amends an upper limit in bins without events, where the index dives and says little.
+
+    It is kept between Wilson's bound and ten times that, which leaves room for clusters.
+    """
+    summary = estimate.group.summary
+    wilson = critical**2 / (estimate.partition.counts[bins] + critical**2)
+    least, most = wilson * (min(summary.high[-1], 1) or 1), 10 * wilson * max(summary.mean[-1], 1)
+    return lambda value, limit: limit.clip(least, np.where(value < least, most, np.inf))
+
+
 def _limits(
     estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
 ) -> pd.DataFrame:
     assert estimate.inference is not None
     value, se, lower, upper = estimate.inference.limits(x, bins, estimate.options.deriv, critical)
-    value, lower, upper = in_units(estimate, np.array([value, lower, upper]))
+    curve, link = estimate.inference.curve, estimate.link
+    se = se * (link.slope(curve(x, bins)) if link else estimate.group.summary.scale[-1])
+    value, lower, upper = in_units(estimate, np.array([value, lower, upper]), curve, x, bins)
+    if link and not estimate.options.deriv:
+        bins = estimate.partition.locate(x)
+        none, full = estimate.bounds[bins] < 0, estimate.bounds[bins] > 0
+        reach = _reach(estimate, bins, critical)
+        upper = np.where(none, reach(value, upper), np.where(full, 1, upper))
+        lower = np.where(full, 1 - reach(1 - value, 1 - lower), np.where(none, 0, lower))
     if estimate.inference.binary and not estimate.options.deriv:
         value, lower, upper = (
             np.round([value, lower, upper], 14) + 0.0
@@ -135,7 +173,7 @@ def _limits(
     columns = {
         "x": estimate.study.axis.decode(x),
         "y": value,
-        "se": se * estimate.group.summary.scale[-1],
+        "se": se,
         "lower": lower,
         "upper": upper,
         **more,
@@ -149,7 +187,11 @@ def dropped(study: Study, key: tuple | None) -> pd.Series:
     # A column in two roles loses the same rows twice.
     for cause in dict.fromkeys(cause for cause, _ in study.reasons):
         column = cause.column.role if cause.column.name is None else cause.column.name
-        rows = sum(n for (c, k), n in study.reasons.items() if c == cause and key in (None, k))
+        rows = sum(
+            n
+            for (c, k), n in study.reasons.items()
+            if c == cause and (study.fan or key in (None, k))
+        )
         counts[column, cause.why] = max(rows, counts.get((column, cause.why), 0))
     found = sorted(((*label, n) for label, n in counts.items() if n), key=lambda row: -row[2])
     table = pd.DataFrame(found, columns=["column", "reason", "rows"])
@@ -185,4 +227,6 @@ def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
     if ("raw", most, seed) not in cache:
         cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
     x, y = cache["raw", most, seed]
-    return pd.DataFrame({"x": estimate.study.axis.decode(x), "y": in_units(estimate, y)})
+    return pd.DataFrame(
+        {"x": estimate.study.axis.decode(x), "y": estimate.group.summary.outcome(y)}
+    )

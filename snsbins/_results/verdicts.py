@@ -13,6 +13,7 @@ from .._messages import listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._typing import Array, Form, Method, Shape
 from ..estimation.sample import EstimationError
+from .describing import statistic
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +62,8 @@ def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
         found = tester(null)
     except EstimationError as error:
         raise ValueError(str(error)) from None
-    claim = f"the mean of {estimate.study.names.label('y')} is {_claim(estimate, given, null)}"
+    what = f"{statistic(estimate, index=bool(null.deriv))} of {estimate.study.names.label('y')}"
+    claim = f"the {what} is {_claim(estimate, given, null)}"
     words = _departure(found, null) + _place(estimate, found.where)
     size = round(1 - estimate.options.level, 12)
     return ShapeTest(

@@ -18,4 +18,11 @@ hypotheses      the paper's tests of shape
 contrasts       tests of shape by contrasts of bin means
 comparison      the test of equal curves
 calibration     finite-sample corrections, from the sums in `profile`
+
+Beyond means, on the same least-squares path:
+
+models          which of the following is fitted
+links, families logit, probit and Poisson
+quantiles       quantiles
+spread          how y varies within bins
 """

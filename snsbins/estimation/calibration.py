@@ -31,11 +31,12 @@ SLOPE = 0.6  # standard errors: the steepest `variance_slope`
 class Calibration:
     profile: Profile
     variances: Array  # [bin]: of the errors
-    third_moments: Array  # [bin]
+    third_moments: Array  # [bin]; zero for working rows, whose skewness is not the estimate's
     charged: float  # the factor by which `vce` has scaled the sandwich
     power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
     level: float  # the variance of the mean of y, where clustering cannot see it
+    pearson: bool  # whether `variances` are those of the errors times the root of their weights
     shocks: bool  # whether clusters may have their own, which no fixed effect absorbs
     binary: tuple[float, float] | None
 
@@ -45,14 +46,16 @@ class Calibration:
         n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
         charged = n / max(n - len(profile.basis.constant), 1)
         charged *= units / (units - 1) if clustered else 1
+        most_df = units - 1 if clustered else max(fit.spare, 1)
         return cls(
             profile,
             variances,
-            local_skewness(profile, variances) * variances**1.5,
+            local_skewness(profile, variances) * variances**1.5 * (fit.linearized is None),
             charged=charged if vce == "HC1" else 1.0,
             power={"HC2": 1, "HC3": 0}.get(vce, 2),
-            most_df=units - 1 if clustered else max(fit.spare, 1),
+            most_df=min(most_df, fit.linearized.df) if fit.linearized else most_df,
             level=unseen_level(fit, profile),
+            pearson=fit.pearson,
             shocks=not sample.nested,
             binary=sample.binary,
         )
@@ -73,12 +76,15 @@ class Calibration:
         leverage += ratio(together, total**2, 0)
         own = jackknife(plain.variance / self.charged, leverage, self.power)
 
-        second = (_over_cells(a**2, w2) * self.variances[near]).sum(axis=1)
+        second = (_over_cells(a**2, w1 if self.pearson else w2) * self.variances[near]).sum(axis=1)
         third = (_over_cells(a**2 * a, w3) * self.third_moments[near]).sum(axis=1)
         modelled = second * scale**2
-        modelled *= design_effect(own, modelled, ratio(together, alone, 0) * self.shocks, centres)
+        effect = design_effect(own, modelled, ratio(together, alone, 0) * self.shocks, centres)
+        modelled *= effect
         variance, df = moderated(own, count, modelled, bool(profile.pairs))
-        variance = np.maximum(variance, plain.variance) + (self.level if deriv == 0 else 0)
+        # Shocks that persist within clusters add to the mean of y as they do to the curve.
+        level = 0 if deriv else self.level * effect.clip(1)
+        variance = np.maximum(variance, plain.variance) + level
         slope = variance_slope(scale * ratio(third, second, 0), variance)
         trials = plain.trials
         if self.binary and deriv == 0:

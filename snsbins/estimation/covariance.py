@@ -44,9 +44,7 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
         if len(layout.clusters) > 1:
             cov = matrix_power(cov, 1)  # inclusion-exclusion can be indefinite
     elif vce == "const":
-        one = fit.curve.basis.constant
-        bread = fit.contrast @ fit.inverse @ fit.contrast.T
-        cov = squares / spare * (bread + np.outer(one, one) * fit.level_variance)
+        cov = squares / spare * classical(fit)
     else:
         rows, sums = fit.loading(), Sums(*meat[:4])
         dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
@@ -57,6 +55,12 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
         if vce == "HC1":
             cov *= n / spare
     return (cov + cov.T) / 2, *extra
+
+
+def classical(fit: Fit) -> Array:
+    """The covariance if each row's variance is one over its weight."""
+    one = fit.curve.basis.constant
+    return fit.contrast @ fit.inverse @ fit.contrast.T + np.outer(one, one) * fit.level_variance
 
 
 def cluster_factors(fit: Fit, vce: str) -> Array:

@@ -14,6 +14,7 @@ from .calibration import Calibration
 from .covariance import covariance
 from .estimates import Estimates
 from .information import clusters_by_bin
+from .links import Link
 from .partition import MIN_HEAP, Partition
 from .profile import collector, profile
 from .proportions import beyond_range, wilson, with_neighbours
@@ -78,6 +79,8 @@ class Inference:
     calibration: Calibration | None = None
     df: float = np.inf  # without a calibration
     trusted: Array | None = None  # [least or greatest, bin]: the x at which to give limits
+    floor: Array | None = None  # a covariance below which the limits' variance does not fall
+    link: Link | None = None  # if a slope is to be that of the mean, over the link's own slope
 
     @property
     def binary(self) -> tuple[float, float] | None:
@@ -118,23 +121,37 @@ class Inference:
             # The calibration also looks at every bin's centre, which goes last.
             centre = self.curve.basis.centre
             x, bins = np.append(x, centre), np.append(bins, np.arange(len(centre)))
-            return self.calibration.correct(self._plain(x, bins, deriv), x, bins, deriv)
-        return self._plain(x, bins, deriv)
+            found = self.calibration.correct(self._plain(x, bins, deriv), x, bins, deriv)
+        else:
+            found = self._plain(x, bins, deriv)
+        if self.floor is None:
+            return found
+        least = self._design(x, bins, deriv).variances(self.floor)[: len(found.value)]
+        variance = np.where(found.variance > 0.01 * least, found.variance, least)
+        return replace(found, variance=variance, adjusted=np.maximum(found.adjusted, least))
+
+    def _design(self, x: Array, bins: Array, deriv: int) -> Design:
+        """The gradient in the coefficients: for the slope of a mean, by the chain rule."""
+        design = self.curve.basis.design(x, bins, deriv)
+        if self.link is None or not deriv:
+            return design
+        level = self.curve.basis.design(x, bins)
+        bend = self.link.bend(level @ self.curve.coef) * (design @ self.curve.coef)
+        return Design(design.values + bend[:, None] * level.values, design.index)
 
     def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        design = self.curve.basis.design(x, bins, deriv)
-        variance = design.variances(self.cov)
+        variance = self._design(x, bins, deriv).variances(self.cov)
         df, flat = np.full(len(x), float(self.df)), np.zeros(len(x))
-        return Estimates(self.curve.values(design), variance, variance, df, flat, flat * np.nan)
+        return Estimates(self.curve(x, bins, deriv), variance, variance, df, flat, flat * np.nan)
 
     def process(self, deriv: int) -> Design:
         """The design on a grid fine enough for the supremum of the standardized curve."""
         basis = self.curve.basis
         points = self.grid(deriv, 1 + 5 * min(basis.degree - deriv, 2))
-        return basis.design(points.x, points.bins, deriv)
+        return self._design(points.x, points.bins, deriv)
 
     def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
-        cov = self.cov
+        cov = self.cov if self.floor is None else self.cov + 0.01 * self.floor
         if self.binary:  # where there are no events there is no variance, and yet a limit
             cov = cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
         return Process.of(self.process(deriv), cov).critical_value(simulation, level)
@@ -143,14 +160,18 @@ class Inference:
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
     """One pass over the residuals."""
     trusted = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _crowded(fit))
+    kind = fit.linearized
+    floor = kind.floor if kind and (small_sample or kind.separated or kind.quantile) else None
+    if kind and kind.quantile and floor is not None and not fit.sample.layout.clusters:
+        return Inference(fit.curve, floor, None, kind.df if small_sample else np.inf, trusted)
     if not small_sample or vce == "const":
         df = fit.spare if small_sample else np.inf
-        return Inference(fit.curve, covariance(fit, vce)[0], None, df, trusted)
+        return Inference(fit.curve, covariance(fit, vce)[0], None, df, trusted, floor)
     cov, sums = covariance(fit, vce, collector(fit))
     calibration = Calibration.of(fit, vce, profile(fit, sums))
     if beyond_range(fit, cov):
         calibration = replace(calibration, binary=None)
-    return Inference(fit.curve, cov, calibration, trusted=trusted)
+    return Inference(fit.curve, cov, calibration, trusted=trusted, floor=floor)
 
 
 def within_few_clusters(fit: Fit) -> Array:

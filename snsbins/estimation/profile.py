@@ -55,13 +55,17 @@ def collector(fit: Fit) -> partial:
     partition = fit.curve.basis.partition
     steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
-    return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition))
+    return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition), fit.pearson)
 
 
-def _sums(limits: Array, layout: Layout, moving: Movers | None, binned: Binned, e: Array) -> tuple:
+def _sums(
+    limits: Array, layout: Layout, moving: Movers | None, pearson: bool, binned: Binned, e: Array
+) -> tuple:
     """Over the movers' rows, but for the meat."""
     block, gram = binned.block, None
     meat = float(np.square(block.weigh(e)).sum())
+    if pearson:
+        e = e * np.sqrt(block.weights)
     if moving:
         keep = moving.moves[block.effects[moving.effect]]
         binned, e = binned.select(keep), e[keep]

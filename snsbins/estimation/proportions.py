@@ -48,7 +48,7 @@ def with_neighbours(limits: Array, usual: Array, trials: Array) -> Array:
 
     A spline draws on rows with other shares, so its variance does not vanish with the share at x.
     """
-    near = (3 - trials * [limits[0], 1 - limits[1]]).clip(0, 1)
+    near = ((5 - trials * [limits[0], 1 - limits[1]]) / 2).clip(0, 1)
     wider = np.array([np.minimum(limits[0], usual[0]), np.maximum(limits[1], usual[1])]).clip(0, 1)
     return limits + near * (wider - limits)
 

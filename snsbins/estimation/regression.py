@@ -106,6 +106,9 @@ class Residuals:
             stop += size
         return out
 
+    def fitted(self, block: Block) -> Array:
+        return block.z[-1] - self(self.basis.binned(block))
+
 
 @dataclass(frozen=True)
 class Partialled:
@@ -131,6 +134,16 @@ class Partialled:
 
 
 @dataclass(frozen=True)
+class Linearized:
+    """What inference must know of a least-squares fit that stands for another kind."""
+
+    floor: Array | None  # a covariance that the sandwich must not fall below
+    separated: bool = False
+    quantile: bool = False
+    df: float = np.inf  # of an estimate in the weights
+
+
+@dataclass(frozen=True)
 class Fit:
     sample: Sample
     sums: Sums
@@ -140,6 +153,7 @@ class Fit:
     contrast: Array  # from the regressors' coefficients to the curve's
     rank: int  # of the regressors
     theta: Array  # the regressors' coefficients
+    linearized: Linearized | None = None
 
     @property
     def k(self) -> int:
@@ -150,6 +164,11 @@ class Fit:
         """Residual degrees of freedom, charging every fixed effect."""
         absorber = self.sample.absorber
         return self.sample.x.n - self.rank - (absorber.rank if absorber else 1)
+
+    @property
+    def pearson(self) -> bool:
+        """Whether the errors' variances go as one over the weights, as a family's do."""
+        return self.linearized is not None and not self.linearized.quantile
 
     @property
     def level_variance(self) -> float:

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from .._engine.absorption import Absorber, rank
-from .._engine.levels import tabulate
-from .._engine.rows import Block, Layout, MappedRows, Rows
+from .._engine.levels import crossed, tabulate
+from .._engine.rows import Block, Layout, MappedRows, MemoryRows, Rows
 from .._engine.sums import Sums
 from .._typing import Array
+from .links import Link
 
 
 class EstimationError(ValueError):
@@ -54,10 +56,27 @@ class Sample:
     cluster_ranges: tuple[Array, ...] = ()
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
+    model: Link | float | None = None  # a family, a quantile, or means
 
     def changed(self, change: Callable[[Block], Block]) -> Sample:
         """The same rows with another outcome."""
-        return replace(self, rows=MappedRows(self.rows, change), binary=None, quadratic=None)
+        return replace(
+            self, rows=MappedRows(self.rows, change), binary=None, quadratic=None, model=None
+        )
+
+    def reweighted(self, cross: sparse.csr_matrix | None) -> Sample:
+        """With the solver for the fixed effects of rows whose weights have changed."""
+        if self.absorber is None or cross is None:
+            return self
+        return replace(self, absorber=self.absorber.reweighted(cross))
+
+    def on(self, block: Block) -> Sample:
+        """The same rows, in memory, with other weights and another outcome."""
+        rows = replace(self, rows=MemoryRows(block), binary=None, quadratic=None, model=None)
+        return rows.reweighted(crossed(self.layout, block))
+
+    def unclustered(self) -> Sample:
+        return replace(self, layout=replace(self.layout, clusters=(), ways=()))
 
     @property
     def units(self) -> int:

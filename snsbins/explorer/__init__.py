@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from .._options.docs import documented, spell_checked
@@ -13,6 +14,7 @@ from .._typing import (
     Ci,
     Color,
     Data,
+    Family,
     Form,
     Levels,
     Line,
@@ -43,6 +45,9 @@ def explore(
     cluster: Several = None,
     hue: Variable = None,
     at: At = "mean",
+    quantile: float | Sequence[float] | None = None,
+    family: Family | None = None,
+    spread: Literal["sd"] | float | None = None,
     bins: Bins = "dpi",
     binning: Binning = "quantile",
     min_count: int | None = None,
@@ -78,6 +83,7 @@ def explore(
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
     interval_kws: Properties | None = None,
+    spread_kws: Properties | None = None,
     overlay_kws: Properties | None = None,
 ) -> Explorer:
     """Explore a data frame's binned scatter plots with widgets, in a notebook.

@@ -51,7 +51,14 @@ def layer_states(state: dict[str, Any], options: Options) -> list[dict[str, Any]
 def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> View:
     """Read only if the columns changed, and fit only if the estimate did."""
     options = pick(Options, state)
-    reading = [*(state[key] for key in READING), options.logx, options.edges]
+    reading = [
+        *(state[key] for key in READING),
+        options.logx,
+        options.edges,
+        options.family,
+        options.same_bins,
+        isinstance(options.quantile, tuple),
+    ]
     if last is None or not same(reading, last.reading):
         study, known = read_study(frame, pick(Variables, state), options), []
     else:

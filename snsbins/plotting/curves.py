@@ -21,7 +21,7 @@ from .description import Chart
 from .legends import extend_legend, legend_entry
 from .marks import MARGIN, draw_curve, draw_histograms
 from .notes import add_note
-from .style import KWS, Style
+from .style import KWS, Style, shades
 from .view import in_view
 
 LARGEST = 8  # times the usual area: the most that `sized` gives a dot
@@ -34,7 +34,7 @@ def draw(chart: Chart, ax: Axes | None, style: Style, alone: bool = False) -> Ax
     ax = current_axes(ax)
     labelled = draw_panel(ax, chart, style, looks)
     set_labels(ax, *axis_labels(chart))
-    if style.legend and (looks or style.label is not None):
+    if style.legend and (looks or style.label is not None or chart.spread):
         extend_legend(ax, shown_name(chart.names["hue"]) if looks else "", labelled)
     return ax
 
@@ -49,6 +49,8 @@ def check(chart: Chart, style: Style) -> dict:
             draw_curve(Figure().add_subplot(), chart.curves[0], trial, "C0", "o")
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(f"matplotlib cannot use `{name}`: {error}") from None
+    if chart.shades and style.palette is None:
+        style = replace(style, palette=shades(style.color, chart.orders["hue"]))
     return style.looks(chart.orders["hue"], chart.numeric_hue) if "hue" in chart.orders else {}
 
 
@@ -87,6 +89,10 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         if label is not None and artists:
             artists[0].set_label(legend_entry(str(label)))
             labelled.append(artists[0])
+    if chart.spread and "label" not in (style.spread_kws or {}):
+        [line for line in ax.lines if line.get_gid() == "snsbins-spread"][-1].set_label(
+            as_typed(chart.spread)
+        )
     if style.marginal:
         draw_histograms(ax, curves, colours)
     if notes:

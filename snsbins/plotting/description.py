@@ -21,6 +21,7 @@ class Curve:
     band: pd.DataFrame | None  # a piece of one row is drawn as a bar, and any other as a ribbon
     intervals: pd.DataFrame | None
     overlay: pd.DataFrame | None
+    spread: pd.DataFrame | None
     cutoffs: Any
     steps: bool  # whether the line jumps from bin to bin
     weights: Array  # of the dots' bins
@@ -40,6 +41,8 @@ class Chart:
     deriv: int
     numeric_hue: bool
     unit: str  # in which matplotlib would count the user's column, if x holds durations
+    shades: bool  # whether the levels of hue are degrees of one thing
+    spread: str  # what the spread is, for the legend
 
     def label(self, role: str) -> str:
         name = self.names.get(role)

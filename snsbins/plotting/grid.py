@@ -82,7 +82,7 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     _set_titles(grid, {role: chart.label(role) for role in orders})
     grid.tight_layout()
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
-        order = [legend_entry(style.entry(level)) for level in looks] or entries
+        order = dict.fromkeys([*(legend_entry(style.entry(level)) for level in looks), *entries])
         shown = [label for label in order if label in entries]
         grid.add_legend(entries, shown_name(chart.names.get("hue")), shown)
         tidy_legend(grid.legend)

@@ -67,6 +67,11 @@ def draw_curve(
         artists.append(
             _bars(ax, curve.intervals, look | normalize_kwargs(style.interval_kws, Collection))
         )
+    if curve.spread is not None:
+        # Open dotted lines, as shading and bars stand for confidence.
+        look = {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": width * 0.8, "zorder": 2}
+        look |= {"marker": "_", "markersize": width * 3, "gid": "snsbins-spread"}
+        artists += _plot(ax, _outline(curve.spread, curve.cutoffs), look, style.spread_kws)
     if style.raw:
         rows = curve.rows(RAW_ROWS // among)
         look = {"s": mpl.rcParams["lines.markersize"] ** 2 / 6, "linewidth": 0, "zorder": 0.9}
@@ -75,6 +80,13 @@ def draw_curve(
         ax.scatter(x, rows["y"], rasterized=True, gid="snsbins-raw", **look)
     _cutoffs(ax, curve.cutoffs, width)
     return artists
+
+
+def _outline(spread: pd.DataFrame, cutoffs: Any) -> pd.DataFrame:
+    """The lower limits and then the upper, as a line's table that breaks at cutoffs."""
+    side = sum(spread["x"] >= cutoff for cutoff in cutoffs)
+    lower = spread.assign(y=spread["lower"], piece=side)
+    return pd.concat([lower, spread.assign(y=spread["upper"], piece=-1 - side)])
 
 
 def _broken(ax: Axes, table: pd.DataFrame, *columns: str) -> list[Array]:

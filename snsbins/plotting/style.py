@@ -10,14 +10,14 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import seaborn as sns
-from matplotlib.colors import Colormap, Normalize, is_color_like
+from matplotlib.colors import Colormap, Normalize, is_color_like, to_rgb
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
 from .._options.checks import flag
 from .axes import as_typed
 
-KWS = ("scatter_kws", "line_kws", "band_kws", "interval_kws", "overlay_kws")
+KWS = ("scatter_kws", "line_kws", "band_kws", "interval_kws", "spread_kws", "overlay_kws")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Style:
     line_kws: Any = None
     band_kws: Any = None
     interval_kws: Any = None
+    spread_kws: Any = None
     overlay_kws: Any = None
 
     def __post_init__(self) -> None:
@@ -99,3 +100,10 @@ class Style:
         if numbers:
             return list(palette(Normalize(min(numbers), max(numbers))(np.array(order, float))))
         return list(palette(np.linspace(0, 1, count + 2)[1:-1]))
+
+
+def shades(colour: Any, levels: list) -> dict:
+    """From a light shade of the colour for the least level to a dark one for the greatest."""
+    base = to_rgb("C0" if colour is None else colour)
+    ends = [sns.light_palette(base, 10)[5], base, sns.dark_palette(base, 10)[5]]
+    return dict(zip(sorted(levels), sns.blend_palette(ends, max(len(levels), 2))))

@@ -105,3 +105,14 @@ def test_contrasts_match_pyfixest(absorb, cluster, weights):
     contrasts = np.eye(5)[1:] - np.eye(5)[0]
     cov = ours._estimates[0].inference.cov * ours._estimates[0].group.summary.scale[-1] ** 2
     close(np.sqrt(np.diag(contrasts @ cov @ contrasts.T)), theirs["Std. Error"], 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_dots_match_binsglm_and_binsqreg():
+    df, shared = DF.assign(event=1.0 * (DF["y"] > 5)), {"nbins": 6, "noplot": True}
+    logit = binsreg.binsglm("event", "x", "a", data=df, dist="Binomial", link="Logit", **shared)
+    ours = sb.binscatter(df, x="x", y="event", controls="a", bins=6, family="logit")
+    close(ours.dots["y"], logit.data_plot[0].dots["fit"], 1e-6)
+    upper = binsreg.binsqreg("y", "x", "a", data=df, quantile=0.7, **shared)
+    ours = sb.binscatter(df, x="x", y="y", controls="a", bins=6, quantile=0.7)
+    close(ours.dots["y"], upper.data_plot[0].dots["fit"], 1e-3)

@@ -18,10 +18,9 @@ import dask
 from ..._engine.lockstep import ask
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T
-from ..._options.estimation import Options
 from .. import columns
 from ..columns import Term
-from ..table import Table, read_table
+from ..table import Table
 
 FAN_IN = 8
 
@@ -36,7 +35,7 @@ class Frame:
 
     parts: list
     terms: list[Term]
-    options: Options
+    read: Callable[[list[Term]], Table]
     passes: count = field(default_factory=lambda: count(1))
 
     def reduce(self, function: Callable[[Table], T], combine: Combine) -> T:
@@ -46,7 +45,7 @@ class Frame:
         """The tree has a fixed shape, so the sums do not depend on the scheduling."""
         detail(f"pass {next(self.passes)} over {len(self.parts):,} partitions")
         functions, combines = zip(*requests)
-        job = _shared(partial(_on_partition, self.terms, self.options, functions))
+        job = _shared(partial(_on_partition, self.terms, self.read, functions))
         tasks = [dask.delayed(_run)(job, part) for part in self.parts]
         fold = _shared(partial(_fold, combines))
         while len(tasks) > 1:
@@ -76,10 +75,10 @@ def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
     return [reduce(combine, parts) if parts else None for combine, parts in zip(combines, found)]
 
 
-def _on_partition(terms: list[Term], options: Options, functions: tuple, part: Any) -> list:
+def _on_partition(terms: list[Term], read: Callable, functions: tuple, part: Any) -> list:
     if len(part) == 0:
         return [None] * len(functions)
     with lookups:
         terms = columns.fetch(part, terms)
-    table = read_table(terms, options, whole=False)
+    table = read(terms)
     return [function(table) for function in functions]

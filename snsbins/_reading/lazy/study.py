@@ -21,7 +21,7 @@ from .. import columns, values
 from ..columns import Term
 from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
-from ..table import Table, check_levels, read_table
+from ..table import Barren, Table, check_levels, read_table
 from .passes import Frame, lookups
 
 
@@ -122,10 +122,14 @@ class LazyRows:
         return Distribution(seen[0], np.cumsum(seen[1]))
 
 
-def read_lazy(data: Any, terms: list[Term], options: Options) -> Study:
+def read_lazy(data: Any, terms: list[Term], options: Options, barren: Barren) -> Study:
     _refuse(terms, options)
     used = [name for name in columns.wanted(terms) if name in data.columns]
-    frame = Frame(data[used].to_delayed(), terms, options)
+    frame = Frame(
+        data[used].to_delayed(),
+        terms,
+        partial(read_table, options=options, whole=False, barren=barren),
+    )
     typed = columns.fetch(data._meta, terms)
     survey = frame.reduce(Survey.of, Survey.merge) or Survey.of(read_table(typed, options, False))
     names, all_levels = survey.outline.names, survey.outline.levels
@@ -162,6 +166,10 @@ def _refuse(terms: list[Term], options: Options) -> None:
             "Add it to the frame with .assign() first."
         )
     check_clustered(any(term[0].role == "cluster" for term in terms), options.vce)
+    if options.quantile is not None:
+        raise ValueError("`quantile` is not supported for Dask frames. Compute the columns first.")
+    if options.spread not in (None, "sd"):
+        raise ValueError('`spread` as a percent is not supported for Dask frames. Use "sd".')
     if options.at == "median":
         raise ValueError('at="median" is not supported for Dask frames. Give at={name: value}.')
     if options.adjust == "residualize":

@@ -1,0 +1,49 @@
+"""How y varies within bins, net of the controls and fixed effects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._engine.linear import ratio
+from .._engine.rows import Block, MemoryRows
+from .._engine.sums import totals
+from .._typing import Array
+from .links import Link
+from .partition import Partition
+from .quantiles import quantiles
+from .regression import Fit, Residuals
+from .sample import Sample
+
+
+def spread_within(sample: Sample, fit: Fit, percent: float | None) -> Array:
+    """[lower or upper, bin], less the fit: the middle `percent` of rows, or else the mean +- sd."""
+    errors = partial(
+        _errors, fit.residuals(), sample.model if isinstance(sample.model, Link) else None
+    )
+    partition = fit.curve.basis.partition
+    # Fixed effects take up some of the noise too.
+    taken = sample.absorber.rank - 1 if sample.absorber else 0
+    restored = np.sqrt(sample.x.n / max(sample.x.n - taken, 1))
+    if percent is None:
+        weight, first, second = sample.rows.reduce(partial(_moments, errors, partition)).T
+        mean, n = ratio(first, weight, np.nan), partition.counts
+        variance = (ratio(second, weight, np.nan) - mean**2).clip(0) * ratio(n, n - 1, np.nan)
+        return mean + restored * np.sqrt(variance) * [[-1], [1]]
+    assert isinstance(sample.rows, MemoryRows)
+    block, shares = sample.rows.block, 0.5 + np.array([-1, 1]) * percent / 200
+    cuts = partition.bounds(block.x)[1:-1]
+    parts = zip(np.split(errors(block), cuts), np.split(block.weights, cuts))
+    found = np.array([quantiles(e, w, shares) if len(e) else [np.nan] * 2 for e, w in parts]).T
+    return found * restored
+
+
+def _errors(residuals: Residuals, link: Link | None, block: Block) -> Array:
+    fitted = residuals.fitted(block)
+    return block.z[-1] - (link.mean(fitted) if link else fitted)
+
+
+def _moments(errors: Callable[[Block], Array], partition: Partition, block: Block) -> Array:
+    return totals(block.weigh(errors(block) ** np.arange(3)[:, None]), partition.bounds(block.x))
