@@ -28,7 +28,7 @@ SPREADS = {
 }
 
 
-def fit(seed, curve, spread="unit", n=2000, noise="normal", hue=False, **design):
+def fit(seed, curve, spread="unit", n=2000, noise="normal", hue=False, bins="dpi", **design):
     """y = curve(x) + noise of variance one, or a share that is linear in curve(x).
 
     With clusters, half the variance of the noise, and of x on a normal scale, is between them.
@@ -52,7 +52,6 @@ def fit(seed, curve, spread="unit", n=2000, noise="normal", hue=False, **design)
     if design.get("controls"):
         keywords["controls"] = w = np.sin(3 * u)[:, None] + rng.normal(size=(n, 2)) / 2
         y = y + (w - w.mean(axis=0)) @ [2, -1]
-    bins = "dpi" if hue or seed < PAPER_SAMPLES else 10  # contrasts take their own
     if hue:
         keywords["hue"] = rng.integers(2, size=n)
     return sb.binscatter(
@@ -106,9 +105,10 @@ BORDERLINE = {
 
 def sizes(setting, seed):
     fits, found = {}, []
+    bins = "dpi" if seed < PAPER_SAMPLES else 10  # contrasts take their own
     for curve, spread, null in TRUE.values():
         if (curve, spread) not in fits:
-            fits[curve, spread] = fit(seed, curve, spread, **setting)
+            fits[curve, spread] = fit(seed, curve, spread, bins=bins, **setting)
         level = null in ("positive", "negative") and setting.get("noise") == "binary"
         against = {"against": 0.3} if level else {}
         test = partial(fits[curve, spread].test, null, **against)

@@ -7,7 +7,18 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 NAMES = [
-    *("quickstart", "annotated", "hue", "facets", "derivative", "binary", "dates", "discontinuity"),
+    *(
+        "quickstart",
+        "annotated",
+        "quantiles",
+        "logit",
+        "hue",
+        "facets",
+        "derivative",
+        "binary",
+        "dates",
+        "discontinuity",
+    ),
     *("heap", "heatmap", "journal", "residualized", "joint", "objects", "paper"),
 ]
 INTRODUCTION = """\
