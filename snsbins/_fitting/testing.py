@@ -32,6 +32,7 @@ from .fits import fit_form, too_few
 from .settling import MOVERS_A_BIN
 
 BINS, ROWS_A_BIN = 32, 20
+PLAIN = 6  # a score that is beyond doubt
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,9 @@ class Tester:
             means, family, expected, null.sign, self.estimate.simulation
         )
 
-        # Of the contrasts that speak about as strongly as any, the narrowest says where.
+        # Of the contrasts that speak plainly, or about as strongly as any, the narrowest says where.
         strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
-        strong = np.flatnonzero(strength >= strength.max() - 0.15 * abs(strength.max()))
+        strong = np.flatnonzero(strength >= min(strength.max() - 0.15 * abs(strength.max()), PLAIN))
         i = min(strong, key=lambda i: (-family[i].deriv, len(family[i].bins), -strength[i]))
         (_, bins, deriv), partition = family[i], means.partition
         where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])

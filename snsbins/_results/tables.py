@@ -123,7 +123,7 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
         return None
     known = estimate.inference.covers(estimate.x, estimate.bins, options.deriv)
     x, bins = estimate.x[known], estimate.bins[known]
-    return _limits(estimate, x, bins, normal_critical_value(options.level))
+    return limits_at(estimate, x, bins, normal_critical_value(options.level))
 
 
 def band_grid(estimate: Estimate) -> Grid:
@@ -138,7 +138,7 @@ def band(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.inference is None or estimate.critical_value is None:
         return None
     grid = band_grid(estimate)
-    return _limits(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
+    return limits_at(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
 
 
 def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
@@ -152,7 +152,7 @@ def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array,
     return lambda value, limit: limit.clip(least, np.where(value < least, most, np.inf))
 
 
-def _limits(
+def limits_at(
     estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
 ) -> pd.DataFrame:
     assert estimate.inference is not None

@@ -89,7 +89,7 @@ def explore(
     """Explore a data frame's binned scatter plots with widgets, in a notebook.
 
     The keywords are those of `binscatterplot`, and set the starting state. Without `x` and `y`,
-    two continuous columns are picked. A Dask frame is not supported.
+    two measurements that go together are picked. A Dask frame is not supported.
 
     Parameters
     ----------

@@ -2,43 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Callable
 from html import escape
 from typing import Any
 
 import ipywidgets as w
 import pandas as pd
+from IPython.display import display
 from matplotlib.figure import Figure
 
 from .._engine.progress import silence
-from .._messages import check_keywords
+from .._messages import BinscatterWarning, check_keywords
 from .._options.checks import pick
-from .._options.estimation import Options, Variables
+from .._options.estimation import Variables
 from .._reading import columns
 from .._results.charting import loss_of
-from .._results.fits import Binscatter, BinscatterGroups, result_of
-from .code import DEFAULTS, call
+from .._results.fits import Binscatter, BinscatterGroups
+from . import facts, rows
+from .browser import Pointer, Tools, asset
+from .code import DEFAULTS, Origin, same
+from .inputs import row
 from .offers import Offers
-from .panel import Panel, row
+from .panel import Panel
 from .pictures import Imse, Plot
-from .saving import save_panel
+from .saving import FORMATS, rendered, save_panel
 from .session import View, next_view
-from .verdicts import verdicts
-
-CSS = """<style>
-.snsbins { max-width: 960px; }
-.snsbins .snsbins-status { height: 3em; line-height: 1.5em; overflow-y: auto; }
-.snsbins .snsbins-error { color: var(--jp-error-color1, #d32f2f); font-weight: bold; }
-.snsbins .snsbins-note { color: var(--jp-warn-color0, #b35c00); }
-.snsbins .snsbins-busy { animation: snsbins-appear 0.3s step-end; font-style: italic; }
-@keyframes snsbins-appear { from { opacity: 0; } }
-.snsbins pre { min-height: 3em; line-height: 1.5em; margin: 0; padding: 4px 8px;
-  box-sizing: content-box; white-space: pre-wrap; word-break: normal; user-select: all;
-  background: var(--jp-layout-color2, #eee); }
-.snsbins p { margin: 4px 0; line-height: 1.4em; }
-.snsbins td, .snsbins th { padding: 0 8px; text-align: right; line-height: 1.7em; }
-</style>"""
+from .still import Still
 
 
 class Explorer(w.VBox):
@@ -46,60 +36,69 @@ class Explorer(w.VBox):
 
     Attributes
     ----------
-    result : Binscatter, BinscatterGroups or None
-        The numbers behind the picture; None only until a first choice could be estimated.
+    result : Binscatter, BinscatterGroups, dict or None
+        The numbers behind the picture; with facets, a dict of them by facet. None only until a
+        first choice could be estimated.
     figure : matplotlib.figure.Figure
         The picture. It is redrawn in place on every change.
     code : str
-        The `binscatterplot` call that draws the picture, with the frame called `df`.
+        The code that draws the picture, filters included. It calls the frame by its own name, or
+        `df` if that cannot be found.
     """
 
     def __init__(self, data: Any, keywords: dict[str, Any]) -> None:
-        self._frame = _as_frame(data)
+        self._frame, self._origin = _as_frame(data), Origin.of(data)
         offers, state = Offers(self._frame), DEFAULTS | keywords
-        for role in "yx":
+        for role, other in ("yx", "xy"):
             if state[role] is None:
                 taken = [term[0].name for term in self._terms(state)]
-                state[role] = offers.pick(role, taken)
+                state[role] = offers.pick(role, taken, state[other])
         self._state = self._checked(state)
+        self._history: list[dict[str, Any]] = []
         self._view: View | None = None
-        self._result: Binscatter | BinscatterGroups | None = None
+        self._pinned: View | None = None
+        self._result: Any = None
 
-        self._panel = panel = Panel(offers, self.update)
-        self._plot, self._imse = Plot(), Imse()
-        self._status, self._code, self._table, self._verdicts = (w.HTML() for _ in range(4))
-        test = w.Button(description="Test shapes")
-        test.on_click(self._test)
-        folds = {
-            "Fixed effects, clusters and weights": row(
-                *panel.pickers("absorb", "cluster", "weights")
-            ),
-            "More options": row(*panel.pickers("line", "level", "deriv", "at"), panel.residualized),
-            "Shape tests": w.VBox([test, self._verdicts]),
-            "Dots": w.Box([self._table], layout={"max_height": "260px"}),
-            "Save": save_panel(self.figure, lambda: self._result),
-        }
-        self._folds = w.Accordion(list(folds.values()), titles=list(folds))
-        self._folds.observe(self._show_table, "selected_index")
-        switches = panel.band, panel.intervals, *panel.flags.values()
-        children = [
-            w.HTML(CSS, layout={"display": "none"}),
-            row(w.VBox(panel.pickers("x", "y", "hue")), *panel.pickers("controls", "overlay")),
-            row(panel.bins, panel.automatic, *switches),
-            w.HBox([self._plot.widget, self._imse.widget], layout={"align_items": "flex-start"}),
-            self._status,
-            self._code,
-            self._folds,
-        ]
-        for picker in panel.pickers("x", "y", "hue"):
-            picker.layout.flex = "none"
-        super().__init__(children)
+        self._panel, self._still = Panel(self._frame, offers, self._moved), Still()
+        self._plot, self._imse, self._pointer = Plot(), Imse(), Pointer()
+        self._status, self._code, self._facts, self._tests, self._table = (
+            w.HTML() for _ in range(5)
+        )
+        self._tools = Tools(kinds=list(FORMATS))
+        self._tools.on_msg(self._download)
+        self._undo = w.Button(description="Undo")
+        self._undo.on_click(self._go_back)
+        self._pin = w.ToggleButton(
+            description="Pin", tooltip="Keep this view in grey behind later ones"
+        )
+        self._pin.observe(self._toggle_pin, "value")
+        self._listed = w.ToggleButton(description="Dots", tooltip="Show the dots as a table")
+        self._listed.observe(self._show_table, "value")
+        super().__init__(self._lay_out())
         self.add_class("snsbins")
-        self._code.value = "<pre></pre>"
         self._refresh()
 
+    def _lay_out(self) -> list[w.Widget]:
+        test = w.Button(description="Test shapes")
+        test.on_click(self._test)
+        side = self._panel.tabs(self._imse.widget, save_panel(self.figure, self._dots))
+        centre = [
+            row(self._panel.bins, self._panel.automatic, self._undo, self._pin),
+            w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame"),
+            self._status,
+            self._code,
+        ]
+        beside = [row(self._tools), row(test, self._listed), self._facts, self._tests, self._table]
+        main = [
+            w.VBox(centre).add_class("snsbins-centre"),
+            w.VBox(beside).add_class("snsbins-facts"),
+        ]
+        css = f"<style>{asset('style.css')}{self._still.hiding}</style>"
+        both = [side.add_class("snsbins-side"), w.Box(main).add_class("snsbins-main")]
+        return [w.HTML(css, layout={"display": "none"}), w.HBox(both)]
+
     @property
-    def result(self) -> Binscatter | BinscatterGroups | None:
+    def result(self) -> Binscatter | BinscatterGroups | dict | None:
         return self._result
 
     @property
@@ -108,20 +107,46 @@ class Explorer(w.VBox):
 
     @property
     def code(self) -> str:
-        return "\n".join(call(layer.state) for layer in self._view.layers) if self._view else ""
+        return self._tools.code
 
     def update(self, **keywords: Any) -> None:
         """Change keywords of `binscatterplot`, and move the widgets to match.
+
+        It also takes `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; `logy`, which puts the
+        log of y in its place; and `filters`, a dict from columns to lists of levels or to tuples
+        (least, greatest), in which None leaves an end open.
 
         An unknown keyword or column is an error. A choice that cannot be estimated shows its
         message in the widget, and leaves the picture, `result` and `code` as they were.
         """
         check_keywords("update", keywords, list(DEFAULTS))
-        self._state = self._checked(self._state | keywords)
+        state = self._checked(self._state | keywords)
+        if not same(state, self._state):
+            self._history.append(self._state)
+        self._state = state
         self._refresh()
 
     def __repr__(self) -> str:
         return f"<snsbins explorer: {self.code}>"
+
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_() | {"text/plain": "snsbins explorer"}, raw=True)
+        self._still.show()
+
+    def _moved(self, key: str, read: Callable[[], Any]) -> None:
+        try:
+            self.update(**{key: read()})
+        except (ValueError, TypeError) as error:
+            self._say(str(error), "error")
+
+    def _go_back(self, button: w.Button) -> None:
+        if self._history:
+            self._state = self._history.pop()
+            self._refresh()
+
+    def _toggle_pin(self, change: Any) -> None:
+        self._pinned = self._view.pinned() if self._view and self._pin.value else None
+        self._refresh()
 
     def _terms(self, state: dict[str, Any]) -> list[columns.Term]:
         terms = columns.terms_of(self._frame, pick(Variables, state))
@@ -136,69 +161,90 @@ class Explorer(w.VBox):
         for term in (t for t in self._terms(state) if t[0].role in lists):
             names = tuple(column.name for column in term)
             lists[term[0].role].append(names if len(names) > 1 else names[0])
-        return state | {role: names or None for role, names in lists.items()}
+        state = state | {role: names or None for role, names in lists.items()}
+        return state | {"filters": rows.check(self._frame, state["filters"])}
 
     def _say(self, text: str, kind: str) -> None:
         self._status.value = f'<div class="snsbins-status snsbins-{kind}">{escape(text)}</div>'
 
-    @contextmanager
-    def _working(self, doing: str) -> Iterator[None]:
-        """Show that we are busy, and then any error, in place."""
-        self._say(f"{doing}\N{HORIZONTAL ELLIPSIS}", "busy")
+    def _refresh(self) -> None:
+        self._panel.show(self._state)
+        self._undo.disabled = not self._history
+        self._say("Estimating\N{HORIZONTAL ELLIPSIS}", "busy")
         try:
-            with silence():
-                yield
+            with silence(), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", BinscatterWarning)
+                view = next_view(self._frame, self._state, self._view)
+                self._show(view)
+            self._summarize(
+                view, [str(w.message) for w in caught if w.category is BinscatterWarning]
+            )
         except (ValueError, TypeError, OSError) as error:
             self._say(str(error), "error")
         except BaseException:
-            self._say("Stopped before it finished.", "error")
+            # Or the next change, however slight, would start the same slow fit.
+            if self._view:
+                self._state = self._view.state
+                self._panel.show(self._state)
+            self._say("Stopped before it finished; the last view stands.", "error")
             raise
 
-    def _refresh(self) -> None:
-        options = None
-        with suppress(ValueError, TypeError):  # reported below
-            options = pick(Options, self._state)
-        self._panel.show(self._state, options)
-        with self._working("Estimating"):
-            view = next_view(self._frame, self._state, self._view)
-            self._plot.show(view.layers)
-            fits = view.layers[-1].fits
-            if self._view is None or fits is not self._view.layers[-1].fits:
-                self._result, self._verdicts.value = result_of(fits), ""
-            self._view = view
-            self._code.value = f"<pre>{escape(self.code)}</pre>"
-            self._show_bins(view)
-            self._show_table()
-            self._summarize()
+    def _show(self, view: View) -> None:
+        pinned = self._pinned if self._pinned and self._pinned.shares_axes(view) else None
+        self._pointer.dots = [*self._plot.show(view, pinned)]
+        if self._view is None or view.layers[-1].fits is not self._view.layers[-1].fits:
+            self._result, self._tests.value = view.result(), ""
+        self._view = view
+        before = pinned.lines(self._origin, "pinned", last=False) if pinned else []
+        self._tools.code = "\n".join(before + view.lines(self._origin, "rows", last=True))
+        self._code.value = f"<pre>{escape(self.code)}</pre>"
+        self._facts.value = facts.summary(view)
+        self._still.update(bytes(self._plot.widget.value), self.code)
+        self._show_table()
 
-    def _show_bins(self, view: View) -> None:
-        layer = view.layers[0]
+        layer, asked = view.layers[0], view.state["bins"]
         best = [loss_of(f.estimate).best for f in layer.fits if not f.estimate.partition.discrete]
         most = 100 * -(-max(best, default=1) // 50)
         self._imse.show(layer, most)
-        asked = self._state["bins"]
-        self._panel.show_bins(
-            asked if isinstance(asked, int) else len(layer.fits[0].estimate.partition), most
-        )
+        count = asked if isinstance(asked, int) else len(layer.fits[0].estimate.partition)
+        self._panel.show_bins(count, most)
 
-    def _summarize(self) -> None:
-        assert self._view is not None and self._result is not None
-        notes = dict.fromkeys(note for layer in self._view.layers for note in layer.notes)
-        bins = ", ".join(str(len(fit.estimate.partition)) for fit in self._view.layers[0].fits)
-        rows = f"{self._result.n_obs:,} rows, {self._result.n_dropped:,} dropped; {bins} bins."
-        self._say(" ".join([rows, *notes]), "note" if notes else "ready")
+    def _summarize(self, view: View, notes: list[str]) -> None:
+        notes = [*(note for layer in view.layers for note in layer.notes), *notes]
+        if self._pinned and not self._pinned.shares_axes(view):
+            notes.append("The pinned view is drawn only on the same axes, without facets.")
+        bins = ", ".join(str(len(fit.estimate.partition)) for fit in view.layers[0].fits)
+        used = sum(group.summary.n for group in view.study.groups)
+        counts = f"{used:,} rows, {view.study.n_dropped:,} dropped; {bins} bins."
+        self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
+
+    def _dots(self) -> pd.DataFrame | None:
+        if not isinstance(self._result, dict):
+            return None if self._result is None else self._result.dots
+        assert self._view is not None
+        names = [self._view.study.names.label(role) for role in self._view.facets]
+        tables = pd.concat({key: result.dots for key, result in self._result.items()}, names=names)
+        return tables.droplevel(-1).reset_index(allow_duplicates=True)
 
     def _show_table(self, change: Any = None) -> None:
-        index = self._folds.selected_index
-        if self._result is not None and index is not None and self._folds.titles[index] == "Dots":
-            self._table.value = self._result.dots.to_html(index=False, border=0, max_rows=500)
+        dots = self._dots() if self._listed.value else None
+        look = {"index": False, "border": 0, "max_rows": 500, "float_format": "{:.4g}".format}
+        self._table.value = "" if dots is None else dots.to_html(**look)
 
     def _test(self, button: w.Button) -> None:
+        """Says all in its own place, so that a standing error stays."""
         if self._view is None:
             return
-        with self._working("Testing"):
-            self._verdicts.value = verdicts(self._view.layers[0].fits)
-            self._summarize()
+        self._tests.value, text = '<p class="snsbins-busy">Testing\N{HORIZONTAL ELLIPSIS}</p>', ""
+        try:
+            with silence():
+                text = facts.tests(self._view)
+        finally:
+            self._tests.value = text
+
+    def _download(self, widget: Tools, message: dict, buffers: list) -> None:
+        if (dots := self._dots()) is not None and (kind := message.get("kind")) in FORMATS:
+            widget.send({"name": f"binscatter.{kind}"}, [rendered(kind, self.figure, dots)])
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

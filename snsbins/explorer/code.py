@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
+import sys
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ import pandas as pd
 from .._options.estimation import Options, Variables
 from ..plotting.style import Style
 
-DEFAULTS = {
+KEYWORDS = {
     field.name: field.default
     for kind in (Variables, Options, Style)
     for field in fields(kind)
-    if field.name not in ("z", "row", "col")
+    if field.name != "z"
 }
+AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel"])
+DEFAULTS = KEYWORDS | AXES | {"filters": None, "logy": False}
 
 
 def literal(value: Any) -> str:
@@ -50,6 +53,36 @@ def same(a: Any, b: Any) -> bool:
     return a is b if callable(a) or callable(b) else literal(a) == literal(b)
 
 
-def call(state: Mapping[str, Any]) -> str:
-    changed = [f"{k}={literal(state[k])}" for k in DEFAULTS if not same(state[k], DEFAULTS[k])]
-    return f"sb.binscatterplot({', '.join(['data=df', *changed])})"
+@dataclass(frozen=True)
+class Origin:
+    """The user's frame in code: as it is, and as a pandas frame."""
+
+    name: str
+    in_pandas: str
+
+    @classmethod
+    def of(cls, data: Any) -> Origin:
+        frame: Any = sys._getframe()
+        while frame and frame.f_globals.get("__name__", "").split(".")[0] == "snsbins":
+            frame = frame.f_back
+        spaces = [*frame.f_locals.items(), *frame.f_globals.items()] if frame else []
+        name = next((k for k, value in spaces if value is data and k[0] not in "_@."), "df")
+        if isinstance(data, pd.DataFrame):
+            return cls(name, name)
+        method = next((m for m in ("to_pandas", "df") if hasattr(data, m)), None)
+        if method is None and hasattr(data, "collect"):
+            method = "collect().to_pandas"
+        return cls(name, f"{name}.{method}()" if method else f"pd.DataFrame({name})")
+
+
+def changed(state: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
+    return [f"{k}={literal(state[k])}" for k in defaults if not same(state[k], defaults[k])]
+
+
+def call(state: Mapping[str, Any], data: str, last: bool, **more: Any) -> str:
+    """The `last` call of a picture also sets its axes."""
+    faceted = state["row"] is not None or state["col"] is not None
+    keywords = [f"data={data}", *changed(state, KEYWORDS), *changed(more, dict.fromkeys(more))]
+    text = f"sb.{'binscattergrid' if faceted else 'binscatterplot'}({', '.join(keywords)})"
+    axes = changed(state, AXES) if last else []
+    return text + f".set({', '.join(axes)})" * bool(axes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 
@@ -10,15 +11,22 @@ import pandas as pd
 
 from .._reading import columns, values
 from .._reading.columns import Column
+from .._typing import Array
 
-ROLES = ("x", "y", "hue", "controls", "absorb", "cluster", "weights")
+ROLES = ("x", "y", "hue", "row", "col", "controls", "absorb", "cluster", "weights")
 MOST_HUES = 20
+LABELS = re.compile(
+    r"(^|[\W_])(id|code|zip|key|no|year|month|day|hour|minute|time|date)$|id$", re.I
+)
+NEARLY_SAME = 0.95  # a rank correlation that only restates a column
 
 
 class Offers:
     def __init__(self, frame: pd.DataFrame) -> None:
         self.by_role: dict[str, list[Hashable]] = {role: [] for role in ROLES}
+        self.missing: dict[Hashable, float] = {}
         self._interest: dict[Hashable, tuple] = {}
+        self._samples: dict[Hashable, Array] = {}
         for name in dict.fromkeys(columns.names_in(frame)):
             with suppress(TypeError, ValueError):  # a column that cannot be read is not offered
                 for role in self._roles(
@@ -30,6 +38,7 @@ class Offers:
         kind, numbers = values.kind(column.values), np.empty(0)
         with suppress(TypeError, ValueError):
             numbers = values.numbers(column)
+            self._samples[column.name] = numbers[:: len(numbers) // 3000 + 1].copy()
             numbers = numbers[np.isfinite(numbers)]
         head = numbers[:5000]
         fractions = bool((head % 1).any())
@@ -42,11 +51,16 @@ class Offers:
         if not control:
             with suppress(ValueError):
                 control = values.holds_numbers(column, values.labels(column).levels) or repeats
-        self._interest[column.name] = not repeats and not fractions, distinct <= 20, not fractions
+        self.missing[column.name] = (
+            1 - len(numbers) / len(column.values) if len(numbers) else column.values.isna().mean()
+        )
+        label = bool(LABELS.search(str(column.name))) or (not repeats and not fractions)
+        self._interest[column.name] = label, distinct <= 20, self.missing[column.name] > 0.5
         serves = {
             "x": len(numbers) > 0 or kind in ("date", "duration"),
             "y": len(numbers) > 0,
             "hue": repeats and distinct <= MOST_HUES,
+            **dict.fromkeys(["row", "col"], repeats and distinct <= MOST_HUES),
             "controls": control,
             "absorb": repeats,
             "cluster": repeats,
@@ -57,9 +71,18 @@ class Offers:
         }
         return [role for role in ROLES if serves[role]]
 
-    def pick(self, role: str, taken: list) -> Hashable:
-        """The first free column, preferring measurements to counts, and those to row numbers."""
+    def pick(self, role: str, taken: list, other: Hashable | None) -> Hashable:
+        """A measurement rather than a label or a count: the one that goes most with the `other`."""
         free = [name for name in self.by_role[role] if name not in taken]
         if not free:
             raise ValueError(f"No column is left that could serve as `{role}`: it needs numbers.")
-        return min(free, key=self._interest.__getitem__)
+        best = min(self._interest[name] for name in free)
+        free = [name for name in free if self._interest[name] == best]
+        measured = {i: self._samples[name] for i, name in enumerate(free) if name in self._samples}
+        if other not in self._samples or not measured:
+            return free[0]
+        with np.errstate(all="ignore"):
+            tie = (
+                pd.DataFrame(measured).rank().corrwith(pd.Series(self._samples[other]).rank()).abs()
+            )
+        return free[tie.where(tie < NEARLY_SAME, 0).idxmax()]

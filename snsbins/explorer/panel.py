@@ -1,121 +1,173 @@
-"""The input widgets, and how each maps to a keyword."""
+"""The side panel, and how each of its widgets maps to the state."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 
-from .._options.estimation import Options
+from .._messages import show
+from .._reading import values
 from .._reading.columns import SEVERAL
-from .code import literal, same
+from .inputs import Flag, Menu, Search, Typed, checkbox, position, positions_in, row
 from .offers import Offers
 
 NONE = "(none)"
-TITLES = {"absorb": "fixed effects", "cluster": "clusters"}
+MOST_LEVELS = 30  # of a numeric column that is filtered by level and not by range
+TITLES = {
+    "absorb": "fixed effects",
+    "cluster": "clusters",
+    "col": "facet columns",
+    "row": "facet rows",
+}
 DEGREES = {"linear": 1, "quadratic": 2, "cubic": 3}
+QUANTILES = {
+    "mean": None,
+    "median": 0.5,
+    "quartiles": [0.25, 0.5, 0.75],
+    "10, 50, 90%": [0.1, 0.5, 0.9],
+}
+BANDS = {
+    "band": "band",
+    "smooth band": "smooth",
+    "intervals": "pointwise",
+    "both": "both",
+    NONE: None,
+}
 MENUS: dict[str, tuple[str, dict[str, Any]]] = {
+    "quantile": ("statistic", QUANTILES),
+    "family": (
+        "model",
+        {"linear": None, "logit": "logit", "probit": "probit", "Poisson": "poisson"},
+    ),
+    "ci": ("confidence", BANDS),
     "overlay": ("overlay", {NONE: None, **DEGREES}),
+    "spread": ("spread", {NONE: None, "1 SD": "sd", "middle 50%": 50, "middle 80%": 80}),
+    "binning": ("binning", {"equal size": "quantile", "equal width": "uniform"}),
+    "degree": ("degree", {"least": None, "auto": "auto", **DEGREES}),
     "line": ("line", {"the dots' own fit": True, NONE: False, **DEGREES}),
     "level": ("level", {"90%": 90, "95%": 95, "99%": 99}),
     "deriv": ("derivative", {NONE: 0, "first": 1, "second": 2}),
     "at": ("controls at", {"mean": "mean", "median": "median", "zero": "zero"}),
 }
-CI = {(True, True): "both", (True, False): "band", (False, True): "pointwise", (False, False): None}
-
-
-def row(*children: w.Widget) -> w.Box:
-    """Side by side, wrapping where the page is narrow."""
-    return w.Box(children, layout={"flex_flow": "row wrap", "align_items": "flex-start"})
-
-
-def checkbox(title: str) -> w.Checkbox:
-    return w.Checkbox(
-        description=title, indent=False, layout={"width": "auto", "margin": "2px 8px"}
-    )
-
-
-class Menu:
-    """A picker of one value or several. A value given from Python joins the choices."""
-
-    def __init__(self, title: str, choices: list[tuple[str, Any]], several: bool = False) -> None:
-        self.choices, self.several = choices, several
-        look = {
-            "description": title,
-            "options": [label for label, _ in choices],
-            "layout": {"flex": "1 1 200px", "width": "200px", "max_width": "340px"},
-            "style": {"description_width": "80px" if len(title) > 3 else "28px"},
-        }
-        tip = "Ctrl-click or Cmd-click to pick several, or to unpick"
-        self.widget = (
-            w.SelectMultiple(rows=4, tooltip=tip, **look) if several else w.Dropdown(**look)
-        )
-
-    def get(self) -> Any:
-        if self.several:
-            return [self.choices[i][1] for i in self.widget.index] or None
-        return self.choices[self.widget.index][1]
-
-    def set(self, value: Any) -> None:
-        index = [self._find(item) for item in ((value or []) if self.several else [value])]
-        self.widget.index = tuple(index) if self.several else index[0]
-
-    def _find(self, value: Any) -> int:
-        for i, (_, choice) in enumerate(self.choices):
-            if same(choice, value):
-                return i
-        self.choices.append((value if isinstance(value, str) else literal(value), value))
-        self.widget.options = [label for label, _ in self.choices]
-        return len(self.choices) - 1
+FLAGS = {
+    **{"logx": "log x", "logy": "log y", "same_bins": "same bins", "raw": "raw rows"},
+    **{
+        "annotate": "annotate",
+        "marginal": "histogram",
+        "sized": "sized dots",
+        "truncate": "truncate",
+    },
+}
+TYPED: dict[str, tuple[str, list[str], Callable[[str], Any]]] = {
+    "cutoffs": ("cutoffs", ["values of x"], positions_in),
+    "min_count": ("least rows", ["in a bin"], position),
+    **{f"{axis}lim": (f"{axis} limits", ["from", "to"], position) for axis in "xy"},
+    **{f"{axis}label": (f"{axis} label", [""], str) for axis in "xy"},
+}
 
 
 class Panel:
-    """Calls `changed(keyword=value)` when the user moves a widget."""
+    """Calls `changed(key, read)` when the user moves a widget; `read()` gives the new value."""
 
-    def __init__(self, offers: Offers, changed: Callable[..., None]) -> None:
-        self._changed, self._quiet = changed, False
-        self.menus = {key: Menu(title, list(c.items())) for key, (title, c) in MENUS.items()}
-        for role, names in offers.by_role.items():
-            empty = [(NONE, None)] if role in ("hue", "weights") else []
-            choices = [*empty, *((str(name), name) for name in names)]
-            self.menus[role] = Menu(TITLES.get(role, role), choices, role in SEVERAL)
-        self.flags = {"logx": checkbox("log x"), "raw": checkbox("raw rows")}
-        self.band, self.intervals = checkbox("band"), checkbox("intervals")
-        self.automatic, self.residualized = checkbox("automatic"), checkbox("residualized beside")
-        # Sending only the value at which a drag ends leaves no backlog of frames to draw.
-        self.bins = w.IntSlider(
-            min=1,
-            description="bins",
-            continuous_update=False,
-            layout={"flex": "1 1 220px", "max_width": "480px"},
-            style={"description_width": "28px"},
-        )
-
-        for key, menu in self.menus.items():
-            self._watch(menu.widget, key, menu.get, "index")
-        for key, box in self.flags.items():
-            self._watch(box, key, lambda box=box: box.value)
-        for box in (self.band, self.intervals):
-            self._watch(box, "ci", lambda: CI[self.band.value, self.intervals.value])
-        self._watch(self.bins, "bins", lambda: self.bins.value)
-        self._watch(
-            self.automatic, "bins", lambda: "dpi" if self.automatic.value else self.bins.value
-        )
-        self._watch(
-            self.residualized,
-            "adjust",
-            lambda: "residualize" if self.residualized.value else "joint",
-        )
-
-    def _watch(
-        self, widget: w.Widget, key: str, read: Callable[..., Any], trait: str = "value"
+    def __init__(
+        self, frame: pd.DataFrame, offers: Offers, changed: Callable[[str, Callable], None]
     ) -> None:
-        widget.observe(lambda _: None if self._quiet else self._changed(**{key: read()}), trait)
+        self._frame, self._changed, self._quiet = frame, changed, False
+        self.inputs: dict[str, Any] = {key: Menu(*menu) for key, menu in MENUS.items()}
+        self.inputs |= {key: Flag(title) for key, title in FLAGS.items()}
+        self.inputs |= {key: Typed(*typed) for key, typed in TYPED.items()}
+        self.inputs["adjust"] = Flag("residualized beside", "residualize", "joint")
+        for role, names in offers.by_role.items():
+            self.inputs[role] = Search(
+                TITLES.get(role, role), names, offers.missing, role in SEVERAL, role in ("x", "y")
+            )
+        for key, each in self.inputs.items():
+            each.watch(self._reporter(key, each.get))
 
-    def pickers(self, *keys: str) -> list[w.Widget]:
-        return [self.menus[key].widget for key in keys]
+        self.automatic = checkbox("automatic")
+        # Sending only the value at which a drag ends leaves no backlog of frames to draw.
+        look = {
+            "layout": {"flex": "1 1 230px", "width": "auto"},
+            "style": {"description_width": "28px"},
+        }
+        self.bins = w.IntSlider(min=1, description="bins", continuous_update=False, **look)
+        self.bins.observe(self._reporter("bins", lambda: self.bins.value), "value")
+        self.automatic.observe(
+            self._reporter("bins", lambda: "dpi" if self.automatic.value else self.bins.value),
+            "value",
+        )
+
+        names = [name for name in offers.missing if name in frame.columns]
+        self._filtered = Search("filter by", names, offers.missing, several=True)
+        self._filtered.watch(self._reporter("filters", self._read_filters))
+        self._filters: dict[Hashable, Search | Typed] = {}
+        self._filter_rows = w.VBox()
+
+    def tabs(self, imse: w.Widget, saving: w.Widget) -> w.Tab:
+        def of(keys: str) -> list[w.Widget]:
+            return [self.inputs[key].widget for key in keys.split()]
+
+        pages = {
+            "Data": [
+                *of("x y"),
+                row(*of("logx logy")),
+                *of("controls absorb cluster hue weights col row"),
+            ],
+            "Fit": [
+                *of(
+                    "quantile family overlay ci level spread binning degree deriv at cutoffs min_count"
+                ),
+                row(*of("same_bins adjust")),
+                imse,
+            ],
+            "Rows": [self._filtered.widget, self._filter_rows],
+            "Look": [
+                row(*of("annotate marginal sized raw truncate")),
+                *of("line xlim ylim xlabel ylabel"),
+            ],
+            "Save": [saving],
+        }
+        return w.Tab([w.VBox(page) for page in pages.values()], titles=list(pages))
+
+    def _reporter(self, key: str, read: Callable[[], Any]) -> Callable[[Any], None]:
+        return lambda _: None if self._quiet else self._changed(key, read)
+
+    def _filter(self, name: Hashable, kept: Any = None) -> Search | Typed:
+        """One column's filter: of the kind of `kept`, if that is given."""
+        if name not in self._filters or (
+            kept and isinstance(kept, tuple) != isinstance(self._filters[name], Typed)
+        ):
+            column = self._frame[name].dropna()
+            levels, ordered = (
+                column.drop_duplicates(),
+                values.kind(column) not in ("text", "category"),
+            )
+            ranged = (
+                ordered and len(levels) > MOST_LEVELS if kept is None else isinstance(kept, tuple)
+            )
+            made: Search | Typed
+            if ranged:
+                ends = [column.min(), column.max()] if ordered else ["from", "to"]
+                hints = [f"{end:.4g}" if isinstance(end, float) else show(end) for end in ends]
+                made = Typed(str(name), hints, partial(_bound, column))
+            else:
+                levels = levels.sort_values() if ordered or levels.dtype == "category" else levels
+                made = Search(f"{name} is", levels.tolist(), {}, several=True)
+            made.watch(self._reporter("filters", self._read_filters))
+            self._filters[name] = made
+        return self._filters[name]
+
+    def _read_filters(self) -> dict:
+        widgets = {name: self._filter(name) for name in self._filtered.get()}
+        return {
+            name: each.get() or ((None, None) if isinstance(each, Typed) else [])
+            for name, each in widgets.items()
+        }
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -125,19 +177,26 @@ class Panel:
         finally:
             self._quiet = False
 
-    def show(self, state: dict[str, Any], options: Options | None) -> None:
+    def show(self, state: dict[str, Any]) -> None:
         """Move the widgets to the state, without reporting a change."""
+        filters = state["filters"] or {}
         with self._quietly():
-            for key, menu in self.menus.items():
-                menu.set(state[key])
-            for key, box in self.flags.items():
-                box.value = bool(state[key])
-            if options is not None:
-                self.band.value = options.ci in ("band", "smooth", "both")
-                self.intervals.value = options.ci in ("pointwise", "both")
-                self.automatic.value = options.automatic
-                self.residualized.value = options.adjust == "residualize"
+            for key, each in self.inputs.items():
+                each.set(state[key])
+            self.automatic.value = isinstance(state["bins"], str) and state["bins"] != "unique"
+            self._filtered.set(list(filters))
+            for name, kept in filters.items():
+                self._filter(name, kept).set(kept)
+            self._filters = {name: self._filters[name] for name in filters}
+            self._filter_rows.children = [each.widget for each in self._filters.values()]
 
     def show_bins(self, count: int, most: int) -> None:
         with self._quietly(), self.bins.hold_sync():
             self.bins.max, self.bins.value = max(most, count), count
+
+
+def _bound(column: pd.Series, text: str) -> Any:
+    """A typed end of a range, in the column's own terms."""
+    if values.kind(column) != "date":
+        return position(text)
+    return pd.Timestamp(text, tz=getattr(column.dtype, "tz", None))

@@ -13,34 +13,39 @@ import ipywidgets as w
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .panel import checkbox, row
+from .inputs import checkbox, row
 
 FORMATS = ("png", "pdf", "svg", "csv")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
 
 
-def save_panel(figure: Figure, result: Callable[[], Any]) -> w.Widget:
-    """A file name and a button for each format. `result()` is the one in view, if any."""
-    name = w.Text("binscatter", description="file", style={"description_width": "28px"})
+def save_panel(figure: Figure, dots: Callable[[], pd.DataFrame | None]) -> w.Widget:
+    """A file name and a button for each format. `dots()` are those in view, if any."""
+    name = w.Text(
+        "binscatter",
+        description="file",
+        style={"description_width": "28px"},
+        layout={"width": "auto"},
+    )
     replace, said = checkbox("replace an existing file"), w.HTML()
 
     def clicked(button: w.Button) -> None:
-        if (shown := result()) is None:
+        if (shown := dots()) is None:
             return
         kind = button.description.lower()
         try:
-            text = f"Saved {save(name.value, kind, figure, shown.dots, replace.value)}."
+            text = f"Saved {save(name.value, kind, figure, shown, replace.value)}."
         except FileExistsError as error:
             text = f"{error.filename} exists. Choose another name, or tick the box to replace it."
         except (OSError, ValueError) as error:
             text = f"Not saved: {error}"
         said.value, replace.value = escape(text), False
 
-    buttons = [w.Button(description=kind.upper(), layout={"width": "60px"}) for kind in FORMATS]
+    buttons = [w.Button(description=kind.upper()) for kind in FORMATS]
     for button in buttons:
         button.on_click(clicked)
-    return w.VBox([row(name, *buttons, replace), said])
+    return w.VBox([w.HTML("Save where the kernel runs:"), name, row(*buttons), replace, said])
 
 
 def save(name: str, kind: str, figure: Figure, dots: pd.DataFrame, replace: bool) -> Path:
@@ -51,6 +56,13 @@ def save(name: str, kind: str, figure: Figure, dots: pd.DataFrame, replace: bool
     stem = path.stem if path.suffix[1:].lower() in FORMATS else path.name
     path = path.with_name(f"{stem}.{kind}")
     # Render first, so that a failure cannot leave half a file.
+    content = rendered(kind, figure, dots)
+    with path.open("wb" if replace else "xb") as file:
+        file.write(content)
+    return path
+
+
+def rendered(kind: str, figure: Figure, dots: pd.DataFrame) -> bytes:
     content = io.BytesIO()
     if kind == "csv":
         table = dots.rename(columns=_as_text)
@@ -59,9 +71,7 @@ def save(name: str, kind: str, figure: Figure, dots: pd.DataFrame, replace: bool
         content.write(table.to_csv(index=False).encode("utf-8-sig"))  # the mark is for Excel
     else:
         figure.savefig(content, format=kind, dpi=300, bbox_inches="tight")
-    with path.open("wb" if replace else "xb") as file:
-        file.write(content.getvalue())
-    return path
+    return content.getvalue()
 
 
 def _as_text(value: Any) -> Any:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._options.checks import pick
 from .._options.estimation import Options, Variables
 from .._reading.door import read_study
 from .._reading.study import Study
+from .._results.fits import result_of
 from .._results.tables import Report, report_all
 from ..plotting.style import Style
-from .code import DEFAULTS, same
+from . import rows
+from .code import DEFAULTS, Origin, call, same
 
-READING = [field.name for field in fields(Variables) if field.name not in ("z", "row", "col")]
+READING = [field.name for field in fields(Variables) if field.name != "z"]
 FITTING = [field.name for field in fields(Options)]
 
 
@@ -36,13 +39,57 @@ class Layer:
 class View:
     study: Study
     reading: list  # all that the study depends on
+    state: dict[str, Any]
     layers: list[Layer]  # the last is the one asked for
+    filtered: int  # rows
+
+    @property
+    def facets(self) -> list[str]:
+        return [role for role in ("row", "col") if role in self.study.orders]
+
+    @property
+    def wrap(self) -> int | None:
+        """How many facets to a line, if they are too many for one."""
+        count = len(self.study.orders["col"]) if self.facets == ["col"] else 0
+        return int(np.ceil(np.sqrt(1.5 * count))) if count > 3 else None
+
+    def result(self) -> Any:
+        by_facet: dict[Any, list[Report]] = {}
+        for report in self.layers[-1].fits:
+            key = report.estimate.group.key[-len(self.facets) :] if self.facets else ()
+            by_facet.setdefault(key[0] if len(key) == 1 else key, []).append(report)
+        results = {key: result_of(reports) for key, reports in by_facet.items()}
+        return results if self.facets else results[()]
+
+    def lines(self, origin: Origin, name: str, last: bool) -> list[str]:
+        lines, data = rows.preparing(self.state, origin, name)
+        for layer in self.layers:
+            state = layer.state | {"y": rows.outcome(self.state)}
+            lines.append(call(state, data, last and layer is self.layers[-1], col_wrap=self.wrap))
+        return lines
+
+    def pinned(self) -> View:
+        """The same curves in grey, to stand behind later ones."""
+        grey: dict[str, Any] = {
+            "color": "0.55",
+            "palette": "gray",
+            "label": "pinned",
+            "marker": "s",
+        }
+        grey |= dict.fromkeys(["raw", "annotate", "marginal"], False)
+        return replace(self, layers=[replace(self.layers[0], state=self.layers[0].state | grey)])
+
+    def shares_axes(self, other: View) -> bool:
+        alike = (same(self.state[k], other.state[k]) for k in ("x", "y", "logx", "logy", "deriv"))
+        return all(alike) and not self.facets and not other.facets
 
 
 def layer_states(state: dict[str, Any], options: Options) -> list[dict[str, Any]]:
     """A residualized plot is shown only beside the correct one."""
     if options.adjust == "joint":
         return [state]
+    if state["row"] is not None or state["col"] is not None:
+        raise ValueError("A residualized plot is shown beside the correct one, so without facets.")
     other = {"label": "residualized", "marker": "x", "line": False}
     other |= {key: DEFAULTS[key] for key in ("ci", "overlay", "raw", "color")}
     return [state | {"adjust": "joint", "label": "joint"}, state | other]
@@ -59,8 +106,10 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         options.same_bins,
         isinstance(options.quantile, tuple),
     ]
+    reading += rows.identity(state)
     if last is None or not same(reading, last.reading):
-        study, known = read_study(frame, pick(Variables, state), options), []
+        variables = pick(Variables, state | {"y": rows.outcome(state)})
+        study, known = read_study(rows.prepared(frame, state), variables, options), []
     else:
         study, known = last.study, last.layers
     layers = []
@@ -69,4 +118,5 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         old = next(alike, None)
         fits, notes = (old.fits, old.notes) if old else report_all(study, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
-    return View(study, reading, layers)
+    used = study.n_dropped + sum(group.summary.n for group in study.groups)
+    return View(study, reading, state, layers, len(frame) - used)

@@ -29,12 +29,12 @@ def draw_imse(ax: Axes, losses: list[Loss], colours: list, most: int) -> list:
         axis.set_major_locator(ticker.FixedLocator(ticks))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_locator(ticker.NullLocator())
-    ax.set_xlabel("bins", size=9)
+    ax.set_xlabel("bins", size=9, labelpad=0)
     ax.set_title("Estimated IMSE / optimum", size=9)
     ax.tick_params(labelsize=8)
     ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.45, -0.22),
+        bbox_to_anchor=(0.45, -0.3),
         ncols=2,
         fontsize=8,
         frameon=False,

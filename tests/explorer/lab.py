@@ -68,7 +68,7 @@ def _server(folder):
 
 
 @contextmanager
-def notebook(folder, source, theme="Light", width=1400):
+def notebook(folder, source, theme="Light", width=1366):
     """The page of a one-cell notebook, after running the cell."""
     import nbformat
     from playwright.sync_api import sync_playwright
@@ -79,7 +79,8 @@ def notebook(folder, source, theme="Light", width=1400):
     _settings(folder / "JUPYTERLAB_SETTINGS", theme)
     with _server(folder) as url, sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=browser_path(), args=QUIET)
-        page = browser.new_page(viewport={"width": width, "height": 1400})
+        size = {"width": width, "height": 768}
+        page = browser.new_page(viewport=size, permissions=["clipboard-read", "clipboard-write"])
         page.set_default_timeout(90_000)
         page.goto(url)
         page.wait_for_function(
@@ -88,6 +89,7 @@ def notebook(folder, source, theme="Light", width=1400):
         )
         page.evaluate("jupyterapp.shell.collapseLeft()")
         page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-        page.locator(".snsbins img").first.wait_for()
+        page.locator(".snsbins-frame img").wait_for()
+        page.locator(".snsbins-chip").first.wait_for()
         yield page
         browser.close()

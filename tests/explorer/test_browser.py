@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -7,55 +8,80 @@ expect = pytest.importorskip("playwright.sync_api").expect
 
 from tests.explorer.lab import browser_path, notebook  # noqa: E402
 
-SOURCE = 'import snsbins as sb\nsb.explore(sb.example_data(), x="experience", y="wage")'
+pytestmark = pytest.mark.skipif(
+    browser_path() is None, reason="no Chromium, and no SNSBINS_BROWSER"
+)
+SOURCE = """import snsbins as sb
+workers = sb.example_data()
+sb.explore(workers, x="experience", y="wage")"""
 
 
-@pytest.mark.skipif(browser_path() is None, reason="no Chromium on PATH, and no SNSBINS_BROWSER")
-def test_in_jupyterlab(tmp_path):
+def choose(page, title, text):
+    page.get_by_role("combobox", name=title, exact=True).click()
+    page.keyboard.type(text)
+    page.keyboard.press("Enter")
+    page.keyboard.press("Escape")
+
+
+def command(page, name):
+    page.evaluate(f"jupyterapp.commands.execute('{name}').then(() => null)")
+
+
+def test_a_session(tmp_path):
     expect.set_options(timeout=30_000)
     with notebook(tmp_path, SOURCE) as page:
         code, status = page.locator(".snsbins pre"), page.locator(".snsbins-status")
-        image = page.locator(".snsbins img").first
+        image, still = page.locator(".snsbins-frame img"), page.locator(".snsbins-still")
+        expect(code).to_contain_text("data=workers")
+        expect(still).to_be_hidden()
+
+        # "m" would turn the cell to Markdown, and "a" and "b" would add cells.
+        choose(page, "controls", "abil")
+        choose(page, "fixed effects", "firm")
+        expect(code).to_contain_text("controls=['ability'], absorb=['firm']")
+        expect(page.locator(".jp-Cell")).to_have_count(1)
+        page.get_by_label("remove firm").click()
+        expect(code).not_to_contain_text("absorb")
+
+        page.get_by_role("tab", name="Rows", exact=True).click()
+        choose(page, "filter by", "sector")
+        choose(page, "sector is", "tech")
+        expect(code).to_contain_text("workers['sector'].isin(['tech'])")
+        expect(status).to_contain_text("1,750 rows")
+        page.get_by_role("button", name="Undo").click()
         expect(status).to_contain_text("5,000 rows")
-
-        def settles_on(text):
-            expect(code).to_contain_text(text)
-            expect(status).to_contain_text("5,000 rows")
-            page.wait_for_function(
-                "[...document.querySelectorAll('.snsbins img')].every(i => i.complete)"
-            )
-            return image.screenshot()
-
-        pictures, place = [settles_on("y='wage')")], image.bounding_box()
-        page.get_by_label("y", exact=True).select_option("hours")
-        pictures.append(settles_on("y='hours'"))
-        page.get_by_label("controls", exact=True).select_option("ability")
-        pictures.append(settles_on("controls=['ability']"))
 
         handle = page.locator(".snsbins .noUi-handle")
         handle.hover()
         page.mouse.down()
-        page.mouse.move(handle.bounding_box()["x"] + 120, handle.bounding_box()["y"], steps=20)
+        page.mouse.move(handle.bounding_box()["x"] + 40, handle.bounding_box()["y"], steps=10)
         page.mouse.up()
-        pictures.append(settles_on("bins="))
+        expect(code).to_contain_text("bins=")
         bins = re.search(r"bins=(\d+)", code.inner_text())[1]
         expect(status).to_contain_text(f"; {bins} bins")
-        expect(page.get_by_label("automatic")).not_to_be_checked()
-        assert len(set(pictures)) == 4
 
-        page.get_by_label("controls", exact=True).select_option("sector")
-        page.get_by_text("Fixed effects, clusters and weights").click()
-        page.get_by_label("fixed effects", exact=True).select_option("worker")
-        last_good = settles_on("absorb=['worker']")
-        page.get_by_label("x", exact=True).select_option("ability")  # constant within worker
-        expect(status).to_contain_text("not identified")
-        expect(code).to_contain_text("x='experience'")
-        assert image.screenshot() == last_good
-        page.get_by_label("x", exact=True).select_option("wage")
-        assert settles_on("x='wage'") != last_good
+        box, tip = image.bounding_box(), page.locator(".snsbins-tip")
+        assert 0 < box["y"] < box["y"] + box["height"] < 768
+        for down in range(0, int(box["height"]), 10):
+            page.mouse.move(box["x"] + box["width"] / 2, box["y"] + down)
+            if tip.is_visible():
+                break
+        expect(tip).to_contain_text(re.compile(r"experience: .* to .*rows.*wage: .*95%", re.S))
 
-        assert {k: image.bounding_box()[k] for k in ("width", "height")} == {
-            k: place[k] for k in ("width", "height")
-        }
-        expect(page.locator(".jp-OutputArea-output")).to_have_count(1)
-        expect(page.locator(".jp-OutputArea img")).to_have_count(2)
+        page.get_by_role("button", name="Copy code").click()
+        assert page.evaluate("navigator.clipboard.readText()") == code.inner_text()
+        with page.expect_download() as download:
+            page.get_by_title("Download as PDF").click()
+        assert download.value.path().read_bytes().startswith(b"%PDF")
+
+        # Reopened with the kernel stopped, the notebook shows the last view and no error.
+        command(page, "docmanager:save")
+        page.evaluate("jupyterapp.shell.currentWidget.sessionContext.shutdown()")
+        saved = json.loads((tmp_path / "explore.ipynb").read_text())["cells"][0]["outputs"]
+        assert "image/png" in saved[-1]["data"]
+        page.on("dialog", lambda dialog: dialog.accept())
+        page.reload()
+        expect(still).to_contain_text(f"bins={bins}")
+        expect(still.locator("img")).to_be_visible()
+        page.wait_for_function("document.body.textContent.includes('model not found')")
+        expect(page.get_by_text("model not found")).to_be_hidden()

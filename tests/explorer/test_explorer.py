@@ -31,7 +31,7 @@ def page(ui):
 
 
 def picture(ui):
-    return bytes(next(each for each in walk(ui) if isinstance(each, w.Image)).value)
+    return bytes(ui._plot.widget.value)
 
 
 @pytest.fixture
@@ -39,14 +39,14 @@ def ui():
     return sb.explore(DF, x="x", y="y")
 
 
-def test_it_picks_measurements():
-    assert sb.explore(sb.example_data().iloc[:, ::-1].drop(columns="weight")).code == (
-        "sb.binscatterplot(data=df, x='ability', y='hours')"
-    )
+def test_it_picks_measurements_that_go_together():
+    flights = DF[["b", "x", "y"]].set_axis(["distance", "wind", "delay"], axis=1)
+    flights = flights[["delay", "distance", "wind"]].assign(day=DF["f"], dep_time=DF["a"])
+    assert sb.explore(flights.iloc[:, [3, 4, 0, 1, 2]]).code.endswith("x='wind', y='delay')")
 
 
 def test_pickers_offer_only_what_can_serve(ui):
-    assert set(find(ui, "hue").options) == {"(none)", "g", "h", "two", "text"}
+    assert set(find(ui, "hue").options) == {"g", "h", "two", "text"}
     assert set(find(ui, "clusters").options) == {*"fghcd", "two", "text"}
     assert not {"text", "id"} & set(find(ui, "y").options)
     assert "id" not in find(ui, "controls").options
@@ -58,16 +58,16 @@ def test_widgets_and_update_move_each_other(ui):
     assert find(ui, "bins").value == ui.result.n_bins
     find(ui, "bins").value = 9
     find(ui, "controls").value = ("a", "text")
-    find(ui, "intervals").value = True
+    find(ui, "confidence").value = "both"
     assert not find(ui, "automatic").value
     assert (
         ui.code
-        == "sb.binscatterplot(data=df, x='x', y='y', controls=['a', 'text'], bins=9, ci='both')"
+        == "sb.binscatterplot(data=DF, x='x', y='y', controls=['a', 'text'], bins=9, ci='both')"
     )
     ui.update(y="b", bins="dpi", ci=None, level=80, absorb=[("h", "two")])
     assert (find(ui, "y").value, find(ui, "level").value) == ("b", "80")
-    assert (find(ui, "automatic").value, find(ui, "band").value) == (True, False)
-    assert find(ui, "fixed effects").value == ("('h', 'two')",)
+    assert (find(ui, "automatic").value, find(ui, "confidence").value) == (True, "(none)")
+    assert find(ui, "fixed effects").value == ["('h', 'two')"]
     assert plt.get_fignums() == []
 
 
@@ -77,19 +77,22 @@ def test_widgets_and_update_move_each_other(ui):
         {"controls": "<b>", "bins": np.int64(8), "at": {"<b>": 1.0}},
         {"hue": "two", "overlay": np.log, "bins": np.array([0, 0.3, 0.5, np.inf])},
         {"controls": "<b>", "adjust": "residualize", "cluster": "c", "line": 1},
+        {"filters": {"w": (0.5, None), "text": ["g1", "g2", "g3"]}, "logy": True, "ylim": (0, 3)},
+        {"col": "h", "quantile": [0.25, 0.75], "filters": {"b": (2, 5)}},
     ],
 )
 def test_the_code_draws_the_same_picture(keywords):
     df = DF.rename(columns={"x": 'it\'s "x"', "y": "$y$ \\", "a": "<b>"})
-    ui = sb.explore(df, x='it\'s "x"', y="$y$ \\", **keywords)
-    exec(ui.code, {"sb": sb, "np": np, "df": df})
+    ui = sb.explore(df, x='it\'s "x"', y="$y$ \\")
+    ui.update(**keywords)
+    exec(ui.code, {"sb": sb, "np": np, "pd": pd, "df": df})
     for name, points in (
         ("dots", lambda a: a.get_offsets()),
         ("band", lambda a: a.get_paths()[0].vertices),
     ):
         theirs, ours = (
-            np.vstack([points(a) for a in artists(ax, name)])
-            for ax in (plt.gca(), ui.figure.axes[0])
+            np.vstack([points(a) for ax in figure.axes for a in artists(ax, name)])
+            for figure in (plt.gcf(), ui.figure)
         )
         close(theirs, ours, 1e-12)
     assert "<b>" not in page(ui)
@@ -156,16 +159,46 @@ def test_a_colour_may_be_an_array(ui):
     assert picture(ui) == expected
 
 
-def test_verdicts_and_table_come_on_request(ui):
-    assert "reject" not in page(ui)
-    find(ui, "Test shapes").click()
-    assert page(ui).count("reject that") == 8
+def test_tests_and_table_come_on_request_and_leave_an_error_standing(ui):
     ui.update(hue="two")
-    assert "reject" not in page(ui)
     assert "<table" not in page(ui)
-    folds = next(each for each in walk(ui) if isinstance(each, w.Accordion))
-    folds.selected_index = folds.titles.index("Dots")
+    ui.update(weights="a")
+    find(ui, "Test shapes").click()
+    assert "concave" in page(ui)
+    assert "snsbins-error" in page(ui)
+    ui.update(weights="w")
+    assert "<table" not in page(ui)
+    find(ui, "Dots").value = True
     assert page(ui).count("<tr>") == len(ui.result.dots)
+
+
+def test_facts_beside_the_plot():
+    ui = sb.explore(
+        DF.assign(a=DF["a"].mask(DF.index < 101)), x="x", y="y", controls="a", overlay=1
+    )
+    assert f"{abs(ui.result.overlay_coef['coef']['x']):.2f}" in page(ui)
+    assert "a is missing: 101" in page(ui)
+    assert find(ui, "controls").notes == {"a": "10% missing"}
+
+
+def test_a_pinned_view_stays_behind_later_ones_and_in_the_code(ui):
+    first = ui.result.dots
+    find(ui, "Pin").value = True
+    ui.update(filters={"two": [1]})
+    pinned, current = artists(ui.figure.axes[0], "dots")
+    close(pinned.get_offsets(), first[["x", "y"]])
+    exec(ui.code, {"sb": sb, "DF": DF})
+    close(artists(plt.gca(), "dots")[1].get_offsets(), current.get_offsets())
+
+
+def test_after_an_interrupt_the_slow_fit_is_not_run_again(ui):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        ui.update(overlay=interrupted)
+    ui.update(color="red")
+    assert ui.code.endswith("y='y', color='red')")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,39 @@
+"""The three widgets that ipywidgets lacks. Their behaviour is in the scripts beside this file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import anywidget
+import traitlets
+
+
+def asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+class Picker(anywidget.AnyWidget):
+    """A search box whose choices become chips."""
+
+    _esm = asset("picker.js")
+    description = traitlets.Unicode().tag(sync=True)
+    options = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    notes = traitlets.Dict().tag(sync=True)  # shown beside an option
+    value = traitlets.Any(None).tag(sync=True)
+    several = traitlets.Bool().tag(sync=True)
+    required = traitlets.Bool().tag(sync=True)
+
+
+class Pointer(anywidget.AnyWidget):
+    """Says what the dot under the pointer is."""
+
+    _esm = asset("pointer.js")
+    dots = traitlets.List(traitlets.Any()).tag(sync=True)
+
+
+class Tools(anywidget.AnyWidget):
+    """Copies the code, and asks for files to download."""
+
+    _esm = asset("tools.js")
+    code = traitlets.Unicode().tag(sync=True)
+    kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)

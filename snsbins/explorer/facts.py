@@ -1,0 +1,105 @@
+"""What is said beside the plot, and of each dot."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.suprema import normal_critical_value
+from .._fitting.comparing import compare
+from .._fitting.estimate import Estimate
+from .._messages import as_stored, plural, show
+from .._options.nulls import SHAPES
+from .._results.coefficients import annotation
+from .._results.tables import Report, dropped, limits_at
+from .._results.verdicts import usual_tests
+from .session import View
+
+SHOWN = [shape for shape in SHAPES if SHAPES[shape][0]]  # those that do not depend on `at`
+
+
+def _name(estimate: Estimate) -> str:
+    return ", ".join(str(as_stored(level)) for level in estimate.group.key)
+
+
+def _paragraph(title: str, lines: list[str]) -> str:
+    return f"<p><strong>{title}</strong><br>{'<br>'.join(map(escape, lines))}</p>" * bool(lines)
+
+
+def summary(view: View) -> str:
+    estimates = [report.estimate for report in view.layers[0].fits]
+    slopes = [f"{_name(e)}: " * bool(e.group.key) + annotation(e) for e in estimates if e.overlay]
+    lost = [f"{name} is {why}: {n:,}" for (name, why), n in dropped(view.study, None).items()]
+    lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
+    return _paragraph("Overlay", slopes) + _paragraph("Rows dropped", lost)
+
+
+def tests(view: View) -> str:
+    """One table of p-values, with a column for each curve."""
+    estimates = [report.estimate for report in view.layers[0].fits]
+    notes: list[str] = []
+    found = {_name(e) or "p": usual_tests(e, notes).set_index("null")["pvalue"] for e in estimates}
+    html = _p_values(pd.DataFrame(found).loc[SHOWN].rename_axis(None))
+    if len(estimates) > 1 and not view.facets and not estimates[0].study.fan:
+        try:
+            pairs = compare({_name(e): e for e in estimates}, "two-sided", notes)
+            html += _p_values(
+                pairs.set_index(pairs["a"] + " = " + pairs["b"])[["pvalue"]].set_axis(["p"], axis=1)
+            )
+        except ValueError as error:
+            notes.append(str(error))
+    return f"<strong>Tests: small p rejects</strong>{html}" + _paragraph(
+        "Notes", list(dict.fromkeys(notes))
+    )
+
+
+def _p_values(table: pd.DataFrame) -> str:
+    return table.to_html(
+        border=0, na_rep="", float_format=lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"
+    )
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, pd.Timestamp | pd.Timedelta):
+        return show(value).split(".")[0]
+    return (
+        (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}")
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+def about_dots(report: Report) -> list[str]:
+    """For each dot: its range, rows, value and interval."""
+    estimate = report.estimate
+    names, limits = estimate.study.names, {}
+    if (inference := estimate.inference) is not None:
+        # The smooth band has bins of its own.
+        bins = inference.curve.basis.partition.locate(estimate.x)
+        bins = estimate.bins if estimate.options.ci != "smooth" else bins
+        known = np.flatnonzero(inference.covers(estimate.x, bins, estimate.options.deriv))
+        table = limits_at(
+            estimate, estimate.x[known], bins[known], normal_critical_value(estimate.options.level)
+        )
+        limits = dict(zip(known, zip(table["lower"], table["upper"])))
+    texts = []
+    for i, (_, left, right, n, x, y) in enumerate(report.dots.itertuples(index=False)):
+        point = (
+            estimate.partition.points[estimate.bins[i]]
+            and estimate.group.sample.x.values is not None
+        )
+        lines = [
+            _name(estimate),
+            f"{names.label('x')}: "
+            + (_short(x) if point else f"{_short(left)} to {_short(right)}"),
+        ]
+        lines += [plural(n, "row"), f"{names.label('y')}: {_short(y)}"]
+        if i in limits:
+            lines.append(
+                f"{100 * estimate.options.level:g}% interval: {' to '.join(map(_short, limits[i]))}"
+            )
+        texts.append("\n".join(filter(None, lines)))
+    return texts
