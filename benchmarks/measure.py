@@ -21,12 +21,22 @@ CONTROLS = [f"w{i}" for i in range(5)]
 def frame(n, effects=(), seed=0):
     """y = sin(3x) + five controls + effects + noise, where x goes with the first effect."""
     rng = np.random.default_rng(seed)
-    columns = {f"fe{i}": rng.integers(levels, size=n) for i, levels in enumerate(effects)}
+    columns = {
+        f"fe{i}": rng.integers(min(levels, n // 10), size=n) for i, levels in enumerate(effects)
+    }
     shocks = [rng.random(levels)[columns[f"fe{i}"]] for i, levels in enumerate(effects)]
     x = (2 * rng.random(n) + shocks[0]) / 3 if effects else rng.random(n)
     columns |= {name: x + rng.normal(size=n) for name in CONTROLS}
     y = np.sin(3 * x) + sum(columns[name] for name in CONTROLS) / 5 + sum(shocks)
     return pd.DataFrame({"x": x, "y": y + rng.normal(size=n), **columns}, copy=False)
+
+
+def panel(n, signal=0):
+    """Ten years of each unit, with unit and year effects; `signal` * x is added to y."""
+    rng, df = np.random.default_rng(1), frame(n)
+    unit, year = np.divmod(np.arange(n), 10)
+    y = df["y"] + signal * df["x"] + rng.normal(size=unit[-1] + 1)[unit] + year / 10
+    return df.assign(y=y, fe0=unit, fe1=year)
 
 
 def peak_megabytes(call):
@@ -59,11 +69,11 @@ def seconds(call, budget=8.0, most=41):
 _ready = {}  # in each job's own process
 
 
-def _prepare(job, n, effects):
+def _prepare(job, n, data):
     warnings.simplefilter("ignore")
     sys.stdout = io.StringIO()
-    job(frame(2000, [min(levels, 20) for levels in effects]))  # imports and compilation
-    _ready["call"] = partial(job, frame(n, effects))
+    job(data(2000))  # imports and compilation
+    _ready["call"] = partial(job, data(n))
     return peak_megabytes(_ready["call"])
 
 
@@ -71,7 +81,7 @@ def _turn():
     return seconds(_ready["call"], budget=1.0, most=9)
 
 
-def measure(jobs, n, effects=(), turns=7):
+def measure(jobs, n, data=frame, turns=7):
     """Seconds, and megabytes beyond the data, of each `job(frame)` in a process of its own.
 
     The jobs take turns, so that a machine whose speed drifts treats them alike.
@@ -79,6 +89,6 @@ def measure(jobs, n, effects=(), turns=7):
     with contextlib.ExitStack() as stack:
         start = partial(ProcessPoolExecutor, 1, get_context("spawn"))
         pools = [stack.enter_context(start()) for _ in jobs]
-        memory = [pool.submit(_prepare, job, n, effects).result() for pool, job in zip(pools, jobs)]
+        memory = [pool.submit(_prepare, job, n, data).result() for pool, job in zip(pools, jobs)]
         times = [[pool.submit(_turn).result() for pool in pools] for _ in range(turns)]
     return list(zip(np.median(times, axis=0), memory))

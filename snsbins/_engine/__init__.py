@@ -2,7 +2,7 @@
 
 rows, sorting, ranks    blocks of rows in the order of x, and exact quantiles out of memory
 sums, levels            cross-products by bin, and by level of a fixed effect or cluster
-design, linear          sparse rows of coefficients, and matrices that may be singular
+design, tall, linear    sparse rows of coefficients; sparse products; matrices that may be singular
 absorption, gradients   the fixed-effects solver
 suprema                 draws of the supremum of a Gaussian process
 threads, blas           the cores

@@ -13,8 +13,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._typing import Array
+from . import tall
 from .gradients import Gradients, Schur
-from .linear import for_products, invert
+from .linear import for_products, invert, ratio
+from .tall import Tall, scaled
 
 DENSE_LEVELS = 2000  # invert up to this many levels outside the largest effect
 
@@ -31,38 +33,49 @@ class Absorber:
     def __init__(
         self, cross: sparse.csr_matrix, effect: Array, present: Array, known_rank: int = 0
     ) -> None:
-        self.first, *others = _by_size(effect, present)
-        self.rest = np.concatenate([np.empty(0, dtype=int), *others])
+        first, *others = _by_size(effect, present)
+        rest = np.concatenate([np.empty(0, dtype=int), *others])
         self.cross, self.effect, self.weight = cross, effect, cross.diagonal()
-        self.root = np.sqrt(self.weight[self.first])[:, None]
-        shared = cross[self.first][:, self.rest]
-        shared.data /= self.root[:, 0].repeat(np.diff(shared.indptr))
-        inner, weight = cross[self.rest][:, self.rest], self.weight[self.rest]
-        self.shared = for_products(shared)
+        self.inverse = np.zeros(len(self.weight))  # of the largest effect's block
+        self.inverse[first] = 1 / self.weight[first]
+        beside = cross[:, rest]
+        inner = beside[rest]
+        own = sparse.csr_matrix((np.ones(len(rest)), (rest, np.arange(len(rest)))), beside.shape)
+        # [level, rest]: all the effects, given those of the rest and no sums in the largest.
+        self.back = for_products(own - scaled(beside, self.inverse))
         self.solver: Array | Gradients
-        if len(self.rest) <= DENSE_LEVELS:
-            schur = inner.toarray() - sparse.csr_matrix(self.shared.T @ self.shared).toarray()
-            self.solver, null = invert(schur, weight)
+        if len(rest) <= DENSE_LEVELS:
+            schur = tall.inner(self.back, for_products(beside))
+            self.solver, null = invert((schur + schur.T) / 2, self.weight[rest])
             self.rank = known_rank or int(present.sum()) - null.shape[1]
         else:
-            triangle = sparse.triu(inner, 1, "csr")
-            self.solver = Gradients(Schur(weight, triangle, shared), np.arange(len(others[0])))
+            shared = scaled(beside, np.sqrt(self.inverse))[first]
+            system = Schur(self.weight[rest], sparse.triu(inner, 1, "csr"), shared)
+            self.solver = Gradients(system, np.arange(len(others[0])))
             self.rank = known_rank or rank(cross, effect, present)
 
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
-        out, first = np.zeros_like(right), right[self.first]
-        first /= self.root
-        reduced = right[self.rest] - self.shared.T @ first
+        reduced = self.back.T @ right
         if isinstance(self.solver, Gradients):
-            size = (right[self.rest] ** 2 / self.weight[self.rest, None]).sum(axis=0)
-            out[self.rest] = self.solver.solve(reduced, size + (first**2).sum(axis=0))
+            rest = self.solver.solve(reduced, ratio(right**2, self.weight[:, None], 0).sum(axis=0))
         else:
-            out[self.rest] = self.solver @ reduced
-        first -= self.shared @ out[self.rest]
-        first /= self.root
-        out[self.first] = first
-        return out
+            rest = self.solver @ reduced
+        return self.inverse[:, None] * right + self.back @ rest
+
+    def explain(self, sums: Tall) -> tuple[Tall, Array]:
+        """The solution for these sums by level, and its product with them.
+
+        It stays as sparse as they are, unless the smaller effects have many levels themselves.
+        """
+        if isinstance(self.solver, Gradients):
+            right = sums.toarray()
+            solution = self.solve(right)
+            return Tall([(solution, np.eye(right.shape[1]))]), right.T @ solution
+        first = Tall([(scaled(part, self.inverse), weights) for part, weights in sums.terms])
+        reduced = np.asarray(sum(tall.inner(self.back, p) @ weights for p, weights in sums.terms))
+        rest = self.solver @ reduced
+        return first + Tall([(self.back, rest)]), sums.inner(first) + reduced.T @ rest
 
     def reweighted(self, cross: sparse.csr_matrix) -> Absorber:
         """For the same rows with other positive weights."""

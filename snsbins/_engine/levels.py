@@ -21,7 +21,7 @@ def dummies(codes: Array, sizes: tuple[int, ...], values: Array) -> sparse.csr_m
 
 
 def tabulate(rows: Rows, layout: Layout) -> tuple:
-    """One pass: D'WD, the cluster sizes, and the ranges of each effect and cluster variable.
+    """One pass: `crossed`, the cluster sizes, and the ranges of each effect and cluster variable.
 
     A range is [least or negated greatest, tracked column, level]. The columns tracked are x and,
     for an effect, the codes of the cluster variables.
@@ -39,11 +39,32 @@ def _tabulate(layout: Layout, block: Block) -> tuple:
 
 
 def crossed(layout: Layout, block: Block) -> sparse.csr_matrix | None:
-    """D'WD, if there are fixed effects."""
+    """H with (H + H') / 2 = D'WD, if there are fixed effects.
+
+    Each pair of effects appears once, with the larger one's levels as rows.
+    """
     if not layout.effects:
         return None
-    root = dummies(block.effects, layout.effects, np.sqrt(block.weights))
-    return root.T.tocsr() @ root
+    starts, size = np.cumsum((0, *layout.effects), dtype=np.int32), sum(layout.effects)
+    own = [
+        np.bincount(codes, block.w, count) for codes, count in zip(block.effects, layout.effects)
+    ]
+    half, order = (
+        sparse.diags(np.concatenate(own), format="csr", dtype=float),
+        np.argsort(layout.effects)[::-1],
+    )
+    for i, larger in enumerate(order[:-1]):
+        smaller = order[i + 1 :]
+        rows = np.tile(block.effects[larger] + starts[larger], len(smaller))
+        columns = (block.effects[smaller] + starts[smaller, None]).ravel()
+        half += sparse.csr_matrix(
+            (np.tile(2 * block.weights, len(smaller)), (rows, columns)), (size, size)
+        )
+    return half
+
+
+def symmetric(half: sparse.csr_matrix) -> sparse.csr_matrix:
+    return (half + half.T) / 2
 
 
 def _ranges(codes: Array, size: int, tracked: list[Array]) -> Array:

@@ -37,7 +37,7 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
 
 def for_products(matrix: sparse.csr_matrix) -> Array | sparse.csr_matrix:
     """The matrix in the form that multiplies faster: BLAS wins unless it is mostly zeros."""
-    return matrix.toarray() if 8 * matrix.nnz > matrix.shape[0] * matrix.shape[1] else matrix
+    return matrix.toarray() if 8 * matrix.nnz >= matrix.shape[0] * matrix.shape[1] else matrix
 
 
 def square_root(correlation: Array) -> Array:

@@ -49,7 +49,7 @@ class Block:
 
     def split(self) -> list[Block]:
         """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
-        size = CODED_BLOCK if self.coded else BLOCK
+        size = max(CODED_BLOCK, len(self.x) // 4 + 1) if self.coded else BLOCK
         return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
 
 

@@ -68,25 +68,27 @@ class Binned:
     def by_bin(self, values: Array) -> sparse.csr_matrix:
         """Spread each row of `values` over the bins: (bins x len(values)) by data rows."""
         width, n = values.shape
-        starts = (np.arange(width)[:, None] * n + self.bounds[:-1]).ravel()
-        entries = values.ravel(), np.tile(np.arange(n, dtype=np.int32), width)
-        stacked = sparse.csr_matrix((*entries, np.append(starts, width * n)), (len(starts), n))
-        return stacked[np.arange(len(starts)).reshape(width, -1).T.ravel()]
+        # Bin by bin, and within a bin one row of `values` after another.
+        lengths, slices = self.counts.repeat(width), list(map(slice, self.bounds, self.bounds[1:]))
+        rows = np.broadcast_to(np.arange(n, dtype=np.int32), (width, n))
+        entries = (np.concatenate([a[:, at].ravel() for at in slices]) for a in (values, rows))
+        return sparse.csr_matrix((*entries, np.append(0, lengths.cumsum())), (len(lengths), n))
 
-    def by_level(self, indicators: sparse.csr_matrix) -> sparse.csr_matrix:
-        """The sums of the raw columns against (weighted) indicators: raw columns by levels."""
-        dense = np.reshape([row @ indicators for row in self.block.z], (-1, indicators.shape[1]))
-        return sparse.vstack(
-            [self.by_bin(self.local) @ indicators, sparse.csr_matrix(dense)], "csr"
+    def by_level(self, indicators: sparse.csr_matrix, z: bool = True) -> tuple:
+        """Sums against (weighted) indicators: [local columns, level], and if asked [z, level]."""
+        dense = np.reshape(
+            [row @ indicators for row in self.block.z[: None if z else 0]],
+            (-1, indicators.shape[1]),
         )
+        return self.by_bin(self.local) @ indicators, dense if z else None
 
     def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
-        """Weighted cross-products: local by local, local by z, z by z, and raw by levels."""
-        z, levels = self.block.z, None
+        """The fields of `Sums`. Those that no bins change are left out unless `square`."""
+        z, levels = self.block.z, (None, None)
         if layout.effects:
             values = np.ones(z.shape[1]) if weights is None else weights
-            levels = self.by_level(dummies(self.block.effects, layout.effects, values))
-        return *self.products(z, weights, square), levels
+            levels = self.by_level(dummies(self.block.effects, layout.effects, values), square)
+        return *self.products(z, weights, square), *levels
 
 
 @dataclass(frozen=True)
@@ -96,12 +98,14 @@ class Sums:
     local: Array  # [bin, local, local]
     mixed: Array  # [bin, local, z]
     square: Array  # [z, z]
-    levels: sparse.csr_matrix | None  # [raw, level]
+    levels: sparse.csr_matrix | None  # [bin x local, level]
+    level_z: Array | None  # [z, level]
 
     def narrowed(self, width: int) -> Sums:
         """The sums for only the first few local columns."""
         levels, (bins, full, _) = self.levels, self.local.shape
         if levels is not None:
-            raw = np.arange(levels.shape[0])
-            levels = levels[raw[(raw % full < width) | (raw >= bins * full)]]
-        return Sums(self.local[:, :width, :width], self.mixed[:, :width], self.square, levels)
+            levels = levels[np.flatnonzero(np.arange(bins * full) % full < width)]
+        return Sums(
+            self.local[:, :width, :width], self.mixed[:, :width], self.square, levels, self.level_z
+        )

@@ -109,7 +109,7 @@ class Tester:
             means, family, expected, null.sign, self.estimate.simulation
         )
 
-        # Of the contrasts that speak plainly, or about as strongly as any, the narrowest says where.
+        # Of the contrasts that are plain, or about as strong as any, the narrowest says where.
         strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
         strong = np.flatnonzero(strength >= min(strength.max() - 0.15 * abs(strength.max()), PLAIN))
         i = min(strong, key=lambda i: (-family[i].deriv, len(family[i].bins), -strength[i]))

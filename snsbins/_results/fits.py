@@ -98,7 +98,7 @@ class _Shown:
         )
 
     def tests(self) -> pd.DataFrame:
-        """Test each of the eight named shapes, by the default method.
+        """Test each named shape by the default method; with a `family`, all but the two signs.
 
         Returns
         -------

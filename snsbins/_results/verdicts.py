@@ -71,10 +71,11 @@ def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
     )
 
 
-def usual_tests(estimate: Estimate, notes: list[str]) -> pd.DataFrame:
+def usual_tests(estimate: Estimate, notes: list[str], level: bool = True) -> pd.DataFrame:
+    """With those of the `level`'s sign, unless a family settles it."""
     tester, rows = Tester(estimate, notes), []
     failed: dict[str, list] = {}
-    for shape in SHAPES:
+    for shape in (s for s in SHAPES if SHAPES[s][0] or (level and not estimate.link)):
         try:
             found = tester(check_null(shape, estimate.options.small_sample))
             rows.append((shape, found.statistic, found.pvalue))

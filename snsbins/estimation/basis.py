@@ -16,6 +16,7 @@ from scipy import sparse
 from .._engine.design import Design
 from .._engine.rows import Block
 from .._engine.sums import Binned, Sums
+from .._engine.tall import Tall
 from .._typing import Array
 from .partition import Partition
 from .sample import EstimationError, Spread
@@ -88,10 +89,12 @@ class Basis:
         mixed = self.gather(sums.mixed)
         return np.block([[self.gram(sums.local), mixed], [mixed.T, sums.square]])
 
-    def by_level(self, sums: Sums) -> sparse.csr_matrix:
-        """The sums of the basis, the controls and y, by level of the fixed effects."""
-        parts = [self.transform.tocsr(len(self.constant)).T, sparse.identity(len(sums.square))]
-        return sparse.block_diag(parts, "csr") @ sums.levels
+    def by_level(self, local: sparse.csr_matrix, z: Array) -> Tall:
+        """[level, the basis and then z], from `Binned.by_level`."""
+        k = len(self.constant)
+        own = (self.transform.tocsr(k).T.tocsr() @ local).T.tocsr()
+        columns = np.eye(k + len(z))
+        return Tall([(own, columns[:k]), (np.ascontiguousarray(z.T), columns[k:])])
 
     def _fill(self, out: Array, x: Array, deriv: int) -> Array:
         """Complete the local columns, given t in the second row."""

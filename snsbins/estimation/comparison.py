@@ -12,8 +12,9 @@ from .._engine.design import Design
 from .._engine.linear import matrix_power, ratio
 from .._engine.rows import Block, Layout
 from .._engine.suprema import Simulation
+from .._engine.tall import Tall
 from .._typing import Array
-from .covariance import cluster_factors, cluster_scores
+from .covariance import cluster_scores, pulls
 from .estimates import Estimates
 from .hypotheses import Verdict, verdict
 from .inference import Inference, known_grid
@@ -21,13 +22,12 @@ from .regression import Fit
 from .sample import EstimationError
 
 
-def influence(fit: Fit, vce: str) -> list[tuple[float, Array]]:
+def influence(fit: Fit, vce: str) -> list[tuple[float, Tall]]:
     """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
     if not fit.sample.layout.clusters:
         return []
     (scores,) = fit.over_rows(partial(cluster_scores, fit.sample.layout))
-    loading = fit.loading().raw
-    return [(f, table @ loading) for f, table in zip(cluster_factors(fit, vce), scores)]
+    return list(pulls(fit, vce, scores))
 
 
 def level_influence(fit: Fit, effects: list[int]) -> list[Array]:
@@ -64,7 +64,7 @@ def gap_variance(first: list[Array], second: list[Array], factor: float) -> tupl
 
 def equality_test(
     pair: tuple[Inference, Inference],
-    pulls: tuple[list, list],
+    influences: tuple[list, list],
     factor: float,
     shift: float,
     gap: tuple[float, float],
@@ -74,15 +74,15 @@ def equality_test(
 ) -> Verdict:
     """Whether first - (factor * second + shift) has this `sign`, or is 0, where both have data.
 
-    `pulls` holds each curve's `influence`: clusters with rows in both make the curves covary.
+    `influences` are the curves': clusters with rows in both make the curves covary.
     `gap` is the `gap_variance`.
     """
     cov = linalg.block_diag(pair[0].cov, pair[1].cov * factor**2)
     k = len(pair[0].cov)
-    for (f, a), (g, b) in zip(*pulls):
-        cov[:k, k:] += np.sign(f) * np.sqrt(f * g) * factor * (a.T @ b)
+    for (f, a), (g, b) in zip(*influences):
+        cov[:k, k:] += np.sign(f) * np.sqrt(f * g) * factor * a.inner(b)
     cov[k:, :k] = cov[:k, k:].T
-    if len(pulls[0]) > 1:
+    if len(influences[0]) > 1:
         cov = matrix_power(cov, 1)
     cov[:k, :k] += gap[0]
 

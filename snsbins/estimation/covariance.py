@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._engine.levels import dummies
+from .._engine.levels import crossed, dummies
 from .._engine.linear import matrix_power
 from .._engine.rows import Layout
 from .._engine.sums import Binned, Sums
+from .._engine.tall import Tall
 from .._typing import Array
 from .regression import Fit
 
@@ -38,20 +38,18 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     if squares < EXACT_FIT * fit.columns.weight:
         cov = np.zeros((len(fit.curve.coef),) * 2)
     elif layout.clusters:
-        loading = fit.loading().raw
-        terms = zip(cluster_factors(fit, vce), meat)
-        cov = np.asarray(sum(factor * _outer(scores, loading) for factor, scores in terms))
+        cov = np.asarray(sum(factor * each.inner(each) for factor, each in pulls(fit, vce, meat)))
         if len(layout.clusters) > 1:
             cov = matrix_power(cov, 1)  # inclusion-exclusion can be indefinite
     elif vce == "const":
         cov = squares / spare * classical(fit)
     else:
-        rows, sums = fit.loading(), Sums(*meat[:4])
+        rows, sums = fit.loading(), Sums(*meat[:5])
         dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
         cov = dense.T @ rows.basis.joint_gram(sums) @ dense
         if rows.levels is not None:
-            mixed = dense.T @ (rows.basis.by_level(sums) @ rows.levels)
-            cov += mixed + mixed.T + rows.levels.T @ (meat[4] @ rows.levels)
+            mixed = rows.basis.by_level(*meat[3:5]).times(2 * dense)  # symmetrized below
+            cov += rows.levels.inner(mixed + rows.levels.after(meat[5]))
         if vce == "HC1":
             cov *= n / spare
     return (cov + cov.T) / 2, *extra
@@ -73,27 +71,30 @@ def cluster_factors(fit: Fit, vce: str) -> Array:
 
 
 def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
-    """For each cluster term, the sums of weight * residual * (raw columns, dummies) by cluster."""
+    """For each cluster term, the sums by cluster of weight * residual * each column and dummy."""
     block, out = binned.block, []
+    regressors = replace(binned, block=replace(block, z=block.z[:-1]))
     for codes, size in zip(block.clusters, layout.clusters):
-        members = dummies(codes[None], (size,), block.weigh(errors))
-        scores = binned.by_level(members).T.tocsr()
+        members, by_effect = dummies(codes[None], (size,), block.weigh(errors)), None
         if layout.effects:
-            effects = dummies(block.effects, layout.effects, np.ones(len(errors)))
-            scores = sparse.hstack([scores, members.T.tocsr() @ effects], "csr")
-        out.append(scores)
+            by_effect = members.T.tocsr() @ dummies(
+                block.effects, layout.effects, np.ones(len(errors))
+            )
+        out.append((*regressors.by_level(members), by_effect))
     return tuple(out)
 
 
-def _outer(scores: sparse.csr_matrix, loading: Array) -> Array:
-    """(scores @ loading)' (scores @ loading), by whichever order is cheaper."""
-    k = loading.shape[1]
-    pairs = (np.diff(scores.indptr).astype(float) ** 2).sum()
-    if 50 * pairs < scores.shape[0] * k**2:
-        return loading.T @ ((scores.T @ scores) @ loading)
-    step = max(2**22 // k, 1)
-    parts = (scores[i : i + step] @ loading for i in range(0, scores.shape[0], step))
-    return np.asarray(sum(part.T @ part for part in parts))
+def pulls(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, Tall]]:
+    """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
+    loading = fit.loading()
+    for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
+        pull = loading.basis.by_level(local, z).times(loading.dense[:-1])
+        if loading.levels is not None:
+            # The residuals of a level that lies within one cluster sum to zero, but for rounding.
+            by_effect.data[np.abs(by_effect.data) < 1e-12 * np.abs(local.data).max(initial=0)] = 0
+            by_effect.eliminate_zeros()
+            pull += loading.levels.after(by_effect)
+        yield factor, pull
 
 
 def _nothing(binned: Binned, errors: Array) -> None:
@@ -111,11 +112,8 @@ def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors:
         room = 1 - _leverage(layout, hat, binned)
         # A row fitted exactly (a singleton) has neither a residual nor room for one.
         omega = np.divide(omega, room**power, out=np.zeros_like(omega), where=room > 1e-9)
-    sums = replace(binned, block=replace(block, z=block.z[:-1])).cross(omega, layout)
-    if not layout.effects:
-        return sums
-    root = dummies(block.effects, layout.effects, np.sqrt(omega))
-    return *sums, root.T.tocsr() @ root
+    rows = replace(block, z=block.z[:-1], w=omega)
+    return *replace(binned, block=rows).cross(omega, layout), crossed(layout, rows)
 
 
 def _hat(fit: Fit) -> Array:

@@ -20,9 +20,10 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.design import Design
-from .._engine.linear import for_products, invert
+from .._engine.linear import invert
 from .._engine.rows import Block, Layout
 from .._engine.sums import Binned, Sums
+from .._engine.tall import Tall
 from .._typing import Array
 from .basis import Basis
 from .sample import Sample
@@ -75,14 +76,14 @@ class Loading:
 
     basis: Basis
     dense: Array
-    levels: Array | None
+    levels: Tall | None
 
     @property
     def raw(self) -> Array:
         """The weights on the raw columns, and then on the dummies."""
         k = len(self.basis.constant)
-        parts = self.basis.transform @ self.dense[:k], self.dense[k:], self.levels
-        return np.concatenate([part for part in parts if part is not None])
+        parts = self.basis.transform @ self.dense[:k], self.dense[k:]
+        return np.concatenate([*parts, *([self.levels.toarray()] if self.levels else [])])
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class Partialled:
 
     basis: Basis
     used: Array  # their places among the basis, all the controls and y
-    effects: Array | None  # [level, column]: what the fixed effects explain
+    effects: Tall | None  # [level, column]: what the fixed effects explain
     mean: Array
     gram: Array
     size: Array  # each column's sum of squares before partialling
@@ -130,7 +131,7 @@ class Partialled:
         dense[self.used] = by
         shift = plus - self.mean @ by if self.effects is None else plus + np.zeros(by.shape[1:])
         dense[: len(self.basis.constant)] += np.multiply.outer(self.basis.constant, shift)
-        return Loading(self.basis, dense, None if self.effects is None else self.effects @ -by)
+        return Loading(self.basis, dense, None if self.effects is None else self.effects.times(-by))
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,9 @@ class Fit:
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
         one, tilt = self.curve.basis.constant, self.columns.tilt
         found = self.columns.combine(through, one / self.columns.weight)
-        return found if tilt is None else replace(found, levels=found.levels + np.outer(tilt, one))
+        if tilt is None or found.levels is None:
+            return found
+        return replace(found, levels=found.levels + Tall([(tilt[:, None], one[None])]))
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
@@ -201,10 +204,10 @@ def _collect(residuals: Residuals, collectors: tuple, block: Block) -> tuple:
 
 def cross_products(sample: Sample, basis: Basis) -> Sums:
     """One pass: all that least squares needs, for any basis with these local columns."""
-    known = sample.quadratic  # it holds z by z, which no bins change
+    known = sample.quadratic  # it holds the sums of z, which no bins change
     collect = partial(block_products, basis, sample.layout, known is None)
-    local, mixed, square, levels = sample.rows.reduce(collect)
-    return Sums(local, mixed, known.square if known else square, levels)
+    sums = Sums(*sample.rows.reduce(collect))
+    return replace(sums, square=known.square, level_z=known.level_z) if known else sums
 
 
 def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> tuple:
@@ -220,12 +223,12 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
     if sample.absorber is None:
         effects, explained = None, weight * mean * mean[:, None]
     else:
-        by_level = basis.by_level(sums)[used]
-        effects = sample.absorber.solve(by_level.T.toarray(order="C"))
-        explained = for_products(by_level) @ effects
+        assert sums.level_z is not None
+        by_level = basis.by_level(sums.levels, sums.level_z[used[k:] - k])
+        effects, explained = sample.absorber.explain(by_level)
         if at.shares:
             tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
-            tilted = mean + by_level @ tilt
+            tilted = mean + by_level.inner(Tall([(tilt[:, None], np.ones((1, 1)))]))[:, 0]
     return Partialled(
         basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight, tilt, tilted
     )

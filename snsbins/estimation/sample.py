@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.absorption import Absorber, rank
-from .._engine.levels import crossed, tabulate
+from .._engine.levels import crossed, symmetric, tabulate
 from .._engine.rows import Block, Layout, MappedRows, MemoryRows, Rows
 from .._engine.sums import Sums
 from .._typing import Array
@@ -68,7 +68,7 @@ class Sample:
         """With the solver for the fixed effects of rows whose weights have changed."""
         if self.absorber is None or cross is None:
             return self
-        return replace(self, absorber=self.absorber.reweighted(cross))
+        return replace(self, absorber=self.absorber.reweighted(symmetric(cross)))
 
     def on(self, block: Block) -> Sample:
         """The same rows, in memory, with other weights and another outcome."""
@@ -98,6 +98,7 @@ def describe(rows: Rows, x: Spread, layout: Layout, binary: tuple[float, float] 
     if not layout.effects:
         return sample
 
+    cross = symmetric(cross)
     effect = np.repeat(np.arange(len(layout.effects)), layout.effects)
     present = cross.diagonal() > 0
     nested, stacked = [], []

@@ -12,13 +12,10 @@ from .._engine.suprema import normal_critical_value
 from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show
-from .._options.nulls import SHAPES
 from .._results.coefficients import annotation
 from .._results.tables import Report, dropped, limits_at
 from .._results.verdicts import usual_tests
 from .session import View
-
-SHOWN = [shape for shape in SHAPES if SHAPES[shape][0]]  # those that do not depend on `at`
 
 
 def _name(estimate: Estimate) -> str:
@@ -41,8 +38,11 @@ def tests(view: View) -> str:
     """One table of p-values, with a column for each curve."""
     estimates = [report.estimate for report in view.layers[0].fits]
     notes: list[str] = []
-    found = {_name(e) or "p": usual_tests(e, notes).set_index("null")["pvalue"] for e in estimates}
-    html = _p_values(pd.DataFrame(found).loc[SHOWN].rename_axis(None))
+    found = {
+        _name(e) or "p": usual_tests(e, notes, level=False).set_index("null")["pvalue"]
+        for e in estimates
+    }
+    html = _p_values(pd.DataFrame(found).rename_axis(None))
     if len(estimates) > 1 and not view.facets and not estimates[0].study.fan:
         try:
             pairs = compare({_name(e): e for e in estimates}, "two-sided", notes)

@@ -119,9 +119,8 @@ class Panel:
                 *of("controls absorb cluster hue weights col row"),
             ],
             "Fit": [
-                *of(
-                    "quantile family overlay ci level spread binning degree deriv at cutoffs min_count"
-                ),
+                *of("quantile family overlay ci level spread"),
+                *of("binning degree deriv at cutoffs min_count"),
                 row(*of("same_bins adjust")),
                 imse,
             ],
