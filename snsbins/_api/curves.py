@@ -14,7 +14,7 @@ from .._messages import warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.estimation import Options, Variables
-from .._reading.door import read_study
+from .._reading.door import reading
 from .._results.charting import chart_of
 from .._results.fits import Binscatter, BinscatterGroups, result_of
 from .._results.tables import Report, report_all
@@ -47,8 +47,7 @@ if TYPE_CHECKING:
 
 def fit_keywords(keywords: Mapping[str, Any]) -> list[Report]:
     options = pick(Options, keywords)
-    with progress():
-        study = read_study(keywords["data"], pick(Variables, keywords), options)
+    with progress(), reading(keywords["data"], pick(Variables, keywords), options) as study:
         reports, notes = report_all(study, options)
     warn(notes)
     return reports

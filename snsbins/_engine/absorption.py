@@ -72,10 +72,12 @@ class Absorber:
             right = sums.toarray()
             solution = self.solve(right)
             return Tall([(solution, np.eye(right.shape[1]))]), right.T @ solution
-        first = Tall([(scaled(part, self.inverse), weights) for part, weights in sums.terms])
+        root = sums.scaled(np.sqrt(self.inverse))
         reduced = np.asarray(sum(tall.inner(self.back, p) @ weights for p, weights in sums.terms))
         rest = self.solver @ reduced
-        return first + Tall([(self.back, rest)]), sums.inner(first) + reduced.T @ rest
+        return sums.scaled(self.inverse) + Tall([(self.back, rest)]), root.inner(
+            root
+        ) + reduced.T @ rest
 
     def reweighted(self, cross: sparse.csr_matrix) -> Absorber:
         """For the same rows with other positive weights."""

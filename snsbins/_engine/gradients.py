@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from .._typing import Array
-from .threads import in_threads
+from .threads import checkpoint, in_threads
 
 ACCURACY = 1e-9  # of the normal equations, relative to their right-hand side
 PATIENCE = 30  # iterations before a graph counts as poorly connected
@@ -137,6 +137,7 @@ def _iterate(
     solution, direction = np.zeros_like(residual), np.zeros_like(residual)
     previous = np.ones(len(goal), residual.dtype)
     for _ in range(steps):
+        checkpoint()
         live = ~(_norm(schur, residual) <= goal)
         if not live.any():
             return solution, True

@@ -11,13 +11,21 @@ from .._typing import Array
 from .rows import Block, Layout, Rows, add
 
 
-def dummies(codes: Array, sizes: tuple[int, ...], values: Array) -> sparse.csr_matrix:
-    """Indicators of the levels of several factors, side by side, times `values` by row."""
-    factors, n = codes.shape
-    offsets = np.cumsum((0, *sizes[:-1]), dtype=codes.dtype)
-    columns = (codes + offsets[:, None]).T.ravel()
-    entries = np.repeat(values, factors), columns, np.arange(n + 1) * factors
-    return sparse.csr_matrix(entries, shape=(n, sum(sizes)))
+def by_code(codes: Array, size: int, values: Array, keys: Array, count: int) -> sparse.csr_matrix:
+    """[code, key x column]: the sums of `values`, which is [data row, column].
+
+    Only neighbouring rows of a code with one key are added up; SciPy adds any others when used.
+    """
+    n, width = values.shape
+    starts = np.arange(n + 1, dtype=np.int32)
+    by_row = sparse.csc_matrix((keys, codes, starts), (size, n)).tocsr()  # a counting sort
+    keys, fresh = by_row.data, np.ones(n + 1, bool)
+    fresh[1:-1] = keys[1:] != keys[:-1]
+    fresh[by_row.indptr] = True
+    runs = np.flatnonzero(fresh).astype(np.int32)
+    sums = sparse.csr_matrix((np.ones(n), by_row.indices, runs), (len(runs) - 1, n)) @ values
+    entries = sums[:, None], keys[runs[:-1]], np.append(0, fresh.cumsum())[by_row.indptr]
+    return sparse.bsr_matrix(entries, (size, count * width)).tocsr()
 
 
 def tabulate(rows: Rows, layout: Layout) -> tuple:

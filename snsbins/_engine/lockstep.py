@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from contextvars import ContextVar
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from .threads import started
@@ -47,14 +48,22 @@ def together(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
 
     threads = [started(work, *job) for job in zip(items, results)]
     running = sum(map(bool, threads))
-    while waiting := [entry for _ in range(running) if (entry := desk.get()) is not None]:
-        running = len(waiting)
-        try:
-            answers = waiting[0][0]([request for _, request, _ in waiting])
-        except BaseException as error:
-            for _, _, answer in waiting:
-                answer.set_exception(error)
-            raise
-        for (_, _, answer), value in zip(waiting, answers):
-            answer.set_result(value)
+    waiting: list = []
+    try:
+        while running:
+            entry = desk.get()
+            running, waiting = running - 1, waiting + [entry] * (entry is not None)
+            if waiting and not running:
+                answers = waiting[0][0]([request for _, request, _ in waiting])
+                for (_, _, answer), value in zip(waiting, answers):
+                    answer.set_result(value)
+                running, waiting = len(waiting), []
+    except BaseException:
+        # Refuse every request, made or still to come, so that no thread is left waiting.
+        while any(thread and thread.is_alive() for thread in threads):
+            with suppress(Empty):
+                waiting.append(desk.get(timeout=0.01))
+            for _, _, answer in filter(None, waiting):
+                answer.cancel()
+        raise
     return [r.result() if t else function(item) for item, t, r in zip(items, threads, results)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .levels import dummies
+from .levels import by_code
 from .rows import Block, Layout
 
 IN_CACHE = 2**16  # numbers to multiply at a time
@@ -65,29 +65,32 @@ class Binned:
     def counts(self) -> Array:
         return self.bounds[1:] - self.bounds[:-1]
 
-    def by_bin(self, values: Array) -> sparse.csr_matrix:
-        """Spread each row of `values` over the bins: (bins x len(values)) by data rows."""
-        width, n = values.shape
-        # Bin by bin, and within a bin one row of `values` after another.
-        lengths, slices = self.counts.repeat(width), list(map(slice, self.bounds, self.bounds[1:]))
-        rows = np.broadcast_to(np.arange(n, dtype=np.int32), (width, n))
-        entries = (np.concatenate([a[:, at].ravel() for at in slices]) for a in (values, rows))
-        return sparse.csr_matrix((*entries, np.append(0, lengths.cumsum())), (len(lengths), n))
+    @property
+    def bins(self) -> Array:
+        """Each row's."""
+        return np.arange(len(self.counts), dtype=np.int32).repeat(self.counts)
 
-    def by_level(self, indicators: sparse.csr_matrix, z: bool = True) -> tuple:
-        """Sums against (weighted) indicators: [local columns, level], and if asked [z, level]."""
-        dense = np.reshape(
-            [row @ indicators for row in self.block.z[: None if z else 0]],
-            (-1, indicators.shape[1]),
-        )
-        return self.by_bin(self.local) @ indicators, dense if z else None
+    def by_level(
+        self, codes: Array, sizes: tuple[int, ...], weights: Array | None, z: bool
+    ) -> tuple:
+        """Weighted sums by the levels of factors: [level, bin x local], and maybe [level, z]."""
+        bins = len(self.counts)
+        values = np.ascontiguousarray(_weighted(self.local, weights).T)
+        tables = [by_code(*factor, values, self.bins, bins) for factor in zip(codes, sizes)]
+        local = sparse.vstack(tables, "csr") if len(tables) > 1 else tables[0]
+        if not z:
+            return local, None
+        dense = np.empty((sum(sizes), len(self.block.z)))
+        for j, column in enumerate(self.block.z):
+            column = column if weights is None else column * weights
+            dense[:, j] = np.concatenate([np.bincount(c, column, g) for c, g in zip(codes, sizes)])
+        return local, dense
 
     def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
         """The fields of `Sums`. Those that no bins change are left out unless `square`."""
         z, levels = self.block.z, (None, None)
         if layout.effects:
-            values = np.ones(z.shape[1]) if weights is None else weights
-            levels = self.by_level(dummies(self.block.effects, layout.effects, values), square)
+            levels = self.by_level(self.block.effects, layout.effects, weights, square)
         return *self.products(z, weights, square), *levels
 
 
@@ -98,14 +101,14 @@ class Sums:
     local: Array  # [bin, local, local]
     mixed: Array  # [bin, local, z]
     square: Array  # [z, z]
-    levels: sparse.csr_matrix | None  # [bin x local, level]
-    level_z: Array | None  # [z, level]
+    levels: sparse.csr_matrix | None  # [level, bin x local]
+    level_z: Array | None  # [level, z]
 
     def narrowed(self, width: int) -> Sums:
         """The sums for only the first few local columns."""
         levels, (bins, full, _) = self.levels, self.local.shape
         if levels is not None:
-            levels = levels[np.flatnonzero(np.arange(bins * full) % full < width)]
+            levels = levels[:, np.flatnonzero(np.arange(bins * full) % full < width)]
         return Sums(
             self.local[:, :width, :width], self.mixed[:, :width], self.square, levels, self.level_z
         )

@@ -6,6 +6,7 @@ A unit of ten rows touches at most ten bins, however many there are.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
@@ -34,14 +35,21 @@ class Tall:
         """left @ self"""
         return Tall([(left @ part, weights) for part, weights in self.terms])
 
+    def scaled(self, factors: Array) -> Tall:
+        return Tall([(scaled(part, factors), weights) for part, weights in self.terms])
+
     def toarray(self) -> Array:
         return np.asarray(sum(part @ weights for part, weights in self.terms))
 
     def inner(self, other: Tall) -> Array:
         """self' other, as a dense matrix."""
         mine = self._merged()
-        theirs = mine if other is self else other._merged()
-        return np.asarray(sum(a.T @ inner(p, q) @ b for p, a in mine for q, b in theirs))
+        if other is not self:
+            theirs = other._merged()
+            return np.asarray(sum(a.T @ inner(p, q) @ b for p, a in mine for q, b in theirs))
+        half = sum(a.T @ inner(p, p) @ a for p, a in mine) / 2
+        half += sum(a.T @ inner(p, q) @ b for (p, a), (q, b) in combinations(mine, 2))
+        return np.asarray(half + np.transpose(half))
 
     def _merged(self) -> list[tuple[Matrix, Array]]:
         """At most one dense term, and the sparse ones that are not empty."""
@@ -58,7 +66,7 @@ def inner(a: Matrix, b: Matrix) -> Array:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.asarray((b.T @ a).T if isinstance(a, np.ndarray) else a.T @ b)
     pairs = np.diff(a.indptr) @ np.diff(b.indptr).astype(float)
-    n, thin = a.shape[0], 150 * pairs < a.shape[0] * a.shape[1] * b.shape[1]
+    n, thin = a.shape[0], 60 * pairs < a.shape[0] * a.shape[1] * b.shape[1]
     step = n // 4 + 1 if thin else max(AT_A_TIME // max(a.shape[1], b.shape[1]), 1)
 
     def piece(start: int) -> Array:

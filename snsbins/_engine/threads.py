@@ -7,10 +7,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) -> Iterator[T]:
@@ -19,7 +21,7 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
     The order is kept, so sums repeat to the last bit. No thread outlives the call.
     """
     results: dict[int, Future] = {i: Future() for i in range(len(items))}
-    unclaimed = deque(range(len(items)))
+    unclaimed, over = deque(range(len(items))), threading.Event()
 
     def take() -> bool:
         try:
@@ -33,6 +35,7 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
         return True
 
     def help_out() -> None:
+        _abandoned.set(over)
         while take():
             pass
 
@@ -46,8 +49,15 @@ def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) ->
             del results[i]
     finally:
         unclaimed.clear()
+        over.set()
         for thread in helpers:
             thread.join()
+
+
+def checkpoint() -> None:
+    """In a long loop: stop a helper whose caller was interrupted, or failed."""
+    if (over := _abandoned.get()) is not None and over.is_set():
+        raise InterruptedError
 
 
 def started(target: Callable[..., object], *arguments: object) -> threading.Thread | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
@@ -15,7 +17,14 @@ from .study import Study, study_of
 from .table import read_table
 
 
-def read_study(data: Data | None, variables: Variables, options: Options) -> Study:
+@contextmanager
+def reading(data: Data | None, variables: Variables, options: Options) -> Iterator[Study]:
+    """The study. It outlives the block, but a Dask frame is then read again on every pass."""
+    with ExitStack() as held:
+        yield _read(data, variables, options, held)
+
+
+def _read(data: Data | None, variables: Variables, options: Options, held: ExitStack) -> Study:
     stage("reading the data")
     source = columns.as_source(data)
     terms = columns.plan(source, variables)
@@ -28,13 +37,14 @@ def read_study(data: Data | None, variables: Variables, options: Options) -> Stu
         if columns.is_dask(source):
             from .lazy.study import read_lazy  # loads Dask
 
-            study = read_lazy(source, terms, options, tuple(barren))
+            study = read_lazy(source, terms, options, tuple(barren), held)
         else:
             table = read_table(terms, options, barren=barren)
             study = study_of(table, terms, pool=options.same_bins)
         if not options.family or not study.levels or not (more := _barren(study, options.family)):
             return study
         barren += more
+        held.close()
 
 
 def _barren(study: Study, family: str) -> list:

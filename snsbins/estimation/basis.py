@@ -92,9 +92,9 @@ class Basis:
     def by_level(self, local: sparse.csr_matrix, z: Array) -> Tall:
         """[level, the basis and then z], from `Binned.by_level`."""
         k = len(self.constant)
-        own = (self.transform.tocsr(k).T.tocsr() @ local).T.tocsr()
-        columns = np.eye(k + len(z))
-        return Tall([(own, columns[:k]), (np.ascontiguousarray(z.T), columns[k:])])
+        own = local @ self.transform.tocsr(k)
+        columns = np.eye(k + z.shape[1])
+        return Tall([(own, columns[:k]), (z, columns[k:])])
 
     def _fill(self, out: Array, x: Array, deriv: int) -> Array:
         """Complete the local columns, given t in the second row."""

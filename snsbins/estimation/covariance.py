@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .._engine.levels import crossed, dummies
+from .._engine.levels import by_code, crossed
 from .._engine.linear import matrix_power
 from .._engine.rows import Layout
 from .._engine.sums import Binned, Sums
@@ -75,12 +76,11 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
     block, out = binned.block, []
     regressors = replace(binned, block=replace(block, z=block.z[:-1]))
     for codes, size in zip(block.clusters, layout.clusters):
-        members, by_effect = dummies(codes[None], (size,), block.weigh(errors)), None
+        scores, by_effect = block.weigh(errors), None
         if layout.effects:
-            by_effect = members.T.tocsr() @ dummies(
-                block.effects, layout.effects, np.ones(len(errors))
-            )
-        out.append((*regressors.by_level(members), by_effect))
+            factors = zip(block.effects, layout.effects)
+            by_effect = tuple(by_code(codes, size, scores[:, None], *factor) for factor in factors)
+        out.append((*regressors.by_level(codes[None], (size,), scores, z=True), by_effect))
     return tuple(out)
 
 
@@ -90,6 +90,7 @@ def pulls(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, Tall]]:
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
         pull = loading.basis.by_level(local, z).times(loading.dense[:-1])
         if loading.levels is not None:
+            by_effect = sparse.hstack(by_effect, "csr")
             # The residuals of a level that lies within one cluster sum to zero, but for rounding.
             by_effect.data[np.abs(by_effect.data) < 1e-12 * np.abs(local.data).max(initial=0)] = 0
             by_effect.eliminate_zeros()

@@ -15,10 +15,11 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.levels import dummies
+from .._engine.levels import by_code
 from .._engine.linear import invert, ratio
 from .._engine.rows import Layout
 from .._engine.sums import Binned, totals
+from .._engine.tall import inner
 from .._typing import Array
 from .basis import Basis
 from .information import Movers, movers
@@ -88,7 +89,7 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
         w2 = block.w**2
         sums += [total(block.w), total(w2), total(w2 * block.w)]
     members = [
-        binned.by_bin(block.weights[None]) @ dummies(codes[None], (size,), np.ones(len(e)))
+        by_code(codes, size, block.weights[:, None], binned.bins, len(binned.counts))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
     ]
     return np.reshape(sums, (len(sums), -1, CELLS)), tuple(members)
@@ -113,8 +114,8 @@ def profile(fit: Fit, sums: tuple) -> Profile:
     *weights, leverages = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
 
     pairs, clusters = [], np.full(n_bins, np.inf)
-    for table in members:  # [bin, cluster]
-        both = (table @ table.T).toarray()
+    for table in members:  # [cluster, bin]
+        both = inner(table, table)
         clusters = np.minimum(clusters, ratio(w1.sum(axis=1) ** 2, both.diagonal(), np.inf))
         both -= np.diag(w2.sum(axis=1))
         pairs.append(both[near[:, :, None], near[:, None]])

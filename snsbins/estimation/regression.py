@@ -224,7 +224,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
         effects, explained = None, weight * mean * mean[:, None]
     else:
         assert sums.level_z is not None
-        by_level = basis.by_level(sums.levels, sums.level_z[used[k:] - k])
+        by_level = basis.by_level(sums.levels, sums.level_z.take(used[k:] - k, axis=1))
         effects, explained = sample.absorber.explain(by_level)
         if at.shares:
             tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]

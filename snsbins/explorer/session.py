@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._options.checks import pick
 from .._options.estimation import Options, Variables
-from .._reading.door import read_study
+from .._reading.door import reading
 from .._reading.study import Study
 from .._results.fits import result_of
 from .._results.tables import Report, report_all
@@ -38,7 +38,7 @@ class Layer:
 @dataclass(frozen=True)
 class View:
     study: Study
-    reading: list  # all that the study depends on
+    inputs: list  # all that the study depends on
     state: dict[str, Any]
     layers: list[Layer]  # the last is the one asked for
     filtered: int  # rows
@@ -98,7 +98,7 @@ def layer_states(state: dict[str, Any], options: Options) -> list[dict[str, Any]
 def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> View:
     """Read only if the columns changed, and fit only if the estimate did."""
     options = pick(Options, state)
-    reading = [
+    inputs = [
         *(state[key] for key in READING),
         options.logx,
         options.edges,
@@ -106,10 +106,11 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         options.same_bins,
         isinstance(options.quantile, tuple),
     ]
-    reading += rows.identity(state)
-    if last is None or not same(reading, last.reading):
+    inputs += rows.identity(state)
+    if last is None or not same(inputs, last.inputs):
         variables = pick(Variables, state | {"y": rows.outcome(state)})
-        study, known = read_study(rows.prepared(frame, state), variables, options), []
+        with reading(rows.prepared(frame, state), variables, options) as study:
+            known = []
     else:
         study, known = last.study, last.layers
     layers = []
@@ -119,4 +120,4 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         fits, notes = (old.fits, old.notes) if old else report_all(study, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
     used = study.n_dropped + sum(group.summary.n for group in study.groups)
-    return View(study, reading, state, layers, len(frame) - used)
+    return View(study, inputs, state, layers, len(frame) - used)

@@ -133,7 +133,7 @@ def test_mistakes_in_python_raise(ui):
 
 
 def test_no_more_work_than_needed(ui, monkeypatch):
-    monkeypatch.setattr(session, "read_study", None)
+    monkeypatch.setattr(session, "reading", None)
     ui.update(bins=5, deriv=1)
     assert ui.result.n_bins == 5
     ui.update(deriv=0)

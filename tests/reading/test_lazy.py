@@ -3,6 +3,7 @@
 import os
 import pickle
 import threading
+import time
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ import snsbins as sb
 from tests.data import close, same_fit, simulated
 
 dask = pytest.importorskip("dask")
-dd = pytest.importorskip("dask.dataframe")
+dask, dd = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
 pytestmark = pytest.mark.filterwarnings("ignore:::dask", "ignore:::distributed")
 
 DF = simulated(12_000).assign(text=lambda d: "g" + d["g"].astype(str))
@@ -107,11 +108,13 @@ class Counted:
         ({"hue": "h"}, 9),
     ],
 )
-def test_passes_and_columns(keywords, passes):
+@pytest.mark.parametrize("room", [True, False])
+def test_passes_and_columns(keywords, passes, room, monkeypatch):
+    monkeypatch.setattr("snsbins._reading.lazy.passes.LOCAL_ROOM", 1e9 * room)
     reader = Counted()
     lazy = dd.from_map(reader, range(2), meta=DF.iloc[:0], enforce_metadata=False)
     sb.binscatter(lazy, **USUAL | keywords)
-    assert len(reader.reads) == 2 * passes
+    assert len(reader.reads) == 2 * (2 if room else passes)
     assert {name for read in reader.reads for name in read} <= {*"xyabfh"}
 
 
@@ -152,9 +155,9 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     def read(i):
         with (tmp_path / "reads").open("a") as log:
             log.write(".")
-        if (tmp_path / "reads").stat().st_size > 18 and not (tmp_path / "died").exists():
+        if (tmp_path / "reads").stat().st_size > 6 and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
-            os._exit(1)  # in the fifth pass of the first fit
+            os._exit(1)  # while the first fit's sorted rows are being kept
         return pickle.loads((tmp_path / "data").read_bytes()).iloc[3000 * i : 3000 * (i + 1)]
 
     options = {
@@ -163,8 +166,26 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster):
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         lazy = dd.from_map(read, range(4), meta=DF.iloc[:0])
         for keywords in CALLS[:3]:
             check(lazy, DF, keywords)
+        fit = sb.binscatter(lazy, **USUAL)
+        deadline = time.monotonic() + 60
+        while any(client.has_what().values()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not any(client.has_what().values())  # though the result is still in use
+        assert fit.test("constant").pvalue < 0.01
     assert (tmp_path / "died").exists()
+
+
+def test_an_interrupt_leaves_no_curve_waiting(monkeypatch):
+    def interrupted(text):
+        if text.startswith("pass 4"):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("snsbins._reading.lazy.passes.detail", interrupted)
+    before = set(threading.enumerate())
+    with dask.config.set(scheduler="synchronous"), pytest.raises(KeyboardInterrupt):
+        sb.binscatter(dd.from_pandas(DF, npartitions=2), **USUAL, hue="h")
+    assert set(threading.enumerate()) <= before

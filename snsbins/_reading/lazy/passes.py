@@ -1,52 +1,59 @@
-"""Passes over a Dask frame. Each reads every partition afresh and returns only sums.
+"""Passes over the partitions of a Dask frame, which return only sums.
 
-Nothing is kept on the workers between passes, so a lost worker costs only its running tasks.
+What is made of a partition may be kept on the workers between passes. Dask makes it again if a
+worker is lost.
 """
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import count
 from typing import Any
 from uuid import uuid4
 
 import dask
+import dask.base
 
 from ..._engine.lockstep import ask
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T
-from .. import columns
-from ..columns import Term
-from ..table import Table
 
 FAN_IN = 8
-
-# pandas fills an Index's hash table at the first lookup, and another thread can find it half full.
-# A worker's threads share our levels, and the partitions may share their column labels.
-lookups = threading.Lock()
+LOCAL_ROOM = 1e9  # bytes, without a cluster
 
 
-@dataclass(frozen=True)
-class Frame:
-    """The partitions of the columns used, and how to read one."""
+class Parts:
+    """What `make` gives for each partition."""
 
-    parts: list
-    terms: list[Term]
-    read: Callable[[list[Term]], Table]
-    passes: count = field(default_factory=lambda: count(1))
+    def __init__(self, partitions: list, make: Callable[[Any], Any], passes: count) -> None:
+        job = _shared(make)
+        self._lazy = self._parts = [dask.delayed(_run)(job, part) for part in partitions]
+        self._passes = passes
 
-    def reduce(self, function: Callable[[Table], T], combine: Combine) -> T:
+    def keep(self, size: float) -> None:
+        """Hold the parts until `release`, if there is room for so many bytes."""
+        if size <= _room():
+            self._parts = list(dask.persist(*self._lazy))
+
+    def release(self) -> None:
+        kept, self._parts = self._parts, self._lazy
+        if kept is not self._lazy and _client():
+            from distributed import futures_of
+
+            for future in futures_of(kept):
+                future.release()
+
+    def reduce(self, function: Callable[[Any], T], combine: Combine) -> T:
         return ask(self._one_pass, (function, combine))
 
     def _one_pass(self, requests: list) -> list:
         """The tree has a fixed shape, so the sums do not depend on the scheduling."""
-        detail(f"pass {next(self.passes)} over {len(self.parts):,} partitions")
+        detail(f"pass {next(self._passes)} over {len(self._parts):,} partitions")
         functions, combines = zip(*requests)
-        job = _shared(partial(_on_partition, self.terms, self.read, functions))
-        tasks = [dask.delayed(_run)(job, part) for part in self.parts]
+        job = _shared(partial(_on_part, functions))
+        tasks = [dask.delayed(_run)(job, part) for part in self._parts]
         fold = _shared(partial(_fold, combines))
         while len(tasks) > 1:
             starts = range(0, len(tasks), FAN_IN)
@@ -54,11 +61,29 @@ class Frame:
         return tasks[0].compute().value
 
 
+def _client() -> Any:
+    """The distributed client that Dask would compute on, if any."""
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "scheduler_info") else None
+
+
+def _room() -> float:
+    """In bytes. Workers spill to disk, which is quicker to read back than to sort again."""
+    if (client := _client()) is None:
+        return LOCAL_ROOM if dask.config.get("scheduler", None) != "processes" else 0
+    return 2 * sum(w["memory_limit"] or 0 for w in client.scheduler_info()["workers"].values())
+
+
 @dataclass(frozen=True)
 class _Box:
     """Keeps Dask from looking for tasks inside our tuples and dataclasses."""
 
     value: Any
+
+    def __sizeof__(self) -> int:
+        """Tells a worker when to spill."""
+        blocks = self.value.values() if isinstance(self.value, dict) else ()
+        return 64 + sum(getattr(a, "nbytes", 0) for block in blocks for a in vars(block).values())
 
 
 def _shared(function: Callable) -> Any:
@@ -75,10 +100,5 @@ def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
     return [reduce(combine, parts) if parts else None for combine, parts in zip(combines, found)]
 
 
-def _on_partition(terms: list[Term], read: Callable, functions: tuple, part: Any) -> list:
-    if len(part) == 0:
-        return [None] * len(functions)
-    with lookups:
-        terms = columns.fetch(part, terms)
-    table = read(terms)
-    return [function(table) for function in functions]
+def _on_part(functions: tuple, part: _Box) -> list:
+    return [None if part.value is None else function(part.value) for function in functions]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -22,7 +25,7 @@ from ..columns import Term
 from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
 from ..table import Barren, Table, check_levels, read_table
-from .passes import Frame, lookups
+from .passes import Parts
 
 
 @dataclass(frozen=True)
@@ -72,42 +75,53 @@ def _add_by_key(a: dict, b: dict) -> dict:
     return {key: add(a.get(key), b.get(key)) for key in {**a, **b}}
 
 
-@dataclass(frozen=True)
-class Coding:
-    """How to turn a partition into the sorted blocks of one curve."""
+# pandas fills an Index's hash table at the first lookup, and another thread can find it half full.
+# A worker's threads share our levels, and the partitions may share their column labels.
+lookups = threading.Lock()
 
-    key: tuple | None  # None for all the curves together
-    summary: Summary
-    levels: list[pd.Index]
 
-    def rows(self, table: Table) -> Array | None:
-        if self.key is None:
-            return None if table.usable is None else np.flatnonzero(table.usable)
-        return next((rows for _, rows, _ in table.split(self.key)), np.empty(0, int))
+def _table(terms: list[Term], options: Options, barren: Barren, part: Any) -> Table | None:
+    if len(part) == 0:
+        return None
+    with lookups:
+        terms = columns.fetch(part, terms)
+    return read_table(terms, options, whole=False, barren=barren)
 
-    def reduce(self, function: Callable[[Block], T], combine: Combine, table: Table) -> T | None:
-        rows = self.rows(table)
-        if rows is not None and len(rows) == 0:
-            return None
-        factors = zip(self.levels, (*table.effects, *table.clusters))
-        with lookups:
-            codes = [levels.get_indexer(own.levels)[own.codes] for levels, own in factors]
-        block = build_block(table, rows, sort_rows(table, rows), self.summary, codes)
-        return reduce(combine, map(function, block.split()))
 
-    def window(self, window: Window, table: Table) -> tuple | None:
-        rows = self.rows(table)
-        return window.look(sort_rows(table, rows).x) if rows is None or len(rows) else None
+def _blocks(read: Callable, summaries: dict, levels: list[pd.Index], part: Any) -> dict | None:
+    """A partition's sorted rows for each curve; the key None stands for all curves together."""
+    if (table := read(part)) is None:
+        return None
+    found = {key: rows for key, rows, _ in table.split()}
+    found[None] = None if table.usable is None else np.flatnonzero(table.usable)
+    found = {k: rows for k, rows in found.items() if k in summaries and (rows is None or len(rows))}
+    factors = zip(levels, (*table.effects, *table.clusters)) if found else ()
+    with lookups:
+        codes = [every.get_indexer(own.levels)[own.codes] for every, own in factors]
+    return {
+        k: build_block(table, rows, sort_rows(table, rows), summaries[k], codes)
+        for k, rows in found.items()
+    }
+
+
+def _over_block(
+    key: tuple | None, function: Callable[[Block], T], combine: Combine, blocks: dict
+) -> T | None:
+    return reduce(combine, map(function, blocks[key].split())) if key in blocks else None
+
+
+def _look(window: Window, key: tuple | None, blocks: dict) -> tuple | None:
+    return window.look(blocks[key].x) if key in blocks else None
 
 
 @dataclass(frozen=True)
 class LazyRows:
-    frame: Frame
-    coding: Coding
+    blocks: Parts
+    key: tuple | None
     sketch: Sketch
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
-        return self.frame.reduce(partial(self.coding.reduce, function, combine), combine)  # type: ignore[return-value]
+        return self.blocks.reduce(partial(_over_block, self.key, function, combine), combine)  # type: ignore[return-value]
 
     @property
     def rough(self) -> Distribution:
@@ -117,21 +131,25 @@ class LazyRows:
         if self.sketch.exact:
             return self.rough
         window = self.sketch.window(ranks, values)
-        seen = self.frame.reduce(partial(self.coding.window, window), Window.merge)
+        seen = self.blocks.reduce(partial(_look, window, self.key), Window.merge)
         assert seen is not None
         return Distribution(seen[0], np.cumsum(seen[1]))
 
 
-def read_lazy(data: Any, terms: list[Term], options: Options, barren: Barren) -> Study:
+def read_lazy(
+    data: Any, terms: list[Term], options: Options, barren: Barren, held: ExitStack
+) -> Study:
+    """The sorted rows may stay on the workers until `held` closes."""
     _refuse(terms, options)
     used = [name for name in columns.wanted(terms) if name in data.columns]
-    frame = Frame(
+    partitions, read, passes = (
         data[used].to_delayed(),
-        terms,
-        partial(read_table, options=options, whole=False, barren=barren),
+        partial(_table, terms, options, barren),
+        count(1),
     )
     typed = columns.fetch(data._meta, terms)
-    survey = frame.reduce(Survey.of, Survey.merge) or Survey.of(read_table(typed, options, False))
+    survey = Parts(partitions, read, passes).reduce(Survey.of, Survey.merge)
+    survey = survey or Survey.of(read_table(typed, options, False))
     names, all_levels = survey.outline.names, survey.outline.levels
 
     single = columns.single(typed)
@@ -147,15 +165,22 @@ def read_lazy(data: Any, terms: list[Term], options: Options, barren: Barren) ->
                     "dd.to_numeric first."
                 )
 
+    found: dict[tuple | None, tuple[Summary, Sketch]] = {**survey.groups}  # type: ignore[dict-item]
+    if options.same_bins and len(found) > 1:
+        found[None] = reduce(add, found.values())
+    summaries = {key: replace(summary, values=None) for key, (summary, _) in found.items()}
+    blocks = Parts(partitions, partial(_blocks, read, summaries, all_levels), passes)
+    held.callback(blocks.release)
+    blocks.keep(sum(s.n * (8 * len(s.low) + 8 + 4 * len(all_levels)) for s in summaries.values()))
+
     def group(key: tuple | None) -> Group:
-        summary, sketch = reduce(add, survey.groups.values()) if key is None else survey.groups[key]
-        rows = LazyRows(frame, Coding(key, replace(summary, values=None), all_levels), sketch)
+        summary, sketch = found[key]
+        rows = LazyRows(blocks, key, sketch)
         sample = describe(rows, summary.spread, layout_of(names, all_levels), summary.binary)
         return Group(key or (), sample, summary, 0 if key is None else survey.dropped[key])
 
-    pool = options.same_bins and len(survey.groups) > 1
-    groups = together(group, [*survey.groups, *[None] * pool])
-    pooled = groups.pop() if pool else None
+    groups = together(group, list(found))
+    pooled = groups.pop() if None in found else None
     return replace(assemble(survey.outline, typed, groups, keys), pooled=pooled)
 
 
