@@ -6,6 +6,7 @@ Schur complement) is inverted if small, and otherwise solved by conjugate gradie
 
 from __future__ import annotations
 
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -29,6 +30,8 @@ def _by_size(effect: Array, present: Array) -> list[Array]:
 
 class Absorber:
     """The solver for one cross-tabulation D'WD, on the levels marked `present`."""
+
+    accuracy = 1e-9  # of the normal equations where they are iterated, relative to their right side
 
     def __init__(
         self, cross: sparse.csr_matrix, effect: Array, present: Array, known_rank: int = 0
@@ -58,7 +61,9 @@ class Absorber:
         """A solution for each column of `right`, which holds sums by level."""
         reduced = self.back.T @ right
         if isinstance(self.solver, Gradients):
-            rest = self.solver.solve(reduced, ratio(right**2, self.weight[:, None], 0).sum(axis=0))
+            rest = self.solver.solve(
+                reduced, ratio(right**2, self.weight[:, None], 0).sum(axis=0), self.accuracy
+            )
         else:
             rest = self.solver @ reduced
         return self.inverse[:, None] * right + self.back @ rest
@@ -82,6 +87,12 @@ class Absorber:
     def reweighted(self, cross: sparse.csr_matrix) -> Absorber:
         """For the same rows with other positive weights."""
         return Absorber(cross, self.effect, self.weight > 0, self.rank)
+
+    def roughly(self) -> Absorber:
+        """Accurate enough to choose a number of bins."""
+        rough = copy(self)
+        rough.accuracy = 1e-5
+        return rough
 
     def shares(self, effect: int) -> Array:
         """Each level's share of the weight."""

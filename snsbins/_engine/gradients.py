@@ -14,7 +14,6 @@ from scipy.sparse.linalg import splu
 from .._typing import Array
 from .threads import checkpoint, in_threads
 
-ACCURACY = 1e-9  # of the normal equations, relative to their right-hand side
 PATIENCE = 30  # iterations before a graph counts as poorly connected
 MAX_ITERATIONS = 5000
 MAX_FILL = 5e7  # entries that a sparse factorization may take
@@ -56,9 +55,9 @@ class Gradients:
         free = diagonal > 1e-12 * schur.weight
         self.jacobi = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=free)[:, None]
 
-    def solve(self, right: Array, size: Array) -> Array:
+    def solve(self, right: Array, size: Array, accuracy: float) -> Array:
         """`size` is each column's squared norm, against which its residual is judged."""
-        goal = size * ACCURACY**2
+        goal = size * accuracy**2
         step = min(8 * -(-len(goal) // 16), COLUMNS)  # whole vector registers, on two cores or more
         parts = np.split(np.arange(len(goal)), range(step, len(goal), step))
         work = self.schur.shared.nnz * len(goal)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ def tradeoff(group: Group, target: Target, method: str) -> Tradeoff:
     if (method, target) not in cache:
         stage("choosing the bins")
         sample = working_sample(group, np.array(target.cutoffs))
+        sample = replace(sample, absorber=sample.absorber and sample.absorber.roughly())
         if method == "rot":
             found = rule_of_thumb(sample, target)
         else:
