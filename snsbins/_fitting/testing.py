@@ -148,7 +148,7 @@ class Tester:
             function = Regressors(form, axis, "null")
             function.check(sample.x.low, sample.x.high)
         else:
-            function = partial(_powers, sample.x.mean, sample.x.sd, form)
+            function = partial(_powers, sample.x.mean, sample.x.sd or 1, form)
         basis = parametric(fit.curve.basis.partition, sample.x, function)
         sums = sample.rows.reduce(partial(_local_sums, basis))
         means = sums / sums[:, :1]

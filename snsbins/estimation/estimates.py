@@ -49,7 +49,7 @@ class Estimates:
         """The signed critical value at which `limits` just reaches `null`."""
         gap = self.value - null
         variance = np.maximum(self.adjusted - self.slope * gap, SHORTEST * self.adjusted)
-        t = np.divide(gap, np.sqrt(variance), out=np.zeros(len(gap)), where=gap != 0)
+        t = gap / np.sqrt(variance.clip(1e-200))
         finite = np.isfinite(self.df)
         tail = special.stdtr(self.df[finite], -np.abs(t[finite]))
         t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, 1e-300))

@@ -19,7 +19,7 @@ from .description import Curve
 
 PAST = 0.03  # how far past the outermost dot a cut falls, as a share of the dots' span
 FLARE = 1.6  # times the band's greatest width between the dots; evenly spread rows give 1.4
-WILD = 3  # times the height of all else, beyond which a level's band is left out
+WILD = 4  # times the height of all else, beyond which a level's band is left out
 
 
 def in_view(curves: list[Curve], log: bool) -> list[Curve]:
