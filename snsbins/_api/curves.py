@@ -172,7 +172,8 @@ def binscatterplot(
     """Draw a binned scatter plot, with IMSE-chosen bins and a uniform confidence band.
 
     The artists carry the gids "snsbins-dots", "snsbins-line", "snsbins-band",
-    "snsbins-intervals", "snsbins-overlay", "snsbins-raw" and "snsbins-cutoff".
+    "snsbins-intervals", "snsbins-overlay", "snsbins-spread", "snsbins-raw", "snsbins-cutoff",
+    "snsbins-annotation" and "snsbins-marginal".
 
     Parameters
     ----------
@@ -266,7 +267,7 @@ def binscattergrid(
 ) -> FacetGrid:
     """Draw binned scatter plots on a grid of facets, in a new figure.
 
-    Every facet and level of `hue` is fitted alone, with the numeric controls held at one point.
+    Every facet and level of `hue` is fitted alone, with the controls held at one point.
 
     Parameters
     ----------

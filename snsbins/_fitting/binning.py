@@ -9,9 +9,8 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._options.estimation import MAX_BINS, Options
-from .._reading.axis import Axis
+from .._reading.axis import Axis, encode_edges
 from .._reading.study import Group
-from .._reading.table import encode_edges
 from .._typing import Array
 from ..estimation.information import spanning_clusters
 from ..estimation.models import working

@@ -2,8 +2,10 @@
 
 door      the way in
 columns   find the columns and vectors a call names
+foreign   columns of Polars, Arrow and DuckDB
 values    turn one column into numbers or labels
 axis      the scale of x: plain, logarithmic, dates or durations
+sieve     the rows that are dropped, and why
 table     the usable rows of one frame or partition
 summary   what must be known of all rows before they can be centred and coded
 study     the samples of a call, one for each curve

@@ -84,6 +84,13 @@ def read_axis(column: Column, log: bool, ordinal: bool = False) -> tuple[Axis, A
     return axis, _log(floats) if log else floats
 
 
+def encode_edges(axis: Axis, edges: tuple) -> Array:
+    encoded = axis.encode(edges, "bins")
+    if not (encoded[1:] > encoded[:-1]).all():
+        raise ValueError("The edges in `bins` must be strictly increasing, with none missing.")
+    return encoded
+
+
 def _log(x: Array) -> Array:
     """The logarithm, with minus infinity for all that is not positive."""
     with np.errstate(divide="ignore"):

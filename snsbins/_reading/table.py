@@ -16,6 +16,7 @@ from .._typing import Array
 from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term
+from .sieve import Sieve
 from .values import Labels
 
 GROUPS = ("hue", "row", "col")
@@ -43,18 +44,6 @@ class Names:
     @property
     def ways(self) -> tuple[int, ...]:
         return tuple(map(len, _subsets(len(self.clusters))))
-
-
-@dataclass(frozen=True)
-class Cause:
-    """Why rows were dropped."""
-
-    column: Column
-    why: str
-    loud: bool  # whether it is worth a warning
-
-    def __str__(self) -> str:
-        return f"{self.column} is {self.why}"
 
 
 @dataclass(frozen=True)
@@ -117,7 +106,7 @@ def read_table(
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
     if len(cluster) > MAX_WAYS:
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
-    sieve = _Sieve()
+    sieve = Sieve()
 
     axis, x = read_axis(single["x"], options.logx, ordinal="z" not in single)
     if axis.kind == "category":
@@ -209,13 +198,6 @@ def check_levels(grouping: list[Column], levels: list[pd.Index]) -> None:
             )
 
 
-def encode_edges(axis: Axis, edges: tuple) -> Array:
-    encoded = axis.encode(edges, "bins")
-    if not (encoded[1:] > encoded[:-1]).all():
-        raise ValueError("The edges in `bins` must be strictly increasing, with none missing.")
-    return encoded
-
-
 def _control(column: Column, whole: bool) -> Array | None:
     """The numbers in a control, or None if it enters as a fixed effect."""
     kind = values.kind(column.values)
@@ -235,7 +217,7 @@ def _check_range(column: Column, y: Array, family: str) -> None:
         raise ValueError(f'{column} holds {bad[0]:g}, but with family="{family}" it must {words}.')
 
 
-def _weights(column: Column, sieve: _Sieve) -> Array:
+def _weights(column: Column, sieve: Sieve) -> Array:
     w = sieve.finite(column, values.numbers(column))
     negative = w[(w < 0) & (w > -np.inf)]
     if len(negative):
@@ -244,41 +226,3 @@ def _weights(column: Column, sieve: _Sieve) -> Array:
         )
     sieve.drop(w == 0, column, "zero")
     return w
-
-
-class _Sieve:
-    """Keeps track of the rows that are lost, and why."""
-
-    def __init__(self) -> None:
-        self.usable: Array | None = None
-        self.lost: dict[Cause, Array] = {}
-
-    def drop(self, rows: Array, column: Column, why: str, loud: bool = False) -> None:
-        if rows.any():
-            self.usable = ~rows if self.usable is None else self.usable & ~rows
-            cause = Cause(column.holding(None), why, loud)
-            self.lost[cause] = rows | self.lost.get(cause, False)
-
-    def finite(self, column: Column, numbers: Array, infinite: str = "infinite") -> Array:
-        if not np.isfinite(numbers).all():
-            self.drop(np.isnan(numbers), column, "missing")
-            self.drop(np.isinf(numbers), column, infinite, loud=True)
-        return numbers
-
-    def within(self, column: Column, axis: Axis, numbers: Array, edges: tuple | None) -> None:
-        if edges:
-            low, high = encode_edges(axis, edges)[[0, -1]]
-            self.drop((numbers < low) | (numbers > high), column, "outside the edges in `bins`")
-
-    def labelled(self, column: Column) -> Labels:
-        labels = values.labels(column)
-        self.drop(labels.codes < 0, column, "missing")
-        return labels
-
-    def counts(self, codes: Array | None, keys: list[tuple]) -> Counter:
-        """The rows lost, by cause and by curve. A code of -1 stands for no curve."""
-        found: Counter = Counter()
-        for cause, rows in self.lost.items():
-            counts = [0, rows.sum()] if codes is None else np.bincount(codes[rows] + 1)
-            found.update({(cause, key): int(n) for key, n in zip([None, *keys], counts) if n})
-        return found

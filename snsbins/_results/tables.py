@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._engine.blas import one_blas_thread
-from .._engine.rows import Block
 from .._engine.suprema import normal_critical_value
-from .._fitting.binning import few_values
 from .._fitting.estimate import Estimate, estimate_all
 from .._options.estimation import Options
 from .._reading.study import Study
@@ -197,39 +194,3 @@ def dropped(study: Study, key: tuple | None) -> pd.Series:
     found = sorted(((*label, n) for label, n in counts.items() if n), key=lambda row: -row[2])
     table = pd.DataFrame(found, columns=["column", "reason", "rows"])
     return table.set_index(["column", "reason"])["rows"].astype(int)
-
-
-def histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
-    """`left, right, n`: the rows in about 50 equal steps of x, between these two values."""
-    sample, axis = estimate.group.sample, estimate.study.axis
-    low, high = axis.encode([low, high], "x")
-    if few_values(estimate.partition) or low == high:
-        low, high = sample.x.low, sample.x.high
-    edges = np.linspace(low, high, min(int(np.sqrt(sample.x.n)), 50) + 1)
-    if sample.x.tied_values is not None and len(sample.x.tied_values) > 1:
-        # A step that is no multiple of the values' spacing would make a comb.
-        values, spacing = sample.x.tied_values, np.median(np.diff(sample.x.tied_values))
-        step = spacing * np.ceil((edges[1] - edges[0]) / spacing) or spacing
-        start = values[min(values.searchsorted(low), len(values) - 1)]
-        edges = np.arange(start - spacing / 2, max(start, high) + step, step)
-    limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
-    counts = np.diff(sample.rows.distribution(np.empty(0, int), limits).count(limits))
-    decode = np.asarray if axis.kind == "category" else axis.decode
-    return pd.DataFrame({"left": decode(edges[:-1]), "right": decode(edges[1:]), "n": counts})
-
-
-def raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
-    """x and y of all the rows, or of about `most` drawn at random."""
-    sample, cache = estimate.group.sample, estimate.group.cache
-    share, seed = most / sample.x.n, estimate.options.seed
-
-    def thin(block: Block) -> list[Array]:
-        keep = np.random.default_rng([seed, len(block.x)]).random(len(block.x)) < share
-        return [np.stack([block.x[keep], block.z[-1, keep]])]
-
-    if ("raw", most, seed) not in cache:
-        cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
-    x, y = cache["raw", most, seed]
-    return pd.DataFrame(
-        {"x": estimate.study.axis.decode(x), "y": estimate.group.summary.outcome(y)}
-    )
