@@ -68,6 +68,8 @@ if __name__ == "__main__":
                 print(name, *rows.columns, error)
             faulty = np.nansum(list(verdicts[-1].values()))
             ax.set_title(f"{name} ({len(rows):,} rows)", size=10, color="red" if faulty else "k")
+        for ax in figure.axes[len(chosen) - start :]:
+            ax.set_visible(False)
         figure.savefig(arguments.sheets / f"{start // size + 1}.png", dpi=90)
     header("Fault", f"Share of {len(chosen)} pairs")
     for fault, share in pd.DataFrame(verdicts, dtype=float).mean().items():

@@ -20,6 +20,7 @@ from .selection import selection_of
 from .tables import Report, band_grid
 
 MOST_BARS = 12  # more make a fence
+WIDEST_BRIDGE = 0.12  # of the dots' span, where values are not usually so far apart
 
 
 def chart_of(reports: list[Report]) -> Chart:
@@ -86,8 +87,11 @@ def _in_ribbons(estimate: Estimate, band: pd.DataFrame) -> pd.DataFrame:
         return band
     filled = partition.counts > 0
     bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
-    bins = band_grid(estimate).bins
+    grid = band_grid(estimate)
+    bins, steps = grid.bins, np.diff(grid.x)
     across = (np.diff(bins) == 1) & np.append(bridged, False)[bins[:-1]]
+    if len(steps):
+        across &= steps <= max(WIDEST_BRIDGE * np.ptp(estimate.x), 3 * np.median(steps))
     breaks = (np.diff(band["piece"]) > 0) & ~across
     return band.assign(piece=np.append(0, np.cumsum(breaks)))
 

@@ -14,7 +14,7 @@ XY = {"x": "x", "y": "y"}
 
 
 def dots(ax):
-    return np.vstack([layer.get_offsets() for layer in artists(ax, "dots")])
+    return np.vstack([np.asarray(layer.get_offsets()) for layer in artists(ax, "dots")])
 
 
 def legend(ax):

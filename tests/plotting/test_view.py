@@ -62,3 +62,10 @@ def test_one_wild_level_does_not_flatten_the_rest():
     assert (
         np.ptp(ax.get_ylim()) < np.ptp(fit.plot(plt.subplots()[1], truncate=False).get_ylim()) / 3
     )
+
+
+def test_no_ribbon_crosses_the_empty_stretch_beside_a_heap():
+    x = np.r_[np.zeros(1000), 60 + np.arange(2000) % 40]
+    ribbon, bar = artists(sb.binscatterplot(x=x, y=np.sin(np.arange(3000))), "band")
+    assert min(path.vertices[:, 0].min() for path in ribbon.get_paths()) >= 60
+    assert bar.get_segments()[0][0, 0] == 0
