@@ -66,7 +66,7 @@ def binsqreg(df):
     binsreg.binsqreg("y", "x", CONTROLS, data=df, quantile=0.5, cb=(1, 1), noplot=True)
 
 
-def share(df):
+def shares(df):
     sb.binscatter(events(df), x="x", y="y", controls=CONTROLS, family="logit")
 
 
@@ -88,7 +88,7 @@ def coverage(count):
 
 def times():
     header("Model", "100,000 rows", "`binsreg`", "Speed-up", "1,000,000 rows")
-    for ours, theirs in ((median, binsqreg), (share, binsglm)):
+    for ours, theirs in ((median, binsqreg), (shares, binsglm)):
         (a, _), (b, _) = measure([ours, theirs], 10**5, turns=1)
         ((large, memory),) = measure([ours], 10**6, turns=1)
         row(
