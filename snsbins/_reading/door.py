@@ -12,6 +12,7 @@ from .._engine.progress import stage
 from .._engine.rows import Block, Layout
 from .._options.estimation import Options, Variables
 from .._typing import Data
+from ..estimation.links import LINKS
 from . import columns
 from .study import Study, study_of
 from .table import read_table
@@ -49,9 +50,7 @@ def _read(data: Data | None, variables: Variables, options: Options, held: ExitS
 
 def _barren(study: Study, family: str) -> list:
     """The levels whose effect would be infinite. Their rows say nothing of the curve."""
-    count = partial(
-        _off_bounds, study.groups[0].sample.layout, np.inf if family == "poisson" else 1
-    )
+    count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].top)
     found = []
     for group, counts in zip(
         study.groups, study.each(lambda g: g.sample.rows.reduce(count), study.groups)

@@ -13,6 +13,7 @@ import pandas as pd
 from .._messages import plural
 from .._options.estimation import MAX_LEVELS, Options
 from .._typing import Array
+from ..estimation.links import LINKS
 from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term
@@ -212,7 +213,8 @@ def _control(column: Column, whole: bool) -> Array | None:
 
 
 def _check_range(column: Column, y: Array, family: str) -> None:
-    top, words = (np.inf, "not be negative") if family == "poisson" else (1, "lie between 0 and 1")
+    top = LINKS[family].top
+    words = "lie between 0 and 1" if top == 1 else "not be negative"
     if len(bad := y[((y < 0) | (y > top)) & np.isfinite(y)]):
         raise ValueError(f'{column} holds {bad[0]:g}, but with family="{family}" it must {words}.')
 
