@@ -88,7 +88,8 @@ def settle(
 
     if not fits.shown(shape, deriv).any() and (few_values(partition) or not automatic):
         sample = without_steps(sample, fits.sums, study.names, notes)
-        fits = Splines(sample, partition, width, at)
+        if len(sample.controls) < len(fits.sample.controls):
+            fits = Splines(sample, partition, width, at)
     if automatic and not fits.shown(shape, deriv).any():
         others = (
             _of_count(sample, count, options, target)
@@ -152,19 +153,18 @@ def _finer(group: Group, fits: Splines, options: Options, target: Target) -> Par
     count = tradeoff(group, level, options.bins).count(sample.x.n)
     if sample.x.values is not None:
         count = min(count, len(sample.x.values) // (options.degree + 2))
-    if count <= len(coarse) or len(finer := _of_count(sample, count, options, target)) <= len(
-        coarse
-    ):
+    if count <= len(coarse):
+        return None
+    finer = _of_count(sample, count, options, target)
+    if len(finer) <= len(coarse):
         return None
     widths = (coarse.right - coarse.left)[coarse.right > coarse.left]
     if np.abs(np.diff(np.log(widths))).max(initial=0) > np.log(LONG):
         return finer
     fit = fits(inference_shape(options))
-    return (
-        finer
-        if not too_few(fit) and too_coarse(fit, finer, options.vce, spelled_out(sample, fits.at))
-        else None
-    )
+    if too_few(fit):
+        return None
+    return finer if too_coarse(fit, finer, options.vce, spelled_out(sample, fits.at)) else None
 
 
 def _stray_values(x: Spread, partition: Partition) -> Array:
