@@ -1,10 +1,57 @@
-"""Designs of applied work on which a band can be confident and wrong. See also designs.py."""
+"""The band's coverage on named designs of applied work, which the random ones do not reach.
+
+Each draws one sample, and returns its keywords and the true curve at the sample's own mean of the
+controls and of the fixed effects.
+"""
 
 from functools import partial
 
 import numpy as np
-from designs import N, binary, plain, wave
-from scipy.special import ndtr
+from band_coverage import score
+from running import arguments, header, pool, row
+from scipy.special import ndtr, ndtri
+
+N = 2000
+
+
+def wave(x):
+    return np.sin(3 * x)
+
+
+def plain(rng, n=N, curve=wave, draw=None, **keywords):
+    x = rng.random(n) if draw is None else getattr(rng, draw)(size=n)
+    return {"x": x, "y": curve(x) + rng.normal(size=n), **keywords}, curve
+
+
+def binary(rng, low=-2.0, slope=4.0):
+    def curve(x):
+        return 1 / (1 + np.exp(-low - slope * x))
+
+    x = rng.random(N)
+    return {"x": x, "y": 1.0 * (rng.random(N) < curve(x))}, curve
+
+
+def heap(rng):
+    """42% of x is zero, where the curve also jumps."""
+
+    def curve(x):
+        return wave(x) - 0.5 * (x == 0)
+
+    x = rng.random(N) * (rng.random(N) > 0.42)
+    return {"x": x, "y": curve(x) + rng.normal(size=N)}, curve
+
+
+def cell_means(rng):
+    """Analytic weights proper: each row is the mean of that many observations."""
+    x, w = rng.random(N), rng.lognormal(size=N)
+    return {"x": x, "y": wave(x) + rng.normal(size=N) / np.sqrt(w), "weights": w}, wave
+
+
+def rounded(rng):
+    """Half of the answers are rounded to a multiple of 0.1, which makes eleven heaps."""
+    x = rng.random(N)
+    x = np.where(rng.random(N) < 0.5, x.round(1), x)
+    return {"x": x, "y": 3 * wave(x) + rng.normal(size=N)}, lambda x: 3 * wave(x)
 
 
 def flat(level=0.0):
@@ -119,60 +166,72 @@ def turning_tail(rng):
     return {"x": x, "y": 2 * np.sin(x / 15) + rng.normal(size=5000)}, lambda x: 2 * np.sin(x / 15)
 
 
-# Each design, and words of the warning that names its cause, if it has one.
+def against_rank(rng):
+    def curve(x):
+        return np.exp(0.6 * ndtri(x) + 0.32)
+
+    x = rng.random(20_000)
+    return {"x": x, "y": np.exp(0.6 * ndtri(x) + 0.8 * rng.normal(size=len(x)))}, curve
+
+
 APPLIED = {
-    "a policy of 20 states": (state_policy, "few clusters"),
-    "a policy of 50 states": (partial(state_policy, states=50), "few clusters"),
-    "30 years, clustered by year": (years, "few clusters"),
-    "a state-level control": (state_control, None),
-    **{
-        f"{n} movers in 1,000": (partial(few_movers, movers=n), "varies within only")
-        for n in (20, 50, 100, 300)
-    },
-    "slope of sin(x), normal x": (
-        partial(slope, curve=np.sin, derivative=np.cos, draw="normal"),
-        None,
+    "sin(2x), normal x": partial(plain, n=3000, curve=lambda x: np.sin(2 * x), draw="normal"),
+    "log x, 50,000 lognormal x, `bins=20`": partial(
+        plain, n=50_000, curve=np.log, draw="lognormal", bins=20
     ),
-    "slope of cos(4πx)/2": (
-        partial(
-            slope,
-            curve=lambda x: np.cos(4 * np.pi * x) / 2,
-            derivative=lambda x: -2 * np.pi * np.sin(4 * np.pi * x),
-        ),
-        None,
+    "a narrow bump": partial(plain, n=5000, curve=lambda x: x + np.exp(-(((x - 0.6) / 0.05) ** 2))),
+    "lognormal y against its rank in x": against_rank,
+    "a heap at zero, with a jump": heap,
+    "half of x rounded": rounded,
+    "weights that are precisions": cell_means,
+    "a policy of 20 states": state_policy,
+    "a policy of 50 states": partial(state_policy, states=50),
+    "30 years, clustered by year": years,
+    "a state-level control": state_control,
+    **{f"{n} movers in 1,000": partial(few_movers, movers=n) for n in (20, 50, 100, 300)},
+    "slope of sin(x), normal x": partial(slope, curve=np.sin, derivative=np.cos, draw="normal"),
+    "slope of cos(4πx)/2": partial(
+        slope,
+        curve=lambda x: np.cos(4 * np.pi * x) / 2,
+        derivative=lambda x: -2 * np.pi * np.sin(4 * np.pi * x),
     ),
-    "slope of sin(3x)": (partial(slope, curve=wave, derivative=lambda x: 3 * np.cos(3 * x)), None),
-    "slope of 2x/(1 + x), lognormal x": (
-        partial(
-            slope,
-            curve=lambda x: 2 * x / (1 + x),
-            derivative=lambda x: 2 / (1 + x) ** 2,
-            draw="lognormal",
-            noise=0.5,
-        ),
-        None,
+    "slope of sin(3x)": partial(slope, curve=wave, derivative=lambda x: 3 * np.cos(3 * x)),
+    "slope of 2x/(1 + x), lognormal x": partial(
+        slope,
+        curve=lambda x: 2 * x / (1 + x),
+        derivative=lambda x: 2 / (1 + x) ** 2,
+        draw="lognormal",
+        noise=0.5,
     ),
-    "slope of cos(8πx)/2": (
-        partial(
-            slope,
-            curve=lambda x: np.cos(8 * np.pi * x) / 2,
-            derivative=lambda x: -4 * np.pi * np.sin(8 * np.pi * x),
-        ),
-        None,
+    "slope of cos(8πx)/2": partial(
+        slope,
+        curve=lambda x: np.cos(8 * np.pi * x) / 2,
+        derivative=lambda x: -4 * np.pi * np.sin(8 * np.pi * x),
     ),
-    "a curve that turns in a long last bin": (turning_tail, None),
-    "a jump of 0.5 not in `cutoffs`": (
-        partial(plain, n=5000, curve=lambda x: x + 0.5 * (x > 0.37)),
-        None,
-    ),
-    "events in 0.2 to 2% of rows": (partial(binary, low=-6.2, slope=2.3), None),
-    "four shares of 25 rows": (four_shares, None),
-    "small risks on equal-width bins": (predicted_risks, None),
-    "difference in differences": (staggered_doses, None),
-    "workers and firms": (workers_and_firms, None),
-    "discontinuity, discrete score": (discrete_score, None),
-    "the same, clustered by score": (partial(discrete_score, clustered=True), "few clusters"),
-    "survey weights with strata": (survey, None),
-    "very unequal clusters": (unequal_clusters, None),
-    "the same, x by cluster": (partial(unequal_clusters, between=1), "few clusters"),
+    "a curve that turns in a long last bin": turning_tail,
+    "a jump of 0.5 not in `cutoffs`": partial(plain, n=5000, curve=lambda x: x + 0.5 * (x > 0.37)),
+    "events in 0.2 to 2% of rows": partial(binary, low=-6.2, slope=2.3),
+    "four shares of 25 rows": four_shares,
+    "small risks on equal-width bins": predicted_risks,
+    "difference in differences": staggered_doses,
+    "workers and firms": workers_and_firms,
+    "discontinuity, discrete score": discrete_score,
+    "the same, clustered by score": partial(discrete_score, clustered=True),
+    "survey weights with strata": survey,
+    "very unequal clusters": unequal_clusters,
+    "the same, x by cluster": partial(unequal_clusters, between=1),
 }
+
+
+def trial(name, seed, number):
+    found = score(*APPLIED[name](np.random.default_rng([seed, number])), number)
+    return found["covers"], found["covers or warns"], found["warns"]
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__.splitlines()[0], 500, only="")
+    header("Design", "Covers", "Covers or warns", "Warns")
+    with pool() as workers:
+        for name in (name for name in APPLIED if given.only in name):
+            found = workers.map(partial(trial, name, given.seed), range(given.samples))
+            row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from running import header, pool, row, samples
+from running import arguments, header, pool, row
 from scipy.special import ndtr
 
 import snsbins as sb
@@ -143,7 +143,7 @@ def cell(shares):
 
 
 if __name__ == "__main__":
-    seeds = range(samples(__doc__))
+    seeds = range(arguments(__doc__, 1000).samples)
     with pool() as workers:
         header("False null, n = 2,000", "Rejected")
         for name, shares in zip(FALSE, np.mean(workers.map(powers, seeds), axis=0)):

@@ -1,0 +1,89 @@
+"""How often the nominal 95% band holds the whole true curve, on designs drawn at random."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from random_designs import FACTORS, MODELS, draw, draw_levels
+from real_pairs import measured_pairs, resampled
+from running import arguments, by_level, header, listening, pool, row
+
+import snsbins as sb
+from snsbins._results.charting import chart_of
+
+# Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
+DOUBTS = re.compile("rough|too narrow|Left out (part of )?the|outside that range|no maximum")
+
+
+def promised(fit, x):
+    """Which rows of `fit.band` are drawn, before the view is cut to suit the dots.
+
+    Those in a gap of x are left out: there the truth is only what the design makes up.
+    """
+    drawn = chart_of(fit._reports).curves[0].band.groupby("piece")["x"]
+    at, x = fit.band["x"].to_numpy(), np.sort(x)
+    inside = (drawn.min().to_numpy() <= at[:, None]) & (at[:, None] <= drawn.max().to_numpy())
+    after = x.searchsorted(at).clip(1, len(x) - 1)
+    return inside.any(axis=1) & (np.minimum(at - x[after - 1], x[after] - at) < 0.02 * np.ptp(x))
+
+
+def covers(band, truth):
+    true, slack = truth(band["x"].to_numpy()), 1e-9 * band["y"].abs().max()
+    return bool(((band["lower"] - slack <= true) & (true <= band["upper"] + slack)).all())
+
+
+def first_curve(keywords, seed):
+    """The fit, or with `hue` the first, or None if the call is refused; and what the call said."""
+    with listening() as said:
+        try:
+            fit = sb.binscatter(**keywords, seed=seed)
+        except ValueError as error:
+            return None, f"Refused: {error}"
+    return next(iter(fit.values())) if "hue" in keywords else fit, said()
+
+
+def score(keywords, truth, seed):
+    """A call that is refused neither covers nor warns."""
+    fit, said = first_curve(keywords, seed)
+    found = {"covers": False, "warns": bool(fit and DOUBTS.search(said)), "said": said}
+    if fit and fit.band is not None and len(band := fit.band[promised(fit, keywords["x"])]):
+        widths = np.interp(keywords["x"], band["x"], band["upper"] - band["lower"])
+        found |= {"covers": covers(band, truth), "width": np.median(widths)}
+    return found | {"covers or warns": found["covers"] or found["warns"]}
+
+
+def random_design(model, seed, number):
+    rng = np.random.default_rng([seed, list(MODELS).index(model), number])
+    return draw(rng, draw_levels(rng, model))
+
+
+def random_trial(model, seed, number):
+    design = random_design(model, seed, number)
+    return design.levels | score(design.keywords, design.truth, number)
+
+
+def real_trial(seed, number):
+    index = number % len(measured_pairs(seed))
+    keywords, truth = resampled(np.random.default_rng([seed, number]), measured_pairs(seed)[index])
+    return {"pair": index} | score(keywords, truth, number)
+
+
+def report(model, trials):
+    factors = ["pair"] if model == "real pairs" else ["y", *FACTORS]
+    overall = (f"{trials[name].mean():.1%}" for name in ("covers", "covers or warns", "warns"))
+    worst = (by_level(trials, factors, "covers or warns", together)[:1] for together in (1, 2))
+    cells = ("".join(f"{share:.1%} ({name})" for name, share in found) for found in worst)
+    row(model, f"{len(trials):,}", *overall, *cells)
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, 4000, models=[*MODELS, "real pairs"], save="")
+    header("Model", "Designs", "Covers", "Covers or warns", "Warns", "Worst level", "Worst pair")
+    with pool() as workers:
+        for model in given.models:
+            trial = real_trial if model == "real pairs" else partial(random_trial, model)
+            found = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 20))
+            report(model, found)
+            if given.save:
+                found.to_csv(f"{given.save}-{model}.csv", index=False)

@@ -1,0 +1,187 @@
+"""Designs drawn at random, one sample each, with their true curve.
+
+Every factor is drawn apart from the others, so any pair of levels turns up. Clusters act through
+a normal copula on x and on the noise, which leaves each row's own distribution as it is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from real_pairs import real_column, real_residuals
+from scipy import stats
+from scipy.special import expit, logit, ndtr
+
+MODELS = {
+    "mean": {},
+    "quantile 0.5": {"quantile": 0.5},
+    "quantile 0.9": {"quantile": 0.9},
+    "quantile 0.05": {"quantile": 0.05},
+    "logit": {"family": "logit"},
+    "Poisson": {"family": "poisson"},
+}
+ADDITIVE = ["normal", "t(4)", "lognormal", "real residuals"]
+OUTCOMES = {
+    "mean": [*ADDITIVE, "mostly zeros", "0/1", "counts"],
+    "quantile": [*ADDITIVE, "mostly zeros", "counts"],
+    "logit": ["0/1"],
+    "Poisson": ["lognormal", "mostly zeros", "counts"],
+}
+FACTORS = {
+    "x": ["uniform", "normal", "lognormal", "whole numbers", "a heap", "a real column"],
+    "curve": ["line", "concave", "kink", "wave", "bump"],
+    "spread": ["even", "with x", "with a control"],
+    "rows": [300, 1000, 3000, 10_000, 30_000],
+    "bins": ["dpi", 10, 20, 100],
+    **{name: ["off", "on"] for name in ("weights", "controls", "effects", "clusters", "hue")},
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    levels: dict  # of each factor
+    keywords: dict  # of `binscatter`
+    truth: Callable  # the curve at the means of the controls and effects
+    shape: Callable  # the curve, or a family's index, up to its origin and unit
+
+
+def pick(rng, options):
+    return options[rng.integers(len(options))]
+
+
+def log_uniform(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def draw_levels(rng, model):
+    levels = {"model": model, "y": pick(rng, OUTCOMES[model.split()[0]])}
+    levels |= {name: pick(rng, options) for name, options in FACTORS.items()}
+    if levels["y"] not in ADDITIVE or model == "Poisson":
+        levels["spread"] = "with the mean"
+    elif levels["spread"] == "with a control":
+        levels["controls"] = "on"
+    return levels
+
+
+def draw_x(rng, kind, normal):
+    u = ndtr(normal)
+    if kind == "lognormal":
+        return np.exp(normal)
+    if kind == "whole numbers":
+        return np.floor(stats.gamma.ppf(u, 2, scale=log_uniform(rng, 1, 15)))
+    if kind == "a heap":
+        share = rng.uniform(0.15, 0.6)
+        return stats.expon.ppf(((u - share) / (1 - share)).clip(0))
+    if kind == "a real column":
+        return np.quantile(real_column(rng), u, method="inverted_cdf")
+    return u if kind == "uniform" else normal
+
+
+def draw_shape(rng, kind, x):
+    """A curve in x's own units, which varies by about one over the middle 98% of the rows."""
+    low, high = np.quantile(x, [0.01, 0.99])
+    place, span = np.quantile(x, rng.uniform(0.25, 0.75)), high - low
+    cycles, phase, width = rng.uniform(0.5, 2), rng.uniform(0, 7), rng.uniform(0.06, 0.2)
+    least = x.min()
+    return {
+        "flat": lambda x: 0 * x,
+        "line": lambda x: (x - low) / span,
+        "concave": lambda x: np.log1p(20 * (x - least).clip(0) / span) / 3,
+        "kink": lambda x: (x - place).clip(0) / max(high - place, span / 4),
+        "wave": lambda x: np.sin(2 * np.pi * cycles * (x - low) / span + phase) / 2,
+        "bump": lambda x: (x - low) / span / 2 + np.exp(-(((x - place) / span / width) ** 2)) / 2,
+    }[kind]
+
+
+def draw_noise(rng, kind):
+    """The quantile function of an error with mean zero and variance one."""
+    if kind == "real residuals":
+        pool = real_residuals(rng)
+        return lambda u: np.quantile(pool, u, method="inverted_cdf")
+    law = {"normal": stats.norm(), "t(4)": stats.t(4), "lognormal": stats.lognorm(1)}[kind]
+    return lambda u: (law.ppf(u) - law.mean()) / law.std()
+
+
+def draw_positive(rng, kind):
+    """A typical mean, and the quantile function of y given its mean."""
+    if kind == "0/1":
+        return log_uniform(rng, 0.02, 0.5), lambda u, mean: 1.0 * (u > 1 - mean)
+    if kind == "counts":
+        size = log_uniform(rng, 0.5, 5)
+        return log_uniform(rng, 0.5, 10), lambda u, m: stats.nbinom.ppf(u, size, size / (size + m))
+    zeros = rng.uniform(0.55, 0.85) if kind == "mostly zeros" else 0
+
+    def amounts(u, mean):
+        rest = stats.lognorm.ppf(((u - zeros) / (1 - zeros)).clip(0), 1)
+        return mean * rest / np.exp(0.5) / (1 - zeros)
+
+    return 1.0, amounts
+
+
+def draw_structure(rng, levels):
+    """The keywords but for y; each row's shift by controls and effects; and its noise's rank."""
+    n, on = levels["rows"], {name for name, level in levels.items() if level == "on"}
+    keywords = {"bins": levels["bins"], **MODELS[levels["model"]]}
+    for_x, for_noise, for_control = rng.normal(size=(3, n))
+    nested = {"clusters", "effects"} <= on and levels["model"] == "mean" and rng.random() < 0.5
+    if "clusters" in on:
+        sizes = rng.lognormal(0, 0.7, int(log_uniform(rng, 20, min(500, n / 5))))
+        keywords["cluster"] = cluster = rng.choice(len(sizes), n, p=sizes / sizes.sum())
+        # Where effects absorb the clusters, they are the clusters' shocks.
+        shares = rng.uniform(0, 0.5), rng.uniform(0.02, 0.3) * (not nested)
+        for_x, for_noise = (
+            share**0.5 * rng.normal(size=len(sizes))[cluster] + (1 - share) ** 0.5 * own
+            for share, own in zip(shares, (for_x, for_noise))
+        )
+    shift = np.zeros(n)
+    if "effects" in on:
+        most = n / (10 if levels["model"] in ("mean", "Poisson") else 75)
+        level = (
+            cluster if nested else rng.integers(int(log_uniform(rng, 3, min(most, 500))), size=n)
+        )
+        effects = rng.uniform(-1, 1, level.max() + 1)[level]
+        keywords["absorb"], for_x = level, 0.97 * for_x + 0.42 * effects
+        # The point at which groups hold their effects depends on the levels that they share.
+        shift += effects / 2 * ("hue" not in on)
+    control = 2 * ndtr(0.5 * for_x + 0.87 * for_control) - 1
+    if "controls" in on:
+        keywords["controls"] = np.column_stack([control, rng.random(n) < 0.3])
+        shift += keywords["controls"] @ [0.4, 0.2]
+    if "weights" in on:
+        keywords["weights"] = rng.lognormal(0, rng.uniform(0.3, 1), n)
+    if "hue" in on:
+        keywords["hue"] = rng.random(n) < rng.uniform(0.3, 0.7)
+    keywords["x"] = draw_x(rng, levels["x"], for_x)
+    centre = np.average([shift, control], axis=1, weights=keywords.get("weights"))
+    return keywords, shift - centre[0], control, ndtr(for_noise).clip(1e-12, 1 - 1e-12)
+
+
+def draw(rng, levels):
+    keywords, shift, control, rank = draw_structure(rng, levels)
+    x, tau, family = keywords["x"], keywords.get("quantile"), keywords.get("family")
+    shape, strength = draw_shape(rng, levels["curve"], x), log_uniform(rng, 0.3, 3)
+    middle, span = np.mean([shape(x).min(), shape(x).max()]), np.ptp(shape(x)) or 1
+
+    if levels["y"] in ADDITIVE and not family:
+        noise = draw_noise(rng, levels["y"])
+        varying = {
+            "even": 0,
+            "with x": 2 * stats.rankdata(x) / len(x) - 1,
+            "with a control": control,
+        }
+        errors = (noise(rank) - (noise(tau) if tau else 0)) * 2.0 ** varying[levels["spread"]]
+        y = strength * shape(x) + 2 * shift + errors
+        return Design(levels, keywords | {"y": y}, lambda x: strength * shape(x), shape)
+
+    typical, outcome = draw_positive(rng, levels["y"])
+
+    def mean(x, shift=0):
+        if not family:  # additive, and yet positive
+            return typical * (1 + 0.4 * strength * (shape(x) - middle) / span + 0.3 * shift)
+        index = min(strength, 4 / span) * (shape(x) - np.median(shape(keywords["x"]))) + shift
+        return expit(logit(typical) + index) if family == "logit" else typical * np.exp(index)
+
+    if tau:  # such quantiles are not additive, so the controls have no effect
+        y = outcome(rank, mean(x))
+        return Design(levels, keywords | {"y": y}, lambda x: outcome(tau, mean(x)), shape)
+    return Design(levels, keywords | {"y": outcome(rank, mean(x, shift))}, mean, shape)
