@@ -112,7 +112,7 @@ def draw_positive(rng, kind):
     zeros = rng.uniform(0.55, 0.85) if kind == "mostly zeros" else 0
 
     def amounts(u, mean):
-        rest = stats.lognorm.ppf(((u - zeros) / (1 - zeros)).clip(0), 1)
+        rest = stats.lognorm.ppf(np.maximum(u - zeros, 0) / (1 - zeros), 1)
         return mean * rest / np.exp(0.5) / (1 - zeros)
 
     return 1.0, amounts

@@ -12,7 +12,6 @@ from .._options.estimation import MAX_BINS, Options
 from .._reading.axis import Axis, encode_edges
 from .._reading.study import Group
 from .._typing import Array
-from ..estimation.information import spanning_clusters
 from ..estimation.models import working
 from ..estimation.partition import Partition, by_count, by_edges, by_value
 from ..estimation.sample import EstimationError, Sample, Spread
@@ -104,16 +103,6 @@ def choose_bins(
         count = min(count, max(len(x.values) // (target.degree + 2), 1))
     count = min(count, x.n // max(fewest, 1) or 1)
     return by_count(rows, x, count, target.uniform, cutoffs, fewest)
-
-
-def halved(sample: Sample, partition: Partition, options: Options, target: Target) -> Partition:
-    """Half as many bins of the same kind, for the smooth band."""
-    rows, x, cutoffs = sample.rows, sample.x, np.array(target.cutoffs)
-    if options.edges:
-        edges = np.append(partition.edges[:-1:2], partition.edges[-1])
-        return by_edges(rows, x, edges, cutoffs, options.min_count)
-    half = by_count(rows, x, -(-len(partition) // 2), target.uniform, cutoffs, options.min_count)
-    return spanning_clusters(sample, half, cutoffs)
 
 
 def few_values(partition: Partition) -> bool:

@@ -19,13 +19,12 @@ from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
 from ..estimation.spread import spread_within
 from .adjustment import adjusted, check_vce
-from .binning import (
-    encode_cutoffs,
-)
+from .band_bins import band_fits
+from .binning import encode_cutoffs
 from .fits import Splines, fit_overlay
 from .holding import check_held, hold
 from .settling import Choice, common_edges, options_for, settle
-from .uncertainty import uncertainty
+from .uncertainty import Band, fit_band, uncertainty
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,18 @@ class Estimate:
     bins: Array  # and in which bins
     weights: Array  # of those bins, in the user's units
     line: Curve | None
-    inference: Inference | None
+    intervals: Inference | None
+    band: Band | None
     critical_value: float | None
     overlay: Inference | None
     choice: Choice
     bounds: Array  # [bin]: with a family, -1 or 1 where y is always at its least or its greatest
     spread: Array | None  # [lower or upper, dot], less the dots
+
+    @property
+    def inference(self) -> Inference | None:
+        """That of the intervals, or else of the band."""
+        return self.intervals or (self.band.inference if self.band else None)
 
     @property
     def link(self) -> Link | None:
@@ -138,12 +143,9 @@ def _estimate(
     if lost := sum(~shown & ~(fits.partition.points[fits.bins] & (deriv > 0))):
         notes.append(f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`.")
 
-    inference = critical = None
-    if options.ci and options.adjust == "joint":
-        inference = uncertainty(study, fits, options, notes)
-    if inference and options.ci != "pointwise":
-        simulation = Simulation(options.n_sims, options.seed)
-        critical = inference.critical_value(deriv, options.level, simulation)
+    band, intervals = _limits(study, group, fits, options, choice, notes)
+    simulation = Simulation(options.n_sims, options.seed)
+    critical = band.critical_value(options.level, simulation) if band else None
     overlay = fit_overlay(study, group, options, at, notes)
     line = None
     if options.line:
@@ -169,13 +171,31 @@ def _estimate(
         dots,
         *points,
         line,
-        inference,
+        intervals,
+        band,
         critical,
         overlay,
         choice,
         bounds,
         spread,
     )
+
+
+def _limits(
+    study: Study, group: Group, fits: Splines, options: Options, choice: Choice, notes: list[str]
+) -> tuple[Band | None, Inference | None]:
+    """The band and the pointwise intervals, as far as they are asked for and can be had."""
+    if options.ci is None or options.adjust != "joint":
+        return None, None
+    if options.ci == "pointwise":
+        return None, uncertainty(study, fits, options, "intervals", notes)
+    own = band_fits(study, group, fits, options, choice) if options.joined_band else fits
+    if options.ci == "both" and own is fits:
+        band = fit_band(study, fits, options, fits.x, "band and intervals", notes)
+        return band, band.inference if band else None
+    band = fit_band(study, own, options, fits.x, "band", notes)
+    both = options.ci == "both"
+    return band, uncertainty(study, fits, options, "intervals", notes) if both else None
 
 
 def _determined(fits: Splines, shape: tuple[int, int], options: Options, notes: list[str]) -> Curve:

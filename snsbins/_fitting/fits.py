@@ -13,7 +13,7 @@ from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.basis import parametric, spline
 from ..estimation.covariance import covariance
-from ..estimation.inference import Inference
+from ..estimation.inference import Inference, infer
 from ..estimation.links import Link
 from ..estimation.models import solve
 from ..estimation.partition import Partition, by_cutoffs
@@ -34,6 +34,7 @@ class Splines:
         self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[tuple[int, int], bool], Fit] = {}
+        self._inferred: dict[tuple[int, int], Inference] = {}
 
     def __call__(self, shape: tuple[int, int], finite: bool = False) -> Fit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
@@ -42,6 +43,13 @@ class Splines:
             basis = self._spline(*shape)
             self._done[shape, finite] = solve(self.sample, basis, self.at, self.sums, finite)
         return self._done[shape, finite]
+
+    def inference(self, shape: tuple[int, int], options: Options) -> Inference:
+        if shape not in self._inferred:
+            self._inferred[shape] = infer(
+                self(shape, finite=True), options.vce, options.small_sample
+            )
+        return self._inferred[shape]
 
     def shown(self, shape: tuple[int, int], deriv: int) -> Array:
         """At which of the dots' x the data determine this fit."""

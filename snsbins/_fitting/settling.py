@@ -92,7 +92,7 @@ def settle(
             fits = Splines(sample, partition, width, at)
     if automatic and not fits.shown(shape, deriv).any():
         others = (
-            _of_count(sample, count, options, target)
+            of_count(sample, count, options, target)
             for count in _other_counts(len(partition), target)
         )
         tried = (Splines(sample, other, width, at) for other in others)
@@ -121,12 +121,12 @@ def _informed(
         choice = tradeoff(group, target, options.bins).method
         few = movers(sample, partition)
         if few and (most := max(few.count // MOVERS_A_BIN, 3)) < len(partition):
-            return _of_count(sample, most, options, target), "movers"
+            return of_count(sample, most, options, target), "movers"
     wider = spanning_clusters(sample, partition, np.array(target.cutoffs))
     return (partition, choice) if wider is partition else (wider, "clusters")
 
 
-def _of_count(sample: Sample, count: int, options: Options, target: Target) -> Partition:
+def of_count(sample: Sample, count: int, options: Options, target: Target) -> Partition:
     cutoffs = np.array(target.cutoffs)
     partition = by_count(sample.rows, sample.x, count, target.uniform, cutoffs, options.min_count)
     return spanning_clusters(sample, partition, cutoffs)
@@ -155,7 +155,7 @@ def _finer(group: Group, fits: Splines, options: Options, target: Target) -> Par
         count = min(count, len(sample.x.values) // (options.degree + 2))
     if count <= len(coarse):
         return None
-    finer = _of_count(sample, count, options, target)
+    finer = of_count(sample, count, options, target)
     if len(finer) <= len(coarse):
         return None
     widths = (coarse.right - coarse.left)[coarse.right > coarse.left]

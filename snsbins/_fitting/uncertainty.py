@@ -9,14 +9,20 @@ import numpy as np
 from .._engine.progress import stage
 from .._messages import plural
 from .._options.estimation import Options
+from .._reading.axis import place
 from .._reading.study import Study
 from .._reading.table import Names
-from ..estimation.inference import Inference, infer, within_few_clusters
+from .._typing import Array
+from ..estimation.abrupt_steps import abrupt_step
+from ..estimation.inference import Inference, UniformBand, within_few_clusters
 from ..estimation.information import movers
+from ..estimation.joined_band import JoinedBand
 from ..estimation.links import LINKS
 from ..estimation.regression import Fit
-from .binning import MIN_ROWS, few_values, halved, target_of
+from .binning import MIN_ROWS
 from .fits import Splines, too_few
+
+Band = UniformBand | JoinedBand
 
 FEW_MOVERS = 30
 DOMINANT = 1.7  # effective clusters, below which one of them all but decides a bin
@@ -26,21 +32,32 @@ def inference_shape(options: Options) -> tuple[int, int]:
     return options.degree + options.bias_correct, options.smooth + options.bias_correct
 
 
+def fit_band(
+    study: Study, fits: Splines, options: Options, dots: Array, what: str, notes: list[str]
+) -> Band | None:
+    """`dots` holds their x."""
+    inference = uncertainty(study, fits, options, what, notes)
+    if inference is None:
+        return None
+    if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
+        band = JoinedBand.of(fits(inference_shape(options)), inference, options.deriv, dots)
+        if (step := abrupt_step(band)) is not None:
+            notes.append(
+                f"The curve seems to jump{place(study.names.label('x'), study.axis, step)}, and "
+                "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
+            )
+        return band
+    return UniformBand(inference, options.deriv)
+
+
 def uncertainty(
-    study: Study, fits: Splines, options: Options, notes: list[str]
+    study: Study, fits: Splines, options: Options, what: str, notes: list[str]
 ) -> Inference | None:
+    """`what` it is for, in the words of a warning: the band, the intervals or both."""
     stage("computing the variance")
     shape, deriv = inference_shape(options), options.deriv
-    wanted = fits.shown((options.degree, options.smooth), deriv)
-    if options.ci == "smooth" and not few_values(fits.partition):
-        coarse = halved(fits.sample, fits.partition, options, target_of(study.axis, options))
-        fits, shape = (
-            Splines(fits.sample, coarse, options.degree + 3, fits.at),
-            (shape[0] + 1, shape[1] + 1),
-        )
-        wanted = ~coarse.points[fits.bins] | (deriv == 0)
+    wanted = ~fits.partition.points[fits.bins] | (deriv == 0)
     fit = fits(shape, finite=True)
-    what = {"both": "band and intervals", "pointwise": "intervals"}.get(str(options.ci), "band")
     if reason := too_few(fit):
         notes.append(f"Left out the {what}: {reason}.")
         return None
@@ -55,7 +72,7 @@ def uncertainty(
             notes.append(f"Left out {part}the {what}: {why.format(which)}. Use fewer `bins`.")
     if not (known & spanned).any():
         return None
-    inference = infer(fit, options.vce, options.small_sample)
+    inference = fits.inference(shape, options)
     notes += thin_information(study.names, fit, inference)
     return replace(inference, link=LINKS.get(str(options.family)))
 

@@ -68,16 +68,16 @@ _PARTS = {
     line : bool, int or (int, int), default True
         The piecewise fit: the dots' own, none, or a degree or (degree, smooth) on the same bins.
     ci : {"band", "smooth", "pointwise", "both"} or None, default "band"
-        The paper's uniform band; a calmer and narrower one, which can miss a narrow bump;
-        intervals at the dots; the paper's band and the intervals; or none.
+        The uniform band, intervals at the dots, both, or none. "smooth" is the default band,
+        also where `small_sample=False` would give the paper's.
     level : float, default 95
         The confidence level in percent; a value below 1 is read as a proportion.
     bias_correct : bool, default True
         Infer from the fit one degree up, so that the band covers the true curve. If False,
         infer on the dots' own fit.
     small_sample : bool, default True
-        Calibrate the band, intervals and tests for few rows or clusters and for skewed noise.
-        If False, use the paper's formulas exactly.
+        Join the band, and calibrate it, the intervals and the tests for few rows or clusters and
+        for skewed noise. If False, use the paper's formulas exactly.
     vce : {"HC1", "HC0", "HC2", "HC3", "const"}, default "HC1"
         The variance estimator. With `cluster`, "HC1" or (without its scaling) "HC0".
     overlay : int or callable, optional
@@ -113,9 +113,10 @@ _PARTS = {
     raw : bool, default False
         Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
     truncate : bool, default True
-        Keep the dots in charge of the view: stop the line, band and overlay just past the
-        outermost dots where x has a long tail, and leave out, with a warning, the band of a level
-        of `hue` that would flatten the others. False draws all that the tables hold.
+        Keep the dots in charge of the view: draw the band only as far as it is promised to hold,
+        stop the line and overlay just past the outermost dots where x has a long tail, and leave
+        out, with a warning, the band of a level of `hue` that would flatten the others. False
+        draws all that the tables hold.
     annotate : bool, default False
         Write the overlay's slope, its standard error and the rows in a free corner, one line for
         each level of `hue`. Without an `overlay`, the slope is that of overlay=1.

@@ -148,6 +148,10 @@ class Options:
         return self.bins if isinstance(self.bins, tuple) else None
 
     @property
+    def joined_band(self) -> bool:
+        return self.bias_correct and (self.small_sample or self.ci == "smooth")
+
+    @property
     def automatic(self) -> bool:
         return isinstance(self.bins, str) and self.bins != "unique"
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._messages import show
 from .._typing import Array
 from . import values
 from .columns import Column
@@ -82,6 +83,27 @@ def read_axis(column: Column, log: bool, ordinal: bool = False) -> tuple[Axis, A
     floats = values.numbers(column)
     axis = Axis("log" if log else "number", single=values.is_single(series))
     return axis, _log(floats) if log else floats
+
+
+def place(name: str, axis: Axis, where: Array, scale: float = 0) -> str:
+    """One value of x or a range, in words, with the fewest digits that tell its ends apart.
+
+    `scale` is the spread of x, which says how finely to give a single date.
+    """
+    decoded = axis.decode(np.unique(where))
+    if isinstance(decoded, pd.Categorical):
+        shown = list(map(str, decoded))
+    elif isinstance(decoded, pd.Index):
+        days = np.ptp(where) if len(decoded) > 1 else scale
+        decoded = decoded.tz_localize(None) if getattr(decoded, "tz", None) else decoded
+        shown = list(map(show, decoded.round("D" if days > 5 else "s")))
+    else:
+        step = np.ptp(decoded) or abs(decoded[0]) / 100 or 1
+        digits = max(1 - int(np.floor(np.log10(step))), 0)
+        shown = [show(round(float(value), digits) + 0.0) for value in decoded]
+    if len(shown) == 1:
+        return f" near {name} = {shown[0]}"
+    return f" between {name} = {shown[0]} and {shown[1]}"
 
 
 def encode_edges(axis: Axis, edges: tuple) -> Array:

@@ -17,7 +17,7 @@ from ..plotting.description import Chart, Curve, Loss, Mesh
 from .coefficients import annotation
 from .describing import spread_words
 from .selection import selection_of
-from .tables import Report, band_grid
+from .tables import Report, band_at, band_grid
 
 MOST_BARS = 12  # more make a fence
 WIDEST_BRIDGE = 0.12  # of the dots' span, where values are not usually so far apart
@@ -61,7 +61,8 @@ def _curve(report: Report) -> Curve:
         levels=dict(zip(study.names.groups, estimate.group.key)),
         dots=report.dots,
         line=report.line,
-        band=None if report.band is None else _in_ribbons(estimate, report.band),
+        band=_ribbons(estimate, promised_only=True),
+        whole_band=partial(_ribbons, estimate, promised_only=False),
         intervals=report.intervals,
         overlay=report.overlay,
         spread=report.spread,
@@ -74,24 +75,34 @@ def _curve(report: Report) -> Curve:
     )
 
 
-def _in_ribbons(estimate: Estimate, band: pd.DataFrame) -> pd.DataFrame:
-    """Join the pieces that many one-value bins break a band into, but not across cutoffs or gaps.
+def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
+    """The band, with `piece` numbering the ribbons and bars to draw.
 
+    A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
     A few values keep their bars, as does a heap that stands apart in a continuous x.
     """
-    assert estimate.inference is not None
-    basis, deriv = estimate.inference.curve.basis, estimate.options.deriv
-    partition, points = basis.partition, basis.partition.points
-    bars = MOST_BARS if partition.discrete else 1 if partition.values is None else 0
-    if deriv or estimate.study.axis.kind == "category" or points.sum() <= bars:
+    if estimate.band is None:
+        return None
+    grid, partition = (
+        band_grid(estimate, promised_only),
+        estimate.band.inference.curve.basis.partition,
+    )
+    band = band_at(estimate, grid)
+    points = partition.points
+    bars = MOST_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
+    if (
+        estimate.options.deriv
+        or estimate.study.axis.kind == "category"
+        or points.sum() <= bars
+        or len(partition) < 2
+    ):
         return band
     filled = partition.counts > 0
     bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
-    grid = band_grid(estimate)
-    bins, steps = grid.bins, np.diff(grid.x)
-    across = (np.diff(bins) == 1) & np.append(bridged, False)[bins[:-1]]
-    if len(steps):
-        across &= steps <= max(WIDEST_BRIDGE * np.ptp(estimate.x), 3 * np.median(steps))
+    gaps = partition.left[1:] - partition.right[:-1]
+    usual = np.median(gaps if partition.values is None else np.diff(partition.values))
+    bridged &= gaps <= max(WIDEST_BRIDGE * np.ptp(estimate.x), 3 * usual)
+    across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
     breaks = (np.diff(band["piece"]) > 0) & ~across
     return band.assign(piece=np.append(0, np.cumsum(breaks)))
 

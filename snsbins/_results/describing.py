@@ -12,6 +12,7 @@ import pandas as pd
 from .._fitting.estimate import Estimate, effects_apart
 from .._fitting.settling import Choice
 from .._messages import as_stored, plural, show
+from ..estimation.joined_band import JoinedBand
 from .tables import dropped
 
 CHOICES: dict[Choice, str] = {
@@ -113,17 +114,20 @@ def _uncertainty(estimate: Estimate) -> str:
     options = estimate.options
     if estimate.inference is None:
         return ""
-    basis = estimate.inference.curve.basis
-    band = "simultaneous intervals" if basis.partition.discrete else "uniform band"
-    kinds = [band] * (options.ci != "pointwise")
-    kinds += ["pointwise intervals"] * (options.ci in ("pointwise", "both"))
-    parts = [f"{100 * options.level:.6g}% {_words(kinds)}"]
-    if basis.partition is not estimate.partition:
-        parts.append(
-            f"from a spline of degree {basis.degree} on {plural(len(basis.partition), 'bin')}"
-        )
-    elif not basis.partition.discrete:
-        parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
+    kinds, notes = [], []
+    partition = estimate.inference.curve.basis.partition
+    if estimate.band:
+        partition = estimate.band.inference.curve.basis.partition
+        kinds.append("simultaneous intervals" if partition.discrete else "uniform band")
+    if estimate.intervals:
+        kinds.append("pointwise intervals")
+    if not partition.discrete:
+        notes.append("robust bias-corrected" if options.bias_correct else "without bias correction")
+    if isinstance(estimate.band, JoinedBand):
+        notes.append(f"joined across {plural(len(partition), 'bin')}")
+    elif partition is not estimate.partition:
+        notes.append(f"on {plural(len(partition), 'bin')}")
+    parts = [f"{100 * options.level:.6g}% {_words(kinds)}", *notes]
     if options.small_sample:
         parts.append("with finite-sample calibration")
     return ", ".join(parts)

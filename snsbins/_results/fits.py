@@ -136,7 +136,8 @@ class Binscatter(_Shown):
         `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the inference fit.
     band : pandas.DataFrame or None
         `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
-        unbroken stretches; a heap, or each value of a discrete x, is a piece of one row.
+        unbroken stretches; a heap, or each value of a discrete x, is a piece of one row. The band
+        is promised to hold as far as it is drawn: about from the first dot to the last.
     line, overlay : pandas.DataFrame or None
         `x, y, piece`.
     overlay_coef : pandas.DataFrame or None

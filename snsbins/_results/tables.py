@@ -14,7 +14,7 @@ from .._fitting.estimate import Estimate, estimate_all
 from .._options.estimation import Options
 from .._reading.study import Study
 from .._typing import Array
-from ..estimation.inference import Grid, known_grid
+from ..estimation.inference import Grid, Inference, known_grid, on_values
 from ..estimation.regression import Curve
 from .coefficients import overlay_coef
 
@@ -116,27 +116,48 @@ def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame
 
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
-    options = estimate.options
-    if estimate.inference is None or options.ci in ("band", "smooth"):
-        return None
-    known = estimate.inference.covers(estimate.x, estimate.bins, options.deriv)
-    x, bins = estimate.x[known], estimate.bins[known]
-    return limits_at(estimate, x, bins, normal_critical_value(options.level))
+    return None if estimate.intervals is None else limits_at_dots(estimate).reset_index(drop=True)
 
 
-def band_grid(estimate: Estimate) -> Grid:
-    assert estimate.inference is not None
-    curve, deriv = estimate.inference.curve, estimate.options.deriv
-    return estimate.inference.grid(
-        deriv, _steps(curve) if curve.basis.degree > deriv * (not estimate.link) else 1
+def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
+    """Pointwise limits, indexed by the dots that have them."""
+    inference, deriv = estimate.inference, estimate.options.deriv
+    assert inference is not None
+    bins = inference.curve.basis.partition.locate(estimate.x)
+    known = np.flatnonzero(inference.covers(estimate.x, bins, deriv))
+    x, bins, critical = (
+        estimate.x[known],
+        bins[known],
+        normal_critical_value(estimate.options.level),
     )
+    limits = inference.limits(x, bins, deriv, critical)
+    return _limits_table(estimate, inference, x, bins, limits, critical).set_axis(known)
 
 
 def band(estimate: Estimate) -> pd.DataFrame | None:
-    if estimate.inference is None or estimate.critical_value is None:
+    if estimate.band is None:
         return None
-    grid = band_grid(estimate)
-    return limits_at(estimate, grid.x, grid.bins, estimate.critical_value, piece=grid.piece)
+    partition = estimate.band.inference.curve.basis.partition
+    return band_at(estimate, on_values(band_grid(estimate), partition))
+
+
+def band_grid(estimate: Estimate, promised_only: bool = False) -> Grid:
+    """The band may have bins of its own, but it keeps out of the dots' empty ones."""
+    band, partition = estimate.band, estimate.partition
+    assert band is not None
+    points = band.grid(_steps(band.inference.curve), promised_only)
+    if partition.counts.all() or band.inference.curve.basis.partition is partition:
+        return points
+    bins = partition.locate(points.x)
+    return points.where((partition.left[bins] <= points.x) & (points.x <= partition.right[bins]))
+
+
+def band_at(estimate: Estimate, points: Grid) -> pd.DataFrame:
+    band, critical = estimate.band, estimate.critical_value
+    assert band is not None and critical is not None
+    limits = band.limits(points, critical)
+    table = _limits_table(estimate, band.inference, points.x, points.bins, limits, critical)
+    return table.assign(piece=points.piece)
 
 
 def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
@@ -150,12 +171,16 @@ def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array,
     return lambda value, limit: limit.clip(least, np.where(value < least, most, np.inf))
 
 
-def limits_at(
-    estimate: Estimate, x: Array, bins: Array, critical: float, **more: Array
+def _limits_table(
+    estimate: Estimate,
+    inference: Inference,
+    x: Array,
+    bins: Array,
+    limits: list[Array],
+    critical: float,
 ) -> pd.DataFrame:
-    assert estimate.inference is not None
-    value, se, lower, upper = estimate.inference.limits(x, bins, estimate.options.deriv, critical)
-    curve, link = estimate.inference.curve, estimate.link
+    value, se, lower, upper = limits
+    curve, link = inference.curve, estimate.link
     se = se * (link.slope(curve(x, bins)) if link else estimate.group.summary.scale[-1])
     value, lower, upper = in_units(estimate, np.array([value, lower, upper]), curve, x, bins)
     if link and not estimate.options.deriv:
@@ -164,7 +189,7 @@ def limits_at(
         reach = _reach(estimate, bins, critical)
         upper = np.where(none, reach(value, upper), np.where(full, 1, upper))
         lower = np.where(full, 1 - reach(1 - value, 1 - lower), np.where(none, 0, lower))
-    if estimate.inference.binary and not estimate.options.deriv:
+    if inference.binary and not estimate.options.deriv:
         value, lower, upper = (
             np.round([value, lower, upper], 14) + 0.0
         )  # exactly 0 and 1 at the ends
@@ -174,7 +199,6 @@ def limits_at(
         "se": se,
         "lower": lower,
         "upper": upper,
-        **more,
     }
     return pd.DataFrame(columns)
 

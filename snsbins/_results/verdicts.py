@@ -11,7 +11,8 @@ from .._fitting.estimate import Estimate
 from .._fitting.testing import Finding, Tester
 from .._messages import listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
-from .._typing import Array, Form, Method, Shape
+from .._reading.axis import place
+from .._typing import Form, Method, Shape
 from ..estimation.sample import EstimationError
 from .describing import statistic
 
@@ -57,14 +58,16 @@ class ShapeTest:
 
 
 def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
-    estimate = tester.estimate
+    estimate, study = tester.estimate, tester.estimate.study
     try:
         found = tester(null)
     except EstimationError as error:
         raise ValueError(str(error)) from None
     what = f"{statistic(estimate, index=bool(null.deriv))} of {estimate.study.names.label('y')}"
     claim = f"the {what} is {_claim(estimate, given, null)}"
-    words = _departure(found, null) + _place(estimate, found.where)
+    words = _departure(found, null) + place(
+        study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd
+    )
     size = round(1 - estimate.options.level, 12)
     return ShapeTest(
         found.statistic, found.pvalue, given, found.n_bins, null.method, words, claim, size
@@ -115,23 +118,3 @@ def _departure(found: Finding, null: Null) -> str:
     if null.form is not None and null.method == "derivative":
         return f"its slope is {'above' if found.upward else 'below'} that fit's"
     return "it rises" if found.upward else "it falls"
-
-
-def _place(estimate: Estimate, where: Array) -> str:
-    """The values of x, with the fewest digits that tell them apart."""
-    x, values = estimate.study.names.label("x"), estimate.study.axis.decode(np.unique(where))
-    if isinstance(values, pd.Categorical):
-        shown = list(map(str, values))
-    elif isinstance(values, pd.Index):
-        days = np.ptp(where) if len(values) > 1 else estimate.group.sample.x.sd
-        values = values.tz_localize(None) if getattr(values, "tz", None) else values
-        shown = list(map(show, values.round("D" if days > 5 else "s")))
-    else:
-        step = np.ptp(values) or abs(values[0]) / 100 or 1
-        digits = max(1 - int(np.floor(np.log10(step))), 0)
-        shown = [show(round(float(value), digits) + 0.0) for value in values]
-    return (
-        f" near {x} = {shown[0]}"
-        if len(shown) == 1
-        else f" between {x} = {shown[0]} and {shown[1]}"
-    )

@@ -39,6 +39,7 @@ class Calibration:
     pearson: bool  # whether `variances` are those of the errors times the root of their weights
     shocks: bool  # whether clusters may have their own, which no fixed effect absorbs
     binary: tuple[float, float] | None
+    rows_per_df: float = 1.0  # how many rows say as much of their variance as one normal row
 
     @classmethod
     def of(cls, fit: Fit, vce: str, profile: Profile) -> Calibration:
@@ -81,7 +82,7 @@ class Calibration:
         modelled = second * scale**2
         effect = design_effect(own, modelled, ratio(together, alone, 0) * self.shocks, centres)
         modelled *= effect
-        variance, df = moderated(own, count, modelled, bool(profile.pairs))
+        variance, df = moderated(own, count, self.rows_per_df, modelled, bool(profile.pairs))
         # Shocks that persist within clusters add to the mean of y as they do to the curve.
         level = 0 if deriv else self.level * effect.clip(1)
         variance = np.maximum(variance, plain.variance) + level
@@ -138,7 +139,9 @@ def design_effect(own: Array, modelled: Array, mates: Array, centres: slice) -> 
     return np.maximum(typical, 1 + rho * mates) if rho > 0 else np.full(len(own), typical)
 
 
-def moderated(own: Array, count: Array, modelled: Array, clustered: bool) -> tuple[Array, Array]:
+def moderated(
+    own: Array, count: Array, rows_per_df: float, modelled: Array, clustered: bool
+) -> tuple[Array, Array]:
     """(d own + d0 modelled) / (d + d0) on d + d0 degrees of freedom, as in Smyth (2004).
 
     Here d = count - 1 and d0 = BORROWED. With clusters the model's scale is itself estimated from
@@ -146,7 +149,8 @@ def moderated(own: Array, count: Array, modelled: Array, clustered: bool) -> tup
     """
     d = np.maximum(count - 1, 0)
     df = np.hypot(d, BORROWED) if clustered else d + BORROWED
-    return (d * own + BORROWED * modelled) / (d + BORROWED), df
+    own_share = d / (d + BORROWED * rows_per_df)
+    return own_share * own + (1 - own_share) * modelled, df
 
 
 def variance_slope(third_over_second: Array, variance: Array) -> Array:
@@ -165,7 +169,11 @@ def unseen_level(fit: Fit, profile: Profile) -> float:
     if not fit.sample.nested:
         return 0.0
     return (
-        profile.meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight * fit.level_variance
+        profile.scores[0].sum()
+        * fit.sample.x.n
+        / max(fit.spare, 1)
+        / fit.columns.weight
+        * fit.level_variance
     )
 
 

@@ -13,7 +13,7 @@ from .basis import Basis
 from .calibration import Calibration
 from .covariance import covariance
 from .estimates import Estimates
-from .information import clusters_by_bin
+from .information import NORMAL_ROWS_PER_UNIT, clusters_by_bin, rows_per_unit
 from .links import Link
 from .partition import MIN_HEAP, Partition
 from .profile import collector, profile
@@ -48,13 +48,14 @@ def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
     keep[:, 0] = (partition.counts > 0) & ~continues
     bins = np.nonzero(keep)[0]
     points = Grid(x[keep], bins, np.cumsum(keep[:, 0])[bins] - 1)
-    return points if partition.values is None else _on_values(points, partition)
+    return on_values(points, partition)
 
 
-def _on_values(points: Grid, partition: Partition) -> Grid:
-    """Move each point to the nearest value of x in its bin: between values a spline can spike."""
+def on_values(points: Grid, partition: Partition) -> Grid:
+    """If x is tied, move each point to the nearest value in its bin: there is no curve between."""
     values, bins = partition.values, points.bins
-    assert values is not None
+    if values is None:
+        return points
     bounds = partition.bounds(values)
     half = 0.5 + np.e / 1000  # off the midpoints, where rounding error would decide
     nearest = np.searchsorted(values[:-1] + half * np.diff(values), points.x)
@@ -86,6 +87,30 @@ class Inference:
     def binary(self) -> tuple[float, float] | None:
         """The range of a 0/1 outcome, if the limits keep to it."""
         return self.calibration.binary if self.calibration else None
+
+    @property
+    def rows_per_unit(self) -> float:
+        if self.calibration is None:
+            return NORMAL_ROWS_PER_UNIT
+        return rows_per_unit(self.curve.basis.partition.counts, *self.calibration.profile.scores)
+
+    def simultaneous(self) -> Inference:
+        """For a statement on all bins at once, which the most understated variance decides.
+
+        Under heavy tails a bin that saw no large error looks precise, so it borrows more.
+        """
+        if self.calibration is None:
+            return self
+        heaviness = max(self.rows_per_unit / NORMAL_ROWS_PER_UNIT, 1)
+        return replace(self, calibration=replace(self.calibration, rows_per_df=heaviness))
+
+    def determines(self, x: Array, bins: Array, deriv: int) -> Array:
+        """At which of these points the data give both an estimate and its variance."""
+        has_limits = True if self.trusted is None else np.less_equal(*self.trusted[:, bins])
+        return self.curve.known(x, bins, deriv) & has_limits
+
+    def range_of(self, deriv: int) -> tuple[float, float]:
+        return self.binary if self.binary and not deriv else (-np.inf, np.inf)
 
     def covers(self, x: Array, bins: Array, deriv: int) -> Array:
         """At which of these points there are limits."""
@@ -126,11 +151,11 @@ class Inference:
             found = self._plain(x, bins, deriv)
         if self.floor is None:
             return found
-        least = self._design(x, bins, deriv).variances(self.floor)[: len(found.value)]
+        least = self.design(x, bins, deriv).variances(self.floor)[: len(found.value)]
         variance = np.where(found.variance > 0.01 * least, found.variance, least)
         return replace(found, variance=variance, adjusted=np.maximum(found.adjusted, least))
 
-    def _design(self, x: Array, bins: Array, deriv: int) -> Design:
+    def design(self, x: Array, bins: Array, deriv: int) -> Design:
         """The gradient in the coefficients: for the slope of a mean, by the chain rule."""
         design = self.curve.basis.design(x, bins, deriv)
         if self.link is None or not deriv:
@@ -140,7 +165,7 @@ class Inference:
         return Design(design.values + bend[:, None] * level.values, design.index)
 
     def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        variance = self._design(x, bins, deriv).variances(self.cov)
+        variance = self.design(x, bins, deriv).variances(self.cov)
         df, flat = np.full(len(x), float(self.df)), np.zeros(len(x))
         return Estimates(self.curve(x, bins, deriv), variance, variance, df, flat, flat * np.nan)
 
@@ -148,13 +173,33 @@ class Inference:
         """The design on a grid fine enough for the supremum of the standardized curve."""
         basis = self.curve.basis
         points = self.grid(deriv, 1 + 5 * min(basis.degree - deriv, 2))
-        return self._design(points.x, points.bins, deriv)
+        return self.design(points.x, points.bins, deriv)
 
-    def critical_value(self, deriv: int, level: float, simulation: Simulation) -> float:
+    def critical_value(self, design: Design, level: float, simulation: Simulation) -> float:
         cov = self.cov if self.floor is None else self.cov + 0.01 * self.floor
         if self.binary:  # where there are no events there is no variance, and yet a limit
             cov = cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
-        return Process.of(self.process(deriv), cov).critical_value(simulation, level)
+        return Process.of(design, cov).critical_value(simulation, level)
+
+
+@dataclass(frozen=True)
+class UniformBand:
+    """The paper's band: at every x, the estimate plus and minus c standard errors."""
+
+    inference: Inference
+    deriv: int
+
+    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+        """`steps` equal steps across each bin. All of the band is promised."""
+        inference = self.inference
+        bends = inference.curve.basis.degree > self.deriv * (inference.link is None)
+        return inference.grid(self.deriv, steps if bends else 1)
+
+    def critical_value(self, level: float, simulation: Simulation) -> float:
+        return self.inference.critical_value(self.inference.process(self.deriv), level, simulation)
+
+    def limits(self, points: Grid, critical: float) -> list[Array]:
+        return self.inference.limits(points.x, points.bins, self.deriv, critical)
 
 
 def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:

@@ -11,6 +11,7 @@ from .._typing import Array
 from .partition import Partition, by_edges, pooled
 from .sample import Sample
 
+NORMAL_ROWS_PER_UNIT = 8 / np.pi  # see `rows_per_unit`
 FEWEST_CLUSTERS = 4  # in a bin that we choose
 STILL = 0.1  # of the typical range of x within a level, below which the level does not move
 
@@ -72,3 +73,18 @@ def movers(sample: Sample, partition: Partition) -> Movers | None:
         if 0 < shares @ moves < least:
             found, least = Movers(effect, moves, int(np.count_nonzero(shares))), shares @ moves
     return found
+
+
+def rows_per_unit(counts: Array, squares: Array, cubes: Array) -> float:
+    """How many rows hold one unit of information, from each bin's sums of s^2 and |s|^3.
+
+    Here s is a row's score, its weight times its residual. The units in a sum of scores are
+    (sum of s^2)^3 / (sum of |s|^3)^2, and its distance from a normal one is at most about one over
+    their root (Berry, 1941; Esseen, 1942). A unit is 2.5 rows of normal noise, 40 of lognormal
+    noise, or one event of a rare outcome; a row that outweighs all others is the only unit.
+
+    It is taken in each quarter of the rows, as noise that merely grows along x does no harm.
+    """
+    quarter = (4 * (counts.cumsum() - counts / 2) / counts.sum()).astype(int)
+    rows, squares, cubes = (np.bincount(quarter, sums) for sums in (counts, squares, cubes))
+    return float(rows @ ratio(rows * cubes**2, squares**3, 1) / rows.sum())

@@ -92,6 +92,23 @@ def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array, fewest: int 
     return _partition(known, x, edges, cutoffs, fewest)
 
 
+def with_edges(
+    rows: Ranked, x: Spread, partition: Partition, more: Array, fewest: Array
+) -> Partition:
+    """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
+    limits, inner = np.union1d(partition.limits, more), partition.edges[1:-1]
+    known = rows.distribution(NONE, np.append(limits, inner))
+    counts = np.diff(known.count(limits), prepend=0, append=x.n)
+    shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
+    kept = limits[pooled(shares, shares, 1 - 1e-9, np.isin(limits, partition.limits))]
+    if not len(more := np.setdiff1d(kept, partition.limits)):
+        return partition
+    if partition.values is not None:  # as for quantiles, a bin then ends at its greatest value
+        more = known.at(known.count(more) - 1)
+    edges = np.concatenate([partition.edges[:1], np.union1d(inner, more), partition.edges[-1:]])
+    return _partition(known, x, edges, inner[partition.at_cutoff], 0)
+
+
 def by_cutoffs(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
     """One bin for each stretch between cutoffs."""
     ends = np.array([x.low, x.high])

@@ -41,7 +41,7 @@ class Profile:
     clusters: Array  # [bin]: their effective number, (sum of W_g)^2 / (sum of W_g^2)
     counts: Array  # [bin]
     residuals: Array  # [3, bin]: the sums of e^2, e^3 and e^6
-    meat: float  # the sum of (w e)^2
+    scores: Array  # [2, bin]: the sums of (w e)^2 and |w e|^3
 
     def influence(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array]:
         """a_i / w_i as [point, near, cell], over a scale [point] that keeps its powers finite."""
@@ -62,16 +62,18 @@ def collector(fit: Fit) -> partial:
 def _sums(
     limits: Array, layout: Layout, moving: Movers | None, pearson: bool, binned: Binned, e: Array
 ) -> tuple:
-    """Over the movers' rows, but for the meat."""
+    """Over the movers' rows, but for the scores."""
     block, gram = binned.block, None
-    meat = float(np.square(block.weigh(e)).sum())
+    scores = np.abs(block.weigh(e))
+    squares = scores * scores
+    moments = totals(squares, binned.bounds), totals(squares * scores, binned.bounds)
     if pearson:
         e = e * np.sqrt(block.weights)
     if moving:
         keep = moving.moves[block.effects[moving.effect]]
         binned, e = binned.select(keep), e[keep]
         gram = binned.products(binned.block.z[:0], binned.block.w)[0]
-    return *_cell_sums(limits, layout, binned, e), gram, meat
+    return *_cell_sums(limits, layout, binned, e), gram, np.array(moments)
 
 
 def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
@@ -96,7 +98,7 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
 
 
 def profile(fit: Fit, sums: tuple) -> Profile:
-    (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments, meat = sums  # each [bin, cell]
+    (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments, scores = sums  # each [bin, cell]
     basis, n_bins = fit.curve.basis, len(counts)
     bins = np.arange(n_bins)
     near = bins[:, None] + np.arange(-REACH, REACH + 1)
@@ -131,5 +133,5 @@ def profile(fit: Fit, sums: tuple) -> Profile:
         clusters,
         counts.sum(axis=1),
         residuals,
-        meat,
+        scores,
     )

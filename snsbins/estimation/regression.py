@@ -20,7 +20,7 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.design import Design
-from .._engine.linear import invert
+from .._engine.linear import invert, ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Binned, Sums
 from .._engine.tall import Tall
@@ -261,3 +261,10 @@ def bin_means(basis: Basis, sums: Sums) -> tuple[Array, Array]:
     t = sums.local[bins, 0, 1] / sums.local[bins, 0, 0]
     x = basis.centre[bins] + basis.scale[bins] * t
     return np.clip(x, partition.left[bins], partition.right[bins]), bins
+
+
+def bin_variances(basis: Basis, sums: Sums) -> Array:
+    """The weighted variance of x in each bin."""
+    weight = sums.local[:, 0, 0]
+    mean, square = ratio(sums.local[:, 0, 1], weight, 0), ratio(sums.local[:, 1, 1], weight, 0)
+    return (square - mean**2).clip(0) * basis.scale**2

@@ -5,15 +5,13 @@ from __future__ import annotations
 from html import escape
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._engine.suprema import normal_critical_value
 from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show
 from .._results.coefficients import annotation
-from .._results.tables import Report, dropped, limits_at
+from .._results.tables import Report, dropped, limits_at_dots
 from .._results.verdicts import usual_tests
 from .session import View
 
@@ -76,15 +74,9 @@ def about_dots(report: Report) -> list[str]:
     """For each dot: its range, rows, value and interval."""
     estimate = report.estimate
     names, limits = estimate.study.names, {}
-    if (inference := estimate.inference) is not None:
-        # The smooth band has bins of its own.
-        bins = inference.curve.basis.partition.locate(estimate.x)
-        bins = estimate.bins if estimate.options.ci != "smooth" else bins
-        known = np.flatnonzero(inference.covers(estimate.x, bins, estimate.options.deriv))
-        table = limits_at(
-            estimate, estimate.x[known], bins[known], normal_critical_value(estimate.options.level)
-        )
-        limits = dict(zip(known, zip(table["lower"], table["upper"])))
+    if estimate.inference is not None:
+        table = limits_at_dots(estimate)
+        limits = dict(zip(table.index, zip(table["lower"], table["upper"])))
     texts = []
     for i, (_, left, right, n, x, y) in enumerate(report.dots.itertuples(index=False)):
         point = (

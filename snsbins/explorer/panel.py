@@ -33,7 +33,6 @@ QUANTILES = {
 }
 BANDS = {
     "band": "band",
-    "smooth band": "smooth",
     "intervals": "pointwise",
     "both": "both",
     NONE: None,

@@ -78,7 +78,9 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         use_log_x(ax)
     if curves[0].dots["x"].dtype.kind == "m":
         use_durations(ax.xaxis, chart.unit)
-    if style.truncate and not style.raw:
+    if not style.truncate:
+        curves = [replace(curve, band=curve.whole_band()) for curve in curves]
+    elif not style.raw:
         curves = in_view(curves, chart.logx)
     weights = np.hstack([curve.weights for curve in chart.curves])
     usual, labelled = max(weights.mean(), weights.max() / LARGEST), []

@@ -19,6 +19,7 @@ class Curve:
     dots: pd.DataFrame
     line: pd.DataFrame | None
     band: pd.DataFrame | None  # a piece of one row is drawn as a bar, and any other as a ribbon
+    whole_band: Callable[[], pd.DataFrame | None]  # also where it is not promised to hold
     intervals: pd.DataFrame | None
     overlay: pd.DataFrame | None
     spread: pd.DataFrame | None

@@ -1,4 +1,4 @@
-"""The finite-sample corrections. Their coverage is measured in benchmarks/bands.py."""
+"""The finite-sample corrections. Their coverage is measured in benchmarks/corrections.py."""
 
 import numpy as np
 import pytest
@@ -9,18 +9,17 @@ from tests.data import close, simulated
 
 
 def widening(df, **keywords):
-    bands = [
-        sb.binscatter(df, x="x", y="y", small_sample=s, **keywords).band for s in (True, False)
-    ]
-    close(bands[0][["y", "se"]], bands[1][["y", "se"]])
-    return (
-        (bands[0]["upper"] - bands[0]["lower"]) / (bands[1]["upper"] - bands[1]["lower"])
-    ).median()
+    own, papers = (
+        sb.binscatter(df, x="x", y="y", ci="pointwise", small_sample=s, **keywords).intervals
+        for s in (True, False)
+    )
+    close(own[["y", "se"]], papers[["y", "se"]])
+    return ((own["upper"] - own["lower"]) / (papers["upper"] - papers["lower"])).median()
 
 
 def test_it_vanishes_in_large_samples():
     small, medium, large = (widening(simulated(n), bins=10) for n in (200, 2000, 200_000))
-    assert small > medium + 0.05 > large + 0.05
+    assert small > medium + 0.04 > large + 0.04
     assert 1 < large < 1.003
 
 

@@ -89,7 +89,9 @@ def test_band_and_critical_value(p, v, level):
 
 
 def test_band_is_fine_in_a_wide_bin_and_keeps_every_edge():
-    found = sb.binscatter(x=np.exp(4 * DF["a"] / DF["a"].std()), y=DF["y"], bins=50)
+    found = sb.binscatter(
+        x=np.exp(4 * DF["a"] / DF["a"].std()), y=DF["y"], bins=50, small_sample=False
+    )
     x = found.band["x"].to_numpy()
     assert np.diff(x).min() > 0 and np.diff(x).max() < np.ptp(x) / 100
     assert np.isin(found.edges, x).all() and len(x) < 500

@@ -109,11 +109,12 @@ def test_diamonds():
     assert np.ptp(fit.dots["y"]) > 0.75 * np.ptp(fit.plot().get_ylim())
 
 
-def test_the_smooth_band_is_the_quadratic_spline_on_half_the_bins():
-    keywords = {"data": simulated(), "x": "x", "y": "y", "small_sample": False}
-    smooth = sb.binscatter(**keywords, bins=13, ci="smooth")
-    close(smooth.band, sb.binscatter(**keywords, bins=7, degree=1).band)
-    close(smooth.dots, sb.binscatter(**keywords, bins=13).dots)
+def test_the_smooth_band_is_the_default_one():
+    keywords = {"data": simulated(), "x": "x", "y": "y"}
+    default = sb.binscatter(**keywords).band
+    close(sb.binscatter(**keywords, ci="smooth").band, default)
+    uncalibrated = sb.binscatter(**keywords, ci="smooth", small_sample=False).band
+    close(uncalibrated["y"].mean(), default["y"].mean(), 0.01)
 
 
 @pytest.mark.parametrize("keywords", [{}, {"bins": 30, "min_count": 25}, {"x": "g"}])

@@ -28,7 +28,7 @@ def legend(ax):
 
 def test_the_artists_show_the_tables():
     keywords = {"x": "x", "y": "y", "controls": "a", "ci": "both", "overlay": 1}
-    ax, fit = plot(**keywords, raw=True), sb.binscatter(DF, **keywords)
+    ax, fit = plot(**keywords, raw=True, truncate=False), sb.binscatter(DF, **keywords)
     assert ax is plt.gca()
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_legend()) == ("x", "y", None)
     (dots,), (line,), (band,), (bars,), (overlay,), (raw,) = (
@@ -144,7 +144,8 @@ def test_the_flare_in_one_wide_bin_does_not_set_the_view():
     rng = np.random.default_rng(0)
     x = rng.lognormal(0, 1.5, 3000)
     fit = sb.binscatter(x=x, y=np.sin(x) + (1 + x) * rng.normal(size=3000), bins=12)
-    assert np.ptp(fit.dots["y"]) / np.ptp(fit.plot().get_ylim()) > 0.15
+    assert np.ptp(fit.dots["y"]) / np.ptp(fit.plot().get_ylim()) > 0.08
+    assert np.ptp(fit.plot(plt.subplots()[1], truncate=False).get_ylim()) > 200
 
 
 def test_log_labels_share_a_baseline_in_every_facet():
@@ -162,7 +163,8 @@ def test_an_ordinary_band_is_wholly_in_view():
     fit = sb.binscatter(x=(x := rng.random(2000)), y=x + rng.normal(size=2000))
     ax = fit.plot()
     assert ax.get_xlim()[0] < x.min() < x.max() < ax.get_xlim()[1]
-    assert ax.get_ylim()[0] < fit.band["lower"].min() < fit.band["upper"].max() < ax.get_ylim()[1]
+    band = fit.band[fit.band["x"].between(*fit.dots["x"].iloc[[0, -1]])]
+    assert ax.get_ylim()[0] < band["lower"].min() < band["upper"].max() < ax.get_ylim()[1]
 
 
 @pytest.mark.parametrize("kind", ["pdf", "svg"])

@@ -101,11 +101,12 @@ class Counted:
 @pytest.mark.parametrize(
     "keywords, passes",
     [
-        ({}, 9),
-        ({"bins": 10}, 5),
+        ({}, 11),
+        ({"bins": 10}, 13),
+        ({"bins": 10, "small_sample": False}, 5),
         ({"bins": 10, "controls": None, "ci": None}, 3),
-        ({"absorb": "f", "overlay": 1}, 12),
-        ({"hue": "h"}, 9),
+        ({"absorb": "f", "overlay": 1}, 14),
+        ({"hue": "h"}, 11),
     ],
 )
 @pytest.mark.parametrize("room", [True, False])

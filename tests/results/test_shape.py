@@ -53,7 +53,7 @@ def test_parametric_nulls():
 
 def test_a_jump_at_a_cutoff_is_no_evidence_against_a_form():
     assert sample(lambda x: x - 2 * (x >= 0.5), cutoffs=0.5).test("linear").pvalue > 0.01
-    assert sample(lambda x: x - 2 * (x >= 0.5)).test("linear").pvalue < 0.01
+    assert sample(lambda x: x - 2 * (x >= 0.5), ci=None).test("linear").pvalue < 0.01
 
 
 def test_the_papers_bins_are_its_own_unless_fixed():

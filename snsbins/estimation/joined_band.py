@@ -1,0 +1,164 @@
+"""The joined band: the paper's bias-corrected fit, read where it is best determined.
+
+A linear spline is 1.65 times as uncertain at its knots as between them, and zigzags there, so its
+own band has teeth. Here it is read only at each bin's mean of x, and cubic Hermite pieces join
+those readings. The joined curve is linear in the spline's coefficients, reproduces a line, and has
+a bias of the spline's order. So its band is still a robust bias-corrected uniform band.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.design import Design
+from .._engine.linear import ratio
+from .._engine.suprema import Simulation
+from .._typing import Array
+from .inference import Grid, Inference
+from .regression import Fit, bin_means, bin_variances
+
+SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
+# Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
+# band misses on real pairs that are nearly free of noise.
+BEND_ALLOWANCE = 2
+
+
+@dataclass(frozen=True)
+class JoinedBand:
+    inference: Inference
+    deriv: int
+    readings: Grid  # the bins' means of x, and both ends of each unbroken stretch
+    promised: Array  # [reading]: whether the band is promised, and drawn, as far as there
+    x_variances: Array  # [reading]: within its bin
+
+    @classmethod
+    def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> JoinedBand:
+        """The promise runs between the outermost means of x, and up to any cutoff.
+
+        Of the thin parts of a long tail, it takes only those that enclose the `dots`' x.
+        """
+        basis, partition = fit.curve.basis, fit.curve.basis.partition
+        means, bins = bin_means(basis, fit.sums)
+        left, right = partition.left[bins], partition.right[bins]
+        opens, closes = ~np.append(False, partition.joined), ~np.append(partition.joined, False)
+
+        # Each bin's left end, mean and right end, of which only some are read.
+        x = np.column_stack([left, means, right])
+        read = np.ones(x.shape, bool)
+        read[:, 0], read[:, 2] = opens[bins] & (left < means), closes[bins] & (means < right)
+
+        counts = partition.counts[bins]
+        full = np.minimum(counts.cumsum(), counts[::-1].cumsum()[::-1]) >= 0.9 * np.median(counts)
+        wanted = np.concatenate([dots, means[full], partition.edges[1:-1][partition.at_cutoff]])
+        rounding = 1e-9 * (right - left)
+        promised = np.empty(x.shape, bool)
+        promised[:, 0] = np.append(False, partition.at_cutoff)[bins]
+        promised[:, 1] = np.append(means[1:] - rounding[1:], np.inf) > wanted.min()
+        promised[:, 1] &= np.append(-np.inf, means[:-1] + rounding[:-1]) < wanted.max()
+        promised[:, 2] = np.append(partition.at_cutoff, False)[bins]
+
+        bins = bins[np.nonzero(read)[0]]
+        readings = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
+        known = inference.determines(readings.x, bins, deriv)
+        variances = bin_variances(basis, fit.sums)[bins]
+        return cls(
+            inference.simultaneous(),
+            deriv,
+            readings.where(known),
+            promised[read][known],
+            variances[known],
+        )
+
+    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+        """`steps` equal steps from each reading to the next, where the two are joined."""
+        readings = self.readings.where(self.promised) if promised_only else self.readings
+        joined = np.append(np.diff(readings.piece) == 0, False)
+        steps = np.where(
+            joined, steps[readings.bins] if isinstance(steps, np.ndarray) else steps, 1
+        )
+        before = np.arange(len(steps)).repeat(steps)
+        share = (np.arange(len(before)) - (steps.cumsum() - steps)[before]) / steps[before]
+        after = before + joined[before]
+        x = readings.x[before] + share * (readings.x[after] - readings.x[before])
+        passed = x > self.inference.curve.basis.partition.right[readings.bins[before]]
+        return Grid(x, readings.bins[np.where(passed, after, before)], readings.piece[before])
+
+    def critical_value(self, level: float, simulation: Simulation) -> float:
+        points = self.grid(SUPREMUM_STEPS, promised_only=True)
+        return self.inference.critical_value(self._design(points), level, simulation)
+
+    def limits(self, points: Grid, critical: float) -> list[Array]:
+        """The joined curve, its standard error, and the lower and upper limits.
+
+        The distance to each limit is calibrated at the readings and joined without overshoot, so
+        the band does not pinch between them, where the bias is greatest.
+        """
+        readings, inference = self.readings, self.inference
+        value, _, lower, upper = inference.limits(readings.x, readings.bins, self.deriv, critical)
+        joined = self._joining(points) @ value
+        bias = BEND_ALLOWANCE * self._bias(value)
+        distances = value - lower + bias.clip(0), upper - value - bias.clip(max=0)
+        below, above = (self._joined_monotonically(points, distance) for distance in distances)
+        joined, lower, upper = np.clip(
+            [joined, joined - below, joined + above], *inference.range_of(self.deriv)
+        )
+        return [joined, np.sqrt(self._design(points).variances(inference.cov)), lower, upper]
+
+    def _bias(self, values: Array) -> Array:
+        """By so much a line misses a bend: half the second derivative times the variance of x."""
+        (before, after), (x, bins) = self._neighbours(), (self.readings.x, self.readings.bins)
+        left, right = self._chords(values)
+        # The end of a stretch lies on its bin's own line, so that bin takes its neighbour's bend.
+        inner = (bins[before] < bins) & (bins < bins[after])
+        bends = ratio(right - left, x[after] - x[before], 0) * inner
+        return np.where(inner, bends, bends[before] + bends[after]) * self.x_variances
+
+    def _chords(self, values: Array) -> tuple[Array, Array]:
+        """The slopes from the reading before and to the one after; zero where there is none."""
+        (before, after), x = self._neighbours(), self.readings.x
+        left = ratio(values - values[before], x - x[before], 0)
+        return left, ratio(values[after] - values, x[after] - x, 0)
+
+    def _design(self, points: Grid) -> Design:
+        readings = self.inference.design(self.readings.x, self.readings.bins, self.deriv)
+        return self._joining(points).times(readings)
+
+    def _neighbours(self) -> tuple[Array, Array]:
+        """The reading before each and the one after; at the end of a stretch, itself."""
+        joined, own = np.diff(self.readings.piece) == 0, np.arange(len(self.readings.x))
+        return own - np.append(False, joined), own + np.append(joined, False)
+
+    def _hermite(self, points: Grid) -> tuple[Array, Array, Array]:
+        """The readings on either side of each point, and the weights of their values and slopes."""
+        x, bins = self.readings.x, self.readings.bins
+        # Two readings share their x at a cutoff, so the bin decides between them.
+        last_of_bin = bins.searchsorted(points.bins, "right") - 1
+        start = np.minimum(x.searchsorted(points.x, "right") - 1, last_of_bin).clip(0)
+        sides = np.column_stack([start, self._neighbours()[1][start]])
+        length = x[sides[:, 1]] - x[start]
+        t = ratio(points.x - x[start], length, 0)
+        of_values = np.column_stack([(1 + 2 * t) * (1 - t) ** 2, t**2 * (3 - 2 * t)])
+        of_slopes = np.column_stack([t * (1 - t) ** 2, t**2 * (t - 1)]) * length[:, None]
+        return sides, of_values, of_slopes
+
+    def _joining(self, points: Grid) -> Design:
+        """From readings to the curve whose slope at each is the chord between its neighbours."""
+        (before, after), x = self._neighbours(), self.readings.x
+        sides, of_values, of_slopes = self._hermite(points)
+        of_chords = ratio(of_slopes, (x[after] - x[before])[sides], 0)
+        index = np.column_stack([before[sides[:, 0]], sides, after[sides[:, 1]]])
+        weights = np.zeros(index.shape)
+        weights[:, 1:3] = of_values
+        weights[:, 2:] += of_chords
+        weights[:, :2] -= of_chords
+        return Design(weights, index)
+
+    def _joined_monotonically(self, points: Grid, values: Array) -> Array:
+        """Each slope is the harmonic mean of the adjacent chords (Fritsch and Butland, 1984)."""
+        (before, after), (left, right) = self._neighbours(), self._chords(values)
+        harmonic = np.sign(left) * ratio(2 * (left * right).clip(0), np.abs(left + right), 0)
+        slopes = np.where(after - before == 2, harmonic, left + right)
+        sides, of_values, of_slopes = self._hermite(points)
+        return (of_values * values[sides] + of_slopes * slopes[sides]).sum(axis=1)
