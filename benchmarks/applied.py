@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from band_coverage import score
 from running import arguments, header, pool, row
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 N = 2000
 
@@ -174,6 +174,54 @@ def against_rank(rng):
     return {"x": x, "y": np.exp(0.6 * ndtri(x) + 0.8 * rng.normal(size=len(x)))}, curve
 
 
+def trade(rng, counts=False):
+    """Flows between 45 places, whose sizes differ so widely that a few pairs hold most of them."""
+    x, (i, j), (a, b) = (
+        rng.normal(size=N),
+        rng.integers(45, size=(2, N)),
+        rng.normal(0, 1.5, (2, 45)),
+    )
+    y = np.exp(-x + a[i] + b[j] + rng.normal(size=N) - 0.5)
+    keywords = {"x": x, "y": y, "absorb": [i, j], "family": "poisson"}
+    if counts:  # mostly zeros
+        keywords |= {"y": rng.poisson(y / 5), "at": "average"}
+        return keywords, lambda x: np.exp(-x) / 5 * np.exp(a[i] + b[j]).mean()
+    return keywords, lambda x: np.exp(-x + (a[i] + b[j]).mean())
+
+
+def spread_by_control(rng):
+    x, w = rng.random(N), 1.0 * (rng.random(N) < 0.5)
+    y = x + w + np.where(w, 3, 0.5) * rng.normal(size=N)
+    return {"x": x, "y": y, "controls": {"w": w}, "quantile": 0.5, "at": {"w": 1}}, lambda x: x + 1
+
+
+def censored(rng):
+    x = rng.random(N)
+    y = np.maximum(0, 3 * x - 1.5 + rng.normal(size=N))
+    return {"x": x, "y": y, "quantile": 0.5}, lambda x: np.maximum(0, 3 * x - 1.5)
+
+
+def far_quantile(rng):
+    x = rng.random(N)
+    keywords = {"x": x, "y": x + rng.lognormal(size=N), "quantile": 0.99}
+    return keywords, lambda x: x + np.exp(ndtri(0.99))
+
+
+def weighted_median(rng):
+    return plain(rng, curve=lambda x: x, quantile=0.5, weights=rng.lognormal(size=N))
+
+
+def average_prediction(rng, family):
+    """Two strong controls, of which one goes with x."""
+    x, mean = rng.random(N), expit if family == "logit" else np.exp
+    w = rng.normal(size=(N, 2)) + np.outer(x, [1, 0])
+    shift = w @ ([1.5, -1] if family == "logit" else [0.6, -0.4]) - 2
+    expected = mean(wave(x) + shift)
+    y = rng.random(N) < expected if family == "logit" else rng.poisson(expected)
+    keywords = {"x": x, "y": y, "controls": w, "family": family, "at": "average"}
+    return keywords, lambda x: mean(wave(x)[:, None] + shift).mean(axis=1)
+
+
 APPLIED = {
     "sin(2x), normal x": partial(plain, n=3000, curve=lambda x: np.sin(2 * x), draw="normal"),
     "log x, 50,000 lognormal x, `bins=20`": partial(
@@ -220,6 +268,14 @@ APPLIED = {
     "survey weights with strata": survey,
     "very unequal clusters": unequal_clusters,
     "the same, x by cluster": partial(unequal_clusters, between=1),
+    "Poisson, trade flows": trade,
+    "Poisson, trade counts, mostly zeros": partial(trade, counts=True),
+    "median, spread by a control": spread_by_control,
+    "median, censored at zero": censored,
+    "0.99 quantile of lognormal noise": far_quantile,
+    "median, lognormal weights": weighted_median,
+    'logit, `at="average"`': partial(average_prediction, family="logit"),
+    'Poisson, `at="average"`': partial(average_prediction, family="poisson"),
 }
 
 
@@ -229,9 +285,9 @@ def trial(name, seed, number):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__.splitlines()[0], 500, only="")
+    given = arguments(__doc__.splitlines()[0], 500, only=[""])
     header("Design", "Covers", "Covers or warns", "Warns")
     with pool() as workers:
-        for name in (name for name in APPLIED if given.only in name):
+        for name in (name for name in APPLIED if any(part in name for part in given.only)):
             found = workers.map(partial(trial, name, given.seed), range(given.samples))
             row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))

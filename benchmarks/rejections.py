@@ -1,168 +1,112 @@
-"""How often tests reject at the 5% level: by contrasts, and in brackets by the paper's method."""
+"""How often tests reject at the 5% level in named cases: awkward true nulls, and false ones."""
 
 from functools import partial
 
 import numpy as np
-from running import arguments, header, pool, row
-from scipy.special import ndtr
+from applied import censored, far_quantile, spread_by_control, trade, weighted_median
+from band_coverage import DOUBTS
+from running import arguments, header, listening, pool, row
+from scipy.special import expit
 
 import snsbins as sb
 
-METHODS = "contrasts", "derivative"
-PAPER_SAMPLES = 100  # for its sizes, to save time
-SETTINGS = {
-    "n = 500": {"n": 500},
-    "n = 2,000": {},
-    "n = 20,000": {"n": 20_000},
-    "controls": {"controls": True},
-    "50 clusters": {"clusters": 50},
-    "skewed noise": {"noise": "skewed"},
-    "binary y": {"noise": "binary"},
-    "20 values": {"values": 20},
-    "unit effects": {"clusters": 200, "effects": True},
-}
-SPREADS = {
-    "unit": lambda u, z: u,
-    "uniform": lambda u, z: 1 + 99 * u,
-    "lognormal": lambda u, z: np.exp(z),
-}
+N = 2000
 
 
-def fit(seed, curve, spread="unit", n=2000, noise="normal", hue=False, bins="dpi", **design):
-    """y = curve(x) + noise of variance one, or a share that is linear in curve(x).
+def outcome(draw, n=N, values=None, **keywords):
+    """A design with uniform x, or so many `values` of it, and y = draw(rng, x)."""
 
-    With clusters, half the variance of the noise, and of x on a normal scale, is between them.
-    """
-    rng, keywords = np.random.default_rng([2025, seed]), {}
-    z, errors = rng.normal(size=(2, n))
-    if count := design.get("clusters"):
-        keywords["cluster"] = g = np.arange(n) % count
-        z, errors = (np.array([z, errors]) + rng.normal(size=(2, count))[:, g]) / np.sqrt(2)
-        if design.get("effects"):  # the band takes the effects' mean as given
-            keywords["absorb"], errors = g, errors - errors.mean() + rng.normal() / np.sqrt(2 * n)
-    u = ndtr(z)
-    if count := design.get("values"):
-        u = np.floor(u * count) / (count - 1)
-        z = 4 * u - 2
-    x = SPREADS[spread](u, z)
-    y = curve(x) + (errors if noise != "skewed" else rng.exponential(size=n) - 1)
-    if noise == "binary":
-        ends = curve(np.array([x.min(), x.max(), *np.quantile(x, [0.25, 0.5, 0.75])]))
-        y = rng.random(n) < 0.3 + 0.4 * (curve(x) - ends.min()) / (np.ptp(ends) or 1)
-    if design.get("controls"):
-        keywords["controls"] = w = np.sin(3 * u)[:, None] + rng.normal(size=(n, 2)) / 2
-        y = y + (w - w.mean(axis=0)) @ [2, -1]
-    if hue:
-        keywords["hue"] = rng.integers(2, size=n)
-    return sb.binscatter(
-        x=x, y=y, **keywords, bins=bins, ci=None, line=False, seed=seed, n_sims=1000
-    )
+    def design(rng):
+        x = rng.integers(values, size=n) / (values - 1) if values else rng.random(n)
+        return {"x": x, "y": draw(rng, x), **keywords}, None
+
+    return design
 
 
-def flat(x):
-    return 0 * x
+def events(share, slope=0.0):
+    return lambda rng, x: rng.random(len(x)) < share + slope * (x - 0.5)
+
+
+def noisy(curve):
+    return lambda rng, x: curve(x) + rng.normal(size=len(x))
 
 
 def bowl(x):
     return 2 * (x - 0.5) ** 2
 
 
-def saturating(x):
-    return 4 * x / (1 + x)
+def rare_groups(rng):
+    return outcome(events(0.05), hue=rng.random(N) < 0.3)(rng)
 
 
-def slope(b):
-    return lambda x: b * x
+def mostly_zeros(rng, x):
+    return rng.lognormal(size=N) * (rng.random(N) > 0.85)
 
 
-# Each row: the true curve, how x is spread, and the null.
+def logit_events(rng, x):
+    return rng.random(N) < expit(-4 + 2.5 * x)
+
+
+# Each design and its null; None stands for equal groups.
 TRUE = {
-    **{null: (flat, "unit", null) for null in ("constant", "increasing", "decreasing")},
-    **{null: (flat, "unit", null) for null in ("positive", "negative")},
-    **{null: (slope(1), "unit", null) for null in ("linear", "convex", "concave")},
-    "quadratic": (bowl, "unit", 2),
-    **{
-        f"{name}, {spread} x, {word}": (curve, spread, null or curve)
-        for name, curve in {"log": np.log, "root": np.sqrt, "4x/(1 + x)": saturating}.items()
-        for spread in ("uniform", "lognormal")
-        for word, null in {"its form": None, "concave": "concave"}.items()
-    },
+    "5% events": (outcome(events(0.05)), "constant"),
+    "2% events": (outcome(events(0.02)), "constant"),
+    "0.5% events in 20,000 rows": (outcome(events(0.005), 20_000), "constant"),
+    "lognormal y": (outcome(lambda rng, x: rng.lognormal(size=N)), "constant"),
+    "85% zeros": (outcome(mostly_zeros), "constant"),
+    "Pareto 1.5": (outcome(lambda rng, x: rng.pareto(1.5, N)), "linear"),
+    "logit, 2 to 18% events": (outcome(logit_events, family="logit"), "linear"),
+    "two groups with 5% events": (rare_groups, None),
+    "0.95 quantile": (outcome(noisy(lambda x: x), quantile=0.95), "linear"),
+    "median of counts": (
+        outcome(lambda rng, x: rng.poisson(1 + 3 * x), quantile=0.5),
+        "increasing",
+    ),
+    "Poisson, trade flows": (trade, "linear"),
+    "Poisson, trade counts, mostly zeros": (partial(trade, counts=True), "linear"),
+    "median, spread by a control": (spread_by_control, "linear"),
+    "median, censored at zero": (censored, "convex"),
+    "0.99 quantile of lognormal noise": (far_quantile, "linear"),
+    "median, lognormal weights": (weighted_median, "linear"),
 }
 FALSE = {
-    "constant, slope 0.39": (slope(0.39), "constant", {}),
-    "constant, 20 values, slope 0.37": (slope(0.37), "constant", {"values": 20}),
-    "concave, 2(x - 0.5)² on 20 values": (bowl, "concave", {"values": 20}),
-    "linear, x + 2(x - 0.5)²": (lambda x: x + bowl(x), "linear", {}),
-}
-BORDERLINE = {
-    "flat": flat,
-    "slope 0.2": slope(0.2),
-    "sin(2πx)/8": lambda x: np.sin(2 * np.pi * x) / 8,
-    "sin(2πx)/4": lambda x: np.sin(2 * np.pi * x) / 4,
-    "a bump of 0.4": lambda x: 0.4 * np.exp(-(((x - 0.6) / 0.05) ** 2)),
+    "slope 0.39": (outcome(noisy(lambda x: 0.39 * x)), "constant"),
+    "slope 0.37, 20 values": (outcome(noisy(lambda x: 0.37 * x), values=20), "constant"),
+    "2(x - 0.5)², 20 values": (outcome(noisy(bowl), values=20), "concave"),
+    "x + 2(x - 0.5)²": (outcome(noisy(lambda x: x + bowl(x))), "linear"),
+    "5% events, a slope whose t is 5": (outcome(events(0.05, slope=0.0844)), "constant"),
 }
 
 
-def sizes(setting, seed):
-    fits, found = {}, []
-    bins = "dpi" if seed < PAPER_SAMPLES else 10  # contrasts take their own
-    for curve, spread, null in TRUE.values():
-        if (curve, spread) not in fits:
-            fits[curve, spread] = fit(seed, curve, spread, bins=bins, **setting)
-        level = null in ("positive", "negative") and setting.get("noise") == "binary"
-        against = {"against": 0.3} if level else {}
-        test = partial(fits[curve, spread].test, null, **against)
-        papers = test(method="derivative").pvalue < 0.05 if seed < PAPER_SAMPLES else np.nan
-        found.append([test().pvalue < 0.05, papers])
-    equal = fit(seed, lambda x: np.sin(3 * x), hue=True, **setting).compare()["pvalue"].item()
-    return np.array([*found, [equal < 0.05] * 2], dtype=float)
-
-
-def powers(seed):
-    fits = [(fit(seed, curve, **design), null) for curve, null, design in FALSE.values()]
-    return [[found.test(null, method=m).pvalue < 0.05 for m in METHODS] for found, null in fits]
-
-
-def contradictions(name, seed):
-    rng = np.random.default_rng([2026, seed])
-    x = rng.random(2000)
-    found = sb.binscatter(x=x, y=BORDERLINE[name](x) + rng.normal(size=2000), seed=seed)
-
-    def stands(null):
-        return np.array([found.test(null, method=m).pvalue >= 0.05 for m in METHODS])
-
-    no_flat_line = found.band["lower"].max() > found.band["upper"].min()
-    return [
-        stands("linear") & ~stands("convex") & ~stands("concave"),
-        stands("constant") & no_flat_line,
-    ]
-
-
-def cell(shares):
-    return f"{shares[0]:.1%} ({shares[1]:.0%})"
+def trial(name, method, seed, number):
+    """Whether the test rejects, and whether the call warns."""
+    design, null = (TRUE | FALSE)[name]
+    keywords, _ = design(np.random.default_rng([seed, number]))
+    with listening() as said:
+        fit = sb.binscatter(**keywords, ci=None, line=False, seed=number, n_sims=1000)
+        p = fit.test(null, method=method).pvalue if null else fit.compare()["pvalue"].item()
+    return p < 0.05, bool(DOUBTS.search(said()))
 
 
 if __name__ == "__main__":
-    seeds = range(arguments(__doc__, 1000).samples)
+    given = arguments(__doc__, 500, only=[""])
+
+    def trials(name, method=None):
+        return np.array(
+            workers.map(partial(trial, name, method, given.seed), range(given.samples))
+        ).T
+
+    def chosen(cases):
+        return [name for name in cases if any(part in name for part in given.only)]
+
     with pool() as workers:
-        header("False null, n = 2,000", "Rejected")
-        for name, shares in zip(FALSE, np.mean(workers.map(powers, seeds), axis=0)):
-            row(name, cell(shares))
+        header("Design", "True null", "Rejected", "Rejected with no warning", "Warns")
+        for name in chosen(TRUE):
+            rejects, warns = trials(name)
+            shares = (f"{each.mean():.1%}" for each in (rejects, rejects & ~warns, warns))
+            row(name, TRUE[name][1] or "equal", *shares)
         print()
-        header(
-            "Curve",
-            "Linear stands; convex and concave fall",
-            "Constant stands; no flat line fits the band",
-        )
-        for name in BORDERLINE:
-            row(
-                name, *map(cell, np.mean(workers.map(partial(contradictions, name), seeds), axis=0))
-            )
-        print()
-        runs = [
-            np.nanmean(workers.map(partial(sizes, s), seeds), axis=0) for s in SETTINGS.values()
-        ]
-    header("True null", *SETTINGS)
-    for i, name in enumerate(TRUE):
-        row(name, *(cell(run[i]) for run in runs))
-    row("`compare()`", *(f"{run[-1, 0]:.1%}" for run in runs))
+        header("Design", "False null", "Rejected", "By the paper's method")
+        for name in chosen(FALSE):
+            shares = (f"{trials(name, method)[0].mean():.1%}" for method in (None, "derivative"))
+            row(name, FALSE[name][1], *shares)

@@ -26,7 +26,7 @@ Several: TypeAlias = Variable | Sequence[Variable] | Data
 Position: TypeAlias = float | str | dt.date | dt.timedelta | np.datetime64 | np.timedelta64  # of x
 Positions: TypeAlias = Sequence[Position] | Array | pd.Index | pd.Series
 
-At: TypeAlias = Literal["mean", "median", "zero"] | Mapping[Any, object]
+At: TypeAlias = Literal["mean", "median", "zero", "average"] | Mapping[Any, object]
 Bins: TypeAlias = Literal["dpi", "rot", "unique"] | int | Positions
 CellBins: TypeAlias = Literal["unique"] | int | Sequence[Bins | None]
 Binning: TypeAlias = Literal["quantile", "uniform"]

@@ -31,7 +31,7 @@ class Binscatter(Stat):
     ci : {"pointwise", "band", "smooth"} or None, default "pointwise"
         "pointwise" gives a row for each dot, with its interval in `ymin` and `ymax`. "band"
         and "smooth" give that uniform band along x, with the inference fit in `y`.
-    controls, absorb, weights, cluster : Series, DataFrame or list of Series, optional
+    controls, absorb, weights, cluster, exposure : Series, DataFrame or list of Series, optional
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
     at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
@@ -74,6 +74,7 @@ n_sims, seed, min_count, same_bins, quantile, family
     same_bins: bool = False
     quantile: float | None = None
     family: Family | None = None
+    exposure: Variable = None
 
     group_by_orient: ClassVar[bool] = False
 
@@ -82,7 +83,7 @@ n_sims, seed, min_count, same_bins, quantile, family
             choice("ci", self.ci, ("pointwise", "band", "smooth"))
         if np.iterable(self.quantile):
             raise TypeError("`quantile` takes one number here. Add a layer for each.")
-        for name in ("controls", "absorb", "weights", "cluster"):
+        for name in ("controls", "absorb", "weights", "cluster", "exposure"):
             given = getattr(self, name)
             items = given if isinstance(given, list) else [] if given is None else [given]
             parts = [

@@ -57,6 +57,11 @@ class Absorber:
             self.solver = Gradients(system, np.arange(len(others[0])))
             self.rank = known_rank or rank(cross, effect, present)
 
+    @property
+    def direct(self) -> bool:
+        """Whether it solves without iterating, and so at a cost that no weights can raise."""
+        return not isinstance(self.solver, Gradients)
+
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
         reduced = self.back.T @ right

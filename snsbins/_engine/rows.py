@@ -27,6 +27,7 @@ class Block:
     w: Array | None
     effects: Array  # level codes, one row per fixed effect
     clusters: Array  # cluster codes, one row per term of the multi-way variance
+    exposure: Array | None = None  # of a count, which y then holds as a rate
 
     @property
     def weights(self) -> Array:
@@ -40,9 +41,9 @@ class Block:
         return values if self.w is None else values * self.w
 
     def select(self, rows: slice | Array) -> Block:
-        w = None if self.w is None else self.w[rows]
+        w, exposure = (None if v is None else v[rows] for v in (self.w, self.exposure))
         codes = self.effects[:, rows], self.clusters[:, rows]
-        return Block(self.x[rows], self.z[:, rows], w, *codes)
+        return Block(self.x[rows], self.z[:, rows], w, *codes, exposure)
 
     def with_outcome(self, y: Array) -> Block:
         return replace(self, z=np.vstack([self.z[:-1], y]))

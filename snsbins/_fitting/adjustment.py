@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._engine.absorption import DENSE_LEVELS
 from .._engine.rows import MemoryRows
 from .._engine.sums import Sums
 from .._messages import listing
@@ -58,6 +59,12 @@ def adjusted(study: Study, group: Group, options: Options, notes: list[str]) -> 
 def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: list[str]) -> None:
     """Only means and Poisson are consistent with few rows a level (Neyman and Scott, 1948)."""
     what = f'family="{options.family}"' if options.family else "`quantile`"
+    if options.quantile is not None and sample.absorber and not sample.absorber.direct:
+        raise EstimationError(
+            f"`quantile` takes at most {DENSE_LEVELS:,} levels of fixed effects besides those of "
+            "the largest effect, since each of its steps solves for them all. Use coarser effects, "
+            "or means."
+        )
     for name, (low, _) in zip(study.names.effects, sample.effect_ranges):
         rows = sample.x.n / np.isfinite(low).sum()
         text = f"The levels of {name!r} have {rows:.3g} rows on average, too few for {what}"

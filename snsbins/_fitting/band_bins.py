@@ -43,9 +43,10 @@ def band_fits(
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
-    units = sample.x.n / first.inference(inference_shape(options), options).rows_per_unit
+    information = first.inference(inference_shape(options), options).information
+    assert information is not None
     fewest = max(MIN_SHARE_OF_AUTOMATIC * len(automatic), min(len(automatic), MIN_BINS))
-    count = ceil(max(units / MIN_UNITS_PER_BIN, fewest))
+    count = ceil(max(information.units / MIN_UNITS_PER_BIN, fewest))
     if count >= np.count_nonzero(partition.counts):
         return first
     fewer = of_count(sample, count, options, replace(target, uniform=False))

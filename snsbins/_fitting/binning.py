@@ -18,6 +18,7 @@ from ..estimation.sample import EstimationError, Sample, Spread
 from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 
 MIN_ROWS = 20  # for a selector
+PILOT_PAYS_ROWS = 3000  # from which a good start saves more time than it takes
 MIN_CLUSTERS = 5  # for a variance
 FEW_VALUES, ROWS_PER_VALUE = 20, 3  # x is discrete
 
@@ -45,6 +46,13 @@ def working_sample(group: Group, cutoffs: Array) -> Sample:
     if (key := ("working", *cutoffs)) not in group.cache:
         group.cache[key] = working(group.sample, cutoffs)
     return group.cache[key]
+
+
+def with_pilot(group: Group, cutoffs: Array) -> Group:
+    """The group, with a rough fit of its model from which the exact ones start."""
+    if group.sample.model is None or group.sample.x.n < PILOT_PAYS_ROWS:
+        return group
+    return replace(group, sample=replace(group.sample, pilot=working_sample(group, cutoffs)))
 
 
 def encode_cutoffs(axis: Axis, options: Options) -> Array:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -12,27 +13,18 @@ import pandas as pd
 from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
 from .._options.checks import choice
-from .._typing import Alternative
-from ..estimation.basis import spline
-from ..estimation.comparison import equality_test, gap_variance, influence, level_influence
-from ..estimation.inference import Inference, infer
-from ..estimation.models import solve
+from .._typing import Alternative, Array
+from ..estimation.comparison import Side, equality_test, gap_variance, influence, level_influence
+from ..estimation.links import LINKS, Link
 from ..estimation.regression import Fit
 from ..estimation.sample import EstimationError
+from .band_bins import band_fits
 from .estimate import Estimate, effects_apart
-from .fits import too_few
+from .fits import Splines, too_few
 from .testing import require_joint
-from .uncertainty import inference_shape
+from .uncertainty import band_of, few_rows_note, inference_shape
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
-
-
-@dataclass(frozen=True)
-class _Side:
-    estimate: Estimate
-    fit: Fit
-    inference: Inference
-    pulls: list
 
 
 @one_blas_thread()
@@ -51,7 +43,7 @@ def compare(
     sides = {}
     for level, estimate in estimates.items():
         try:
-            sides[level] = _side(estimate)
+            sides[level] = _side(estimate, notes)
         except EstimationError as error:
             notes.append(f"Could not compare {level!r}: {error}.")
     rows = []
@@ -66,25 +58,41 @@ def compare(
     return pd.DataFrame(rows, columns=["a", "b", "statistic", "pvalue"])
 
 
-def _side(estimate: Estimate) -> _Side:
+def _side(estimate: Estimate, notes: list[str]) -> tuple[Estimate, Fit, Side]:
     require_joint(estimate)
-    options = estimate.options
-    basis = spline(estimate.partition, *inference_shape(options), options.degree + 2)
-    fit = solve(estimate.group.sample, basis, estimate.at)
+    study, group, options = estimate.study, estimate.group, estimate.options
+    fits = Splines(group.sample, estimate.partition, options.degree + 2, estimate.at)
+    if options.joined_band:
+        fits = band_fits(study, group, fits, options, estimate.choice)
+    shape = inference_shape(options)
+    fit = fits(shape, finite=True)
     if reason := too_few(fit):
         raise EstimationError(reason)
-    inference = infer(fit, options.vce, options.small_sample)
-    return _Side(estimate, fit, inference, influence(fit, options.vce))
+    inference = fits.inference(shape, options)
+    if options.small_sample and inference.information and inference.information.in_few_rows:
+        notes.append(few_rows_note(study.names, options, "tests"))
+    unit = group.summary.scale[-1]
+    in_common_units: Callable[[Array], Array] = (
+        partial(np.multiply, unit) if options.deriv else group.summary.outcome
+    )
+    if fit.curve.link and estimate.at.averaged_over:  # each average has a link of its own
+        in_common_units = partial(_index_of_average, LINKS[str(options.family)], fit.curve.link)
+    band = band_of(fits, inference, options, estimate.x)
+    return estimate, fit, Side(band, influence(fit, options.vce), in_common_units, unit)
 
 
-def _test(a: _Side, b: _Side, sign: int) -> tuple[float, float]:
-    """Both curves are put on the first one's scale of y."""
-    first, second = a.estimate.group.summary, b.estimate.group.summary
-    factor = second.scale[-1] / first.scale[-1]
-    shift = (second.centre[-1] - first.centre[-1]) / first.scale[-1]
-    apart, deriv = effects_apart([a.estimate, b.estimate]), a.estimate.options.deriv
-    pulls = (level_influence(side.fit, apart) if apart and not deriv else [] for side in (a, b))
-    gap = gap_variance(next(pulls), next(pulls), factor)
-    pair, simulation = (a.inference, b.inference), a.estimate.simulation
-    found = equality_test(pair, (a.pulls, b.pulls), factor, shift, gap, deriv, sign, simulation)
+def _test(
+    a: tuple[Estimate, Fit, Side], b: tuple[Estimate, Fit, Side], sign: int
+) -> tuple[float, float]:
+    estimate = a[0]
+    apart = [] if estimate.options.deriv else effects_apart([a[0], b[0]])
+    pulls = [
+        [pull * side.unit for pull in level_influence(fit, apart)] if apart else []
+        for _, fit, side in (a, b)
+    ]
+    found = equality_test(a[2], b[2], gap_variance(*pulls), sign, estimate.simulation)
     return found.statistic, found.pvalue
+
+
+def _index_of_average(family: Link, average: Link, index: Array) -> Array:
+    return family.index(average.mean(index).clip(1e-300, family.top * (1 - 1e-16)))

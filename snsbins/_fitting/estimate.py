@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from .._options.estimation import Options
 from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.families import at_bounds
-from ..estimation.inference import Inference
+from ..estimation.inference import Band, Inference
 from ..estimation.links import LINKS, Link
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
@@ -20,11 +22,13 @@ from ..estimation.sample import EstimationError
 from ..estimation.spread import spread_within
 from .adjustment import adjusted, check_vce
 from .band_bins import band_fits
-from .binning import encode_cutoffs
+from .binning import encode_cutoffs, with_pilot
 from .fits import Splines, fit_overlay
 from .holding import check_held, hold
 from .settling import Choice, common_edges, options_for, settle
-from .uncertainty import Band, fit_band, uncertainty
+from .uncertainty import fit_band, uncertainty
+
+MAX_GAP_TO_DATA = 0.25  # as a share, of the mean or of the odds
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Estimate:
 
     @property
     def link(self) -> Link | None:
-        return LINKS.get(str(self.options.family))
+        return self.dots.link
 
     @property
     def partition(self) -> Partition:
@@ -97,7 +101,28 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     where = ", ".join(study.names.label(role) for role in study.names.groups)
     for note, keys in by_note.items():
         notes.append(f"For {where} = {listing(keys)}: {note}" if where else note)
-    return estimates, notes
+    return estimates, notes + _far_from_the_data(estimates)
+
+
+def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
+    """A family's prediction at the controls' means can lie far from the mean of y."""
+    first = estimates[0]
+    options, link = first.options, first.link
+    adjusted = len(first.group.sample.controls) or first.study.levels
+    if link is None or not adjusted or options.at != "mean" or options.deriv:
+        return []
+    weights = np.hstack([estimate.weights for estimate in estimates])
+    dots = np.average(np.hstack([link.mean(e.y.clip(max=600)) for e in estimates]), weights=weights)
+    data = reduce(add, (estimate.group.summary for estimate in estimates)).mean[-1]
+    # Shares are compared in odds.
+    ours, theirs = dots * (1 - data / link.top), data * (1 - dots / link.top)
+    if abs(ours - theirs) <= MAX_GAP_TO_DATA * theirs:
+        return []
+    return [
+        f"The dots average {dots:.3g}, but {first.study.names.label('y')!r} averages {data:.3g}: "
+        'they are predictions at the means of the controls and effects. at="average" averages the '
+        "predictions over the rows instead."
+    ]
 
 
 def _fan(study: Study, quantiles: tuple[float, ...]) -> Study:
@@ -133,6 +158,7 @@ def _estimate(
 ) -> Estimate:
     group = adjusted(study, group, options, notes)
     check_held(study, group, at)
+    group = with_pilot(group, encode_cutoffs(study.axis, options))
     options = options_for(study, group, options)
     fits, choice = settle(study, group, options, at, notes, edges)
     group = replace(group, sample=fits.sample)

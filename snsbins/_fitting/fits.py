@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._options.estimation import Options
 from .._reading.axis import Regressors
 from .._reading.study import Group, Study
 from .._typing import Array
+from ..estimation.averaging import averaged
 from ..estimation.basis import parametric, spline
 from ..estimation.covariance import covariance
 from ..estimation.inference import Inference, infer
@@ -82,8 +84,11 @@ def fit_overlay(
 ) -> Inference | None:
     if options.overlay is None:
         return None
-    fit = fit_form(study, group, options, options.overlay, "overlay", at)
+    # Its coefficients are those at one point, even where its curve is an average.
+    fit = fit_form(study, group, options, options.overlay, "overlay", replace(at, averaged_over=()))
     cov = covariance(fit, options.vce)[0]
+    if at.averaged_over:
+        fit = averaged(group.sample, fit, at.averaged_over)
     if fit.curve.free.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
     if fit.linearized and fit.linearized.separated:

@@ -16,9 +16,9 @@ from .._reading import values
 from .._reading.columns import Column
 from .._reading.study import Group, Study
 from .._typing import Array, At
-from ..estimation.quantiles import quantiles
-from ..estimation.regression import Held
+from ..estimation.regression import Held, Population
 from ..estimation.sample import EstimationError
+from ..estimation.sparsity import quantiles
 
 SHARED = 0.5  # the least part of each group's weight that the levels in common must hold
 
@@ -30,11 +30,36 @@ def hold(study: Study, at: At) -> list[Held]:
     point = _point(study, given if isinstance(at, Mapping) else at)
     shares = _shares(study, levels)
     # The regression knows its own means more exactly than a float far from zero can say them.
-    own_mean = at == "mean" and len(study.groups) == 1
+    own_mean = at in ("mean", "average") and len(study.groups) == 1
     return [
-        Held(None if own_mean else group.summary.standardized(point), held)
+        Held(
+            None if own_mean else group.summary.standardized(point),
+            held,
+            _populations(study, group, held) if at == "average" else (),
+        )
         for group, held in zip(study.groups, shares)
     ]
+
+
+def _populations(study: Study, group: Group, shares: dict[int, Array]) -> tuple[Population, ...]:
+    """All the curves' rows at the levels in common; or its own, if it has levels of its own."""
+    own, effects = group.summary, range(len(study.levels))
+    if not study.names.controls and not effects:
+        return ()
+    pooled = all(effect in shares for effect in effects)
+    levels = tuple(
+        shares[f] > 0 if pooled else np.ones(len(study.levels[f]), bool) for f in effects
+    )
+    return tuple(
+        Population(
+            other.sample.rows,
+            other.summary.scale[:-1] / own.scale[:-1],
+            own.standardized(other.summary.centre[:-1]),
+            other.summary.weight / other.summary.n,
+            levels,
+        )
+        for other in (study.groups if pooled else [group])
+    )
 
 
 def _point(study: Study, at: At) -> Array:

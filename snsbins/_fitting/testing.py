@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,24 +14,26 @@ from .._engine.rows import Block
 from .._engine.sums import totals
 from .._options.nulls import Null
 from .._reading.axis import Regressors
-from .._typing import Array, Form
+from .._typing import Array, Form, Function
 from ..estimation import contrasts
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.contrasts import Means
 from ..estimation.hypotheses import shape_test
 from ..estimation.inference import infer, within_few_clusters
-from ..estimation.information import movers, spanning_clusters
+from ..estimation.information import Information, information_sums, movers, spanning_clusters
 from ..estimation.links import Link
-from ..estimation.models import spelled_out
-from ..estimation.partition import by_count, by_value
+from ..estimation.models import solve, spelled_out
+from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
 from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of, working_sample
 from .estimate import Estimate
 from .fits import fit_form, too_few
 from .settling import MOVERS_A_BIN
+from .uncertainty import few_rows_note
 
-BINS, ROWS_A_BIN = 32, 20
+BINS, MIN_BINS, ROWS_A_BIN = 32, 4, 20
+MIN_UNITS_PER_BIN = 20
 PLAIN = 6  # a score that is beyond doubt
 
 
@@ -66,33 +68,35 @@ class Tester:
             null.form or null.deriv == 2 or callable(null.against)
         ):
             raise EstimationError("This test needs distances along x, which holds categories.")
-        estimate, against = self.estimate, null.against
-        group, axis, link = estimate.group, estimate.study.axis, estimate.link
-        sample, summary = (
-            working_sample(group, encode_cutoffs(axis, estimate.options)),
-            group.summary,
-        )
-        if callable(against):
-            function = Regressors(against, axis, "against")
-            function.check(sample.x.low, sample.x.high, single=True)
-            sample, against = (
-                sample.changed(partial(_less_known, function, link, summary.scale[-1])),
-                0.0,
-            )
-        elif link and not null.deriv:
-            against = float(_index(link, np.array(against)))
-        expected = 0.0 if null.deriv else (against - summary.centre[-1]) / summary.scale[-1]
         # Only the level depends on where the controls are held.
-        at = MEANS if null.deriv else spelled_out(group.sample, estimate.at)
+        at = MEANS if null.deriv else self.estimate.at
         test = self._by_contrasts if null.method == "contrasts" else self._by_derivative
-        return test(null, sample, at, expected)
+        return test(null, at)
 
-    def _by_contrasts(self, null: Null, sample: Sample, at: Held, expected: float) -> Finding:
+    @cached_property
+    def _working(self) -> Sample:
+        estimate = self.estimate
+        return working_sample(estimate.group, encode_cutoffs(estimate.study.axis, estimate.options))
+
+    def _bound(self, null: Null, link: Link | None) -> Callable[[Array], Array]:
+        """`against` as a function of x, on the scale of estimation."""
+        against, estimate = null.against, self.estimate
+        if callable(against):
+            against = Regressors(against, estimate.study.axis, "against")
+            against.check(estimate.group.sample.x.low, estimate.group.sample.x.high, single=True)
+        summary = estimate.group.summary
+        return partial(_bound, against, link, summary.centre[-1], summary.scale[-1])
+
+    def _by_contrasts(self, null: Null, at: Held) -> Finding:
         options, key = self.estimate.options, at is MEANS
-        if key not in self.known or callable(null.against):
-            fit = _testable(self._lines(sample, at))
+        if key not in self.known:
+            fit = _testable(self._lines(at, self._count))
             self.known[key] = fit, Means.of(fit, options.vce, options.small_sample)
         fit, means = self.known[key]
+        if not null.deriv:
+            bound = _means_by_bin(fit, self._bound(null, fit.curve.link))
+            estimates = replace(means.estimates, value=means.estimates.value - bound)
+            means = replace(means, estimates=estimates)
         deriv, regressors = null.deriv, None
         if null.form is not None:
             regressors = self._regressors(null.form, fit)
@@ -105,9 +109,7 @@ class Tester:
         if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
             every = np.arange(len(means.x))
             family += contrasts.departures(means, np.ones((len(every), 1)), [every])
-        found, family = contrasts.contrast_test(
-            means, family, expected, null.sign, self.estimate.simulation
-        )
+        found, family = contrasts.contrast_test(means, family, null.sign, self.estimate.simulation)
 
         # Of the contrasts that are plain, or about as strong as any, the narrowest says where.
         strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
@@ -119,23 +121,38 @@ class Tester:
             found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where
         )
 
-    def _lines(self, sample: Sample, at: Held) -> Fit:
+    @cached_property
+    def _count(self) -> int | None:
+        """As many bins as keep each one's mean near normal; None if the rows are the limit."""
+        fit = self._lines(MEANS, None, self._working)
+        information = Information.of(
+            fit, *fit.over_rows(partial(information_sums, fit.sample.layout))
+        )
+        if not self.estimate.options.small_sample:
+            return None
+        if information.in_few_rows:
+            self.notes.append(
+                few_rows_note(self.estimate.study.names, self.estimate.options, "tests")
+            )
+        count = max(int(information.units / MIN_UNITS_PER_BIN), MIN_BINS)
+        return count if count < len(fit.curve.basis.partition) else None
+
+    def _lines(self, at: Held, affordable: int | None, sample: Sample | None = None) -> Fit:
         """A line in each of about `BINS` bins, or of fewer if the controls leave those open."""
+        sample = sample or self.estimate.group.sample
         cutoffs, x = encode_cutoffs(self.estimate.study.axis, self.estimate.options), sample.x
-        most = int(np.clip(x.n // ROWS_A_BIN, 4, BINS))
-        if few := movers(sample, self.estimate.partition):
-            most = min(most, max(few.count // MOVERS_A_BIN, 4))
+        most = affordable or int(np.clip(x.n // ROWS_A_BIN, MIN_BINS, BINS))
+        if few := movers(self.estimate.group.sample, self.estimate.partition):
+            most = min(most, max(few.count // MOVERS_A_BIN, MIN_BINS))
+        values = np.inf if x.values is None else len(x.values)
+        by_values = values <= (most if affordable else max(most, min(FEW_VALUES, x.n / 3)))
         for count in dict.fromkeys(int(most * 0.8**step) for step in range(12)):
-            if (
-                count == most
-                and x.values is not None
-                and len(x.values) <= max(most, min(FEW_VALUES, x.n / 3))
-            ):
+            if count == most and by_values:
                 partition = by_value(sample.rows, x, cutoffs, pool=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
-            fit = regress(sample, basis, at=at)
+            fit = solve(sample, basis, at)
             if fit.curve.known(*bin_means(basis, fit.sums)).all():
                 return fit
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
@@ -154,9 +171,12 @@ class Tester:
         means = sums / sums[:, :1]
         return means / np.abs(means).max(axis=0).clip(1)
 
-    def _by_derivative(self, null: Null, sample: Sample, at: Held, level: float) -> Finding:
-        estimate, v = self.estimate, null.deriv
+    def _by_derivative(self, null: Null, at: Held) -> Finding:
+        estimate, v, sample = self.estimate, null.deriv, self._working
         study, group, options = estimate.study, estimate.group, estimate.options
+        if not v:
+            sample = sample.changed(partial(_less, self._bound(null, estimate.link)))
+            at = spelled_out(group.sample, at)
         partition = estimate.partition
         if options.automatic and not few_values(partition):
             target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
@@ -164,7 +184,7 @@ class Tester:
                 group, study.axis, options.bins, target, self.notes, options.min_count
             )
             partition = spanning_clusters(sample, partition, np.array(target.cutoffs))
-        expected: Curve | float = level
+        expected: Curve | float = 0.0
         if null.form is not None:
             expected = fit_form(
                 study, replace(group, sample=sample), options, null.form, "null", MEANS
@@ -198,15 +218,26 @@ def _local_sums(basis: Basis, block: Block) -> Array:
     return totals(block.weigh(binned.local), binned.bounds)
 
 
-def _less_known(function: Regressors, link: Link | None, scale: float, block: Block) -> Block:
-    known = function(block.x)[0]
-    return block.with_outcome(block.z[-1] - (_index(link, known) if link else known) / scale)
+def _means_by_bin(fit: Fit, function: Callable[[Array], Array]) -> Array:
+    partition = fit.curve.basis.partition
+    return fit.sample.rows.reduce(partial(_totals, partition, function)) / fit.sums.local[:, 0, 0]
 
 
-def _index(link: Link, means: Array) -> Array:
-    if not ((means > 0) & (means < link.top)).all():
+def _totals(partition: Partition, function: Callable[[Array], Array], block: Block) -> Array:
+    return totals(block.weigh(function(block.x)), partition.bounds(block.x))
+
+
+def _less(function: Callable[[Array], Array], block: Block) -> Block:
+    return block.with_outcome(block.z[-1] - function(block.x))
+
+
+def _bound(
+    against: float | Function, link: Link | None, centre: float, scale: float, x: Array
+) -> Array:
+    means = np.asarray(against(x))[0] if callable(against) else np.array([against], float)
+    if link and not ((means > 0) & (means < link.top)).all():
         raise EstimationError("With a `family`, `against` must lie strictly inside the range of y.")
-    return link.index(means)
+    return np.broadcast_to(link.index(means) if link else (means - centre) / scale, x.shape)
 
 
 def _less_fitted(curve: Curve, block: Block) -> Block:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._engine.progress import stage
@@ -14,15 +12,12 @@ from .._reading.study import Study
 from .._reading.table import Names
 from .._typing import Array
 from ..estimation.abrupt_steps import abrupt_step
-from ..estimation.inference import Inference, UniformBand, within_few_clusters
+from ..estimation.inference import Band, Inference, UniformBand, within_few_clusters
 from ..estimation.information import movers
 from ..estimation.joined_band import JoinedBand
-from ..estimation.links import LINKS
 from ..estimation.regression import Fit
 from .binning import MIN_ROWS
 from .fits import Splines, too_few
-
-Band = UniformBand | JoinedBand
 
 FEW_MOVERS = 30
 DOMINANT = 1.7  # effective clusters, below which one of them all but decides a bin
@@ -39,14 +34,19 @@ def fit_band(
     inference = uncertainty(study, fits, options, what, notes)
     if inference is None:
         return None
+    band = band_of(fits, inference, options, dots)
+    if isinstance(band, JoinedBand) and (step := abrupt_step(band)) is not None:
+        notes.append(
+            f"The curve seems to jump{place(study.names.label('x'), study.axis, step)}, and "
+            "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
+        )
+    return band
+
+
+def band_of(fits: Splines, inference: Inference, options: Options, dots: Array) -> Band:
+    """A higher degree is smooth already, and values of a discrete x have nothing to join."""
     if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
-        band = JoinedBand.of(fits(inference_shape(options)), inference, options.deriv, dots)
-        if (step := abrupt_step(band)) is not None:
-            notes.append(
-                f"The curve seems to jump{place(study.names.label('x'), study.axis, step)}, and "
-                "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
-            )
-        return band
+        return JoinedBand.of(fits(inference_shape(options)), inference, options.deriv, dots)
     return UniformBand(inference, options.deriv)
 
 
@@ -73,11 +73,11 @@ def uncertainty(
     if not (known & spanned).any():
         return None
     inference = fits.inference(shape, options)
-    notes += thin_information(study.names, fit, inference)
-    return replace(inference, link=LINKS.get(str(options.family)))
+    notes += thin_information(study.names, options, fit, inference)
+    return inference
 
 
-def thin_information(names: Names, fit: Fit, inference: Inference) -> list[str]:
+def thin_information(names: Names, options: Options, fit: Fit, inference: Inference) -> list[str]:
     """Notes on what no calibration can make up for."""
     notes, x = [], names.label("x")
     few = movers(fit.sample, fit.curve.basis.partition)
@@ -87,6 +87,15 @@ def thin_information(names: Names, fit: Fit, inference: Inference) -> list[str]:
             f"{names.effects[few.effect]!r}. The curve's shape rests on those few movers, and its "
             "limits are rough."
         )
+    # The variance of a 0/1 outcome is known from its mean, however few the events.
+    known = fit.sample.binary or options.family in ("logit", "probit")
+    if (
+        options.small_sample
+        and not known
+        and inference.information
+        and inference.information.in_few_rows
+    ):
+        notes.append(few_rows_note(names, options, "limits"))
     if inference.calibration is not None:
         if fit.sample.binary and not inference.binary:
             notes.append(
@@ -102,3 +111,18 @@ def thin_information(names: Names, fit: Fit, inference: Inference) -> list[str]:
                 "the clusters out."
             )
     return notes
+
+
+def few_rows_note(names: Names, options: Options, what: str) -> str:
+    """For `Information.in_few_rows`. `what` is rough: the limits or the tests."""
+    y = repr(names.label("y"))
+    if options.family == "poisson":
+        cause = f"a few large values of {y} outweigh the rest"
+        cure = "an `exposure`, or a mean of log y (`logy=True`) if there are no zeros"
+    elif options.quantile is not None:
+        cause, cure = f"few lie beyond this quantile of {y}", "a less extreme quantile"
+    else:
+        cause = f"{y} is rare or its tail is too heavy"
+        cure = "more rows, or for a heavy tail `logy=True` or `quantile=0.5`"
+    cause += ", or the weights are very uneven" * ("weights" in names.single)
+    return f"Few rows carry the curve: {cause}. So the {what} are rough; use {cure}."

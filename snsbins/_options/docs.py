@@ -30,10 +30,12 @@ _PARTS = {
         Fixed effects, whatever their dtype. A tuple inside the list is an interaction.
     weights : name or vector, optional
         Analytic weights; their scale never matters.
-    at : {"mean", "median", "zero"} or dict, default "mean"
+    at : {"mean", "median", "zero", "average"} or dict, default "mean"
         Where the numeric controls are held. A dict gives values by name, or the level of a
         categorical control or fixed effect, and holds the others at their mean. Means, medians
-        and the shares of levels are weighted, and pooled over all the curves.
+        and the shares of levels are weighted, and pooled over all the curves. With a `family`,
+        "average" gives the prediction averaged over the rows' controls and effects, as Stata's
+        margins does; otherwise it is "mean".
     """,
     "estimation": """
     quantile : float or list, optional
@@ -42,6 +44,9 @@ _PARTS = {
     family : {"logit", "probit", "poisson"}, optional
         Fit the bins and controls on this index. The tables are on the scale of y, but for
         `overlay_coef`; it and the tests of shape speak of the index.
+    exposure : name or vector, optional
+        With family="poisson", the time or population at risk. Its log is an offset, and the curve
+        is a rate: y for each unit of exposure.
     spread : "sd" or float, optional
         Also show how y varies within bins, net of the controls: the mean plus and minus a standard
         deviation, or the middle percent of the rows (80 is the 10th to the 90th percentile).

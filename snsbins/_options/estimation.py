@@ -28,6 +28,7 @@ class Variables:
     controls: Several = None
     absorb: Several = None
     weights: Variable = None
+    exposure: Variable = None
     cluster: Several = None
     hue: Variable = None
     row: Variable = None
@@ -91,6 +92,8 @@ class Options:
             "n_sims": None if self.n_sims is None else whole("n_sims", self.n_sims, 100, MAX_SIMS),
             "seed": whole("seed", self.seed, 0, 2**128),
         }
+        if checked["at"] == "average" and not checked["family"]:
+            checked["at"] = "mean"  # of a linear model, that is the average prediction
         line = _line(self.line, degree, smooth, deriv)
         if not auto:
             checked |= {"degree": degree, "smooth": smooth, "line": line}
@@ -233,7 +236,7 @@ def _spread(spread: Any) -> str | float | None:
 
 def _at(at: Any) -> Any:
     if not hasattr(at, "items"):
-        return choice("at", at, ("mean", "median", "zero"))
+        return choice("at", at, ("mean", "median", "zero", "average"))
     return dict(at.items()) or "mean"
 
 

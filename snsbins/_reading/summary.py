@@ -160,5 +160,8 @@ def build_block(
     w = None if table.w is None else np.empty(n)
     if w is not None:
         jobs.append((table.w, w, 0, summary.n / summary.weight))
+    exposure = None if table.exposure is None else np.empty(n)
+    if exposure is not None:
+        jobs.append((table.exposure, exposure))
     list(in_threads(lambda job: order.arrange(_take(job[0], rows), *job[1:]), jobs, z.size))
-    return Block(order.x, z, w, coded[:split], coded[split:])
+    return Block(order.x, z, w, coded[:split], coded[split:], exposure)

@@ -62,6 +62,7 @@ class Table:
     categories: dict[str, list]  # of hue, row and col, where those are categorical
     second: tuple[Axis, Array] | None = None  # a heat map's vertical variable
     natural: bool = False  # whether the outcome is to keep its own origin and unit
+    exposure: Array | None = None  # by which the outcome has been divided
 
     def split(self, only: tuple | None = None) -> Iterator[tuple[tuple, Array | None, int]]:
         """Each curve's key, its usable rows (None for all), and how many it lost."""
@@ -140,6 +141,12 @@ def read_table(
     z.append(sieve.finite(outcome, values.numbers(outcome)))
     if options.family:
         _check_range(outcome, z[-1], options.family)
+    exposure = None
+    if "exposure" in single:
+        exposure = _exposure(single["exposure"], options, sieve)
+        z[-1] = np.divide(
+            z[-1], exposure, out=np.zeros(len(x)), where=(exposure > 0) & (exposure < np.inf)
+        )
     w = _weights(single["weights"], sieve) if "weights" in single else None
 
     def coded(term: Term) -> Labels:
@@ -182,6 +189,7 @@ def read_table(
         ordered,
         second,
         bool(options.family),
+        exposure,
     )
 
 
@@ -228,3 +236,16 @@ def _weights(column: Column, sieve: Sieve) -> Array:
         )
     sieve.drop(w == 0, column, "zero")
     return w
+
+
+def _exposure(column: Column, options: Options, sieve: Sieve) -> Array:
+    if options.family != "poisson":
+        raise ValueError('`exposure` goes only with family="poisson". Add that, or divide y by it.')
+    exposure = sieve.finite(column, values.numbers(column))
+    if len(negative := exposure[(exposure < 0) & (exposure > -np.inf)]):
+        raise ValueError(
+            f"{column} has negative values, such as {negative[0]:g}. Give the exposure itself, not "
+            "its log."
+        )
+    sieve.drop(exposure == 0, column, "zero", loud=True)
+    return exposure

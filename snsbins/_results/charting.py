@@ -85,7 +85,7 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
         return None
     grid, partition = (
         band_grid(estimate, promised_only),
-        estimate.band.inference.curve.basis.partition,
+        estimate.band.partition,
     )
     band = band_at(estimate, grid)
     points = partition.points

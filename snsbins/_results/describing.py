@@ -37,6 +37,8 @@ def statistic(estimate: Estimate, index: bool = False) -> str:
     """What a dot is, or with `index`, what is fitted."""
     if estimate.link and index:
         return estimate.link.words
+    if "exposure" in estimate.study.names.single:
+        return "rate"
     q = estimate.options.quantile
     return "mean" if q is None else "median" if q == 0.5 else f"{q:g} quantile"
 
@@ -82,6 +84,8 @@ def _controls(estimate: Estimate) -> str:
     used = [names.controls[i] for i in estimate.group.sample.controls]
     if not used:
         return ""
+    if options.at == "average":
+        return f"{_words(used)}, fitted jointly with the bins"
     means = "their means" if len(used) > 1 else "its mean"
     if isinstance(options.at, dict):
         given = [f"{name} = {show(value)}" for name, value in options.at.items() if name in used]
@@ -92,6 +96,18 @@ def _controls(estimate: Estimate) -> str:
             options.at
         ]
     return f"{_words(used)}, fitted jointly with the bins and held at {point}"
+
+
+def _prediction(estimates: list[Estimate]) -> str:
+    """With controls, a family's dots are not means of y."""
+    first = estimates[0]
+    if not first.options.family or not (len(first.group.sample.controls) or first.study.levels):
+        return ""
+    if first.options.at != "average":
+        return "at one point of the controls and effects, which is not the average over the rows"
+    own = len(estimates) > 1 and effects_apart(estimates)
+    rows = "each group's own" if own else "all the groups'" if len(estimates) > 1 else "the"
+    return f"averaged over {rows} rows, with their controls and effects"
 
 
 def _effects(estimates: list[Estimate]) -> str:
@@ -117,7 +133,7 @@ def _uncertainty(estimate: Estimate) -> str:
     kinds, notes = [], []
     partition = estimate.inference.curve.basis.partition
     if estimate.band:
-        partition = estimate.band.inference.curve.basis.partition
+        partition = estimate.band.partition
         kinds.append("simultaneous intervals" if partition.discrete else "uniform band")
     if estimate.intervals:
         kinds.append("pointwise intervals")
@@ -186,6 +202,8 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Bins": each(_bins),
         "Quantile": _words(f"{q:g}" for q in quantiles if q),
         "Model": f"{options.family} regression".replace("pois", "Pois") if options.family else "",
+        "Exposure": names.label("exposure") if "exposure" in names.single else "",
+        "Prediction": _prediction(estimates),
         "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
         "Fit": each(_fit),
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
@@ -205,6 +223,8 @@ SENTENCES = {
     "Bins": "Dots are {kind} in {}.",
     "Quantile": "The quantiles shown are {}.",
     "Model": "They come from a {}.",
+    "Exposure": "Rates are for each unit of {}.",
+    "Prediction": "Each is the prediction {}.",
     "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
@@ -225,6 +245,8 @@ def caption(estimates: list[Estimate]) -> str:
     if options.adjust != "joint":
         source, sentences["Controls"] = "", "The plot shows {}."
     kind = "fitted values" if options.degree else statistic(estimates[0]) + "s"
+    if _prediction(estimates):
+        kind = "predictions"
     if estimates[0].study.fan and len(estimates) > 1:
         kind = "quantiles"
     elif options.quantile:

@@ -32,11 +32,12 @@ from .._typing import (
     Properties,
     Shape,
 )
+from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
 from .tables import Report, dropped, in_units, stacked
-from .verdicts import ShapeTest, shape_test_of, usual_tests
+from .verdicts import ShapeTest, TestTable, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,14 +104,16 @@ class _Shown:
         Returns
         -------
         pandas.DataFrame
-            `null, statistic, pvalue`, after the hue column if there is one; NaN, with a warning,
-            for a test that cannot be computed. The p-values are not adjusted for their number.
+            `null, statistic, pvalue, verdict`, after the hue column if there is one. `verdict` says
+            in words what was found, and where. A test that cannot be computed is NaN, with a
+            warning. The p-values are not adjusted for their number.
         """
         notes: list[str] = []
         with progress():
             tables = [usual_tests(estimate, notes) for estimate in self._estimates]
         warn(notes)
-        return tables[0] if isinstance(self, Binscatter) else stacked(self._estimates, tables)
+        single = isinstance(self, Binscatter)
+        return TestTable(tables[0] if single else stacked(self._estimates, tables))
 
     def caption(self) -> str:
         """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
@@ -261,8 +264,11 @@ class Binscatter(_Shown):
         """
         tester = Tester(self._estimates[0], [])
         checked = check_null(null, tester.estimate.options.small_sample, method, against, lp)
-        with progress():
-            outcome = shape_test_of(tester, null, checked)
+        try:
+            with progress():
+                outcome = shape_test_of(tester, null, checked)
+        except EstimationError as error:
+            raise ValueError(str(error)) from None
         warn(tester.notes)
         return outcome
 
@@ -336,7 +342,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         with progress():
             table = compare(dict(zip(self, self._estimates)), alternative, notes)
         warn(notes)
-        return table
+        return TestTable(table)
 
 
 def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:

@@ -15,6 +15,7 @@ from .._options.estimation import Options
 from .._reading.study import Study
 from .._typing import Array
 from ..estimation.inference import Grid, Inference, known_grid, on_values
+from ..estimation.joined_band import JoinedBand
 from ..estimation.regression import Curve
 from .coefficients import overlay_coef
 
@@ -54,7 +55,7 @@ def stacked(estimates: list[Estimate], tables: Sequence[pd.DataFrame | None]) ->
 
 def in_units(estimate: Estimate, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
     """Values of a curve or its derivative at these points, on the scale of the user's y."""
-    summary, link = estimate.group.summary, estimate.link
+    summary, link = estimate.group.summary, curve.link
     if estimate.options.deriv:
         return values * (link.slope(curve(x, bins)) if link else summary.scale[-1])
     if link is None:
@@ -137,7 +138,7 @@ def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
 def band(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.band is None:
         return None
-    partition = estimate.band.inference.curve.basis.partition
+    partition = estimate.band.partition
     return band_at(estimate, on_values(band_grid(estimate), partition))
 
 
@@ -146,7 +147,7 @@ def band_grid(estimate: Estimate, promised_only: bool = False) -> Grid:
     band, partition = estimate.band, estimate.partition
     assert band is not None
     points = band.grid(_steps(band.inference.curve), promised_only)
-    if partition.counts.all() or band.inference.curve.basis.partition is partition:
+    if partition.counts.all() or band.partition is partition:
         return points
     bins = partition.locate(points.x)
     return points.where((partition.left[bins] <= points.x) & (points.x <= partition.right[bins]))
@@ -156,7 +157,15 @@ def band_at(estimate: Estimate, points: Grid) -> pd.DataFrame:
     band, critical = estimate.band, estimate.critical_value
     assert band is not None and critical is not None
     limits = band.limits(points, critical)
-    table = _limits_table(estimate, band.inference, points.x, points.bins, limits, critical)
+    table = _limits_table(
+        estimate,
+        band.inference,
+        points.x,
+        points.bins,
+        limits,
+        critical,
+        isinstance(band, JoinedBand),
+    )
     return table.assign(piece=points.piece)
 
 
@@ -178,12 +187,14 @@ def _limits_table(
     bins: Array,
     limits: list[Array],
     critical: float,
+    joined: bool = False,
 ) -> pd.DataFrame:
     value, se, lower, upper = limits
-    curve, link = inference.curve, estimate.link
-    se = se * (link.slope(curve(x, bins)) if link else estimate.group.summary.scale[-1])
+    curve, link = inference.curve, inference.curve.link
+    index = curve(x, bins) if link and estimate.options.deriv else value
+    se = se * (link.slope(index) if link else estimate.group.summary.scale[-1])
     value, lower, upper = in_units(estimate, np.array([value, lower, upper]), curve, x, bins)
-    if link and not estimate.options.deriv:
+    if link and not estimate.options.deriv and not joined:
         bins = estimate.partition.locate(x)
         none, full = estimate.bounds[bins] < 0, estimate.bounds[bins] > 0
         reach = _reach(estimate, bins, critical)

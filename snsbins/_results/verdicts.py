@@ -13,8 +13,21 @@ from .._messages import listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._reading.axis import place
 from .._typing import Form, Method, Shape
+from ..estimation.estimates import MAX_SCORE
 from ..estimation.sample import EstimationError
 from .describing import statistic
+
+# What each named null says that the curve does not do.
+DEPARTURES = {
+    "constant": "changes",
+    "linear": "bends",
+    "increasing": "falls anywhere",
+    "decreasing": "rises anywhere",
+    "convex": "bends downward",
+    "concave": "bends upward",
+    "positive": "lies below 0",
+    "negative": "lies above 0",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,6 +40,7 @@ class ShapeTest:
         The most extreme t-statistic, of the contrasts or along the curve: the largest in absolute
         value for a functional form, the least for "increasing", "convex" and "positive", and the
         greatest for their opposites. With `lp`, the norm of those that speak against the null.
+        A calibrated one stops at 37, and is then shown as a bound.
     pvalue : float
         The simulated chance of a statistic as extreme if the null holds. It is never below
         one over the number of draws.
@@ -49,28 +63,65 @@ class ShapeTest:
 
     def __repr__(self) -> str:
         verdict = "reject" if self.pvalue < self._size else "do not reject"
-        p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.3f}"
         return (
             f"At the {100 * self._size:.3g}% level, the data {verdict} that {self._claim} "
-            f"({p}; statistic {self.statistic:.2f}, {plural(self.n_bins, 'bin')})"
+            f"({_p_in_words(self.pvalue)}; statistic {shown_statistic(self.statistic)}, "
+            f"{plural(self.n_bins, 'bin')})"
             + (f": {self._finding}." if verdict == "reject" else ".")
         )
 
 
+class TestTable(pd.DataFrame):
+    """Numbers as in any frame, but shown as the bounds that the most extreme ones are."""
+
+    __test__ = False  # for pytest
+
+    def _shown(self) -> pd.DataFrame:
+        formats = {"statistic": shown_statistic, "pvalue": shown_pvalue}
+        numeric = self.select_dtypes("float")
+        return self.assign(**{k: numeric[k].map(f) for k, f in formats.items() if k in numeric})
+
+    def __repr__(self) -> str:
+        shown = self._shown()
+        if "verdict" in shown and len(shown):
+            verdicts = shown["verdict"].astype(str)
+            shown["verdict"] = verdicts.str.ljust(verdicts.str.len().max())
+        with pd.option_context("display.max_colwidth", None):
+            lines = shown.to_string(
+                justify="left", max_rows=pd.options.display.max_rows
+            ).splitlines()
+        return "\n".join(line.rstrip() for line in lines)
+
+    def _repr_html_(self) -> str | None:
+        with pd.option_context("display.max_colwidth", None):
+            html = self._shown()._repr_html_()
+        return html and f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def shown_pvalue(pvalue: float) -> str:
+    """The simulation cannot tell smaller ones apart."""
+    return "" if np.isnan(pvalue) else "< 0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
+
+
+def shown_statistic(value: float) -> str:
+    if abs(abs(value) - MAX_SCORE) < 1e-6:
+        return f"> {MAX_SCORE:g}" if value > 0 else f"< {-MAX_SCORE:g}"
+    return "" if np.isnan(value) else f"{value:.2f}"
+
+
+def _p_in_words(pvalue: float) -> str:
+    return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
+
+
 def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
     estimate, study = tester.estimate, tester.estimate.study
-    try:
-        found = tester(null)
-    except EstimationError as error:
-        raise ValueError(str(error)) from None
-    what = f"{statistic(estimate, index=bool(null.deriv))} of {estimate.study.names.label('y')}"
+    found = tester(null)
+    what = f"{statistic(estimate, index=bool(null.deriv))} of {study.names.label('y')}"
     claim = f"the {what} is {_claim(estimate, given, null)}"
-    words = _departure(found, null) + place(
-        study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd
-    )
-    size = round(1 - estimate.options.level, 12)
+    where = place(study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd)
+    finding, size = _departure(found, null) + where, round(1 - estimate.options.level, 12)
     return ShapeTest(
-        found.statistic, found.pvalue, given, found.n_bins, null.method, words, claim, size
+        found.statistic, found.pvalue, given, found.n_bins, null.method, finding, claim, size
     )
 
 
@@ -80,13 +131,21 @@ def usual_tests(estimate: Estimate, notes: list[str], level: bool = True) -> pd.
     failed: dict[str, list] = {}
     for shape in (s for s in SHAPES if SHAPES[s][0] or (level and not estimate.link)):
         try:
-            found = tester(check_null(shape, estimate.options.small_sample))
-            rows.append((shape, found.statistic, found.pvalue))
+            found = shape_test_of(tester, shape, check_null(shape, estimate.options.small_sample))
+            rows.append((shape, found.statistic, found.pvalue, _verdict(found)))
         except EstimationError as error:
-            rows.append((shape, np.nan, np.nan))
+            rows.append((shape, np.nan, np.nan, "cannot be tested"))
             failed.setdefault(str(error), []).append(shape)
     notes += [f"No test of {listing(shapes, 8)}. {why}" for why, shapes in failed.items()]
-    return pd.DataFrame(rows, columns=["null", "statistic", "pvalue"])
+    return pd.DataFrame(rows, columns=["null", "statistic", "pvalue", "verdict"])
+
+
+def _verdict(test: ShapeTest) -> str:
+    """A null that stands is not thereby true, so the words say only what was not found."""
+    level = f"at {100 * test._size:.3g}%"
+    if test.pvalue < test._size:
+        return f"rejected {level}: {test._finding}"
+    return f"not rejected {level}: no clear sign that it {DEPARTURES[str(test.null)]}"
 
 
 def _claim(estimate: Estimate, given: Shape | Form, null: Null) -> str:

@@ -31,7 +31,7 @@ SLOPE = 0.6  # standard errors: the steepest `variance_slope`
 class Calibration:
     profile: Profile
     variances: Array  # [bin]: of the errors
-    third_moments: Array  # [bin]; zero for working rows, whose skewness is not the estimate's
+    third_moments: Array  # [bin]; zero for a quantile, whose signs' skewness is not the estimate's
     charged: float  # the factor by which `vce` has scaled the sandwich
     power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
@@ -42,8 +42,10 @@ class Calibration:
     rows_per_df: float = 1.0  # how many rows say as much of their variance as one normal row
 
     @classmethod
-    def of(cls, fit: Fit, vce: str, profile: Profile) -> Calibration:
+    def of(cls, fit: Fit, vce: str, profile: Profile, meat: float) -> Calibration:
+        """`meat` is the sum of (w e)^2."""
         sample, variances = fit.sample, local_variances(profile)
+        quantile = fit.linearized is not None and fit.linearized.quantile
         n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
         charged = n / max(n - len(profile.basis.constant), 1)
         charged *= units / (units - 1) if clustered else 1
@@ -51,18 +53,24 @@ class Calibration:
         return cls(
             profile,
             variances,
-            local_skewness(profile, variances) * variances**1.5 * (fit.linearized is None),
+            local_skewness(profile, variances) * variances**1.5 * (not quantile),
             charged=charged if vce == "HC1" else 1.0,
             power={"HC2": 1, "HC3": 0}.get(vce, 2),
             most_df=min(most_df, fit.linearized.df) if fit.linearized else most_df,
-            level=unseen_level(fit, profile),
+            # A correction for bias is about as uncertain as it is large.
+            level=unseen_level(fit, meat) + (fit.linearized.bias**2 if fit.linearized else 0),
             pearson=fit.pearson,
             shocks=not sample.nested,
             binary=sample.binary,
         )
 
-    def correct(self, plain: Estimates, x: Array, bins: Array, deriv: int) -> Estimates:
-        """The last points are the bins' centres, which only set the model's scale."""
+    def correct(
+        self, plain: Estimates, x: Array, bins: Array, deriv: int, bend: Array
+    ) -> Estimates:
+        """The last points are the bins' centres, which only set the model's scale.
+
+        `bend` is that of a family's link at each point, and otherwise zero.
+        """
         profile, asked = self.profile, len(x) - len(self.variances)
         centres = slice(asked, None)
         a, scale = profile.influence(x, bins, deriv)  # a_i / w_i: [point, near, cell]
@@ -86,7 +94,7 @@ class Calibration:
         # Shocks that persist within clusters add to the mean of y as they do to the curve.
         level = 0 if deriv else self.level * effect.clip(1)
         variance = np.maximum(variance, plain.variance) + level
-        slope = variance_slope(scale * ratio(third, second, 0), variance)
+        slope = variance_slope(scale * ratio(third, second, 0), variance, bend)
         trials = plain.trials
         if self.binary and deriv == 0:
             span = self.binary[1] - self.binary[0]
@@ -153,28 +161,26 @@ def moderated(
     return own_share * own + (1 - own_share) * modelled, df
 
 
-def variance_slope(third_over_second: Array, variance: Array) -> Array:
+def variance_slope(third_over_second: Array, variance: Array, bend: Array) -> Array:
     """How the variance grows with the true value under skewed noise: Edgeworth's first term.
 
     At the critical value c that is (2 c^2 + 1) / (3 c^2) times the estimate's third moment over its
     second (Hall, 1992); the factor is 0.75 at c = 2 and 0.70 at c = 3. The expansion holds for
     small skewness only, so the slope is kept within a multiple of the standard error.
+
+    A family's link already leans the limits by its `bend` times the variance. That is also the
+    least that the ratio can be for its outcomes, however few events there are to show it.
     """
-    most = SLOPE * np.sqrt(variance)
-    return np.clip(0.75 * third_over_second, -most, most)
+    by_link, most = bend * variance, SLOPE * np.sqrt(variance)
+    shows_more = (third_over_second - by_link) * by_link >= 0
+    return np.clip(0.75 * np.where(shows_more, third_over_second, by_link) - by_link, -most, most)
 
 
-def unseen_level(fit: Fit, profile: Profile) -> float:
+def unseen_level(fit: Fit, meat: float) -> float:
     """(sum of w^2 e^2) / (sum of w)^2, if effects make each cluster's residuals sum to zero."""
     if not fit.sample.nested:
         return 0.0
-    return (
-        profile.scores[0].sum()
-        * fit.sample.x.n
-        / max(fit.spare, 1)
-        / fit.columns.weight
-        * fit.level_variance
-    )
+    return meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight * fit.level_variance
 
 
 def _nearness(profile: Profile) -> Array:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,11 +16,14 @@ from .._engine.suprema import Simulation
 from .._engine.tall import Tall
 from .._typing import Array
 from .covariance import cluster_scores, pulls
-from .estimates import Estimates
-from .hypotheses import Verdict, verdict
-from .inference import Inference, known_grid
+from .estimates import MAX_SCORE, student
+from .hypotheses import Verdict, verdict_on_scores
+from .inference import Band, Grid
 from .regression import Fit
 from .sample import EstimationError
+
+# A score is the critical value at which the limits reach zero. It is interpolated between these.
+CRITICAL_VALUES = np.array([0, 1, 2, 2.5, 3, 3.5, 4, 5, 7, 12, 22, MAX_SCORE])
 
 
 def influence(fit: Fit, vce: str) -> list[tuple[float, Tall]]:
@@ -50,63 +54,75 @@ def _effect_sums(layout: Layout, values: dict[int, Array], block: Block) -> tupl
     return tuple((np.bincount(c, effect, g), np.bincount(c, block.w, g)) for c, g in ways)
 
 
-def gap_variance(first: list[Array], second: list[Array], factor: float) -> tuple[float, float]:
+def gap_variance(first: list[Array], second: list[Array]) -> tuple[float, float]:
     """The variance that two `level_influence`s give the gap, and its degrees of freedom."""
     found = [(0.0, np.inf)]
     for a, b in zip(first, second):
         counts = np.array([np.count_nonzero(a), np.count_nonzero(b)]).clip(2)
-        parts = np.array([a, b * factor]) * np.sqrt(counts / (counts - 1))[:, None]
+        parts = np.array([a, b]) * np.sqrt(counts / (counts - 1))[:, None]
         each = (parts**2).sum(axis=1)
         df = ratio(each.sum() ** 2, (each**2 / (counts - 1)).sum(), np.inf)  # Welch (1947)
         found.append((float(((parts[0] - parts[1]) ** 2).sum()), float(df)))
     return max(found)
 
 
-def equality_test(
-    pair: tuple[Inference, Inference],
-    influences: tuple[list, list],
-    factor: float,
-    shift: float,
-    gap: tuple[float, float],
-    deriv: int,
-    sign: int,
-    simulation: Simulation,
-) -> Verdict:
-    """Whether first - (factor * second + shift) has this `sign`, or is 0, where both have data.
+@dataclass(frozen=True)
+class Side:
+    """One of the two curves."""
 
-    `influences` are the curves': clusters with rows in both make the curves covary.
+    band: Band
+    influence: list[tuple[float, Tall]]  # clusters with rows in both make the curves covary
+    in_common_units: Callable[[Array], Array]
+    unit: float  # about how many of those make one of the fit's own
+
+
+def equality_test(
+    first: Side, second: Side, gap: tuple[float, float], sign: int, simulation: Simulation
+) -> Verdict:
+    """Whether first - second has this `sign`, or is 0, wherever both have a band.
+
+    The difference's limits combine the two bands' as standard errors combine (Newcombe, 1998), so
+    they keep whatever calibration those have. Without any, the score is the paper's t-statistic.
     `gap` is the `gap_variance`.
     """
-    cov = linalg.block_diag(pair[0].cov, pair[1].cov * factor**2)
-    k = len(pair[0].cov)
-    for (f, a), (g, b) in zip(*influences):
-        cov[:k, k:] += np.sign(f) * np.sqrt(f * g) * factor * a.inner(b)
-    cov[k:, :k] = cov[:k, k:].T
-    if len(influences[0]) > 1:
-        cov = matrix_power(cov, 1)
-    cov[:k, :k] += gap[0]
-
-    x = np.union1d(*(known_grid(side.curve, deriv, 6).x for side in pair))
-    x = x[np.logical_and(*(_covers(side, x, deriv) for side in pair))]
+    sides = first, second
+    x = np.union1d(*(side.band.points_to_compare() for side in sides))
+    x = x[first.band.covers(x) & second.band.covers(x)]
     if len(x) == 0:
         raise EstimationError("the curves have no values of x in common, or too few clusters there")
-    bins = [side.curve.basis.partition.locate(x) for side in pair]
-    a, b = (side.curve.basis.design(x, j, deriv) for side, j in zip(pair, bins))
+    grids = [Grid(x, side.band.partition.locate(x), np.zeros(len(x))) for side in sides]
+    a, b = (side.band.design(grid) for side, grid in zip(sides, grids))
+    cov, k = _joint_covariance(first, second), len(first.band.inference.cov)
     design = Design(np.hstack([a.values, -b.values]), np.hstack([a.index, k + b.index]))
-    sides = [side.at(x, j, deriv) for side, j in zip(pair, bins)]
-    both = Estimates(*(np.hstack([getattr(e, f.name) for e in sides]) for f in fields(Estimates)))
-    pairs = np.arange(2 * len(x)).reshape(2, -1).T
-    difference = Design(np.tile([1, -factor], (len(x), 1)), pairs)
-    estimates = both.contrast(difference, design.variances(cov))
-    if gap[0]:
-        share = (gap[0] / estimates.adjusted).clip(0, 1)
-        df = ratio(np.ones(len(x)), share**2 / gap[1] + (1 - share) ** 2 / estimates.df, np.inf)
-        estimates = replace(estimates, df=df)
-    return verdict(estimates, 0 if deriv else shift, design, cov, sign, simulation)
+    variances = a.variances(cov[:k, :k]), b.variances(cov[k:, k:])
+    correlation = ratio(
+        sum(variances) - design.variances(cov), 2 * np.sqrt(np.prod(variances, 0)), 0
+    )
+
+    # [side, critical value, curve or lower or upper limit, point]
+    limits = np.array([_limits(side, grid) for side, grid in zip(sides, grids)])
+    difference = limits[0, 0, 0] - limits[1, 0, 0]
+    below, above = limits[:, :, 0] - limits[:, :, 1], limits[:, :, 2] - limits[:, :, 0]
+    inward = np.where(difference > 0, [below[0], above[1]], [above[0], below[1]])
+    squares = (inward**2).sum(axis=0) - 2 * correlation * inward.prod(axis=0)
+    reach = np.sqrt(squares.clip(0) + gap[0] * student(CRITICAL_VALUES, gap[1])[:, None] ** 2)
+    # Without noise, rounding error over rounding error must not count as evidence.
+    reach = np.maximum(reach, 1e-10 * first.unit * CRITICAL_VALUES[:, None])
+    scores = [np.interp(abs(d), r, CRITICAL_VALUES) for d, r in zip(difference, reach.T)]
+    cov[:k, :k] += gap[0]
+    return verdict_on_scores(np.sign(difference) * scores, design, cov, sign, simulation)
 
 
-def _covers(side: Inference, x: Array, deriv: int) -> Array:
-    partition = side.curve.basis.partition
-    bins = partition.locate(x)
-    within = (partition.left[bins] <= x) & (x <= partition.right[bins])
-    return within & side.covers(x, bins, deriv)
+def _limits(side: Side, grid: Grid) -> Array:
+    """[critical value, curve or lower or upper limit, point]"""
+    found = np.array([side.band.limits(grid, critical) for critical in CRITICAL_VALUES])
+    return side.in_common_units(found[:, [0, 2, 3]])
+
+
+def _joint_covariance(first: Side, second: Side) -> Array:
+    cov = linalg.block_diag(*(side.band.inference.cov * side.unit**2 for side in (first, second)))
+    k = len(first.band.inference.cov)
+    for (f, a), (g, b) in zip(first.influence, second.influence):
+        cov[:k, k:] += np.sign(f) * np.sqrt(f * g) * first.unit * second.unit * a.inner(b)
+    cov[k:, :k] = cov[:k, k:].T
+    return matrix_power(cov, 1) if len(first.influence) > 1 else cov

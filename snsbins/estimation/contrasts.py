@@ -23,6 +23,8 @@ from .inference import infer
 from .partition import Partition
 from .regression import Fit, bin_means
 
+CAUTION = 4
+
 
 @dataclass(frozen=True)
 class Means:
@@ -38,11 +40,12 @@ class Means:
     @classmethod
     def of(cls, fit: Fit, vce: str, small_sample: bool) -> Means:
         """`fit` has a line of its own in each bin, so that the curve does not bias the controls."""
-        basis, inference = fit.curve.basis, infer(fit, vce, small_sample)
+        basis, inference = fit.curve.basis, infer(fit, vce, small_sample).simultaneous(CAUTION)
         x, bins = bin_means(basis, fit.sums)
         design = basis.design(x, bins)
         cov, found = design @ (design @ inference.cov).T, inference.at(x, bins, 0)
-        most = np.inf
+        cov += np.diag((found.variance - cov.diagonal()).clip(0))  # a floor, where no events are
+        most = inference.df
         if calibration := inference.calibration:
             # The noise in the mean of y is common to the bins, and so cancels in their differences.
             cov, most = cov + calibration.level, calibration.most_df
@@ -152,11 +155,11 @@ def polynomial_degree(means: Means, regressors: Array) -> int | None:
 
 
 def contrast_test(
-    means: Means, contrasts: list[Contrast], expected: float, sign: int, simulation: Simulation
+    means: Means, contrasts: list[Contrast], sign: int, simulation: Simulation
 ) -> tuple[Verdict, list[Contrast]]:
     """The verdict on the most extreme contrast, and the contrasts that its scores belong to."""
     contrasts = [contrast for contrast in contrasts if contrast.weights.any()]
     design = Design.of(np.reshape([c.weights for c in contrasts], (-1, len(means.x))))
     found = means.estimates.contrast(design, design.variances(means.cov))
     found = replace(found, df=np.minimum(found.df, means.most_df))
-    return verdict(found, expected, design, means.cov, sign, simulation), contrasts
+    return verdict(found, 0.0, design, means.cov, sign, simulation), contrasts

@@ -12,6 +12,14 @@ from .._engine.linear import ratio
 from .._typing import Array
 
 SHORTEST = 0.5  # the least share of its variance that the short side keeps
+MAX_SCORE = 37.0  # a normal tail any further out underflows
+
+
+def student(critical: Array | float, df: Array | float) -> Array:
+    """Student's quantile at the level of the normal one. Far out, it is kept from overflowing."""
+    finite = np.isfinite(df)
+    t = -special.stdtrit(np.where(finite, df, 1), special.ndtr(-np.asarray(critical)))
+    return np.where(finite, np.where(np.abs(t) < 1e40, t, 1e40), critical)
 
 
 @dataclass(frozen=True)
@@ -31,10 +39,7 @@ class Estimates:
 
     def student(self, critical: float) -> Array:
         """Student's quantile at the level of the normal one."""
-        t = np.full(len(self.df), critical)
-        finite = np.isfinite(self.df)
-        t[finite] = -special.stdtrit(self.df[finite], special.ndtr(-critical))
-        return t
+        return student(critical, self.df)
 
     def limits(self, critical: float) -> tuple[Array, Array]:
         """The two roots in m, at the level of the normal quantile `critical`."""
@@ -52,7 +57,7 @@ class Estimates:
         t = gap / np.sqrt(variance.clip(1e-200))
         finite = np.isfinite(self.df)
         tail = special.stdtr(self.df[finite], -np.abs(t[finite]))
-        t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, 1e-300))
+        t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, special.ndtr(-MAX_SCORE)))
         return t
 
     def contrast(self, rows: Design, variance: Array) -> Estimates:

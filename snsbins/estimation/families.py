@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from .._engine.levels import crossed
+from .._engine.linear import ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Sums
 from .._typing import Array
@@ -19,6 +20,7 @@ from .basis import Basis
 from .covariance import classical
 from .links import Link
 from .regression import (
+    MEANS,
     Curve,
     Fit,
     Held,
@@ -33,6 +35,9 @@ from .sample import EstimationError, Sample
 
 MAX_STEPS = 100
 ACCURACY = 1e-10  # of the loss
+# Steps of the index that end a fit. The next would be about their square, but a variance needs
+# working weights from before the step. A pilot only chooses bins.
+LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
 LOOSE = 4  # a standard error of the index that shows next to no events behind it
 DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
 
@@ -47,7 +52,8 @@ class _Step:
     last: Residuals | None = None
 
     def outcome(self, block: Block) -> Array:
-        return (block.z[-1] + self.pseudo) / (1 + 2 * self.pseudo / self.link.top)
+        y = block.z[-1]
+        return (y + self.pseudo) / (1 + 2 * self.pseudo / self.link.top) if self.pseudo else y
 
     def index(self, block: Block) -> Array:
         if self.last is None:
@@ -55,7 +61,7 @@ class _Step:
         return self.last.fitted(block)
 
     def loss_and_rows(self, block: Block) -> tuple[float, Block]:
-        index = self.index(block)
+        block, index = _by_exposure(block), self.index(block)
         loss, score, information = self.link.terms(index, self.outcome(block))
         information = information.clip(1e-14 * self.start)
         rows = replace(block.with_outcome(index + score / information), w=block.weigh(information))
@@ -65,34 +71,69 @@ class _Step:
         return self.loss_and_rows(block)[1]
 
 
+@dataclass(frozen=True)
+class _Solution:
+    fit: Fit
+    step: _Step  # that made it
+    before: Curve  # the curve one step earlier
+    settled: bool  # whether the index has stopped moving, and not just the loss
+
+
 def fit_family(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool) -> Fit:
     """Under separation half an event a coefficient is added, if the index must be `finite`.
 
     That is close to Firth's (1993) penalty. An index that only empty or full bins send to infinity
     is left on its way there, as the other bins' fit converges all the same.
     """
+    last_step = LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE
+    return _fit(sample, basis, at, link, finite, last_step)
+
+
+def pilot_rows(sample: Sample, basis: Basis, link: Link) -> Sample:
+    """The working rows at a rough fit."""
+    return _fit(sample, basis, MEANS, link, True, LAST_STEP_FOR_PILOT).sample
+
+
+def _fit(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, last_step: float) -> Fit:
     total, weight = sample.rows.reduce(_total)
     start = (total + 0.5) / (weight + 1) if link.top == 1 or not total else total / weight
-    fit, step, before = _converged(sample, basis, at, _Step(link, start, 0.0))
+    # Least squares on a pilot's working rows is one Newton step from the pilot.
+    guess = regress(sample.pilot, basis).residuals() if sample.pilot else None
+    found = _newton(sample, basis, at, _Step(link, start, 0.0, guess), last_step)
+    fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
     event = _dispersion(fit) if link.top > 1 and total else 1.0
     separated = event * classical(fit).diagonal().max() > LOOSE**2
-    separated = separated or sample.rows.reduce(partial(_drift, step, fit.residuals()), max) > DRIFT
+    if not separated and not found.settled:
+        separated = sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max) > DRIFT
     if separated and not finite:
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
         mixed = at_bounds(sums, link)[bins] == 0
-        if not (np.abs(fit.curve(x, bins) - before(x, bins))[mixed] > DRIFT).any():
+        if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > DRIFT).any():
             return fit
     if separated:
-        pseudo = event / 2 * len(basis.constant) / sample.x.n
-        fit = _converged(sample, basis, at, replace(step, pseudo=pseudo, last=None))[0]
+        pseudo = event / 2 * len(basis.constant) / weight
+        fit = _newton(sample, basis, at, _Step(link, start, pseudo), last_step).fit
     # Where there are few events or none, the residuals cannot show the variance.
     floor = event * classical(fit) if separated or (sample.binary and link.top == 1) else None
-    return replace(fit, linearized=Linearized(floor, separated))
+    bias = _bias_by_effects(fit, at, event) if link.top > 1 else 0.0
+    return replace(fit, linearized=Linearized(floor, separated, bias=bias))
 
 
-def _converged(sample: Sample, basis: Basis, at: Held, step: _Step) -> tuple[Fit, _Step, Curve]:
-    """The last fit, the step that made it, and the curve before."""
+def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
+    """A level's effect is the log of a mean, and so too low by half its variance.
+
+    That does not average out over the levels. The expansion holds for small variances only.
+    """
+    absorber, bias = fit.sample.absorber, 0.0
+    for effect, shares in at.shares.items() if absorber else ():
+        assert absorber is not None
+        variances = ratio(np.array(dispersion), absorber.weight[absorber.effect == effect], 0)
+        bias -= shares @ variances.clip(max=1) / 2
+    return bias
+
+
+def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: float) -> _Solution:
     least, curves = np.inf, []
     good: Residuals | None = None
     for _ in range(MAX_STEPS):
@@ -102,16 +143,25 @@ def _converged(sample: Sample, basis: Basis, at: Held, step: _Step) -> tuple[Fit
             step = replace(step, last=replace(good, raw=(good.raw + step.last.raw) / 2))
             continue
         fit = regress(sample.changed(step).reweighted(cross), basis, Sums(*sums), at)
+        fit = replace(fit, curve=replace(fit.curve, link=step.link))
         curves.append(fit.curve)
-        perfect = step.link.top == 1 and not step.pseudo and loss < 0.01
-        if step.last and (least - loss <= slack or perfect):
-            return fit, step, curves[-2]
-        least, good = (loss, step.last) if step.last else (least, None)
-        step = replace(step, last=fit.residuals())
+        after = fit.residuals()
+        if step.last:
+            settled = np.abs(after.raw - step.last.raw).max() <= last_step
+            perfect = step.link.top == 1 and not step.pseudo and loss < 0.01
+            if settled or least - loss <= slack or perfect:
+                return _Solution(fit, step, curves[-2:][0], settled)
+            least, good = loss, step.last
+        step = replace(step, last=after)
     raise EstimationError(
         f"The fit did not converge in {MAX_STEPS} steps. Use fewer `bins` or `controls`, or look "
         "for extreme values of y."
     )
+
+
+def _by_exposure(block: Block) -> Block:
+    """A rate weighted by its exposure has the likelihood of the count with that as an offset."""
+    return block if block.exposure is None else replace(block, w=block.weigh(block.exposure))
 
 
 def _sums(step: _Step, basis: Basis, layout: Layout, block: Block) -> tuple:
@@ -120,6 +170,7 @@ def _sums(step: _Step, basis: Basis, layout: Layout, block: Block) -> tuple:
 
 
 def _total(block: Block) -> tuple[float, float]:
+    block = _by_exposure(block)
     return float(block.weigh(block.z[-1]).sum()), float(block.weights.sum())
 
 

@@ -82,12 +82,18 @@ def verdict(
 
     They vary as `design` times coefficients with the covariance `cov`.
     """
-    known = ~np.isnan(estimates.value - expected)
+    # Without noise, rounding error over rounding error must not count as evidence.
+    floor = np.maximum(estimates.adjusted, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
+    scores = replace(estimates, adjusted=floor).scores(expected)
+    return verdict_on_scores(scores, design, cov, sign, simulation, lp)
+
+
+def verdict_on_scores(
+    scores: Array, design: Design, cov: Array, sign: int, simulation: Simulation, lp: float = np.inf
+) -> Verdict:
+    known = ~np.isnan(scores)
     if not known.any():
         raise EstimationError("x has too few distinct values for this test.")
-    # Without noise, rounding error over rounding error must not count as evidence.
-    floor = np.maximum(estimates.adjusted, (1e-10 * np.abs(design.values).max()) ** 2)
-    scores = replace(estimates, adjusted=floor).scores(expected)
     process = Process.of(design, cov)
     if np.isfinite(lp) and len(process.points):
         statistic = extreme = _norm(lp, sign, scores[known])

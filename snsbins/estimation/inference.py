@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -13,8 +15,7 @@ from .basis import Basis
 from .calibration import Calibration
 from .covariance import covariance
 from .estimates import Estimates
-from .information import NORMAL_ROWS_PER_UNIT, clusters_by_bin, rows_per_unit
-from .links import Link
+from .information import Information, clusters_by_bin, information_sums
 from .partition import MIN_HEAP, Partition
 from .profile import collector, profile
 from .proportions import beyond_range, wilson, with_neighbours
@@ -81,28 +82,22 @@ class Inference:
     df: float = np.inf  # without a calibration
     trusted: Array | None = None  # [least or greatest, bin]: the x at which to give limits
     floor: Array | None = None  # a covariance below which the limits' variance does not fall
-    link: Link | None = None  # if a slope is to be that of the mean, over the link's own slope
+    information: Information | None = None
 
     @property
     def binary(self) -> tuple[float, float] | None:
         """The range of a 0/1 outcome, if the limits keep to it."""
         return self.calibration.binary if self.calibration else None
 
-    @property
-    def rows_per_unit(self) -> float:
-        if self.calibration is None:
-            return NORMAL_ROWS_PER_UNIT
-        return rows_per_unit(self.curve.basis.partition.counts, *self.calibration.profile.scores)
-
-    def simultaneous(self) -> Inference:
+    def simultaneous(self, caution: float = 1) -> Inference:
         """For a statement on all bins at once, which the most understated variance decides.
 
         Under heavy tails a bin that saw no large error looks precise, so it borrows more.
         """
-        if self.calibration is None:
+        if self.calibration is None or self.information is None:
             return self
-        heaviness = max(self.rows_per_unit / NORMAL_ROWS_PER_UNIT, 1)
-        return replace(self, calibration=replace(self.calibration, rows_per_df=heaviness))
+        calibration = replace(self.calibration, rows_per_df=caution * self.information.heaviness)
+        return replace(self, calibration=calibration)
 
     def determines(self, x: Array, bins: Array, deriv: int) -> Array:
         """At which of these points the data give both an estimate and its variance."""
@@ -129,6 +124,12 @@ class Inference:
         """The estimate, its standard error, and the lower and upper limits."""
         found = self.at(x, bins, deriv)
         value, se = found.value, np.sqrt(found.variance)
+        if self.calibration and self.curve.link and not deriv:
+            return [
+                value,
+                se,
+                *_as_scores_would(value, *found.limits(critical), self.curve.link.bend(value)),
+            ]
         if self.calibration is None or self.binary is None or deriv:
             return [value, se, *found.limits(critical)]
         zero, span = self.binary[0], self.binary[1] - self.binary[0]
@@ -146,7 +147,9 @@ class Inference:
             # The calibration also looks at every bin's centre, which goes last.
             centre = self.curve.basis.centre
             x, bins = np.append(x, centre), np.append(bins, np.arange(len(centre)))
-            found = self.calibration.correct(self._plain(x, bins, deriv), x, bins, deriv)
+            plain, link = self._plain(x, bins, deriv), self.curve.link
+            bend = link.bend(plain.value) if link and not deriv else np.zeros(len(x))
+            found = self.calibration.correct(plain, x, bins, deriv, np.nan_to_num(bend))
         else:
             found = self._plain(x, bins, deriv)
         if self.floor is None:
@@ -158,10 +161,10 @@ class Inference:
     def design(self, x: Array, bins: Array, deriv: int) -> Design:
         """The gradient in the coefficients: for the slope of a mean, by the chain rule."""
         design = self.curve.basis.design(x, bins, deriv)
-        if self.link is None or not deriv:
+        if self.curve.link is None or not deriv:
             return design
         level = self.curve.basis.design(x, bins)
-        bend = self.link.bend(level @ self.curve.coef) * (design @ self.curve.coef)
+        bend = self.curve.link.bend(level @ self.curve.coef) * (design @ self.curve.coef)
         return Design(design.values + bend[:, None] * level.values, design.index)
 
     def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
@@ -182,6 +185,33 @@ class Inference:
         return Process.of(design, cov).critical_value(simulation, level)
 
 
+class Band(Protocol):
+    """What a uniform band offers to tables and to comparisons."""
+
+    @property
+    def inference(self) -> Inference: ...
+
+    @property
+    def partition(self) -> Partition: ...
+
+    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+        """Points along the band, about `steps` to a bin."""
+
+    def points_to_compare(self) -> Array:
+        """Enough values of x for the supremum of a difference between two curves."""
+
+    def covers(self, x: Array) -> Array:
+        """At which of these x the band is promised to hold."""
+
+    def design(self, points: Grid) -> Design:
+        """From the coefficients to the curve at these points."""
+
+    def critical_value(self, level: float, simulation: Simulation) -> float: ...
+
+    def limits(self, points: Grid, critical: float) -> list[Array]:
+        """The curve, its standard error, and the lower and upper limits."""
+
+
 @dataclass(frozen=True)
 class UniformBand:
     """The paper's band: at every x, the estimate plus and minus c standard errors."""
@@ -189,11 +219,25 @@ class UniformBand:
     inference: Inference
     deriv: int
 
+    @property
+    def partition(self) -> Partition:
+        return self.inference.curve.basis.partition
+
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
-        """`steps` equal steps across each bin. All of the band is promised."""
-        inference = self.inference
-        bends = inference.curve.basis.degree > self.deriv * (inference.link is None)
-        return inference.grid(self.deriv, steps if bends else 1)
+        curve = self.inference.curve
+        bends = curve.basis.degree > self.deriv * (curve.link is None)
+        return self.inference.grid(self.deriv, steps if bends else 1)
+
+    def points_to_compare(self) -> Array:
+        return known_grid(self.inference.curve, self.deriv, 6).x
+
+    def covers(self, x: Array) -> Array:
+        bins = self.partition.locate(x)
+        within = (self.partition.left[bins] <= x) & (x <= self.partition.right[bins])
+        return within & self.inference.covers(x, bins, self.deriv)
+
+    def design(self, points: Grid) -> Design:
+        return self.inference.design(points.x, points.bins, self.deriv)
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         return self.inference.critical_value(self.inference.process(self.deriv), level, simulation)
@@ -207,16 +251,36 @@ def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
     trusted = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _crowded(fit))
     kind = fit.linearized
     floor = kind.floor if kind and (small_sample or kind.separated or kind.quantile) else None
-    if kind and kind.quantile and floor is not None and not fit.sample.layout.clusters:
-        return Inference(fit.curve, floor, None, kind.df if small_sample else np.inf, trusted)
-    if not small_sample or vce == "const":
-        df = fit.spare if small_sample else np.inf
-        return Inference(fit.curve, covariance(fit, vce)[0], None, df, trusted, floor)
-    cov, sums = covariance(fit, vce, collector(fit))
-    calibration = Calibration.of(fit, vce, profile(fit, sums))
+    calibrated = small_sample and vce != "const"
+    collectors = [partial(information_sums, fit.sample.layout), *[collector(fit)] * calibrated]
+    cov, scores, *sums = covariance(fit, vce, *collectors)
+    information = Information.of(fit, scores)
+    if kind and kind.quantile and not fit.sample.layout.clusters:
+        cov, floor = kind.floor, None
+    found = Inference(fit.curve, cov, trusted=trusted, floor=floor, information=information)
+    if not calibrated:
+        return replace(found, df=fit.spare if small_sample else np.inf)
+    calibration = Calibration.of(fit, vce, profile(fit, *sums), scores[0][0].sum())
     if beyond_range(fit, cov):
         calibration = replace(calibration, binary=None)
-    return Inference(fit.curve, cov, calibration, trusted=trusted, floor=floor)
+    unbiased = fit.curve.coef - (kind.bias if kind else 0) * fit.curve.basis.constant
+    return replace(found, curve=replace(fit.curve, coef=unbiased), calibration=calibration)
+
+
+def _as_scores_would(index: Array, lower: Array, upper: Array, bend: Array) -> list[Array]:
+    """Where events are few the index dives, and a limit away from the bound would explode.
+
+    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
+    of 2 ours grows in that way too.
+    """
+
+    def tamed(distance: Array) -> Array:
+        return distance.clip(max=2) + 2 * np.log(distance.clip(2) / 2)
+
+    return [
+        np.where(bend < 0, index - tamed(index - lower), lower),
+        np.where(bend > 0, index + tamed(upper - index), upper),
+    ]
 
 
 def within_few_clusters(fit: Fit) -> Array:

@@ -16,7 +16,8 @@ from .._engine.design import Design
 from .._engine.linear import ratio
 from .._engine.suprema import Simulation
 from .._typing import Array
-from .inference import Grid, Inference
+from .inference import Grid, Inference, on_values
+from .partition import Partition
 from .regression import Fit, bin_means, bin_variances
 
 SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
@@ -71,6 +72,10 @@ class JoinedBand:
             variances[known],
         )
 
+    @property
+    def partition(self) -> Partition:
+        return self.inference.curve.basis.partition
+
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
         """`steps` equal steps from each reading to the next, where the two are joined."""
         readings = self.readings.where(self.promised) if promised_only else self.readings
@@ -82,12 +87,21 @@ class JoinedBand:
         share = (np.arange(len(before)) - (steps.cumsum() - steps)[before]) / steps[before]
         after = before + joined[before]
         x = readings.x[before] + share * (readings.x[after] - readings.x[before])
-        passed = x > self.inference.curve.basis.partition.right[readings.bins[before]]
+        passed = x > self.partition.right[readings.bins[before]]
         return Grid(x, readings.bins[np.where(passed, after, before)], readings.piece[before])
+
+    def points_to_compare(self) -> Array:
+        return on_values(self.grid(2, promised_only=True), self.partition).x
+
+    def covers(self, x: Array) -> Array:
+        readings = self.readings.where(self.promised)
+        before, after = readings.x.searchsorted(x, "right") - 1, readings.x.searchsorted(x)
+        piece = np.append(readings.piece, np.nan)  # also at -1: there is none past either end
+        return (before >= after) | (piece[before] == piece[after])
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         points = self.grid(SUPREMUM_STEPS, promised_only=True)
-        return self.inference.critical_value(self._design(points), level, simulation)
+        return self.inference.critical_value(self.design(points), level, simulation)
 
     def limits(self, points: Grid, critical: float) -> list[Array]:
         """The joined curve, its standard error, and the lower and upper limits.
@@ -104,7 +118,7 @@ class JoinedBand:
         joined, lower, upper = np.clip(
             [joined, joined - below, joined + above], *inference.range_of(self.deriv)
         )
-        return [joined, np.sqrt(self._design(points).variances(inference.cov)), lower, upper]
+        return [joined, np.sqrt(self.design(points).variances(inference.cov)), lower, upper]
 
     def _bias(self, values: Array) -> Array:
         """By so much a line misses a bend: half the second derivative times the variance of x."""
@@ -121,7 +135,7 @@ class JoinedBand:
         left = ratio(values - values[before], x - x[before], 0)
         return left, ratio(values[after] - values, x[after] - x, 0)
 
-    def _design(self, points: Grid) -> Design:
+    def design(self, points: Grid) -> Design:
         readings = self.inference.design(self.readings.x, self.readings.bins, self.deriv)
         return self._joining(points).times(readings)
 

@@ -34,13 +34,11 @@ def _logit_bend(index: Array) -> Array:
 
 
 def _logit_terms(index: Array, y: Array) -> tuple[Array, Array, Array]:
-    tail = np.exp(-np.abs(index))
-    small, far = (
-        tail / (1 + tail),
-        np.where(index < 0, y, 1 - y),
-    )  # the rarer side, and y's part in it
-    score = np.where(index < 0, far - small, small - far)
-    return np.log1p(tail) + far * np.abs(index), score, small * (1 - small)
+    """From the chance of the rarer outcome, which keeps its precision near 0 and near 1."""
+    size, sign = np.abs(index), np.copysign(1.0, index)
+    odds = np.exp(-size)
+    chance, seen = odds / (1 + odds), (1 + sign) / 2 - sign * y
+    return np.log(1 + odds) + seen * size, sign * (chance - seen), chance * (1 - chance)
 
 
 def _normal_density(index: Array) -> Array:

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._engine.sums import Sums
 from .._typing import Array
+from . import families, quantiles
+from .averaging import averaged
 from .basis import Basis, spline
-from .families import fit_family
 from .links import Link
 from .partition import by_count
-from .quantiles import fit_quantile
 from .regression import MEANS, Fit, Held, regress
 from .sample import Sample
 
@@ -20,9 +20,10 @@ def solve(
 ) -> Fit:
     """`sums` are those of the rows as they stand. `finite` is as for `fit_family`."""
     if isinstance(sample.model, Link):
-        return fit_family(sample, basis, spelled_out(sample, at), sample.model, finite)
+        fit = families.fit_family(sample, basis, spelled_out(sample, at), sample.model, finite)
+        return averaged(sample, fit, at.averaged_over) if at.averaged_over else fit
     if sample.model is not None:
-        return fit_quantile(sample, basis, spelled_out(sample, at), sample.model)
+        return quantiles.fit_quantile(sample, basis, spelled_out(sample, at), sample.model)
     return regress(sample, basis, sums, at)
 
 
@@ -46,5 +47,5 @@ def working(sample: Sample, cutoffs: Array) -> Sample:
     count = int(np.clip(sample.x.n ** (1 / 3), 2, 40))
     basis = spline(by_count(sample.rows, sample.x, count, False, cutoffs), 1, 1)
     if isinstance(sample.model, Link):
-        return fit_family(sample, basis, MEANS, sample.model, True).sample
-    return fit_quantile(sample, basis, MEANS, sample.model, accuracy=1e-4).sample
+        return families.pilot_rows(sample, basis, sample.model)
+    return quantiles.pilot_rows(sample, basis, sample.model)

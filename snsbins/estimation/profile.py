@@ -35,13 +35,12 @@ class Profile:
     near: Array  # [bin, near]: which bins those are
     inside: Array  # [bin, near]: false past either end
     kernel: Array  # [bin, local, near x cell]: a_i / w_i, for each local column at x
-    weights: Array  # [3, bin, near, cell]: the sums of w, w^2 and w^3
+    weights: Array  # [3, bin, near, cell]: the sums of w, w^2 and w^3 (for a family, w^1.5)
     leverages: Array  # [bin, near, cell]: the sums of w * leverage
     pairs: list[Array]  # by cluster variable, [bin, near, near]: sums of w_i w_k within clusters
     clusters: Array  # [bin]: their effective number, (sum of W_g)^2 / (sum of W_g^2)
     counts: Array  # [bin]
     residuals: Array  # [3, bin]: the sums of e^2, e^3 and e^6
-    scores: Array  # [2, bin]: the sums of (w e)^2 and |w e|^3
 
     def influence(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array]:
         """a_i / w_i as [point, near, cell], over a scale [point] that keeps its powers finite."""
@@ -62,21 +61,18 @@ def collector(fit: Fit) -> partial:
 def _sums(
     limits: Array, layout: Layout, moving: Movers | None, pearson: bool, binned: Binned, e: Array
 ) -> tuple:
-    """Over the movers' rows, but for the scores."""
+    """Over the movers' rows."""
     block, gram = binned.block, None
-    scores = np.abs(block.weigh(e))
-    squares = scores * scores
-    moments = totals(squares, binned.bounds), totals(squares * scores, binned.bounds)
     if pearson:
         e = e * np.sqrt(block.weights)
     if moving:
         keep = moving.moves[block.effects[moving.effect]]
         binned, e = binned.select(keep), e[keep]
         gram = binned.products(binned.block.z[:0], binned.block.w)[0]
-    return *_cell_sums(limits, layout, binned, e), gram, np.array(moments)
+    return *_cell_sums(limits, layout, binned, e, pearson), gram
 
 
-def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple:
+def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array, pearson: bool) -> tuple:
     block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
     starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
     starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
@@ -89,7 +85,9 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
         sums += [counts, counts, counts]
     else:
         w2 = block.w**2
-        sums += [total(block.w), total(w2), total(w2 * block.w)]
+        # A family's e has the root of its weight in it already.
+        cubes = block.w * np.sqrt(block.w) if pearson else w2 * block.w
+        sums += [total(block.w), total(w2), total(cubes)]
     members = [
         by_code(codes, size, block.weights[:, None], binned.bins, len(binned.counts))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
@@ -98,7 +96,7 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array) -> tuple
 
 
 def profile(fit: Fit, sums: tuple) -> Profile:
-    (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments, scores = sums  # each [bin, cell]
+    (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments = sums  # each [bin, cell]
     basis, n_bins = fit.curve.basis, len(counts)
     bins = np.arange(n_bins)
     near = bins[:, None] + np.arange(-REACH, REACH + 1)
@@ -133,5 +131,4 @@ def profile(fit: Fit, sums: tuple) -> Profile:
         clusters,
         counts.sum(axis=1),
         residuals,
-        scores,
     )

@@ -21,12 +21,24 @@ from scipy import linalg
 
 from .._engine.design import Design
 from .._engine.linear import invert, ratio
-from .._engine.rows import Block, Layout
+from .._engine.rows import Block, Layout, Rows
 from .._engine.sums import Binned, Sums
 from .._engine.tall import Tall
 from .._typing import Array
 from .basis import Basis
+from .links import Link
 from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Population:
+    """Rows to average a family's prediction over, which may be another curve's."""
+
+    rows: Rows
+    scale: Array  # their controls times this, plus `shift`, are on the fitted curve's scale
+    shift: Array
+    weight: float  # multiplies theirs
+    levels: tuple[Array, ...]  # for each effect, whether the rows at each level count
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,7 @@ class Held:
 
     controls: Array | None = None
     shares: dict[int, Array] = field(default_factory=dict)  # of the levels, by effect
+    averaged_over: tuple[Population, ...] = ()  # for a family, in place of one point
 
 
 MEANS = Held()
@@ -47,6 +60,7 @@ class Curve:
     basis: Basis
     coef: Array
     free: Array  # directions of `coef` that the data leave open, as columns
+    link: Link | None = None  # of a family, whose curve is the index
 
     def values(self, design: Design) -> Array:
         """The combinations of `coef` in the rows of `design`; NaN where not identified."""
@@ -67,7 +81,7 @@ class Curve:
         moves = design @ self.free
         step = np.linalg.lstsq(moves, guide - design @ self.coef, rcond=1e-8)[0]
         still_free = self.free @ linalg.null_space(moves, rcond=1e-8)
-        return Curve(self.basis, self.coef + self.free @ step, still_free)
+        return replace(self, coef=self.coef + self.free @ step, free=still_free)
 
 
 @dataclass(frozen=True)
@@ -142,6 +156,7 @@ class Linearized:
     separated: bool = False
     quantile: bool = False
     df: float = np.inf  # of an estimate in the weights
+    bias: float = 0.0  # of the whole curve
 
 
 @dataclass(frozen=True)

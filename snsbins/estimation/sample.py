@@ -57,11 +57,17 @@ class Sample:
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
     model: Link | float | None = None  # a family, a quantile, or means
+    pilot: Sample | None = None  # the model's working rows at a rough fit, from which others start
 
     def changed(self, change: Callable[[Block], Block]) -> Sample:
         """The same rows with another outcome."""
         return replace(
-            self, rows=MappedRows(self.rows, change), binary=None, quadratic=None, model=None
+            self,
+            rows=MappedRows(self.rows, change),
+            binary=None,
+            quadratic=None,
+            model=None,
+            pilot=None,
         )
 
     def reweighted(self, cross: sparse.csr_matrix | None) -> Sample:
@@ -72,7 +78,9 @@ class Sample:
 
     def on(self, block: Block) -> Sample:
         """The same rows, in memory, with other weights and another outcome."""
-        rows = replace(self, rows=MemoryRows(block), binary=None, quadratic=None, model=None)
+        rows = replace(
+            self, rows=MemoryRows(block), binary=None, quadratic=None, model=None, pilot=None
+        )
         return rows.reweighted(crossed(self.layout, block))
 
     def unclustered(self) -> Sample:

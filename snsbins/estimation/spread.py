@@ -13,9 +13,9 @@ from .._engine.sums import totals
 from .._typing import Array
 from .links import Link
 from .partition import Partition
-from .quantiles import quantiles
 from .regression import Fit, Residuals
 from .sample import Sample
+from .sparsity import quantiles
 
 
 def spread_within(sample: Sample, fit: Fit, percent: float | None) -> Array:

@@ -42,6 +42,7 @@ def explore(
     controls: Several = None,
     absorb: Several = None,
     weights: Variable = None,
+    exposure: Variable = None,
     cluster: Several = None,
     hue: Variable = None,
     at: At = "mean",

@@ -12,7 +12,7 @@ from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show
 from .._results.coefficients import annotation
 from .._results.tables import Report, dropped, limits_at_dots
-from .._results.verdicts import usual_tests
+from .._results.verdicts import shown_pvalue, usual_tests
 from .session import View
 
 
@@ -55,9 +55,7 @@ def tests(view: View) -> str:
 
 
 def _p_values(table: pd.DataFrame) -> str:
-    return table.to_html(
-        border=0, na_rep="", float_format=lambda p: "<0.001" if p < 0.001 else f"{p:.3f}"
-    )
+    return table.to_html(border=0, na_rep="", float_format=shown_pvalue)
 
 
 def _short(value: Any) -> str:

@@ -55,9 +55,11 @@ def check(chart: Chart, style: Style) -> dict:
 
 
 def axis_labels(chart: Chart) -> tuple[str, str]:
-    if not chart.deriv:
-        return shown_name(chart.names["x"]), shown_name(chart.names["y"])
     x, y = (as_typed(chart.label(role)) for role in "xy")
+    if "exposure" in chart.names:
+        y += f" per unit of {as_typed(chart.label('exposure'))}"
+    if not chart.deriv:
+        return shown_name(chart.names["x"]), "" if chart.names["y"] is None else y
     power = "" if chart.deriv == 1 else "²³⁴⁵⁶"[chart.deriv - 2]
     return x, f"d{power} {y} / d {f'log({x})' if chart.logx else x}{power}"
 

@@ -10,7 +10,8 @@ from scipy import optimize, sparse, special
 
 import snsbins as sb
 from snsbins import BinscatterWarning
-from snsbins.estimation import families, quantiles
+from snsbins.estimation import check_loss as solver
+from snsbins.estimation import families
 from tests.data import artists, close, same_fit, simulated
 
 DF = simulated(1500)
@@ -160,7 +161,7 @@ def test_ties_in_y_leave_the_band_a_step_wide():
     assert (band["upper"] - band["lower"]).min() > 1
 
 
-@pytest.mark.parametrize("module, model", [(quantiles, MODELS[0]), (families, MODELS[1])])
+@pytest.mark.parametrize("module, model", [(solver, MODELS[0]), (families, MODELS[1])])
 def test_failure_to_converge_is_an_error(module, model, monkeypatch):
     monkeypatch.setattr(module, "MAX_STEPS", 2)
     with pytest.raises(ValueError, match="did not converge"):
@@ -201,3 +202,42 @@ def test_spread():
     ax = fit(spread=80).plot()
     assert len(artists(ax, "spread")) == 1
     assert ax.get_legend().get_texts()[0].get_text() == "middle 80% of rows"
+
+
+def test_the_density_of_a_quantile_may_vary_with_a_control():
+    rng = np.random.default_rng(0)
+    x, w = rng.random(20_000), 1.0 * (rng.random(20_000) < 0.5)
+    scale = np.where(w, 3, 0.5)
+    y = x + w + scale * rng.normal(size=len(x))
+    found = sb.binscatter(x=x, y=y, controls={"w": w}, quantile=0.5, at={"w": 1}, overlay=1)
+    regressors = np.column_stack([1 + 0 * x, x, w - 1])
+    bread = np.linalg.inv(regressors.T / scale / np.sqrt(2 * np.pi) @ regressors)
+    true = np.sqrt(np.diag(bread @ regressors.T @ regressors @ bread) / 4)
+    assert found.overlay_coef["se"].tolist() == pytest.approx(true[:2], rel=0.12)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"absorb": "g", "weights": "w", "cutoffs": 0.4}])
+def test_merging_far_rows_leaves_a_quantile_as_it_is(keywords, monkeypatch):
+    df, merged = simulated(20_000), []
+    keywords = keywords | {"quantile": 0.8, "controls": "a", "overlay": 1}
+    merge = solver._merged
+    monkeypatch.setattr(solver, "_merged", lambda *given: merged.append(1) or merge(*given))
+    quick = fit(df, **keywords)
+    assert merged
+    monkeypatch.setattr(solver, "MIN_ROWS_NEAR", 10**9)
+    same_fit(quick, fit(df, **keywords), 1e-4)
+
+
+def test_trade_flows_are_said_to_rest_on_few_rows():
+    rng = np.random.default_rng(0)
+    x, pairs, sizes = rng.normal(size=2000), rng.integers(45, size=(2, 2000)), rng.normal(size=45)
+    y = np.exp(-x + 1.5 * sizes[pairs].sum(axis=0) + rng.normal(size=2000))
+    with pytest.warns(BinscatterWarning, match="Few rows carry the curve: a few large values"):
+        sb.binscatter(x=x, y=y, absorb=list(pairs), family="poisson")
+
+
+def test_a_quantile_refuses_at_once_what_it_cannot_solve():
+    rng = np.random.default_rng(0)
+    effects = [np.arange(60_000) // 25, rng.integers(2100, size=60_000)]
+    with pytest.raises(ValueError, match="at most 2,000 levels"):
+        sb.binscatter(x=rng.random(60_000), y=rng.normal(size=60_000), absorb=effects, quantile=0.5)

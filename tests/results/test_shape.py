@@ -123,7 +123,7 @@ def test_lp():
 def test_the_table_of_tests():
     groups = sb.binscatter(simulated(), x="x", y="y", hue="two")
     table = groups.tests()
-    assert table.columns.tolist() == ["two", "null", "statistic", "pvalue"]
+    assert table.columns.tolist() == ["two", "null", "statistic", "pvalue", "verdict"]
     assert table["pvalue"].tolist() == [groups[k].test(w).pvalue for k in (0, 1) for w in WORDS]
     with pytest.warns(sb.BinscatterWarning, match="No test of 'linear', 'convex', 'concave'"):
         assert sample(np.exp, [0, 1]).tests()["pvalue"].isna().sum() == 3

@@ -1,0 +1,125 @@
+"""A family's prediction at x, averaged over the rows' controls and fixed effects.
+
+With the link h, and c_i for what row i's controls and effects add to the index, the curve is
+G(index(x)), where G(t) is the mean of h(t + c_i). So G is one more link, and the tables and limits
+go through it as through any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+
+import numpy as np
+
+from .._engine.linear import ratio
+from .._engine.rows import Block, add
+from .._typing import Array
+from .links import Link
+from .regression import Fit, Held, Population, bin_means, regress
+from .sample import Sample
+
+# The c_i are tallied on a grid, so that they add up over blocks. Each is shared among four points
+# by cubic interpolation, which keeps the mean of a smooth function to about 1e-8.
+GRID_STEP, GRID_REACH = 1 / 32, 60
+GRID = np.arange(-GRID_REACH / GRID_STEP - 2, GRID_REACH / GRID_STEP + 3) * GRID_STEP
+
+
+def averaged(sample: Sample, fit: Fit, populations: tuple[Population, ...]) -> Fit:
+    """The fit with G for its link, and with the variance that goes with that.
+
+    An error in a control's coefficient moves the average as if the control were held at its mean
+    weighted by h'. That mean hardly changes along x, and for Poisson not at all, so it is taken
+    at the median index.
+    """
+    curve, link, layout = fit.curve, fit.curve.link, sample.layout
+    assert link is not None
+    x, bins = bin_means(curve.basis, fit.sums)
+    residuals, index = fit.residuals(), curve.basis.design(x, bins) @ curve.coef
+    # The residuals' weights are minus the coefficients: the basis's, the controls', then effects'.
+    start = len(curve.basis.centre) * curve.basis.width
+    stop = start + layout.n_controls
+    own, slopes, effects = (
+        -residuals.raw[:start],
+        -residuals.raw[start:stop],
+        -residuals.raw[stop + 1 :],
+    )
+    own = own.reshape(-1, curve.basis.width)[bins[0]] @ curve.basis.local(x[:1], bins[:1])[:, 0]
+    by_effect = np.split(effects, np.cumsum(layout.effects)[:-1]) if layout.effects else []
+    tally = partial(_tally, slopes, by_effect, own - index[0], link.slope, np.median(index))
+    sums = (each.rows.reduce(partial(tally, each)) for each in populations)
+    counts, weight, controls, *levels = reduce(add, sums)
+
+    tilted = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
+    at_tilted = regress(fit.sample, curve.basis, fit.sums, tilted)
+    mixed = _mixture(link, GRID[counts != 0], counts[counts != 0] / counts.sum())
+    unbiased = fit.linearized and replace(fit.linearized, bias=0.0)  # its scores sum to zero
+    return replace(at_tilted, curve=replace(curve, link=mixed), linearized=unbiased)
+
+
+def _tally(
+    slopes: Array,
+    effects: list[Array],
+    origin: float,
+    link_slope: Callable[[Array], Array],
+    index: float,
+    population: Population,
+    block: Block,
+) -> tuple:
+    """The weight at each point of the grid; then the sums of h', by itself, control and level."""
+    controls = block.z[:-1] * population.scale[:, None] + population.shift[:, None]
+    added, weights = origin + slopes @ controls, block.weights * population.weight
+    for codes, values, counted in zip(block.effects, effects, population.levels):
+        added, weights = added + values[codes], weights * counted[codes]
+    added = added.clip(-GRID_REACH, GRID_REACH)
+    below, t = np.divmod((added - GRID[0]) / GRID_STEP, 1)
+    shares = (
+        -t * (t - 1) * (t - 2) / 6,
+        (t + 1) * (t - 1) * (t - 2) / 2,
+        -(t + 1) * t * (t - 2) / 2,
+        (t + 1) * t * (t - 1) / 6,
+    )
+    points = below.astype(int) - 1
+    counts = sum(
+        np.bincount(points + k, weights * share, len(GRID)) for k, share in enumerate(shares)
+    )
+    moved = weights * link_slope(index + added).clip(1e-100)
+    by_level = (np.bincount(c, moved, len(values)) for c, values in zip(block.effects, effects))
+    return counts, moved.sum(), controls @ moved, *by_level
+
+
+def _mixture(link: Link, added: Array, shares: Array) -> Link:
+    mean, slope = (partial(_mean_of, f, added, shares) for f in (link.mean, link.slope))
+    second = partial(_mean_of, partial(_second_derivative, link), added, shares)
+    return replace(
+        link,
+        index=partial(_inverse, mean),
+        mean=partial(_within, link.top, mean),
+        slope=slope,
+        bend=partial(_over, second, slope),
+    )
+
+
+def _mean_of(
+    function: Callable[[Array], Array], added: Array, shares: Array, index: Array
+) -> Array:
+    return function(np.add.outer(np.minimum(index, 600), added)) @ shares
+
+
+def _second_derivative(link: Link, index: Array) -> Array:
+    return link.bend(index) * link.slope(index)
+
+
+def _within(top: float, mean: Callable[[Array], Array], index: Array) -> Array:
+    return mean(index).clip(0, top)
+
+
+def _over(top: Callable[[Array], Array], bottom: Callable[[Array], Array], index: Array) -> Array:
+    return ratio(top(index), bottom(index), 0)
+
+
+def _inverse(mean: Callable[[Array], Array], values: Array) -> Array:
+    """By interpolation, which is ample for a test's bound."""
+    index = np.arange(-2 * GRID_REACH, 2 * GRID_REACH, GRID_STEP)
+    return np.interp(np.log(values), np.log(np.maximum.accumulate(mean(index)).clip(1e-300)), index)
