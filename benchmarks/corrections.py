@@ -27,14 +27,14 @@ def plain_wilson(share, trials, t):
 
 # What to replace in order to switch each off.
 SWITCHES = {
-    "nothing": (calibration, "BORROWED", calibration.BORROWED),
+    "nothing": (calibration, "BORROWED_DF", calibration.BORROWED_DF),
     "leverage": calibrated_without(power=0),
     "Student's t": (estimates.Estimates, "student", lambda self, c: np.full(len(self.df), c)),
     "borrowed variance": (calibration, "moderated", lambda own, count, *_: (own, count + 7)),
     "borrowing more under heavy tails": calibrated_without(rows_per_df=1),
     "rows that share clusters": (calibration, "shared_clusters", lambda p, w, b, d: 0.0 * b),
     "dominant clusters": calibrated_without(shocks=False),
-    "skewness": (calibration, "SLOPE", 0),
+    "skewness": (calibration, "MAX_VARIANCE_SLOPE", 0),
     "the mean of y under nested effects": calibrated_without(level=0.0),
     "Wilson's limits": (inference.Inference, "binary", None),
     "Jeffreys's inner limit": (inference, "wilson", plain_wilson),

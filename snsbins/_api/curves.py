@@ -13,10 +13,10 @@ from .._engine.progress import progress
 from .._messages import warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
-from .._options.estimation import Options, Variables
-from .._reading.door import reading
+from .._options.keywords import Options, Variables
+from .._reading.read import reading
+from .._results.binscatter import Binscatter, BinscatterGroups, result_of
 from .._results.charting import chart_of
-from .._results.fits import Binscatter, BinscatterGroups, result_of
 from .._results.tables import Report, report_all
 from .._typing import (
     Adjust,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._fitting.cells import estimate_cells
+from .._fitting.heatmap import estimate_cells
 from .._options.docs import documented, spell_checked
 from .._results.charting import mesh_of
 from .._typing import At, Binning, CellBins, Color, Data, Properties, Several, Variable

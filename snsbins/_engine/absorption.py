@@ -14,10 +14,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._typing import Array
-from . import tall
-from .gradients import Gradients, Schur
+from . import level_matrices
+from .conjugate_gradients import ConjugateGradients, Schur
+from .level_matrices import LevelMatrix, scaled
 from .linear import for_products, invert, ratio
-from .tall import Tall, scaled
 
 DENSE_LEVELS = 2000  # invert up to this many levels outside the largest effect
 
@@ -46,26 +46,26 @@ class Absorber:
         own = sparse.csr_matrix((np.ones(len(rest)), (rest, np.arange(len(rest)))), beside.shape)
         # [level, rest]: all the effects, given those of the rest and no sums in the largest.
         self.back = for_products(own - scaled(beside, self.inverse))
-        self.solver: Array | Gradients
+        self.solver: Array | ConjugateGradients
         if len(rest) <= DENSE_LEVELS:
-            schur = tall.inner(self.back, for_products(beside))
+            schur = level_matrices.inner(self.back, for_products(beside))
             self.solver, null = invert((schur + schur.T) / 2, self.weight[rest])
             self.rank = known_rank or int(present.sum()) - null.shape[1]
         else:
             shared = scaled(beside, np.sqrt(self.inverse))[first]
             system = Schur(self.weight[rest], sparse.triu(inner, 1, "csr"), shared)
-            self.solver = Gradients(system, np.arange(len(others[0])))
+            self.solver = ConjugateGradients(system, np.arange(len(others[0])))
             self.rank = known_rank or rank(cross, effect, present)
 
     @property
     def direct(self) -> bool:
         """Whether it solves without iterating, and so at a cost that no weights can raise."""
-        return not isinstance(self.solver, Gradients)
+        return not isinstance(self.solver, ConjugateGradients)
 
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
         reduced = self.back.T @ right
-        if isinstance(self.solver, Gradients):
+        if isinstance(self.solver, ConjugateGradients):
             rest = self.solver.solve(
                 reduced, ratio(right**2, self.weight[:, None], 0).sum(axis=0), self.accuracy
             )
@@ -73,19 +73,21 @@ class Absorber:
             rest = self.solver @ reduced
         return self.inverse[:, None] * right + self.back @ rest
 
-    def explain(self, sums: Tall) -> tuple[Tall, Array]:
+    def explain(self, sums: LevelMatrix) -> tuple[LevelMatrix, Array]:
         """The solution for these sums by level, and its product with them.
 
         It stays as sparse as they are, unless the smaller effects have many levels themselves.
         """
-        if isinstance(self.solver, Gradients):
+        if isinstance(self.solver, ConjugateGradients):
             right = sums.toarray()
             solution = self.solve(right)
-            return Tall([(solution, np.eye(right.shape[1]))]), right.T @ solution
+            return LevelMatrix([(solution, np.eye(right.shape[1]))]), right.T @ solution
         root = sums.scaled(np.sqrt(self.inverse))
-        reduced = np.asarray(sum(tall.inner(self.back, p) @ weights for p, weights in sums.terms))
+        reduced = np.asarray(
+            sum(level_matrices.inner(self.back, p) @ weights for p, weights in sums.terms)
+        )
         rest = self.solver @ reduced
-        return sums.scaled(self.inverse) + Tall([(self.back, rest)]), root.inner(
+        return sums.scaled(self.inverse) + LevelMatrix([(self.back, rest)]), root.inner(
             root
         ) + reduced.T @ rest
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._typing import Array
 
-TOLERANCE = 1e-11  # a column with a smaller share of its sum of squares left is redundant
+REDUNDANT_SHARE = 1e-11  # a column with a smaller share of its sum of squares left is redundant
 
 
 def invert(gram: Array, size: Array) -> tuple[Array, Array]:
@@ -21,9 +21,9 @@ def invert(gram: Array, size: Array) -> tuple[Array, Array]:
     scale = 1 / np.sqrt(np.where(size > 0, size, 1))
     scaled = gram * scale * scale[:, None]
     inverse = np.zeros((k, k))
-    if k == 0 or scaled.diagonal().max() <= TOLERANCE:
+    if k == 0 or scaled.diagonal().max() <= REDUNDANT_SHARE:
         return inverse, np.eye(k)
-    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=TOLERANCE)
+    factor, pivots, rank, _ = lapack.dpstrf(scaled, tol=REDUNDANT_SHARE)
     kept, rest = pivots[:rank] - 1, pivots[rank:] - 1
     root = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0]
     core = root @ root.T

@@ -15,7 +15,7 @@ from .threads import in_threads
 T = TypeVar("T")
 Combine = Callable[[Any, Any], Any]
 
-BLOCK, CODED_BLOCK = 2**17, 2**19  # rows
+BLOCK_ROWS, CODED_BLOCK_ROWS = 2**17, 2**19  # rows
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Block:
 
     def split(self) -> list[Block]:
         """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
-        size = max(CODED_BLOCK, len(self.x) // 4 + 1) if self.coded else BLOCK
+        size = max(CODED_BLOCK_ROWS, len(self.x) // 4 + 1) if self.coded else BLOCK_ROWS
         return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
 
 

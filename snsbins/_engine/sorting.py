@@ -14,7 +14,7 @@ import numpy as np
 from .._typing import Array
 from .threads import in_threads
 
-PART, CHUNK = 2**16, 2**17  # rows in a range, and rows dealt at a time
+RANGE_ROWS, CHUNK_ROWS = 2**16, 2**17  # rows in a range, and rows dealt at a time
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class Order:
 
 
 def sort(x: Array) -> Order:
-    parts = min(len(x) // PART, 256)
+    parts = min(len(x) // RANGE_ROWS, 256)
     if parts < 2:
         within = _argsort(x)
         return Order(x.take(within), None, [(slice(None), within)])
     low, high = np.quantile(x[:: len(x) // 1000], [0.01, 0.99])
-    chunks = [slice(i, i + CHUNK) for i in range(0, len(x), CHUNK)]
+    chunks = [slice(i, i + CHUNK_ROWS) for i in range(0, len(x), CHUNK_ROWS)]
     # One array for all the ranges' orders, as the system is slow to hand out many small ones.
     dealt, orders, out = np.empty(len(x), np.intp), np.empty(len(x), np.intp), np.empty(len(x))
 

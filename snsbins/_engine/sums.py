@@ -15,7 +15,7 @@ from .._typing import Array
 from .levels import by_code
 from .rows import Block, Layout
 
-IN_CACHE = 2**16  # numbers to multiply at a time
+NUMBERS_IN_CACHE = 2**16  # numbers to multiply at a time
 
 
 def _weighted(values: Array, weights: Array | None) -> Array:
@@ -46,7 +46,7 @@ class Binned:
     def products(self, z: Array, weights: Array | None = None, square: bool = False) -> tuple:
         """Weighted sums: local by local and local by z in each bin, and z by z if asked for."""
         width, filled = len(self.local), self.counts.nonzero()[0].tolist()
-        bounds, step = self.bounds.tolist(), max(IN_CACHE // (width + len(z)), 1024)
+        bounds, step = self.bounds.tolist(), max(NUMBERS_IN_CACHE // (width + len(z)), 1024)
         own, mixed = (np.zeros((len(bounds) - 1, width, k)) for k in (width, len(z)))
         total = np.zeros((len(z), len(z))) if square else None
         for j in filled:

@@ -14,7 +14,7 @@ from .linear import square_root
 from .threads import in_threads
 
 PRECISION = 0.004  # the standard error of a critical value, as a share of it
-FEWEST, MOST = 256, 200_000  # draws
+MIN_DRAWS, MAX_DRAWS = 256, 200_000  # draws
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Process:
         """The c that the absolute process stays below with probability `level`."""
         c = self._by_rare_paths(simulation, level) if len(self.points) else None
         if c is None:
-            c = self._by_all_paths(simulation.n_sims or 4 * FEWEST, simulation.seed, level)
+            c = self._by_all_paths(simulation.n_sims or 4 * MIN_DRAWS, simulation.seed, level)
             if not simulation.n_sims and len(self.points):
                 c = self._by_all_paths(_enough(level / (1 - level), c), simulation.seed, level)
         return max(c, normal_critical_value(level))
@@ -137,7 +137,7 @@ def _enough(relative_variance: float, c: float) -> int:
     An error in the log of that chance moves c by about 1 / c times as much.
     """
     wanted = relative_variance / (PRECISION * max(c, 0.1) ** 2) ** 2
-    return min(int(np.ceil(wanted / FEWEST)) * FEWEST, MOST)
+    return min(int(np.ceil(wanted / MIN_DRAWS)) * MIN_DRAWS, MAX_DRAWS)
 
 
 def _normal(rng: np.random.Generator, rows: int, columns: int) -> Array:

@@ -12,7 +12,7 @@ from .._engine.absorption import DENSE_LEVELS
 from .._engine.rows import MemoryRows
 from .._engine.sums import Sums
 from .._messages import listing
-from .._options.estimation import Options, check_clustered
+from .._options.keywords import Options, check_clustered
 from .._reading.study import Group, Study, group_of
 from .._reading.table import Names, Table
 from .._reading.values import Labels
@@ -21,11 +21,11 @@ from ..estimation.basis import spline
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
 from ..estimation.identification import diagnose, steps_on_bins
 from ..estimation.links import LINKS
-from ..estimation.partition import NONE, by_cutoffs
+from ..estimation.partition import EMPTY, by_cutoffs
 from ..estimation.regression import regress
 from ..estimation.sample import EstimationError, Sample
 
-FEWEST_A_LEVEL, FEW_A_LEVEL = 3, 20  # rows
+MIN_ROWS_PER_LEVEL, SAFE_ROWS_PER_LEVEL = 3, 20  # rows
 
 
 def check_vce(study: Study, vce: str) -> None:
@@ -68,9 +68,9 @@ def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: li
     for name, (low, _) in zip(study.names.effects, sample.effect_ranges):
         rows = sample.x.n / np.isfinite(low).sum()
         text = f"The levels of {name!r} have {rows:.3g} rows on average, too few for {what}"
-        if rows < FEWEST_A_LEVEL:
+        if rows < MIN_ROWS_PER_LEVEL:
             raise EstimationError(f"{text}. Use coarser effects, or means.")
-        if rows < FEW_A_LEVEL:
+        if rows < SAFE_ROWS_PER_LEVEL:
             notes.append(
                 f"{text} to be consistent: the curve is biased, and its limits too narrow."
             )
@@ -125,7 +125,7 @@ def _residualized(study: Study, group: Group) -> Group:
         return group
     assert isinstance(sample.rows, MemoryRows)
     block = sample.rows.block
-    constant = spline(by_cutoffs(sample.rows, sample.x, NONE), 0, 0)
+    constant = spline(by_cutoffs(sample.rows, sample.x, EMPTY), 0, 0)
 
     def residuals(outcome: Array) -> Array:
         rows = block.with_outcome(outcome)

@@ -7,15 +7,15 @@ from math import ceil
 
 import numpy as np
 
-from .._options.estimation import Options
+from .._options.keywords import Options
 from .._reading.study import Group, Study
 from ..estimation.information import spanning_clusters
 from ..estimation.partition import Partition
 from ..estimation.wide_bins import split_wide_bins
 from .binning import MIN_ROWS, few_values, target_of
-from .fits import Splines, too_few
+from .limits import inference_shape
 from .settling import Choice, of_count, settle
-from .uncertainty import inference_shape
+from .splines import Splines, too_few
 
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of information: 15 rows of normal noise, or 6 events

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._engine.progress import stage
-from .._options.estimation import MAX_BINS, Options
+from .._options.keywords import MAX_BINS, Options
 from .._reading.axis import Axis, encode_edges
 from .._reading.study import Group
 from .._typing import Array
 from ..estimation.models import working
 from ..estimation.partition import Partition, by_count, by_edges, by_value
-from ..estimation.sample import EstimationError, Sample, Spread
+from ..estimation.sample import EstimationError, Sample, XSummary
 from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 
 MIN_ROWS = 20  # for a selector
@@ -69,7 +69,7 @@ def target_of(axis: Axis, options: Options) -> Target:
     return Target(options.degree, options.smooth, options.deriv, uniform, cutoffs, options.vce)
 
 
-def check_range(x: Spread, power: int) -> None:
+def check_range(x: XSummary, power: int) -> None:
     """Refuse a range of x that floating point cannot raise to this power and square."""
     if x.high > x.low and abs(np.log10(x.high - x.low)) * power > 140:
         raise ValueError(

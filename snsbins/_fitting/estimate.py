@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.suprema import Simulation
 from .._messages import listing, plural
-from .._options.estimation import Options
+from .._options.keywords import Options
 from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.families import at_bounds
@@ -23,10 +23,10 @@ from ..estimation.spread import spread_within
 from .adjustment import adjusted, check_vce
 from .band_bins import band_fits
 from .binning import encode_cutoffs, with_pilot
-from .fits import Splines, fit_overlay
-from .holding import check_held, hold
+from .evaluation_point import check_held, hold
+from .limits import fit_band, uncertainty
 from .settling import Choice, common_edges, options_for, settle
-from .uncertainty import fit_band, uncertainty
+from .splines import Splines, fit_overlay
 
 MAX_GAP_TO_DATA = 0.25  # as a share, of the mean or of the odds
 

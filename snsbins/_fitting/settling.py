@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._messages import show
-from .._options.estimation import MAX_DEGREE, Options
+from .._options.keywords import MAX_DEGREE, Options
 from .._reading.study import Group, Study
 from .._typing import Array
 from ..estimation.adequacy import too_coarse
@@ -17,12 +17,12 @@ from ..estimation.information import movers, spanning_clusters
 from ..estimation.models import spelled_out
 from ..estimation.partition import Partition, by_count, by_edges
 from ..estimation.regression import MEANS, Held
-from ..estimation.sample import EstimationError, Sample, Spread
+from ..estimation.sample import EstimationError, Sample, XSummary
 from ..estimation.selection import Target
 from .adjustment import adjusted, without_steps
 from .binning import MIN_ROWS, choose_bins, encode_cutoffs, few_values, target_of, tradeoff
-from .fits import Splines, too_few
-from .uncertainty import inference_shape
+from .limits import inference_shape
+from .splines import Splines, too_few
 
 MOVERS_A_BIN = 5
 LONG = 6  # times its neighbour's width, beyond which one slope cannot describe a bin
@@ -167,7 +167,7 @@ def _finer(group: Group, fits: Splines, options: Options, target: Target) -> Par
     return finer if too_coarse(fit, finer, options.vce, spelled_out(sample, fits.at)) else None
 
 
-def _stray_values(x: Spread, partition: Partition) -> Array:
+def _stray_values(x: XSummary, partition: Partition) -> Array:
     """The outermost values of x that lie far beyond all the rest, yet share a bin with them."""
     ends = x.extremes
     gaps = np.diff(ends)

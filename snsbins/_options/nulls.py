@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Form, Function, Method, Shape
 from .checks import choice, number, whole
-from .estimation import MAX_DEGREE
+from .keywords import MAX_DEGREE
 
 # Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
 # and the degree of the null fit.

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options.estimation import Variables
-from .foreign import ordinary, to_pandas
+from .._options.keywords import Variables
+from .other_frames import ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.lockstep import together
 from .._engine.rows import Layout, MemoryRows, T
+from .._engine.shared_passes import in_shared_passes
 from .._messages import listing, plural
 from .._typing import Array
 from ..estimation.sample import Sample, describe
@@ -52,7 +52,7 @@ class Study:
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""
         in_memory = isinstance(self.groups[0].sample.rows, MemoryRows)
-        return list(map(function, items)) if in_memory else together(function, items)
+        return list(map(function, items)) if in_memory else in_shared_passes(function, items)
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Grou
     factors = [*table.effects, *table.clusters]
     block = build_block(table, rows, order, summary, [labels.codes for labels in factors])
     layout = layout_of(table.names, [labels.levels for labels in factors])
-    sample = describe(MemoryRows(block), summary.spread, layout, summary.binary)
+    sample = describe(MemoryRows(block), summary.of_x, layout, summary.binary)
     return Group(key, sample, summary, dropped)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from .._engine.rows import Block
 from .._engine.sorting import Order, sort
 from .._engine.threads import in_threads
-from .._options.estimation import MAX_BINS
+from .._options.keywords import MAX_BINS
 from .._typing import Array
-from ..estimation.sample import Spread
+from ..estimation.sample import XSummary
 from .table import Table
 
 
@@ -79,9 +79,9 @@ class Summary:
         return (zero, one) if self.zero_one else None
 
     @property
-    def spread(self) -> Spread:
+    def of_x(self) -> XSummary:
         low, high, mean = (float(a[0]) for a in (self.low, self.high, self.mean))
-        return Spread(
+        return XSummary(
             self.n, low, high, mean, self.variance**0.5, self.values, self.extremes, self.epsilon
         )
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._messages import plural
-from .._options.estimation import MAX_LEVELS, Options
+from .._options.keywords import MAX_LEVELS, Options
 from .._typing import Array
 from ..estimation.links import LINKS
 from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term
-from .sieve import Sieve
+from .dropped_rows import RowFilter
 from .values import Labels
 
 GROUPS = ("hue", "row", "col")
@@ -108,18 +108,20 @@ def read_table(
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
     if len(cluster) > MAX_WAYS:
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
-    sieve = Sieve()
+    row_filter = RowFilter()
 
     axis, x = read_axis(single["x"], options.logx, ordinal="z" not in single)
     if axis.kind == "category":
         options.check_for_categories(str(single["x"]))
-    sieve.finite(single["x"], x, "not positive, so without a log" if options.logx else "infinite")
-    sieve.within(single["x"], axis, x, options.edges)
+    row_filter.finite(
+        single["x"], x, "not positive, so without a log" if options.logx else "infinite"
+    )
+    row_filter.within(single["x"], axis, x, options.edges)
     second = None
     if "z" in single:
         second = read_axis(single["y"], False)
-        sieve.finite(single["y"], second[1])
-        sieve.within(single["y"], *second, y_edges)
+        row_filter.finite(single["y"], second[1])
+        row_filter.within(single["y"], *second, y_edges)
     outcome = single.get("z", single["y"])
 
     controls, z = [], []
@@ -137,25 +139,25 @@ def read_table(
             absorb.append((column,))
         else:
             controls.append(f"controls[{i}]" if column.name is None else column.name)
-            z.append(sieve.finite(column, numeric))
-    z.append(sieve.finite(outcome, values.numbers(outcome)))
+            z.append(row_filter.finite(column, numeric))
+    z.append(row_filter.finite(outcome, values.numbers(outcome)))
     if options.family:
         _check_range(outcome, z[-1], options.family)
     exposure = None
     if "exposure" in single:
-        exposure = _exposure(single["exposure"], options, sieve)
+        exposure = _exposure(single["exposure"], options, row_filter)
         z[-1] = np.divide(
             z[-1], exposure, out=np.zeros(len(x)), where=(exposure > 0) & (exposure < np.inf)
         )
-    w = _weights(single["weights"], sieve) if "weights" in single else None
+    w = _weights(single["weights"], row_filter) if "weights" in single else None
 
     def coded(term: Term) -> Labels:
-        return values.interact([sieve.labelled(column) for column in term])
+        return values.interact([row_filter.labelled(column) for column in term])
 
     effects, ways = [coded(term) for term in absorb], [coded(term) for term in cluster]
     clusters = [values.interact([ways[i] for i in subset]) for subset in _subsets(len(ways))]
     grouping = [single[role] for role in GROUPS if role in single]
-    parts = [sieve.labelled(column) for column in grouping]
+    parts = [row_filter.labelled(column) for column in grouping]
     check_levels(grouping, [part.levels for part in parts])
 
     names = Names(
@@ -170,8 +172,8 @@ def read_table(
             rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
             rows &= True if groups is None else groups.codes == keys.index(key)
             why = "at a level in which y is always at a bound of the `family`"
-            sieve.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
-    reasons = sieve.counts(None if groups is None else groups.codes, _keys(groups))
+            row_filter.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
+    reasons = row_filter.counts(None if groups is None else groups.codes, _keys(groups))
     ordered = {
         c.role: found for c in grouping if (found := values.categories(c.values)) is not None
     }
@@ -184,7 +186,7 @@ def read_table(
         effects,
         clusters,
         groups,
-        sieve.usable,
+        row_filter.usable,
         reasons,
         ordered,
         second,
@@ -227,25 +229,25 @@ def _check_range(column: Column, y: Array, family: str) -> None:
         raise ValueError(f'{column} holds {bad[0]:g}, but with family="{family}" it must {words}.')
 
 
-def _weights(column: Column, sieve: Sieve) -> Array:
-    w = sieve.finite(column, values.numbers(column))
+def _weights(column: Column, row_filter: RowFilter) -> Array:
+    w = row_filter.finite(column, values.numbers(column))
     negative = w[(w < 0) & (w > -np.inf)]
     if len(negative):
         raise ValueError(
             f"{column} has negative values, such as {negative[0]:g}. Drop or fix them."
         )
-    sieve.drop(w == 0, column, "zero")
+    row_filter.drop(w == 0, column, "zero")
     return w
 
 
-def _exposure(column: Column, options: Options, sieve: Sieve) -> Array:
+def _exposure(column: Column, options: Options, row_filter: RowFilter) -> Array:
     if options.family != "poisson":
         raise ValueError('`exposure` goes only with family="poisson". Add that, or divide y by it.')
-    exposure = sieve.finite(column, values.numbers(column))
+    exposure = row_filter.finite(column, values.numbers(column))
     if len(negative := exposure[(exposure < 0) & (exposure > -np.inf)]):
         raise ValueError(
             f"{column} has negative values, such as {negative[0]:g}. Give the exposure itself, not "
             "its log."
         )
-    sieve.drop(exposure == 0, column, "zero", loud=True)
+    row_filter.drop(exposure == 0, column, "zero", loud=True)
     return exposure

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._engine.rows import Block
 from .._fitting.binning import few_values
-from .._fitting.cells import Cells
 from .._fitting.estimate import Estimate
+from .._fitting.heatmap import Cells
 from .._typing import Array
 from ..plotting.description import Chart, Curve, Loss, Mesh
 from .coefficients import annotation
@@ -19,8 +19,8 @@ from .describing import spread_words
 from .selection import selection_of
 from .tables import Report, band_at, band_grid
 
-MOST_BARS = 12  # more make a fence
-WIDEST_BRIDGE = 0.12  # of the dots' span, where values are not usually so far apart
+MAX_BARS = 12  # more make a fence
+MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
 
 
 def chart_of(reports: list[Report]) -> Chart:
@@ -89,7 +89,7 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
     )
     band = band_at(estimate, grid)
     points = partition.points
-    bars = MOST_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
+    bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
     if (
         estimate.options.deriv
         or estimate.study.axis.kind == "category"
@@ -101,7 +101,7 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
     bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
     gaps = partition.left[1:] - partition.right[:-1]
     usual = np.median(gaps if partition.values is None else np.diff(partition.values))
-    bridged &= gaps <= max(WIDEST_BRIDGE * np.ptp(estimate.x), 3 * usual)
+    bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(estimate.x), 3 * usual)
     across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
     breaks = (np.diff(band["piece"]) > 0) & ~across
     return band.assign(piece=np.append(0, np.cumsum(breaks)))

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from .._engine.design import Design
 from .._fitting.estimate import Estimate
-from .._fitting.fits import fit_overlay
+from .._fitting.splines import fit_overlay
 from .._messages import show
 from .._typing import Array
 from ..estimation.basis import Features

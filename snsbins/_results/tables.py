@@ -11,7 +11,7 @@ import pandas as pd
 from .._engine.blas import one_blas_thread
 from .._engine.suprema import normal_critical_value
 from .._fitting.estimate import Estimate, estimate_all
-from .._options.estimation import Options
+from .._options.keywords import Options
 from .._reading.study import Study
 from .._typing import Array
 from ..estimation.inference import Grid, Inference, known_grid, on_values

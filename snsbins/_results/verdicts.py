@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._fitting.estimate import Estimate
-from .._fitting.testing import Finding, Tester
+from .._fitting.shape_tests import Finding, Tester
 from .._messages import listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._reading.axis import place

@@ -8,7 +8,7 @@ from .._engine.linear import ratio
 from .._typing import Array
 from .joined_band import JoinedBand
 
-SIDE = 3  # readings on either side, which give the curve's slope there
+SIDE_READINGS = 3  # readings on either side, which give the curve's slope there
 MIN_T_RATIO = 5.0  # at 4, a step stands out in over 1% of samples from a steep smooth curve
 
 
@@ -19,8 +19,10 @@ def abrupt_step(band: JoinedBand) -> Array | None:
     """
     readings = band.readings.where(band.promised)
     # The jump may lie inside a bin, so each step passes over one reading.
-    start = np.arange(SIDE, len(readings.x) - SIDE - 2)
-    start = start[readings.piece[start - SIDE] == readings.piece[start + 2 + SIDE]]
+    start = np.arange(SIDE_READINGS, len(readings.x) - SIDE_READINGS - 2)
+    start = start[
+        readings.piece[start - SIDE_READINGS] == readings.piece[start + 2 + SIDE_READINGS]
+    ]
     if band.deriv or not len(start):
         return None
     found, x, end = band.inference.at(readings.x, readings.bins, 0), readings.x, start + 2
@@ -29,13 +31,15 @@ def abrupt_step(band: JoinedBand) -> Array | None:
         return (found.value[last] - found.value[first]) / (x[last] - x[first])
 
     own = slope(start, end)
-    sides = np.array([[slope(start - k, start), slope(end, end + k)] for k in range(2, SIDE + 1)])
+    sides = np.array(
+        [[slope(start - k, start), slope(end, end + k)] for k in range(2, SIDE_READINGS + 1)]
+    )
     excess = np.abs(own - np.clip(own, sides.min(axis=(0, 1)), sides.max(axis=(0, 1)))) * (
         x[end] - x[start]
     )
     t_ratios = ratio(excess, np.sqrt(found.adjusted[start] + found.adjusted[end]), 0)
     # Across a gap in x, a smooth curve too can move far.
-    t_ratios[x[end] - x[start] > (x[end + SIDE] - x[start - SIDE]) / 2] = 0
+    t_ratios[x[end] - x[start] > (x[end + SIDE_READINGS] - x[start - SIDE_READINGS]) / 2] = 0
     top = t_ratios.argmax()
     others = t_ratios[np.abs(start - start[top]) > 1].max(initial=0)
     return x[[start[top], end[top]]] if t_ratios[top] > max(MIN_T_RATIO, 2.5 * others) else None

@@ -11,7 +11,7 @@ from .inference import infer
 from .partition import Partition
 from .regression import Fit, Held, regress
 
-SHARP = 4.0  # a t-ratio
+MAX_TURN_T_RATIO = 4.0  # a t-ratio
 
 
 def too_coarse(fit: Fit, finer: Partition, vce: str, at: Held) -> bool:
@@ -25,7 +25,7 @@ def _turns_sharply(fit: Fit, vce: str) -> bool:
     top = infer(fit, vce, True).at(basis.centre, np.arange(len(basis.centre)), basis.degree)
     # Neighbouring bins err in opposite directions, so their standard errors nearly add up.
     noise = np.sqrt(top.adjusted[left]) + np.sqrt(top.adjusted[left + 1])
-    return bool(((np.abs(np.diff(top.value))[left] > SHARP * noise) & (noise > 0)).any())
+    return bool(((np.abs(np.diff(top.value))[left] > MAX_TURN_T_RATIO * noise) & (noise > 0)).any())
 
 
 def _misfits(fit: Fit, finer: Partition, vce: str, at: Held) -> bool:

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.design import Design
+from .._engine.level_matrices import LevelMatrix
 from .._engine.rows import Block
 from .._engine.sums import Binned, Sums
-from .._engine.tall import Tall
 from .._typing import Array
 from .partition import Partition
-from .sample import EstimationError, Spread
+from .sample import EstimationError, XSummary
 
 MAX_COEFFICIENTS = 6500  # the normal equations are dense
 
@@ -89,12 +89,12 @@ class Basis:
         mixed = self.gather(sums.mixed)
         return np.block([[self.gram(sums.local), mixed], [mixed.T, sums.square]])
 
-    def by_level(self, local: sparse.csr_matrix, z: Array) -> Tall:
+    def by_level(self, local: sparse.csr_matrix, z: Array) -> LevelMatrix:
         """[level, the basis and then z], from `Binned.by_level`."""
         k = len(self.constant)
         own = local @ self.transform.tocsr(k)
         columns = np.eye(k + z.shape[1])
-        return Tall([(own, columns[:k]), (z, columns[k:])])
+        return LevelMatrix([(own, columns[:k]), (z, columns[k:])])
 
     def _fill(self, out: Array, x: Array, deriv: int) -> Array:
         """Complete the local columns, given t in the second row."""
@@ -161,7 +161,7 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
     return pieces
 
 
-def parametric(partition: Partition, x: Spread, form: int | Callable[[Array], Array]) -> Basis:
+def parametric(partition: Partition, x: XSummary, form: int | Callable[[Array], Array]) -> Basis:
     """In each bin separately, a polynomial or a constant plus the rows of `form(x)`."""
     # Centring on the data, not on the range, keeps long tails from ruining the conditioning.
     centre = np.clip(x.mean, partition.left, partition.right)
@@ -179,12 +179,12 @@ class Features:
     """A user's regressors, centred and scaled, with numerical derivatives."""
 
     function: Callable[[Array], Array]
-    x: Spread
+    x: XSummary
     centre: Array
     scale: Array
 
     @classmethod
-    def standardized(cls, function: Callable[[Array], Array], x: Spread) -> Features:
+    def standardized(cls, function: Callable[[Array], Array], x: XSummary) -> Features:
         probe = function(np.clip(x.mean + x.sd * np.linspace(-2, 2, 9), x.low, x.high))
         spread = np.ptp(probe, axis=1, keepdims=True)
         return cls(function, x, probe[:, 4:5], np.where(spread > 0, spread, 1.0))

@@ -17,14 +17,14 @@ import numpy as np
 from .._engine.linear import ratio
 from .._typing import Array
 from .estimates import Estimates
-from .profile import REACH, Profile
+from .profile import NEAR_BINS, Profile
 from .proportions import effective_trials
 from .regression import Fit
 
-BORROWED = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
+BORROWED_DF = 8.0  # the degrees of freedom that the neighbourhood's noise counts for
 
-ALIKE = 4.0  # times its own noise, up to which a bin borrows from a neighbour in full
-SLOPE = 0.6  # standard errors: the steepest `variance_slope`
+MAX_ALIKE_RATIO = 4.0  # times its own noise, up to which a bin borrows from a neighbour in full
+MAX_VARIANCE_SLOPE = 0.6  # standard errors: the steepest `variance_slope`
 
 
 @dataclass(frozen=True)
@@ -77,20 +77,22 @@ class Calibration:
         (w1, w2, w3), near = profile.weights.take(bins, axis=1), profile.near[bins]
         shares = _over_cells(a**2, w1)  # the sums of s_i: [point, near]
         total = shares.sum(axis=1)
-        together = shared_clusters(profile, ratio(shares, w1.sum(axis=2), 0), bins, deriv)
+        by_pairs = shared_clusters(profile, ratio(shares, w1.sum(axis=2), 0), bins, deriv)
 
-        alone = _over_cells(a**2 * a**2, w2).sum(axis=1)
-        count = effective_count(total, alone + together)
+        by_rows = _over_cells(a**2 * a**2, w2).sum(axis=1)
+        count = effective_count(total, by_rows + by_pairs)
         leverage = ratio(_over_cells(a**2, profile.leverages[bins]).sum(axis=1), total, 0)
-        leverage += ratio(together, total**2, 0)
-        own = jackknife(plain.variance / self.charged, leverage, self.power)
+        leverage += ratio(by_pairs, total**2, 0)
+        sandwich = jackknife(plain.variance / self.charged, leverage, self.power)
 
         second = (_over_cells(a**2, w1 if self.pearson else w2) * self.variances[near]).sum(axis=1)
         third = (_over_cells(a**2 * a, w3) * self.third_moments[near]).sum(axis=1)
         modelled = second * scale**2
-        effect = design_effect(own, modelled, ratio(together, alone, 0) * self.shocks, centres)
+        effect = design_effect(
+            sandwich, modelled, ratio(by_pairs, by_rows, 0) * self.shocks, centres
+        )
         modelled *= effect
-        variance, df = moderated(own, count, self.rows_per_df, modelled, bool(profile.pairs))
+        variance, df = moderated(sandwich, count, self.rows_per_df, modelled, bool(profile.pairs))
         # Shocks that persist within clusters add to the mean of y as they do to the curve.
         level = 0 if deriv else self.level * effect.clip(1)
         variance = np.maximum(variance, plain.variance) + level
@@ -100,7 +102,9 @@ class Calibration:
             span = self.binary[1] - self.binary[0]
             share = ((plain.value - self.binary[0]) / span).clip(0, 1)
             unit = _over_cells(a**2, w2).sum(axis=1) * scale**2
-            trials = effective_trials(share, unit, (own + self.level) / span**2, count, centres)
+            trials = effective_trials(
+                share, unit, (sandwich + self.level) / span**2, count, centres
+            )
         found = plain.value, plain.variance, variance, np.minimum(df, self.most_df), slope, trials
         return Estimates(*(array[:asked] for array in found))
 
@@ -133,32 +137,39 @@ def jackknife(sandwich: Array, leverage: Array, power: int) -> Array:
     return sandwich / (1 - leverage.clip(0, 0.5)) ** power
 
 
-def design_effect(own: Array, modelled: Array, mates: Array, centres: slice) -> Array:
+def design_effect(
+    sandwich: Array, modelled: Array, cluster_neighbours: Array, centres: slice
+) -> Array:
     """What clusters, controls and effects multiply the variance by: the median over bins.
 
-    Any excess over one is taken as rho times the `mates`, the other rows of a row's cluster that
-    carry the estimate with it (Moulton, 1986). So it is greater where a large cluster dominates.
+    Any excess over one is taken as rho times the `cluster_neighbours`: the other rows of a row's
+    cluster that carry the estimate with it (Moulton, 1986). So it is greater where a large cluster
+    dominates.
     """
-    ratios = ratio(own, modelled, 0)[centres]
+    ratios = ratio(sandwich, modelled, 0)[centres]
     if not ratios.any():
-        return np.ones(len(own))
+        return np.ones(len(sandwich))
     typical = np.median(ratios[ratios > 0])
-    rho = np.median(ratio(ratios - 1, mates[centres], 0)[ratios > 0])
-    return np.maximum(typical, 1 + rho * mates) if rho > 0 else np.full(len(own), typical)
+    rho = np.median(ratio(ratios - 1, cluster_neighbours[centres], 0)[ratios > 0])
+    return (
+        np.maximum(typical, 1 + rho * cluster_neighbours)
+        if rho > 0
+        else np.full(len(sandwich), typical)
+    )
 
 
 def moderated(
-    own: Array, count: Array, rows_per_df: float, modelled: Array, clustered: bool
+    sandwich: Array, count: Array, rows_per_df: float, modelled: Array, clustered: bool
 ) -> tuple[Array, Array]:
-    """(d own + d0 modelled) / (d + d0) on d + d0 degrees of freedom, as in Smyth (2004).
+    """(d sandwich + d0 modelled) / (d + d0) on d + d0 degrees of freedom, as in Smyth (2004).
 
-    Here d = count - 1 and d0 = BORROWED. With clusters the model's scale is itself estimated from
-    them, so the degrees of freedom add only in squares.
+    Here d = count - 1 and d0 = BORROWED_DF. With clusters the model's scale is itself estimated
+    from them, so the degrees of freedom add only in squares.
     """
     d = np.maximum(count - 1, 0)
-    df = np.hypot(d, BORROWED) if clustered else d + BORROWED
-    own_share = d / (d + BORROWED * rows_per_df)
-    return own_share * own + (1 - own_share) * modelled, df
+    df = np.hypot(d, BORROWED_DF) if clustered else d + BORROWED_DF
+    sandwich_share = d / (d + BORROWED_DF * rows_per_df)
+    return sandwich_share * sandwich + (1 - sandwich_share) * modelled, df
 
 
 def variance_slope(third_over_second: Array, variance: Array, bend: Array) -> Array:
@@ -171,7 +182,7 @@ def variance_slope(third_over_second: Array, variance: Array, bend: Array) -> Ar
     A family's link already leans the limits by its `bend` times the variance. That is also the
     least that the ratio can be for its outcomes, however few events there are to show it.
     """
-    by_link, most = bend * variance, SLOPE * np.sqrt(variance)
+    by_link, most = bend * variance, MAX_VARIANCE_SLOPE * np.sqrt(variance)
     shows_more = (third_over_second - by_link) * by_link >= 0
     return np.clip(0.75 * np.where(shows_more, third_over_second, by_link) - by_link, -most, most)
 
@@ -185,21 +196,21 @@ def unseen_level(fit: Fit, meat: float) -> float:
 
 def _nearness(profile: Profile) -> Array:
     """A triangular kernel: [bin, near]."""
-    return (1 - np.abs(np.arange(-REACH, REACH + 1)) / (REACH + 1)) * profile.inside
+    return (1 - np.abs(np.arange(-NEAR_BINS, NEAR_BINS + 1)) / (NEAR_BINS + 1)) * profile.inside
 
 
 def local_variances(profile: Profile) -> Array:
     """The mean of e^2 in each bin and in those that are near and alike: [bin].
 
-    A neighbour over ALIKE times as noisy counts the less the noisier it is. Each adjacent bin lends
-    one row all the same, since a bin's own rows cannot rule out a rare large error.
+    A neighbour over MAX_ALIKE_RATIO times as noisy counts the less the noisier it is. Each adjacent
+    bin lends one row all the same, since a bin's own rows cannot rule out a rare large error.
     """
-    own = ratio(profile.residuals[0], profile.counts, 0)
-    theirs, counts = own[profile.near], profile.counts[profile.near]
-    alike = np.minimum(ratio(ALIKE * own[:, None], theirs, 1), 1) ** 2
-    adjacent = (np.abs(np.arange(-REACH, REACH + 1)) == 1) & profile.inside & (counts > 0)
+    in_bin = ratio(profile.residuals[0], profile.counts, 0)
+    nearby, counts = in_bin[profile.near], profile.counts[profile.near]
+    alike = np.minimum(ratio(MAX_ALIKE_RATIO * in_bin[:, None], nearby, 1), 1) ** 2
+    adjacent = (np.abs(np.arange(-NEAR_BINS, NEAR_BINS + 1)) == 1) & profile.inside & (counts > 0)
     rows = np.maximum(_nearness(profile) * counts * alike, adjacent)
-    return ratio((rows * theirs).sum(axis=1), rows.sum(axis=1), 0)
+    return ratio((rows * nearby).sum(axis=1), rows.sum(axis=1), 0)
 
 
 def local_skewness(profile: Profile, variances: Array) -> Array:
@@ -221,4 +232,4 @@ def local_skewness(profile: Profile, variances: Array) -> Array:
     sixths = ratio(profile.residuals[2], variances**3, 0)
     common = shrunk(cubes.sum(keepdims=True), sixths.sum(keepdims=True)) / counts.sum()
     departure = shrunk(around(cubes - counts * common), around(sixths, 2))
-    return common + departure / (around(counts) + BORROWED)
+    return common + departure / (around(counts) + BORROWED_DF)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.design import Design
+from .._engine.level_matrices import LevelMatrix
 from .._engine.linear import matrix_power, ratio
 from .._engine.rows import Block, Layout
 from .._engine.suprema import Simulation
-from .._engine.tall import Tall
 from .._typing import Array
 from .covariance import cluster_scores, pulls
 from .estimates import MAX_SCORE, student
@@ -26,7 +26,7 @@ from .sample import EstimationError
 CRITICAL_VALUES = np.array([0, 1, 2, 2.5, 3, 3.5, 4, 5, 7, 12, 22, MAX_SCORE])
 
 
-def influence(fit: Fit, vce: str) -> list[tuple[float, Tall]]:
+def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
     """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
     if not fit.sample.layout.clusters:
         return []
@@ -71,7 +71,7 @@ class Side:
     """One of the two curves."""
 
     band: Band
-    influence: list[tuple[float, Tall]]  # clusters with rows in both make the curves covary
+    influence: list[tuple[float, LevelMatrix]]  # clusters with rows in both make the curves covary
     in_common_units: Callable[[Array], Array]
     unit: float  # about how many of those make one of the fit's own
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._engine.level_matrices import LevelMatrix
 from .._engine.levels import by_code, crossed
 from .._engine.linear import matrix_power
 from .._engine.rows import Layout
 from .._engine.sums import Binned, Sums
-from .._engine.tall import Tall
 from .._typing import Array
 from .regression import Fit
 
 MAX_LEVERAGE_LEVELS = 2000  # HC2 and HC3 invert the whole design, dummies included
-EXACT_FIT = 1e-24  # a mean squared residual of standardized y that is only rounding
+ROUNDING_SQUARED_RESIDUAL = 1e-24  # a mean squared residual of standardized y that is only rounding
 
 
 def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tuple:
@@ -36,7 +36,7 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     meat, squares, *extra = fit.over_rows(collect, _squares, *also)
 
     n, spare = sample.x.n, max(sample.x.n - fit.k, 1)
-    if squares < EXACT_FIT * fit.columns.weight:
+    if squares < ROUNDING_SQUARED_RESIDUAL * fit.columns.weight:
         cov = np.zeros((len(fit.curve.coef),) * 2)
     elif layout.clusters:
         cov = np.asarray(sum(factor * each.inner(each) for factor, each in pulls(fit, vce, meat)))
@@ -84,7 +84,7 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
     return tuple(out)
 
 
-def pulls(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, Tall]]:
+def pulls(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, LevelMatrix]]:
     """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
     loading = fit.loading()
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):

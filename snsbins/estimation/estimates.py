@@ -11,7 +11,7 @@ from .._engine.design import Design
 from .._engine.linear import ratio
 from .._typing import Array
 
-SHORTEST = 0.5  # the least share of its variance that the short side keeps
+MIN_VARIANCE_SHARE = 0.5  # the least share of its variance that the short side keeps
 MAX_SCORE = 37.0  # a normal tail any further out underflows
 
 
@@ -46,14 +46,14 @@ class Estimates:
         t = self.student(critical)
         shift = t**2 * self.slope / 2
         half = np.sqrt(t**2 * self.adjusted + shift**2)
-        least = t * np.sqrt(SHORTEST * self.adjusted)
+        least = t * np.sqrt(MIN_VARIANCE_SHARE * self.adjusted)
         below, above = np.maximum(half - shift, least), np.maximum(half + shift, least)
         return self.value - below, self.value + above
 
     def scores(self, null: Array | float) -> Array:
         """The signed critical value at which `limits` just reaches `null`."""
         gap = self.value - null
-        variance = np.maximum(self.adjusted - self.slope * gap, SHORTEST * self.adjusted)
+        variance = np.maximum(self.adjusted - self.slope * gap, MIN_VARIANCE_SHARE * self.adjusted)
         t = gap / np.sqrt(variance.clip(1e-200))
         finite = np.isfinite(self.df)
         tail = special.stdtr(self.df[finite], -np.abs(t[finite]))

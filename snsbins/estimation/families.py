@@ -38,8 +38,8 @@ ACCURACY = 1e-10  # of the loss
 # Steps of the index that end a fit. The next would be about their square, but a variance needs
 # working weights from before the step. A pilot only chooses bins.
 LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
-LOOSE = 4  # a standard error of the index that shows next to no events behind it
-DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
+MAX_INDEX_ERROR = 4  # a standard error of the index that shows next to no events behind it
+MAX_DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
 
 
 @dataclass(frozen=True)
@@ -103,13 +103,15 @@ def _fit(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, last_
     fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
     event = _dispersion(fit) if link.top > 1 and total else 1.0
-    separated = event * classical(fit).diagonal().max() > LOOSE**2
+    separated = event * classical(fit).diagonal().max() > MAX_INDEX_ERROR**2
     if not separated and not found.settled:
-        separated = sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max) > DRIFT
+        separated = (
+            sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max) > MAX_DRIFT
+        )
     if separated and not finite:
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
         mixed = at_bounds(sums, link)[bins] == 0
-        if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > DRIFT).any():
+        if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > MAX_DRIFT).any():
             return fit
     if separated:
         pseudo = event / 2 * len(basis.constant) / weight

@@ -17,7 +17,7 @@ from .inference import Inference
 from .regression import Curve
 from .sample import EstimationError
 
-STEPS = 24  # in each bin, for the statistic
+STEPS_PER_BIN = 24  # in each bin, for the statistic
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def shape_test(
     """
     curve, partition = inference.curve, inference.curve.basis.partition
     order = 0 if partition.discrete else deriv
-    points = inference.grid(order, STEPS)
+    points = inference.grid(order, STEPS_PER_BIN)
     estimates = inference.at(points.x, points.bins, order)
     if not isinstance(null, Curve):
         expected = np.full(len(points.x), null)

@@ -12,12 +12,12 @@ from .._engine.rows import Block, Layout
 from .._engine.sums import Sums, totals
 from .._typing import Array
 from .basis import Basis, parametric, spline
-from .partition import NONE, by_count, by_cutoffs, by_edges
+from .partition import EMPTY, by_count, by_cutoffs, by_edges
 from .regression import block_products, partial_out
 from .sample import Sample
 
-ENOUGH = 20_000  # rows that show whether a control is a function of x
-REDUNDANT = 1e-10  # the share of a column's variance left, below which it adds nothing
+MAX_ROWS_CHECKED = 20_000  # rows that show whether a control is a function of x
+REDUNDANT_SHARE = 1e-10  # the share of a column's variance left, below which it adds nothing
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ def diagnose(sample: Sample) -> Diagnosis:
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
-    whole = by_cutoffs(sample.rows.rough, x, NONE)
+    whole = by_cutoffs(sample.rows.rough, x, EMPTY)
     if x.tied_values is None:
-        bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, NONE)
+        bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, EMPTY)
     else:  # a cubic fits anything on a few values, however many rows share them
         parts = np.array_split(x.tied_values, min(max(len(x.tied_values) // 10, 1), 32))
-        bins = by_edges(sample.rows.rough, x, np.array([x.low, *(p[-1] for p in parts)]), NONE)
+        bins = by_edges(sample.rows.rough, x, np.array([x.low, *(p[-1] for p in parts)]), EMPTY)
     cubics = spline(bins, 0, 0, width=4)  # only its local columns are used
-    collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // ENOUGH + 1)
+    collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // MAX_ROWS_CHECKED + 1)
     sums, local = sample.rows.reduce(collect)
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 
@@ -52,7 +52,7 @@ def diagnose(sample: Sample) -> Diagnosis:
         i = 2 + control
         if control in of_x:
             continue
-        if gram[i, i] <= REDUNDANT * columns.size[i]:
+        if gram[i, i] <= REDUNDANT_SHARE * columns.size[i]:
             collinear.append(control)
         else:
             kept.append(control)
@@ -66,7 +66,7 @@ def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:
     weight = sums.local[:, 0, :1]
     squares = sums.square.diagonal()
     within = squares - ratio(sums.mixed[:, 0] ** 2, weight, 0).sum(axis=0)
-    return [int(i) for i in sample.controls if within[i] <= REDUNDANT * squares[i]]
+    return [int(i) for i in sample.controls if within[i] <= REDUNDANT_SHARE * squares[i]]
 
 
 def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
@@ -89,6 +89,6 @@ def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:
     within = squares - mixed[:, 0] ** 2 / counts
     total = squares.sum(axis=0) - mixed[:, 0].sum(axis=0) ** 2 / counts.sum()
     exact = left <= 1e-4 * within + 1e-11 * squares
-    varies = total > REDUNDANT * squares.sum(axis=0)
+    varies = total > REDUNDANT_SHARE * squares.sum(axis=0)
     found = varies & (exact.mean(axis=0) > 0.6) & (left.sum(axis=0) < 0.05 * total)
     return [int(i) for i in np.flatnonzero(found)]

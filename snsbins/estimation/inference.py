@@ -16,7 +16,7 @@ from .calibration import Calibration
 from .covariance import covariance
 from .estimates import Estimates
 from .information import Information, clusters_by_bin, information_sums
-from .partition import MIN_HEAP, Partition
+from .partition import MIN_HEAP_ROWS, Partition
 from .profile import collector, profile
 from .proportions import beyond_range, wilson, with_neighbours
 from .regression import Curve, Fit
@@ -299,7 +299,7 @@ def _crowded(fit: Fit) -> Array:
     """
     basis, local = fit.curve.basis, fit.sums.local
     partition = basis.partition
-    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP))
+    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP_ROWS))
     if heaps < (2 if partition.values is None else 1):
         return np.array([[-np.inf], [np.inf]])
     weight = np.where(partition.counts > 0, local[:, 0, 0], 1)

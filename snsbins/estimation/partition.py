@@ -9,11 +9,11 @@ import numpy as np
 
 from .._engine.rows import Block, Distribution, Ranked, Rows
 from .._typing import Array
-from .sample import EstimationError, Spread
+from .sample import EstimationError, XSummary
 
-NONE = np.empty(0, dtype=int)
-MIN_HEAP = 5  # rows at one value, below which they do not get an interval of their own
-ENOUGH = 10  # rows that make an average, however full the other bins are
+EMPTY = np.empty(0, dtype=int)
+MIN_HEAP_ROWS = 5  # rows at one value, below which they do not get an interval of their own
+MIN_ROWS_FOR_A_MEAN = 10  # rows that make an average, however full the other bins are
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Partition:
 
 
 def by_count(
-    rows: Ranked, x: Spread, count: int, uniform: bool, cutoffs: Array, fewest: int = 0
+    rows: Ranked, x: XSummary, count: int, uniform: bool, cutoffs: Array, fewest: int = 0
 ) -> Partition:
     """`count` bins of equal size or width, shared among the stretches between cutoffs.
 
@@ -68,7 +68,7 @@ def by_count(
         inner = [np.linspace(a, b, j + 1)[1:-1] for a, b, j in zip(ends, ends[1:], shares)]
         return by_edges(rows, x, np.concatenate([[x.low], *inner, [x.high]]), cutoffs, fewest)
 
-    below = rows.distribution(NONE, cutoffs).count(_under(cutoffs)) if len(cutoffs) else NONE
+    below = rows.distribution(EMPTY, cutoffs).count(_under(cutoffs)) if len(cutoffs) else EMPTY
     starts = np.concatenate([[0], below, [x.n]])
     stretches = list(zip(starts, starts[1:], _share(count, np.diff(starts))))
     ranks = [_quantile_ranks(*stretch) for stretch in stretches]
@@ -78,14 +78,14 @@ def by_count(
     return _partition(known, x, edges, cutoffs, fewest)
 
 
-def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
+def by_edges(rows: Ranked, x: XSummary, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
     """The given bins, which span all the rows, split at any cutoffs."""
     cutoffs = _inside(cutoffs, x)
     # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9.
     slack = min(4 * x.epsilon * max(-x.low, x.high), 1e-3 * np.diff(edges).min())
     inner = edges[1:-1][~(np.abs(edges[1:-1, None] - cutoffs) <= slack).any(axis=1)]
     asked = np.append(inner + slack, cutoffs)
-    known = rows.distribution(NONE, asked) if len(asked) else _extremes(x)
+    known = rows.distribution(EMPTY, asked) if len(asked) else _extremes(x)
     below = known.count(inner + slack)
     inner = np.where(below > 0, np.maximum(inner, known.at(below - 1)), inner)
     edges = np.concatenate([edges[:1], np.union1d(inner, cutoffs), edges[-1:]])
@@ -93,11 +93,11 @@ def by_edges(rows: Ranked, x: Spread, edges: Array, cutoffs: Array, fewest: int 
 
 
 def with_edges(
-    rows: Ranked, x: Spread, partition: Partition, more: Array, fewest: Array
+    rows: Ranked, x: XSummary, partition: Partition, more: Array, fewest: Array
 ) -> Partition:
     """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
     limits, inner = np.union1d(partition.limits, more), partition.edges[1:-1]
-    known = rows.distribution(NONE, np.append(limits, inner))
+    known = rows.distribution(EMPTY, np.append(limits, inner))
     counts = np.diff(known.count(limits), prepend=0, append=x.n)
     shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
     kept = limits[pooled(shares, shares, 1 - 1e-9, np.isin(limits, partition.limits))]
@@ -109,7 +109,7 @@ def with_edges(
     return _partition(known, x, edges, inner[partition.at_cutoff], 0)
 
 
-def by_cutoffs(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
+def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
     """One bin for each stretch between cutoffs."""
     ends = np.array([x.low, x.high])
     if len(cutoffs):
@@ -118,7 +118,7 @@ def by_cutoffs(rows: Ranked, x: Spread, cutoffs: Array) -> Partition:
 
 
 def by_value(
-    rows: Rows, x: Spread, cutoffs: Array, fewest: int = 0, pool: bool = False
+    rows: Rows, x: XSummary, cutoffs: Array, fewest: int = 0, pool: bool = False
 ) -> Partition:
     """One bin for each distinct value; with `pool`, rare values join a neighbour.
 
@@ -128,9 +128,9 @@ def by_value(
     cutoffs = _inside(cutoffs, x)
     inner = _between(x.values[:-1], x.values[1:])
     inner[np.searchsorted(x.values, cutoffs) - 1] = cutoffs
-    known = rows.distribution(NONE, x.values)
+    known = rows.distribution(EMPTY, x.values)
     if pool:
-        rare = min(ENOUGH, x.n / len(x.values) / 2)
+        rare = min(MIN_ROWS_FOR_A_MEAN, x.n / len(x.values) / 2)
         inner = inner[_pooled(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))]
     partition = _partition(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
     if len(partition) == len(x.values):
@@ -149,7 +149,7 @@ def _offsets(limits: Array, least: Array, block: Block) -> tuple[Array, Array]:
     )
 
 
-def _inside(cutoffs: Array, x: Spread) -> Array:
+def _inside(cutoffs: Array, x: XSummary) -> Array:
     return cutoffs[(cutoffs > x.low) & (cutoffs <= x.high)]
 
 
@@ -163,7 +163,7 @@ def _between(a: Array, b: Array) -> Array:
     return np.where(middle < b, middle, a)
 
 
-def _extremes(x: Spread) -> Distribution:
+def _extremes(x: XSummary) -> Distribution:
     return Distribution(np.array([x.low, x.high]), np.array([1, x.n]))
 
 
@@ -204,7 +204,7 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
 
     # Beside a heap of nearly all the rows, the rest would never make half a bin.
     rest = stop - start - np.diff(cuts, prepend=start, append=stop).max()
-    kept = _pooled(cuts - start, stop - start, min(size / 2, max(ENOUGH, rest / 10)))
+    kept = _pooled(cuts - start, stop - start, min(size / 2, max(MIN_ROWS_FOR_A_MEAN, rest / 10)))
     bounds, edges = np.concatenate([[start], cuts[kept], [stop]]), edges[kept]
     counts, least, most = np.diff(bounds), known.at(bounds[:-1]), known.at(bounds[1:] - 1)
     heap = (least == most) & (counts > 1) & ((counts >= 1.5 * size) | (bounds[:-1] == start))
@@ -234,7 +234,7 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
 
 
 def _partition(
-    known: Distribution, x: Spread, edges: Array, cutoffs: Array, fewest: int
+    known: Distribution, x: XSummary, edges: Array, cutoffs: Array, fewest: int
 ) -> Partition:
     n, at_cutoff = x.n, (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
@@ -253,7 +253,7 @@ def _partition(
     single = empty | (least == most)
     # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
     ordinary = np.append(most[:-1] == limits, False)
-    heap = single & (counts >= np.maximum(MIN_HEAP, 1.5 * n / len(counts) * ordinary))
+    heap = single & (counts >= np.maximum(MIN_HEAP_ROWS, 1.5 * n / len(counts) * ordinary))
     alone = empty | single.all() | heap
     while True:
         # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.

@@ -5,7 +5,7 @@ b and its Gram matrix Q. Rows are grouped into a few cells a bin, in each of whi
 taken as constant, and a_i is taken as zero beyond a few bins from x, and for the rows that a fixed
 effect absorbs.
 
-Axes: `bin`; `near`, the 2 REACH + 1 bins around one; `cell`; `local`, a bin's local columns.
+Axes: `bin`; `near`, the 2 NEAR_BINS + 1 bins around one; `cell`; `local`, a bin's local columns.
 """
 
 from __future__ import annotations
@@ -15,18 +15,18 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.level_matrices import inner
 from .._engine.levels import by_code
 from .._engine.linear import invert, ratio
 from .._engine.rows import Layout
 from .._engine.sums import Binned, totals
-from .._engine.tall import inner
 from .._typing import Array
 from .basis import Basis
 from .information import Movers, movers
 from .regression import Fit
 
-CELLS = 12  # per bin
-REACH = 3  # bins on either side in which a_i is not negligible
+CELLS_PER_BIN = 12  # per bin
+NEAR_BINS = 3  # bins on either side in which a_i is not negligible
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,15 @@ class Profile:
         local = self.basis.local(x, bins, deriv)
         scale = np.abs(local).max(axis=0)
         scaled = (local / np.where(scale > 0, scale, 1)).T[:, None]
-        return (scaled @ self.kernel.take(bins, axis=0)).reshape(len(x), -1, CELLS), scale
+        return (scaled @ self.kernel.take(bins, axis=0)).reshape(len(x), -1, CELLS_PER_BIN), scale
 
 
 def collector(fit: Fit) -> partial:
     """The sums that `profile` needs, to be taken in the covariance's pass."""
     partition = fit.curve.basis.partition
-    steps = (np.arange(1, CELLS) + np.e / 100) / CELLS  # off round numbers, where ties would sit
+    steps = (
+        np.arange(1, CELLS_PER_BIN) + np.e / 100
+    ) / CELLS_PER_BIN  # off round numbers, where ties would sit
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
     return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition), fit.pearson)
 
@@ -74,7 +76,7 @@ def _sums(
 
 def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array, pearson: bool) -> tuple:
     block, first, last = binned.block, binned.bounds[:-1, None], binned.bounds[1:, None]
-    starts, here = first.repeat(CELLS, axis=1), binned.counts > 0
+    starts, here = first.repeat(CELLS_PER_BIN, axis=1), binned.counts > 0
     starts[here, 1:] = block.x.searchsorted(limits[here], "right").clip(first[here], last[here])
     bounds = np.append(starts, len(e))
     counts, total = bounds[1:] - bounds[:-1], partial(totals, bounds=bounds)
@@ -92,25 +94,27 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array, pearson:
         by_code(codes, size, block.weights[:, None], binned.bins, len(binned.counts))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
     ]
-    return np.reshape(sums, (len(sums), -1, CELLS)), tuple(members)
+    return np.reshape(sums, (len(sums), -1, CELLS_PER_BIN)), tuple(members)
 
 
 def profile(fit: Fit, sums: tuple) -> Profile:
     (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments = sums  # each [bin, cell]
     basis, n_bins = fit.curve.basis, len(counts)
     bins = np.arange(n_bins)
-    near = bins[:, None] + np.arange(-REACH, REACH + 1)
+    near = bins[:, None] + np.arange(-NEAR_BINS, NEAR_BINS + 1)
     inside = (near >= 0) & (near < n_bins)
     near = near.clip(0, n_bins - 1)
 
     gram = basis.gram(fit.sums.local if moments is None else moments)
     inverse = invert(gram, gram.diagonal())[0]
     position = basis.centre[:, None] + basis.scale[:, None] * ratio(offsets, counts, 0)
-    cells = basis.design(position.ravel(), bins.repeat(CELLS)).values.reshape(n_bins, CELLS, -1)
+    cells = basis.design(position.ravel(), bins.repeat(CELLS_PER_BIN)).values.reshape(
+        n_bins, CELLS_PER_BIN, -1
+    )
     blocks = inverse[basis.index[:, None, :, None], basis.index[near][:, :, None]]
     functions = blocks @ cells[near].swapaxes(2, 3)  # Q^-1 b(x_i): [bin, near, function, cell]
     kernel = (basis.maps[:, None] @ functions).swapaxes(1, 2).reshape(n_bins, basis.width, -1)
-    hat = np.einsum("jcf,jfc->jc", cells, functions[:, REACH])
+    hat = np.einsum("jcf,jfc->jc", cells, functions[:, NEAR_BINS])
     *weights, leverages = np.array([w1, w2, w3, hat * w2])[:, near] * inside[:, :, None]
 
     pairs, clusters = [], np.full(n_bins, np.inf)

@@ -9,21 +9,28 @@ from .._engine.linear import ratio
 from .._typing import Array
 from .regression import Fit, bin_means
 
-EVENTS = 8.0  # the events that the wider estimate of the dispersion counts for
+BORROWED_EVENTS = 8.0  # the events that the wider estimate of the dispersion counts for
 
 
-def effective_trials(share: Array, unit: Array, own: Array, count: Array, centres: slice) -> Array:
+def effective_trials(
+    share: Array, unit: Array, sandwich: Array, count: Array, centres: slice
+) -> Array:
     """n such that the estimate's variance at a true share p is p (1 - p) / n: Kish (1965).
 
-    `unit` is the sum of a_i^2, which is 1 / n for independent rows without controls, and `own` the
-    sandwich. Their ratio, the dispersion, is taken at each point as far as it has events, then over
+    `unit` is the sum of a_i^2, which is 1 / n for independent rows without controls. The
+    `sandwich` over that, the dispersion, is taken at each point as far as it has events, then over
     the bins' `centres`, and failing that as one.
     """
     binomial = share * (1 - share)
-    events, seen = count * binomial, count * ratio(own, unit, 0)  # seen: events times dispersion
+    events, seen = (
+        count * binomial,
+        count * ratio(sandwich, unit, 0),
+    )  # seen: events times dispersion
     known = ~np.isnan(share[centres])
-    overall = (seen[centres][known].sum() + EVENTS) / (events[centres][known].sum() + EVENTS)
-    return ratio((events + EVENTS) / (seen + EVENTS * overall), unit, 0)
+    overall = (seen[centres][known].sum() + BORROWED_EVENTS) / (
+        events[centres][known].sum() + BORROWED_EVENTS
+    )
+    return ratio((events + BORROWED_EVENTS) / (seen + BORROWED_EVENTS * overall), unit, 0)
 
 
 def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:

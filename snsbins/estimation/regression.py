@@ -20,10 +20,10 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.design import Design
+from .._engine.level_matrices import LevelMatrix
 from .._engine.linear import invert, ratio
 from .._engine.rows import Block, Layout, Rows
 from .._engine.sums import Binned, Sums
-from .._engine.tall import Tall
 from .._typing import Array
 from .basis import Basis
 from .links import Link
@@ -90,7 +90,7 @@ class Loading:
 
     basis: Basis
     dense: Array
-    levels: Tall | None
+    levels: LevelMatrix | None
 
     @property
     def raw(self) -> Array:
@@ -131,7 +131,7 @@ class Partialled:
 
     basis: Basis
     used: Array  # their places among the basis, all the controls and y
-    effects: Tall | None  # [level, column]: what the fixed effects explain
+    effects: LevelMatrix | None  # [level, column]: what the fixed effects explain
     mean: Array
     gram: Array
     size: Array  # each column's sum of squares before partialling
@@ -204,7 +204,7 @@ class Fit:
         found = self.columns.combine(through, one / self.columns.weight)
         if tilt is None or found.levels is None:
             return found
-        return replace(found, levels=found.levels + Tall([(tilt[:, None], one[None])]))
+        return replace(found, levels=found.levels + LevelMatrix([(tilt[:, None], one[None])]))
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
@@ -243,7 +243,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
         effects, explained = sample.absorber.explain(by_level)
         if at.shares:
             tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
-            tilted = mean + by_level.inner(Tall([(tilt[:, None], np.ones((1, 1)))]))[:, 0]
+            tilted = mean + by_level.inner(LevelMatrix([(tilt[:, None], np.ones((1, 1)))]))[:, 0]
     return Partialled(
         basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight, tilt, tilted
     )

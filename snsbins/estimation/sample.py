@@ -21,7 +21,7 @@ class EstimationError(ValueError):
 
 
 @dataclass(frozen=True)
-class Spread:
+class XSummary:
     """Facts about x. The mean and the standard deviation are weighted."""
 
     n: int
@@ -42,7 +42,7 @@ class Spread:
 @dataclass(frozen=True)
 class Sample:
     rows: Rows
-    x: Spread
+    x: XSummary
     layout: Layout
     controls: Array  # which controls are in use
     binary: tuple[float, float] | None  # for a 0/1 outcome, those two values once standardized
@@ -92,7 +92,7 @@ class Sample:
         return min(self.cluster_counts, default=self.x.n)
 
 
-def describe(rows: Rows, x: Spread, layout: Layout, binary: tuple[float, float] | None) -> Sample:
+def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float] | None) -> Sample:
     """Tabulate the fixed effects and clusters, in one pass if there are any."""
     sample = Sample(rows, x, layout, np.arange(layout.n_controls), binary)
     if not layout.effects and not layout.clusters:

@@ -18,10 +18,10 @@ from .basis import MAX_COEFFICIENTS, Basis, parametric, spline
 from .covariance import covariance
 from .partition import by_count, by_cutoffs
 from .regression import Residuals, block_products, cross_products, regress
-from .sample import Sample, Spread
+from .sample import Sample, XSummary
 
-MAX_AUTOMATIC = 1000
-NOISELESS = 1e-13  # a variance of standardized y that is only rounding
+MAX_AUTOMATIC_BINS = 1000
+ROUNDING_VARIANCE = 1e-13  # a variance of standardized y that is only rounding
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Tradeoff:
     def count(self, n: int) -> int:
         # The fit one degree up must stay within the limit too, with its breaks at cutoffs.
         room = 0.9 * MAX_COEFFICIENTS // (self.target.degree + 1 - self.target.smooth)
-        return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC, int(room)))
+        return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC_BINS, int(room)))
 
 
 def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
@@ -88,12 +88,12 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
         second = regress(sample, basis, Sums(*squared)).residuals()
         ((noise, fallback),) = fit.over_rows(partial(_weighted_noise, second, x, target))
         noise = noise if noise > 0 else fallback
-    variance = max(_variance_constant(p, v) * noise / weight, NOISELESS)
+    variance = max(_variance_constant(p, v) * noise / weight, ROUNDING_VARIANCE)
     unit = span ** (-2.0 * v)
     return Tradeoff(target, max(bias, variance) * unit, variance / sample.units * unit, "rot")
 
 
-def _density(x: Spread, target: Target, points: Array, power: int) -> Array:
+def _density(x: XSummary, target: Target, points: Array, power: int) -> Array:
     """A power of x's fitted normal density on [0, 1], floored at its value 1.96 deviations out."""
     if target.uniform:
         return np.ones(len(points))
@@ -110,7 +110,7 @@ def _squared(block: Block) -> Block:
 
 
 def _polynomial_sums(
-    basis: Basis, layout: Layout, x: Spread, target: Target, fresh: bool, block: Block
+    basis: Basis, layout: Layout, x: XSummary, target: Target, fresh: bool, block: Block
 ) -> tuple:
     """The cross-products with y if `fresh`, those with y^2, and the moments of [1, t] over f^2q."""
     binned = basis.binned(block)
@@ -122,7 +122,7 @@ def _polynomial_sums(
 
 
 def _weighted_noise(
-    second: Residuals, x: Spread, target: Target, binned: Binned, errors: Array
+    second: Residuals, x: XSummary, target: Target, binned: Binned, errors: Array
 ) -> tuple[float, float]:
     """The sum of f^2v (E[y^2] - E[y]^2), and that of f^2v e^2 in case the first is negative."""
     block = binned.block

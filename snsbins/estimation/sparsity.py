@@ -11,12 +11,12 @@ from scipy import special
 from .._engine.rows import Block, MemoryRows
 from .._typing import Array
 from .basis import spline
-from .partition import NONE, Partition, by_count
+from .partition import EMPTY, Partition, by_count
 from .regression import regress
 from .sample import Sample
 
 SELF_SUFFICIENT_ROWS = 400  # give a density at the median without help from their neighbours
-MAX_ROWS = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate
+MAX_ROWS_PER_CELL = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate
 BAND_REACH = 3  # standard errors, about as far as a band reaches
 MAX_DECAY = 0.7  # of the sparsity, from one neighbourhood to the next
 MAX_TAIL_SHARE = 0.85  # of the rows beyond the quantile, that a window may take in
@@ -40,10 +40,10 @@ def estimate_sparsity(
     """
     n, rarity, weights = sample.x.n, 4 * tau * (1 - tau), block.weights
     count = int(np.clip(2 * (n * rarity) ** (1 / 3), 1, max(n // 20, 1)))
-    partition = by_count(sample.rows, sample.x, count, False, NONE)
+    partition = by_count(sample.rows, sample.x, count, False, EMPTY)
     by_controls = _scale_by_controls(sample, block, errors, partition)
     errors, bounds = errors / by_controls, partition.bounds(block.x)
-    cells = [np.arange(a, b, (b - a) // MAX_ROWS + 1) for a, b in pairwise(bounds)]
+    cells = [np.arange(a, b, (b - a) // MAX_ROWS_PER_CELL + 1) for a, b in pairwise(bounds)]
     worth = weights.sum() ** 2 / (weights @ weights) / n  # of a row, by Kish (1965)
 
     lent = (1 - partition.counts * worth * rarity / SELF_SUFFICIENT_ROWS).clip(0)

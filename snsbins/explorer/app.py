@@ -15,20 +15,20 @@ from matplotlib.figure import Figure
 from .._engine.progress import silence
 from .._messages import BinscatterWarning, check_keywords
 from .._options.checks import pick
-from .._options.estimation import Variables
+from .._options.keywords import Variables
 from .._reading import columns
+from .._results.binscatter import Binscatter, BinscatterGroups
 from .._results.charting import loss_of
-from .._results.fits import Binscatter, BinscatterGroups
-from . import facts, rows
+from . import rows, summaries
 from .browser import Pointer, Tools, asset
 from .code import DEFAULTS, Origin, same
+from .column_roles import ColumnRoles
 from .inputs import row
-from .offers import Offers
 from .panel import Panel
 from .pictures import Imse, Plot
 from .saving import FORMATS, rendered, save_panel
 from .session import View, next_view
-from .still import Still
+from .static_output import StaticOutput
 
 
 class Explorer(w.VBox):
@@ -48,18 +48,18 @@ class Explorer(w.VBox):
 
     def __init__(self, data: Any, keywords: dict[str, Any]) -> None:
         self._frame, self._origin = _as_frame(data), Origin.of(data)
-        offers, state = Offers(self._frame), DEFAULTS | keywords
+        roles, state = ColumnRoles(self._frame), DEFAULTS | keywords
         for role, other in ("yx", "xy"):
             if state[role] is None:
                 taken = [term[0].name for term in self._terms(state)]
-                state[role] = offers.pick(role, taken, state[other])
+                state[role] = roles.pick(role, taken, state[other])
         self._state = self._checked(state)
         self._history: list[dict[str, Any]] = []
         self._view: View | None = None
         self._pinned: View | None = None
         self._result: Any = None
 
-        self._panel, self._still = Panel(self._frame, offers, self._moved), Still()
+        self._panel, self._static_output = Panel(self._frame, roles, self._moved), StaticOutput()
         self._plot, self._imse, self._pointer = Plot(), Imse(), Pointer()
         self._status, self._code, self._facts, self._tests, self._table = (
             w.HTML() for _ in range(5)
@@ -93,7 +93,7 @@ class Explorer(w.VBox):
             w.VBox(centre).add_class("snsbins-centre"),
             w.VBox(beside).add_class("snsbins-facts"),
         ]
-        css = f"<style>{asset('style.css')}{self._still.hiding}</style>"
+        css = f"<style>{asset('style.css')}{self._static_output.hiding}</style>"
         both = [side.add_class("snsbins-side"), w.Box(main).add_class("snsbins-main")]
         return [w.HTML(css, layout={"display": "none"}), w.HBox(both)]
 
@@ -131,7 +131,7 @@ class Explorer(w.VBox):
 
     def _ipython_display_(self) -> None:
         display(self._repr_mimebundle_() | {"text/plain": "snsbins explorer"}, raw=True)
-        self._still.show()
+        self._static_output.show()
 
     def _moved(self, key: str, read: Callable[[], Any]) -> None:
         try:
@@ -198,8 +198,8 @@ class Explorer(w.VBox):
         before = pinned.lines(self._origin, "pinned", last=False) if pinned else []
         self._tools.code = "\n".join(before + view.lines(self._origin, "rows", last=True))
         self._code.value = f"<pre>{escape(self.code)}</pre>"
-        self._facts.value = facts.summary(view)
-        self._still.update(bytes(self._plot.widget.value), self.code)
+        self._facts.value = summaries.summary(view)
+        self._static_output.update(bytes(self._plot.widget.value), self.code)
         self._show_table()
 
         layer, asked = view.layers[0], view.state["bins"]
@@ -238,7 +238,7 @@ class Explorer(w.VBox):
         self._tests.value, text = '<p class="snsbins-busy">Testing\N{HORIZONTAL ELLIPSIS}</p>', ""
         try:
             with silence():
-                text = facts.tests(self._view)
+                text = summaries.tests(self._view)
         finally:
             self._tests.value = text
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._options.estimation import Options, Variables
+from .._options.keywords import Options, Variables
 from ..plotting.style import Style
 
 KEYWORDS = {

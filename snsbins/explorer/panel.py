@@ -13,11 +13,11 @@ import pandas as pd
 from .._messages import show
 from .._reading import values
 from .._reading.columns import SEVERAL
+from .column_roles import ColumnRoles
 from .inputs import Flag, Menu, Search, Typed, checkbox, position, positions_in, row
-from .offers import Offers
 
 NONE = "(none)"
-MOST_LEVELS = 30  # of a numeric column that is filtered by level and not by range
+MAX_FILTER_LEVELS = 30  # of a numeric column that is filtered by level and not by range
 TITLES = {
     "absorb": "fixed effects",
     "cluster": "clusters",
@@ -74,16 +74,16 @@ class Panel:
     """Calls `changed(key, read)` when the user moves a widget; `read()` gives the new value."""
 
     def __init__(
-        self, frame: pd.DataFrame, offers: Offers, changed: Callable[[str, Callable], None]
+        self, frame: pd.DataFrame, roles: ColumnRoles, changed: Callable[[str, Callable], None]
     ) -> None:
         self._frame, self._changed, self._quiet = frame, changed, False
         self.inputs: dict[str, Any] = {key: Menu(*menu) for key, menu in MENUS.items()}
         self.inputs |= {key: Flag(title) for key, title in FLAGS.items()}
         self.inputs |= {key: Typed(*typed) for key, typed in TYPED.items()}
         self.inputs["adjust"] = Flag("residualized beside", "residualize", "joint")
-        for role, names in offers.by_role.items():
+        for role, names in roles.by_role.items():
             self.inputs[role] = Search(
-                TITLES.get(role, role), names, offers.missing, role in SEVERAL, role in ("x", "y")
+                TITLES.get(role, role), names, roles.missing, role in SEVERAL, role in ("x", "y")
             )
         for key, each in self.inputs.items():
             each.watch(self._reporter(key, each.get))
@@ -101,8 +101,8 @@ class Panel:
             "value",
         )
 
-        names = [name for name in offers.missing if name in frame.columns]
-        self._filtered = Search("filter by", names, offers.missing, several=True)
+        names = [name for name in roles.missing if name in frame.columns]
+        self._filtered = Search("filter by", names, roles.missing, several=True)
         self._filtered.watch(self._reporter("filters", self._read_filters))
         self._filters: dict[Hashable, Search | Typed] = {}
         self._filter_rows = w.VBox()
@@ -146,7 +146,9 @@ class Panel:
                 values.kind(column) not in ("text", "category"),
             )
             ranged = (
-                ordered and len(levels) > MOST_LEVELS if kept is None else isinstance(kept, tuple)
+                ordered and len(levels) > MAX_FILTER_LEVELS
+                if kept is None
+                else isinstance(kept, tuple)
             )
             made: Search | Typed
             if ranged:

@@ -27,8 +27,8 @@ from ..plotting.description import Chart
 from ..plotting.imse import draw_imse, mark_choice
 from ..plotting.legends import handles_by_label, tidy_legend
 from .code import AXES
-from .facts import about_dots
 from .session import Layer, View
+from .summaries import about_dots
 
 DPI = 120
 

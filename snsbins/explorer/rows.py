@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._messages import suggest
 from .._options.checks import pick
-from .._options.estimation import Variables
+from .._options.keywords import Variables
 from .._reading import columns
 from .code import Origin, literal
 

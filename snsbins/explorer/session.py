@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._options.checks import pick
-from .._options.estimation import Options, Variables
-from .._reading.door import reading
+from .._options.keywords import Options, Variables
+from .._reading.read import reading
 from .._reading.study import Study
-from .._results.fits import result_of
+from .._results.binscatter import result_of
 from .._results.tables import Report, report_all
 from ..plotting.style import Style
 from . import rows

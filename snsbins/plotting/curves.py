@@ -19,12 +19,12 @@ from .axes import (
 )
 from .description import Chart
 from .legends import extend_legend, legend_entry
-from .marks import MARGIN, draw_curve, draw_histograms
+from .marks import HISTOGRAM_HEIGHT, draw_curve, draw_histograms
 from .notes import add_note
 from .style import KWS, Style, shades
 from .view import in_view
 
-LARGEST = 8  # times the usual area: the most that `sized` gives a dot
+MAX_DOT_AREA_RATIO = 8  # times the usual area: the most that `sized` gives a dot
 
 
 def draw(chart: Chart, ax: Axes | None, style: Style, alone: bool = False) -> Axes:
@@ -85,7 +85,7 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     elif not style.raw:
         curves = in_view(curves, chart.logx)
     weights = np.hstack([curve.weights for curve in chart.curves])
-    usual, labelled = max(weights.mean(), weights.max() / LARGEST), []
+    usual, labelled = max(weights.mean(), weights.max() / MAX_DOT_AREA_RATIO), []
     colours = [_next_colour(ax) if colour is None else colour for colour, _, _ in styles]
     for curve, colour, (_, marker, label) in zip(curves, colours, styles):
         curve = replace(curve, weights=curve.weights / usual)
@@ -100,7 +100,7 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if style.marginal:
         draw_histograms(ax, curves, colours)
     if notes:
-        add_note(ax, "\n".join(notes), MARGIN * style.marginal)
+        add_note(ax, "\n".join(notes), HISTOGRAM_HEIGHT * style.marginal)
     return labelled
 
 

@@ -12,7 +12,7 @@ import seaborn as sns
 
 from .._messages import as_stored, suggest
 from .._options.checks import whole
-from .._options.estimation import MAX_LEVELS
+from .._options.keywords import MAX_LEVELS
 from .axes import as_typed, shown_name
 from .curves import axis_labels, check, draw_panel
 from .description import Chart

@@ -20,7 +20,7 @@ from .description import Curve
 from .style import Style
 
 RAW_ROWS = 5000
-MARGIN = 0.12  # the height of the histogram, as a share of the Axes'
+HISTOGRAM_HEIGHT = 0.12  # the height of the histogram, as a share of the Axes'
 
 
 def draw_curve(
@@ -160,7 +160,7 @@ def draw_histograms(ax: Axes, curves: list[Curve], colours: list) -> None:
     top = max(height.max() for height in heights) or 1
     for (left, right), height, colour in zip(sides, heights, colours):
         x = np.column_stack([left, right]).ravel()
-        outline = [(x[0], 0), *zip(x, MARGIN * height.repeat(2) / top), (x[-1], 0)]
+        outline = [(x[0], 0), *zip(x, HISTOGRAM_HEIGHT * height.repeat(2) / top), (x[-1], 0)]
         look: dict[str, Any] = {"facecolor": ("0.5", 0.3), "linewidth": 0}
         if len(curves) > 1:  # filled, they would mix to mud
             look = {"facecolor": (colour, 0.06), "edgecolor": (colour, 0.7), "linewidth": 0.7}

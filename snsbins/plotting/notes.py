@@ -14,12 +14,14 @@ from matplotlib.transforms import Bbox
 
 from .._typing import Array
 
-PAD = 0.025
-ACROSS = {"left": PAD, "right": 1 - PAD, "center": 0.5}
-UP = {"top": 1 - PAD, "bottom": PAD, "center": 0.5}
+EDGE_PADDING = 0.025
+X_OF_PLACE = {"left": EDGE_PADDING, "right": 1 - EDGE_PADDING, "center": 0.5}
+Y_OF_PLACE = {"top": 1 - EDGE_PADDING, "bottom": EDGE_PADDING, "center": 0.5}
 PLACES = [(h, v) for h in ("left", "right") for v in ("top", "bottom")]
 PLACES += [("center", "top"), ("center", "bottom"), ("left", "center"), ("right", "center")]
-NEVER = 1e6  # the cost of covering a dot or other text, against one for a point of a line or band
+COST_OF_COVERING_A_DOT = (
+    1e6  # the cost of covering a dot or other text, against one for a point of a line or band
+)
 
 
 class Note(Text):
@@ -36,7 +38,7 @@ class Note(Text):
         """Move to the place that covers least, and return its cost."""
         ax: Any = self.axes
         self.usual_size = self.usual_size or self.get_fontproperties().get_size_in_points()
-        room = (1 - 2 * PAD) * ax.bbox.width / self.get_window_extent().width
+        room = (1 - 2 * EDGE_PADDING) * ax.bbox.width / self.get_window_extent().width
         self.set_fontsize(
             min(self.usual_size, self.get_fontproperties().get_size_in_points() * room)
         )
@@ -47,12 +49,16 @@ class Note(Text):
         for place in PLACES:
             box = self._move(*place)
             hidden = box.padded(radius).count_contains(dots) + box.count_overlaps(boxes)
-            costs.append(NEVER * hidden + box.count_contains(others))
+            costs.append(COST_OF_COVERING_A_DOT * hidden + box.count_contains(others))
         self._move(*PLACES[int(np.argmin(costs))])
         return min(costs)
 
     def _move(self, across: str, up: str) -> Bbox:
-        self.set(position=(ACROSS[across], max(UP[up], self.floor + PAD)), ha=across, va=up)
+        self.set(
+            position=(X_OF_PLACE[across], max(Y_OF_PLACE[up], self.floor + EDGE_PADDING)),
+            ha=across,
+            va=up,
+        )
         return self.get_window_extent()
 
 
@@ -69,9 +75,9 @@ def add_note(ax: Axes, text: str, floor: float) -> None:
     note.floor = floor
     ax.add_artist(note).set_clip_on(False)
     low, high = ax.get_ylim()
-    if note.settle() >= NEVER and ax.get_yscale() == "linear":
+    if note.settle() >= COST_OF_COVERING_A_DOT and ax.get_yscale() == "linear":
         # No corner is free, so make room above.
-        share = min(note.get_window_extent().height / ax.bbox.height + 2 * PAD, 0.6)
+        share = min(note.get_window_extent().height / ax.bbox.height + 2 * EDGE_PADDING, 0.6)
         ax.update_datalim([(0, high + (high - low) * share / (1 - share))], updatex=False)
         ax.autoscale_view()
         note.settle()

@@ -17,14 +17,18 @@ from .._messages import listing, warn
 from .._typing import Array
 from .description import Curve
 
-PAST = 0.03  # how far past the outermost dot a cut falls, as a share of the dots' span
-FLARE = 1.6  # times the band's greatest width between the dots; evenly spread rows give 1.4
-WILD = 4  # times the height of all else, beyond which a level's band is left out
+REACH_PAST_LAST_DOT = (
+    0.03  # how far past the outermost dot a cut falls, as a share of the dots' span
+)
+MAX_FLARE_RATIO = (
+    1.6  # times the band's greatest width between the dots; evenly spread rows give 1.4
+)
+MAX_BAND_HEIGHT_RATIO = 4  # times the height of all else, beyond which a level's band is left out
 
 
 def in_view(curves: list[Curve], log: bool) -> list[Curve]:
     """What to draw of curves that share an Axes."""
-    return _without_wild_bands([_truncated(curve, log) for curve in curves])
+    return _without_flattening_bands([_truncated(curve, log) for curve in curves])
 
 
 def _numbers(values: Any, log: bool) -> Array:
@@ -46,7 +50,9 @@ def _truncated(curve: Curve, log: bool) -> Curve:
     span, tails = np.ptp(dots), np.array([dots[0] - drawn.min(), drawn.max() - dots[-1]])
     # Evenly spread rows end half a step past the last dot.
     uneven = tails > 0.7 * np.diff(dots)[[0, -1]]
-    reach = np.where(uneven & (tails > 2 * PAST * span), PAST * span, np.inf)
+    reach = np.where(
+        uneven & (tails > 2 * REACH_PAST_LAST_DOT * span), REACH_PAST_LAST_DOT * span, np.inf
+    )
     low, high = dots[0] - reach[0], dots[-1] + reach[1]
     tables = {name: _between(table, low, high, log) for name, table in tables.items()}
     if curve.band is not None:
@@ -62,7 +68,7 @@ def _without_flares(band: pd.DataFrame, dots: Array, uneven: Array, log: bool) -
     x, lower, upper = _numbers(band["x"], log), band["lower"], band["upper"]
     least, most = within["lower"].min(), within["upper"].max()
     pokes = np.maximum(least - lower, upper - most) > 0.02 * (most - least)
-    wide = upper - lower > FLARE * (within["upper"] - within["lower"]).max()
+    wide = upper - lower > MAX_FLARE_RATIO * (within["upper"] - within["lower"]).max()
     low = dots[0] if (pokes & (wide | uneven[0]))[x < dots[0]].any() else -np.inf
     high = dots[-1] if (pokes & (wide | uneven[1]))[x > dots[-1]].any() else np.inf
     return _between(band, low, high, log)
@@ -84,14 +90,14 @@ def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.Data
     return table[keep]
 
 
-def _without_wild_bands(curves: list[Curve]) -> list[Curve]:
+def _without_flattening_bands(curves: list[Curve]) -> list[Curve]:
     """Leave out the limits of those levels that alone would flatten the picture."""
     limits = [_limits(curve) for curve in curves]
     order = sorted((i for i, v in enumerate(limits) if len(v)), key=lambda i: np.ptp(limits[i]))
     shown, wild = np.hstack([curve.dots["y"] for curve in curves]), []
     for i in order:
         more = np.append(shown, limits[i])
-        if i != order[0] and np.ptp(more) > WILD * np.ptp(shown) > 0:
+        if i != order[0] and np.ptp(more) > MAX_BAND_HEIGHT_RATIO * np.ptp(shown) > 0:
             wild.append(i)
         else:
             shown = more

@@ -8,7 +8,7 @@ import pytest
 
 import snsbins as sb
 from snsbins import objects
-from snsbins._options.estimation import Options, Variables
+from snsbins._options.keywords import Options, Variables
 from snsbins.plotting.grid import Facets
 from snsbins.plotting.style import Style
 

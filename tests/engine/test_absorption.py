@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import snsbins as sb
-from snsbins._engine import absorption, gradients
+from snsbins._engine import absorption
+from snsbins._engine import conjugate_gradients as gradients
 from tests import dense
 from tests.data import close, same_fit, simulated
 

@@ -7,10 +7,10 @@ import snsbins as sb
 from snsbins._engine.ranks import Sketch, Window
 from snsbins._engine.rows import Distribution
 from snsbins.estimation.partition import by_count
-from snsbins.estimation.sample import Spread
+from snsbins.estimation.sample import XSummary
 from tests.data import simulated
 
-NONE = np.empty(0)
+EMPTY = np.empty(0)
 
 
 def test_edges_are_type_2_quantiles_in_integer_arithmetic():
@@ -31,13 +31,13 @@ def awkward_x(seed):
 
 
 def spread(x):
-    return Spread(len(x), x.min(), x.max(), x.mean(), x.std(), None, x[[0, -1]])
+    return XSummary(len(x), x.min(), x.max(), x.mean(), x.std(), None, x[[0, -1]])
 
 
 @given(st.integers(0, 9999), st.integers(1, 80))
 def test_ties_leave_no_bin_empty_and_the_edges_say_who_is_where(seed, count):
     x = np.sort(awkward_x(seed))
-    partition = by_count(Distribution(x), spread(x), count, False, NONE)
+    partition = by_count(Distribution(x), spread(x), count, False, EMPTY)
     assert len(partition) <= count
     assert (np.diff(partition.edges) > 0).all()
     assert partition.counts.min() > 0

@@ -16,9 +16,9 @@ from uuid import uuid4
 import dask
 import dask.base
 
-from ..._engine.lockstep import ask
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T
+from ..._engine.shared_passes import ask
 
 FAN_IN = 8
 LOCAL_ROOM = 1e9  # bytes, without a cluster

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._engine.lockstep import together
 from ..._engine.ranks import Sketch, Window
 from ..._engine.rows import Block, Combine, Distribution, T, add
+from ..._engine.shared_passes import in_shared_passes
 from ..._messages import listing
-from ..._options.estimation import Options, check_clustered
+from ..._options.keywords import Options, check_clustered
 from ..._typing import Array
 from ...estimation.sample import describe
 from .. import columns, values
@@ -176,10 +176,10 @@ def read_lazy(
     def group(key: tuple | None) -> Group:
         summary, sketch = found[key]
         rows = LazyRows(blocks, key, sketch)
-        sample = describe(rows, summary.spread, layout_of(names, all_levels), summary.binary)
+        sample = describe(rows, summary.of_x, layout_of(names, all_levels), summary.binary)
         return Group(key or (), sample, summary, 0 if key is None else survey.dropped[key])
 
-    groups = together(group, list(found))
+    groups = in_shared_passes(group, list(found))
     pooled = groups.pop() if None in found else None
     return replace(assemble(survey.outline, typed, groups, keys), pooled=pooled)
 

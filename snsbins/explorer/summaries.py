@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
+from .._fitting.group_tests import compare
 from .._messages import as_stored, plural, show
 from .._results.coefficients import annotation
 from .._results.tables import Report, dropped, limits_at_dots

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from .._engine.sums import Sums
-from .._options.estimation import Options
+from .._options.keywords import Options
 from .._reading.axis import Regressors
 from .._reading.study import Group, Study
 from .._typing import Array

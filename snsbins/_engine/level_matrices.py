@@ -16,39 +16,41 @@ from .._typing import Array
 from .threads import in_threads
 
 Matrix: TypeAlias = Array | sparse.csr_matrix
-AT_A_TIME = 2**19  # numbers made dense
+MAX_DENSE_NUMBERS = 2**19  # numbers made dense
 
 
 @dataclass(frozen=True)
-class Tall:
+class LevelMatrix:
     """The sum of `part @ weights` over the terms. Each part has many rows and few columns."""
 
     terms: list[tuple[Matrix, Array]]
 
-    def __add__(self, other: Tall) -> Tall:
-        return Tall(self.terms + other.terms)
+    def __add__(self, other: LevelMatrix) -> LevelMatrix:
+        return LevelMatrix(self.terms + other.terms)
 
-    def times(self, right: Array) -> Tall:
-        return Tall([(part, weights @ right) for part, weights in self.terms])
+    def times(self, right: Array) -> LevelMatrix:
+        return LevelMatrix([(part, weights @ right) for part, weights in self.terms])
 
-    def after(self, left: sparse.csr_matrix) -> Tall:
+    def after(self, left: sparse.csr_matrix) -> LevelMatrix:
         """left @ self"""
-        return Tall([(left @ part, weights) for part, weights in self.terms])
+        return LevelMatrix([(left @ part, weights) for part, weights in self.terms])
 
-    def scaled(self, factors: Array) -> Tall:
-        return Tall([(scaled(part, factors), weights) for part, weights in self.terms])
+    def scaled(self, factors: Array) -> LevelMatrix:
+        return LevelMatrix([(scaled(part, factors), weights) for part, weights in self.terms])
 
     def toarray(self) -> Array:
         return np.asarray(sum(part @ weights for part, weights in self.terms))
 
-    def inner(self, other: Tall) -> Array:
+    def inner(self, other: LevelMatrix) -> Array:
         """self' other, as a dense matrix."""
-        mine = self._merged()
+        left_terms = self._merged()
         if other is not self:
-            theirs = other._merged()
-            return np.asarray(sum(a.T @ inner(p, q) @ b for p, a in mine for q, b in theirs))
-        half = sum(a.T @ inner(p, p) @ a for p, a in mine) / 2
-        half += sum(a.T @ inner(p, q) @ b for (p, a), (q, b) in combinations(mine, 2))
+            right_terms = other._merged()
+            return np.asarray(
+                sum(a.T @ inner(p, q) @ b for p, a in left_terms for q, b in right_terms)
+            )
+        half = sum(a.T @ inner(p, p) @ a for p, a in left_terms) / 2
+        half += sum(a.T @ inner(p, q) @ b for (p, a), (q, b) in combinations(left_terms, 2))
         return np.asarray(half + np.transpose(half))
 
     def _merged(self) -> list[tuple[Matrix, Array]]:
@@ -67,7 +69,7 @@ def inner(a: Matrix, b: Matrix) -> Array:
         return np.asarray((b.T @ a).T if isinstance(a, np.ndarray) else a.T @ b)
     pairs = np.diff(a.indptr) @ np.diff(b.indptr).astype(float)
     n, thin = a.shape[0], 60 * pairs < a.shape[0] * a.shape[1] * b.shape[1]
-    step = n // 4 + 1 if thin else max(AT_A_TIME // max(a.shape[1], b.shape[1]), 1)
+    step = n // 4 + 1 if thin else max(MAX_DENSE_NUMBERS // max(a.shape[1], b.shape[1]), 1)
 
     def piece(start: int) -> Array:
         left, right = _rows(a, start, step), _rows(b, start, step)

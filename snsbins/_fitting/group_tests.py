@@ -20,9 +20,9 @@ from ..estimation.regression import Fit
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits
 from .estimate import Estimate, effects_apart
-from .fits import Splines, too_few
-from .testing import require_joint
-from .uncertainty import band_of, few_rows_note, inference_shape
+from .limits import band_of, few_rows_note, inference_shape
+from .shape_tests import require_joint
+from .splines import Splines, too_few
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._messages import plural
-from .._options.estimation import Options
+from .._options.keywords import Options
 from .._reading.axis import place
 from .._reading.study import Study
 from .._reading.table import Names
@@ -17,7 +17,7 @@ from ..estimation.information import movers
 from ..estimation.joined_band import JoinedBand
 from ..estimation.regression import Fit
 from .binning import MIN_ROWS
-from .fits import Splines, too_few
+from .splines import Splines, too_few
 
 FEW_MOVERS = 30
 DOMINANT = 1.7  # effective clusters, below which one of them all but decides a bin

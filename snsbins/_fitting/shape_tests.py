@@ -28,9 +28,9 @@ from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
 from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of, working_sample
 from .estimate import Estimate
-from .fits import fit_form, too_few
+from .limits import few_rows_note
 from .settling import MOVERS_A_BIN
-from .uncertainty import few_rows_note
+from .splines import fit_form, too_few
 
 BINS, MIN_BINS, ROWS_A_BIN = 32, 4, 20
 MIN_UNITS_PER_BIN = 20

@@ -14,10 +14,10 @@ from scipy.sparse.linalg import splu
 from .._typing import Array
 from .threads import checkpoint, in_threads
 
-PATIENCE = 30  # iterations before a graph counts as poorly connected
+MAX_QUICK_ITERATIONS = 30  # iterations before a graph counts as poorly connected
 MAX_ITERATIONS = 5000
 MAX_FILL = 5e7  # entries that a sparse factorization may take
-COLUMNS = 32  # solved together
+COLUMNS_AT_ONCE = 32  # solved together
 
 
 class ConvergenceError(ValueError):
@@ -44,7 +44,7 @@ class Schur:
         return Schur(*(part.astype(np.float32) for part in (self.weight, self.upper, self.shared)))
 
 
-class Gradients:
+class ConjugateGradients:
     """`second` marks the levels of the largest remaining effect."""
 
     def __init__(self, schur: Schur, second: Array) -> None:
@@ -58,7 +58,9 @@ class Gradients:
     def solve(self, right: Array, size: Array, accuracy: float) -> Array:
         """`size` is each column's squared norm, against which its residual is judged."""
         goal = size * accuracy**2
-        step = min(8 * -(-len(goal) // 16), COLUMNS)  # whole vector registers, on two cores or more
+        step = min(
+            8 * -(-len(goal) // 16), COLUMNS_AT_ONCE
+        )  # whole vector registers, on two cores or more
         parts = np.split(np.arange(len(goal)), range(step, len(goal), step))
         work = self.schur.shared.nnz * len(goal)
         found = in_threads(lambda part: self._quick(right.take(part, 1), goal[part]), parts, work)
@@ -88,7 +90,7 @@ class Gradients:
             scale = np.sqrt(np.maximum(norm, goal) + 1e-300)
             aim = np.maximum(goal / scale**2 / 4, 2e-11)
             step, done = _iterate(
-                self.rough, (residual / scale).astype(np.float32), aim, jacobi, PATIENCE
+                self.rough, (residual / scale).astype(np.float32), aim, jacobi, MAX_QUICK_ITERATIONS
             )
             if not done:
                 break

@@ -26,7 +26,7 @@ class Cause:
         return f"{self.column} is {self.why}"
 
 
-class Sieve:
+class RowFilter:
     """Keeps track of the rows that are lost, and why."""
 
     def __init__(self) -> None:

@@ -15,7 +15,7 @@ UNRESTORED = (
 )
 
 
-class Still:
+class StaticOutput:
     def __init__(self) -> None:
         self._name, self._shown = f"snsbins-{uuid4().hex}", False
         self._bundle: dict[str, str] = {"text/plain": ""}

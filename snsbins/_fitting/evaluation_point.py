@@ -20,7 +20,7 @@ from ..estimation.regression import Held, Population
 from ..estimation.sample import EstimationError
 from ..estimation.sparsity import quantiles
 
-SHARED = 0.5  # the least part of each group's weight that the levels in common must hold
+MIN_SHARED_WEIGHT = 0.5  # the least part of each group's weight that the levels in common must hold
 
 
 def hold(study: Study, at: At) -> list[Held]:
@@ -142,7 +142,7 @@ def _pooled(shares: Array, sizes: Array) -> dict[int, Array]:
     members: list[int] = []
     for i in np.argsort(-sizes, kind="stable").tolist():
         tried = shares[[*members, i]]
-        if (tried @ tried.all(axis=0)).min() >= SHARED:
+        if (tried @ tried.all(axis=0)).min() >= MIN_SHARED_WEIGHT:
             members.append(i)
     pooled = (sizes @ shares) * shares[members].all(axis=0)
     return dict.fromkeys(members, pooled / pooled.sum()) if len(members) > 1 else {}

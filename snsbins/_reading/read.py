@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.rows import Block, Layout
-from .._options.estimation import Options, Variables
+from .._options.keywords import Options, Variables
 from .._typing import Data
 from ..estimation.links import LINKS
 from . import columns

@@ -14,14 +14,14 @@ from .._reading.columns import Column
 from .._typing import Array
 
 ROLES = ("x", "y", "hue", "row", "col", "controls", "absorb", "cluster", "weights")
-MOST_HUES = 20
+MAX_HUE_LEVELS = 20
 LABELS = re.compile(
     r"(^|[\W_])(id|code|zip|key|no|year|month|day|hour|minute|time|date)$|id$", re.I
 )
-NEARLY_SAME = 0.95  # a rank correlation that only restates a column
+RESTATING_CORRELATION = 0.95  # a rank correlation that only restates a column
 
 
-class Offers:
+class ColumnRoles:
     def __init__(self, frame: pd.DataFrame) -> None:
         self.by_role: dict[str, list[Hashable]] = {role: [] for role in ROLES}
         self.missing: dict[Hashable, float] = {}
@@ -42,7 +42,7 @@ class Offers:
             numbers = numbers[np.isfinite(numbers)]
         head = numbers[:5000]
         fractions = bool((head % 1).any())
-        continuous = fractions and len(np.unique(head)) > max(len(head) / 2, MOST_HUES)
+        continuous = fractions and len(np.unique(head)) > max(len(head) / 2, MAX_HUE_LEVELS)
         distinct = len(numbers) if continuous else len(values.labels(column).levels)
         if distinct < 2:
             return []
@@ -59,8 +59,8 @@ class Offers:
         serves = {
             "x": len(numbers) > 0 or kind in ("date", "duration"),
             "y": len(numbers) > 0,
-            "hue": repeats and distinct <= MOST_HUES,
-            **dict.fromkeys(["row", "col"], repeats and distinct <= MOST_HUES),
+            "hue": repeats and distinct <= MAX_HUE_LEVELS,
+            **dict.fromkeys(["row", "col"], repeats and distinct <= MAX_HUE_LEVELS),
             "controls": control,
             "absorb": repeats,
             "cluster": repeats,
@@ -85,4 +85,4 @@ class Offers:
             tie = (
                 pd.DataFrame(measured).rank().corrwith(pd.Series(self._samples[other]).rank()).abs()
             )
-        return free[tie.where(tie < NEARLY_SAME, 0).idxmax()]
+        return free[tie.where(tie < RESTATING_CORRELATION, 0).idxmax()]

@@ -22,7 +22,7 @@ _desk: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
 
 
 def ask(serve: Serve, request: Any) -> Any:
-    """The answer to one request, served with others if inside `together`."""
+    """The answer to one request, served with others if inside `in_shared_passes`."""
     desk = _desk.get()
     if desk is None:
         return serve([request])[0]
@@ -31,7 +31,7 @@ def ask(serve: Serve, request: Any) -> Any:
     return answer.result()
 
 
-def together(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def in_shared_passes(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """`map`, with the requests that the calls make served in batches by this thread."""
     if len(items) < 2:
         return list(map(function, items))

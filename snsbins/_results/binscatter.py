@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
-from .._fitting.comparing import compare
 from .._fitting.estimate import Estimate
-from .._fitting.testing import Tester
+from .._fitting.group_tests import compare
+from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
@@ -219,8 +219,8 @@ class Binscatter(_Shown):
             In the shape of `x`; NaN outside the data and in empty bins.
         """
         (estimate,) = self._estimates
-        spread, points = estimate.group.sample.x, self._encoded(x)
-        inside = (points >= spread.low) & (points <= spread.high)
+        seen, points = estimate.group.sample.x, self._encoded(x)
+        inside = (points >= seen.low) & (points <= seen.high)
         bins = estimate.partition.locate(points[inside])
         out = np.full(points.shape, np.nan)
         values = estimate.dots(points[inside], bins, estimate.options.deriv)

@@ -13,19 +13,19 @@ import pandas as pd
 from .._engine.progress import progress
 from .._messages import plural, warn
 from .._options.checks import pick, whole
-from .._options.estimation import MAX_BINS, Options, Variables
+from .._options.keywords import MAX_BINS, Options, Variables
 from .._reading import columns
 from .._reading.study import study_of
 from .._reading.table import Names, read_table
 from ..estimation.basis import spline
-from ..estimation.partition import NONE, by_value
+from ..estimation.partition import EMPTY, by_value
 from ..estimation.regression import cross_products, regress
 from ..estimation.sample import EstimationError
 from .adjustment import identified, without_steps
 from .binning import choose_bins, target_of
-from .holding import check_held, hold
+from .evaluation_point import check_held, hold
 
-MOST_BY_DEFAULT = 20
+MAX_DEFAULT_BINS = 20
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
         kept = identified(replace(group.sample, controls=kept), table.names, notes, role).controls
         bins, x = options.bins, group.sample.x
         if options.automatic:
-            bins = min(max(ceil(x.n**0.25), 2), MOST_BY_DEFAULT)
+            bins = min(max(ceil(x.n**0.25), 2), MAX_DEFAULT_BINS)
             bins = "unique" if x.values is not None and len(x.values) <= bins else bins
         # Ties in a count that we chose are not worth a warning.
         said = [] if options.automatic else notes
@@ -90,7 +90,7 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
     sample, summary = replace(group.sample, controls=kept), group.summary
     cells = sample.x.values
     assert cells is not None
-    partition = by_value(sample.rows, sample.x, NONE)
+    partition = by_value(sample.rows, sample.x, EMPTY)
     (at,) = hold(study, axes[0].at)
     check_held(study, group, at)
     basis = spline(partition, 0, 0)
