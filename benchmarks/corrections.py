@@ -11,7 +11,7 @@ from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
 from snsbins._results import tables
-from snsbins.estimation import calibration, estimates, inference, joined_band
+from snsbins.estimation.finite_sample import calibration, joined_band, shares, student
 
 Calibration, CORRECT = calibration.Calibration, calibration.Calibration.correct
 
@@ -29,16 +29,16 @@ def plain_wilson(share, trials, t):
 SWITCHES = {
     "nothing": (calibration, "BORROWED_DF", calibration.BORROWED_DF),
     "leverage": calibrated_without(power=0),
-    "Student's t": (estimates.Estimates, "student", lambda self, c: np.full(len(self.df), c)),
+    "Student's t": (student.StudentEstimates, "student", lambda self, c: np.full(len(self.df), c)),
     "borrowed variance": (calibration, "moderated", lambda own, count, *_: (own, count + 7)),
     "borrowing more under heavy tails": calibrated_without(rows_per_df=1),
     "rows that share clusters": (calibration, "shared_clusters", lambda p, w, b, d: 0.0 * b),
     "dominant clusters": calibrated_without(shocks=False),
     "skewness": (calibration, "MAX_VARIANCE_SLOPE", 0),
     "the mean of y under nested effects": calibrated_without(level=0.0),
-    "Wilson's limits": (inference.Inference, "binary", None),
-    "Jeffreys's inner limit": (inference, "wilson", plain_wilson),
-    "easing Wilson's near 0 and 1": (inference, "with_neighbours", lambda limits, *_: limits),
+    "Wilson's limits": (shares.ShareEstimates, "limits", lambda self, c: self.usual.limits(c)),
+    "Jeffreys's inner limit": (shares, "wilson", plain_wilson),
+    "easing Wilson's near 0 and 1": (shares, "eased_near_bounds", lambda limits, *_: limits),
     "the allowance for bends": (joined_band, "BEND_ALLOWANCE", 0),
 }
 

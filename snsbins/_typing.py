@@ -1,9 +1,10 @@
-"""Names for what the public functions accept."""
+"""Types that the stages share, and names for what the public functions accept."""
 
 from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -48,3 +49,19 @@ Palette: TypeAlias = str | Sequence[Color] | Mapping[Any, Color] | Callable[...,
 Marker: TypeAlias = Hashable | list[Hashable] | Mapping[Any, Hashable]
 Levels: TypeAlias = Sequence[Hashable] | Array | pd.Index
 Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
+
+
+@dataclass(frozen=True)
+class Link:
+    """How a family's index gives the mean of y. `estimation/models/links.py` has the families.
+
+    Each function takes the index, but for `index`, which takes the mean.
+    """
+
+    words: str  # for the index of y
+    top: float  # the greatest y
+    index: Callable[[Array], Array]
+    mean: Callable[[Array], Array]
+    slope: Callable[[Array], Array]  # of the mean
+    bend: Callable[[Array], Array]  # the mean's second derivative over its first
+    terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y

@@ -11,7 +11,7 @@ import pandas as pd
 from seaborn.objects import Boolean, Nominal, Stat
 
 from ._api.curves import fit_keywords
-from ._fitting.binning import FEW_VALUES
+from ._fitting.bins import MAX_DISCRETE_VALUES
 from ._options.checks import choice
 from ._results.tables import Report
 from ._typing import At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
@@ -138,7 +138,12 @@ n_sims, seed, min_count, same_bins, quantile, family
             )
         if orient not in coded:
             return {}
-        if count > FEW_VALUES or not isinstance(self.bins, str) or self.deriv or self.degree:
+        if (
+            count > MAX_DISCRETE_VALUES
+            or not isinstance(self.bins, str)
+            or self.deriv
+            or self.degree
+        ):
             raise TypeError(
                 f"seaborn treats `{orient}` as categories, which cannot be binned. If they are "
                 "numbers, convert them with pd.to_numeric."

@@ -1,1 +1,14 @@
-"""From samples and options to estimates: which bins, which fits, and what was left out."""
+"""From samples and options to estimates: which bins, which fits, and what must be said of them.
+
+estimate                   every curve of a call, step by step. Start here
+setup                      all that is settled about a curve before its bins
+adjustment, identification the controls that can stay; residualizing
+evaluation_point           where the controls and effects are held
+bins, bin_count            the dots' bins, top to bottom; the count that minimizes the IMSE
+derivative_bins, band_bins where a derivative needs more; the band's own
+splines, overlay, limits   the fits on those bins; the parametric fit; the band and intervals
+shape_tests, group_tests   the fits behind `test` and `compare`
+heatmap                    means in cells of two binned variables
+
+A step that has something to tell the user returns its `notes`, which the call gives as one warning.
+"""

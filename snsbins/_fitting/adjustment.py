@@ -19,13 +19,12 @@ from .._reading.values import Labels
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
-from ..estimation.identification import diagnose, steps_on_bins
-from ..estimation.links import LINKS
 from ..estimation.partition import EMPTY, by_cutoffs
 from ..estimation.regression import regress
 from ..estimation.sample import EstimationError, Sample
+from .identification import diagnose, steps_on_bins
 
-MIN_ROWS_PER_LEVEL, SAFE_ROWS_PER_LEVEL = 3, 20  # rows
+MIN_ROWS_PER_LEVEL, SAFE_ROWS_PER_LEVEL = 3, 20  # on average: the bias goes as one over these
 
 
 def check_vce(study: Study, vce: str) -> None:
@@ -38,25 +37,22 @@ def check_vce(study: Study, vce: str) -> None:
         )
 
 
-def adjusted(study: Study, group: Group, options: Options, notes: list[str]) -> Group:
-    """The group to estimate on."""
-    model = LINKS[options.family] if options.family else options.quantile
-    if model is not None and options.family != "poisson":
-        _check_level_sizes(study, group.sample, options, notes)
-    if (options.adjust, model) not in group.cache:
-        found: list[str] = []
+def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[str]]:
+    """The group to estimate on, which has a cache of its own for each model."""
+    notes = []
+    if options.quantile is not None or options.family in ("logit", "probit"):
+        notes = _check_level_sizes(study, group.sample, options)
+    if (key := (options.adjust, options.family, options.quantile)) not in group.cache:
         if options.adjust == "joint":
-            sample = identified(group.sample, study.names, found)
-            ready = replace(group, sample=replace(sample, model=model), cache={})
+            sample, said = identified(group.sample, study.names)
+            group.cache[key] = replace(group, sample=sample, cache={}), said
         else:
-            ready = _residualized(study, group)
-        group.cache[options.adjust, model] = ready, found
-    ready, found = group.cache[options.adjust, model]
-    notes += found
-    return ready
+            group.cache[key] = _residualized(study, group), []
+    ready, said = group.cache[key]
+    return replace(ready, key=group.key), notes + said  # quantiles share their rows' cache
 
 
-def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: list[str]) -> None:
+def _check_level_sizes(study: Study, sample: Sample, options: Options) -> list[str]:
     """Only means and Poisson are consistent with few rows a level (Neyman and Scott, 1948)."""
     what = f'family="{options.family}"' if options.family else "`quantile`"
     if options.quantile is not None and sample.absorber and not sample.absorber.direct:
@@ -65,6 +61,7 @@ def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: li
             "the largest effect, since each of its steps solves for them all. Use coarser effects, "
             "or means."
         )
+    notes = []
     for name, (low, _) in zip(study.names.effects, sample.effect_ranges):
         rows = sample.x.n / np.isfinite(low).sum()
         text = f"The levels of {name!r} have {rows:.3g} rows on average, too few for {what}"
@@ -74,9 +71,10 @@ def _check_level_sizes(study: Study, sample: Sample, options: Options, notes: li
             notes.append(
                 f"{text} to be consistent: the curve is biased, and its limits too narrow."
             )
+    return notes
 
 
-def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") -> Sample:
+def identified(sample: Sample, names: Names, role: str = "x") -> tuple[Sample, list[str]]:
     """The sample without the controls that add nothing or that leave no curve to estimate."""
     x = repr(names.label(role))
     if sample.stacked:
@@ -91,15 +89,14 @@ def identified(sample: Sample, names: Names, notes: list[str], role: str = "x") 
             f"({listing([*(names.controls[i] for i in found.kept), *names.effects])}) are held. "
             "Remove those that determine it."
         )
-    if found.of_x:
-        notes.append(_functions_of(x, names, found.of_x))
+    notes = [_functions_of(x, names, found.of_x)] if found.of_x else []
     if found.collinear:
         notes.append(
             f"Dropped {listing(names.controls[i] for i in found.collinear)} from `controls`: "
             "constant, or collinear with the other controls and fixed effects."
         )
     kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
-    return replace(sample, controls=kept, quadratic=found.quadratic)
+    return replace(sample, controls=kept, quadratic=found.quadratic), notes
 
 
 def _functions_of(x: str, names: Names, controls: list[int]) -> str:
@@ -110,12 +107,12 @@ def _functions_of(x: str, names: Names, controls: list[int]) -> str:
 
 
 def without_steps(
-    sample: Sample, sums: Sums, names: Names, notes: list[str], role: str = "x"
-) -> Sample:
+    sample: Sample, sums: Sums, names: Names, role: str = "x"
+) -> tuple[Sample, list[str]]:
     """The sample without the controls that bins with these sums absorb."""
-    if steps := steps_on_bins(sample, sums):
-        notes.append(_functions_of(repr(names.label(role)), names, steps))
-    return replace(sample, controls=np.setdiff1d(sample.controls, steps).astype(int))
+    steps = steps_on_bins(sample, sums)
+    notes = [_functions_of(repr(names.label(role)), names, steps)] if steps else []
+    return replace(sample, controls=np.setdiff1d(sample.controls, steps).astype(int)), notes
 
 
 def _residualized(study: Study, group: Group) -> Group:

@@ -2,66 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
-from .._options.keywords import Options
-from .._reading.study import Group, Study
-from ..estimation.information import spanning_clusters
+from ..estimation.finite_sample.clusters import spanning_clusters
+from ..estimation.finite_sample.wide_bins import split_wide_bins
 from ..estimation.partition import Partition
-from ..estimation.wide_bins import split_wide_bins
-from .binning import MIN_ROWS, few_values, target_of
-from .limits import inference_shape
-from .settling import Choice, of_count, settle
+from .bin_count import MIN_ROWS
+from .bins import Reason, choose_bins, few_values, of_count
 from .splines import Splines, too_few
 
 # Tuned on the random designs of benchmarks/band_coverage.py.
-MIN_UNITS_PER_BIN = 6  # of information: 15 rows of normal noise, or 6 events
+MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
 MIN_BINS = 4
 
 
-def band_fits(
-    study: Study, group: Group, fits: Splines, options: Options, choice: Choice
-) -> Splines:
-    """The fits on the band's bins; the dots' own `fits` where no others can be determined."""
-    sample, partition, target = fits.sample, fits.partition, target_of(study.axis, options)
-    if options.bins == "unique" or sample.x.n < MIN_ROWS:
+def band_fits(fits: Splines, reason: Reason) -> Splines:
+    """The fits on the band's bins, from the dots' `fits`. Those serve where no others can."""
+    setup, partition, options = fits.setup, fits.partition, fits.setup.options
+    if not options.joined_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS:
         return fits
 
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
-    automatic = partition
-    if choice in ("given", "shared") or options.bins == "rot" or target.uniform:
-        by_default = replace(options, bins="dpi", binning="quantile")
-        automatic = settle(study, group, by_default, fits.at, [], None)[0].partition
+    automatic, by_default = partition, setup.with_options(bins="dpi", binning="quantile")
+    if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
+        automatic = choose_bins(by_default).fits.partition
         if partition.counts.max() > automatic.counts.max():
             partition = automatic
-    first = _fits_on(partition, fits, options)
+    first = _fits_on(partition, fits)
     if first is None or few_values(partition):
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
-    information = first.inference(inference_shape(options), options).information
-    assert information is not None
+    _, size = first.inference
     fewest = max(MIN_SHARE_OF_AUTOMATIC * len(automatic), min(len(automatic), MIN_BINS))
-    count = ceil(max(information.units / MIN_UNITS_PER_BIN, fewest))
+    count = ceil(max(size.units / MIN_UNITS_PER_BIN, fewest))
     if count >= np.count_nonzero(partition.counts):
         return first
-    fewer = of_count(sample, count, options, replace(target, uniform=False))
-    return _fits_on(fewer, fits, options) or first
+    return _fits_on(of_count(by_default, count), fits) or first
 
 
-def _fits_on(partition: Partition, fits: Splines, options: Options) -> Splines | None:
+def _fits_on(partition: Partition, fits: Splines) -> Splines | None:
     """With the wide bins split. None if the data do not determine the band there."""
-    sample, shape = fits.sample, inference_shape(options)
-    cutoffs = partition.edges[1:-1][partition.at_cutoff]
-    finer = split_wide_bins(sample, partition, options.min_count)
+    setup = fits.setup
+    finer = split_wide_bins(setup.sample, partition, setup.options.min_count)
     if finer is not partition:
-        partition = spanning_clusters(sample, finer, cutoffs)
+        partition = spanning_clusters(setup.sample, finer, setup.cutoffs)
     if partition is not fits.partition:
-        fits = Splines(sample, partition, options.degree + 2, fits.at)
-    has_curve = ~partition.points[fits.bins] | (options.deriv == 0)
-    determined = fits.shown(shape, options.deriv)[has_curve].all()
-    return fits if determined and not too_few(fits(shape)) else None
+        fits = Splines(setup, partition)
+    model = fits.for_inference()
+    return fits if fits.determined(model)[fits.expected].all() and not too_few(model.fit) else None

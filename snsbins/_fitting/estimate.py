@@ -1,4 +1,4 @@
-"""Estimate every curve of a study: the bins, the dots, the line and the inference fit."""
+"""Estimate every curve of a study: the bins, the dots, the line, the limits and the overlay."""
 
 from __future__ import annotations
 
@@ -12,46 +12,58 @@ from .._engine.suprema import Simulation
 from .._messages import listing, plural
 from .._options.keywords import Options
 from .._reading.study import Group, Study
-from .._typing import Array
-from ..estimation.families import at_bounds
+from .._typing import Array, Link
 from ..estimation.inference import Band, Inference
-from ..estimation.links import LINKS, Link
-from ..estimation.partition import Partition
+from ..estimation.models.families import at_bounds
+from ..estimation.models.links import LINKS
+from ..estimation.models.model import Family, Means, Quantile
+from ..estimation.models.spread import spread_within
+from ..estimation.partition import Partition, by_edges
 from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
-from ..estimation.spread import spread_within
 from .adjustment import adjusted, check_vce
-from .band_bins import band_fits
-from .binning import encode_cutoffs, with_pilot
-from .evaluation_point import check_held, hold
-from .limits import fit_band, uncertainty
-from .settling import Choice, common_edges, options_for, settle
-from .splines import Splines, fit_overlay
+from .bin_count import with_degree
+from .bins import Reason, choose_bins
+from .evaluation_point import check_held, hold, populations
+from .limits import fit_limits
+from .overlay import Overlay, fit_overlay
+from .setup import Setup, encode_cutoffs
+from .splines import Splines
 
-MAX_GAP_TO_DATA = 0.25  # as a share, of the mean or of the odds
+MAX_GAP_TO_DATA = 0.25  # of a family's dots, as a share of the mean of y or of its odds
+MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time than it takes
 
 
 @dataclass(frozen=True)
 class Estimate:
     """One curve, on the scales of estimation."""
 
-    study: Study
-    group: Group
-    options: Options
-    at: Held
+    setup: Setup
+    reason: Reason  # for its bins
     dots: Curve
     x: Array  # where the dots are
     y: Array
     bins: Array  # and in which bins
     weights: Array  # of those bins, in the user's units
+    bounds: Array  # [bin]: with a family, -1 or 1 where y is always at its least or its greatest
     line: Curve | None
     intervals: Inference | None
     band: Band | None
     critical_value: float | None
-    overlay: Inference | None
-    choice: Choice
-    bounds: Array  # [bin]: with a family, -1 or 1 where y is always at its least or its greatest
+    overlay: Overlay | None
     spread: Array | None  # [lower or upper, dot], less the dots
+
+    @property
+    def study(self) -> Study:
+        return self.setup.study
+
+    @property
+    def group(self) -> Group:
+        return self.setup.group
+
+    @property
+    def options(self) -> Options:
+        return self.setup.options
 
     @property
     def inference(self) -> Inference | None:
@@ -77,19 +89,21 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     notes = [*study.notes, *_idle_cutoffs(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
-
-    edges = common_edges(study, options)
-
-    def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
-        own: list[str] = []
-        try:
-            return _estimate(study, *job, _for_group(study, job[0], options), edges, own), own
-        except EstimationError as error:
-            return error, [f"Left out the curve. {error}"]
-
+    edges = _shared_edges(study, options)
     held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
     if isinstance(options.quantile, tuple):
         study, held = _fan(study, options.quantile), held * len(options.quantile)
+
+    def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
+        group, at = job
+        own = replace(options, quantile=group.key[0]) if study.fan else options
+        try:
+            setup, notes = _set_up(study, group, own, at)
+            estimate, more = _estimate(setup, edges)
+        except EstimationError as error:
+            return error, [f"Left out the curve. {error}"]
+        return estimate, notes + more
+
     outcomes = study.each(attempt, list(zip(study.groups, held)))
     estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
     by_note: dict[str, list] = {}
@@ -102,6 +116,116 @@ def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[s
     for note, keys in by_note.items():
         notes.append(f"For {where} = {listing(keys)}: {note}" if where else note)
     return estimates, notes + _far_from_the_data(estimates)
+
+
+def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Setup, list[str]]:
+    ready, notes = adjusted(study, group, options)
+    check_held(study, ready, at)
+    setup = Setup(study, ready, options, at)
+    if options.family:
+        over = populations(study, group, at.shares) if options.at == "average" else ()
+        setup = replace(setup, model=Family(LINKS[options.family], averaged_over=over))
+    elif options.quantile is not None:
+        setup = replace(setup, model=Quantile(options.quantile))
+    if not isinstance(setup.model, Means) and setup.sample.x.n >= MIN_ROWS_FOR_PILOT:
+        setup = replace(setup, model=replace(setup.model, pilot=setup.working_rows))
+    if study.axis.kind == "category":
+        return setup.with_options(bins="unique"), notes
+    return with_degree(setup), notes
+
+
+def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[str]]:
+    chosen = choose_bins(setup, shared_edges)
+    fits, setup = chosen.fits, chosen.fits.setup
+    options, link = setup.options, LINKS.get(str(setup.options.family))
+    dots, on_dots = _dots_curve(fits)
+    y = dots(fits.x, fits.bins, options.deriv)
+    shown = ~np.isnan(y)
+    if lost := sum(~shown & fits.expected):
+        on_dots.append(
+            f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`."
+        )
+
+    band, intervals, on_limits = fit_limits(chosen)
+    overlay, on_overlay = fit_overlay(setup)
+    notes = chosen.notes + on_dots + on_limits + on_overlay
+    if fits.for_dots().separated:
+        notes.append(
+            "The controls or the spline separate the values of y, so the likelihood has no "
+            "maximum. Half an event was added for each coefficient."
+        )
+    line = spread = None
+    if options.line:
+        line = (
+            dots if options.line == (options.degree, options.smooth) else fits(options.line).curve
+        )
+    if options.spread:
+        percent = None if options.spread == "sd" else options.spread
+        spread = spread_within(setup.sample, fits.for_dots().fit, link, percent)[
+            :, fits.bins[shown]
+        ]
+    summary, simulation = setup.group.summary, Simulation(options.n_sims, options.seed)
+    estimate = Estimate(
+        setup=setup,
+        reason=chosen.reason,
+        dots=dots,
+        x=fits.x[shown],
+        y=y[shown],
+        bins=fits.bins[shown],
+        weights=(fits.weights * summary.weight / summary.n)[shown],
+        bounds=at_bounds(fits.sums, link) if link else np.zeros(len(fits.partition)),
+        line=line,
+        intervals=intervals,
+        band=band,
+        critical_value=band.critical_value(options.level, simulation) if band else None,
+        overlay=overlay,
+        spread=spread,
+    )
+    return estimate, notes
+
+
+def _dots_curve(fits: Splines) -> tuple[Curve, list[str]]:
+    """The dots' fit, with any steps that the fixed effects absorb settled by continuity."""
+    curve, partition, options = fits.for_dots().curve, fits.partition, fits.setup.options
+    if fits.has_dots:
+        return curve, []
+    if partition.discrete and options.deriv:
+        raise EstimationError(
+            "`deriv` needs bins that span several values of x. Use fewer `bins`, or deriv=0."
+        )
+    guide = fits((options.degree + 1, options.smooth + 1)).curve(fits.x, fits.bins)
+    if np.isnan(guide).any():
+        raise EstimationError(
+            f"The curve is not identified on {plural(len(partition), 'bin')}: x has too few values "
+            "for the `degree`, or the controls and fixed effects leave no way to compare some "
+            "bins with the rest. Use fewer `bins`, a lower `degree`, or fewer controls and effects."
+        )
+    note = (
+        f"With {plural(len(partition), 'bin')}, the fixed effects or controls absorb the step "
+        "between some bins, so it is not identified by the dots alone. It was taken from the "
+        "continuous fit one degree up; another number of `bins` may avoid this."
+    )
+    return curve.anchored(fits.x, fits.bins, guide), [note]
+
+
+def _shared_edges(study: Study, options: Options) -> Array | None:
+    """The edges that the pooled rows would get, less any that `min_count` takes from some curve."""
+    fan = options.same_bins and isinstance(options.quantile, tuple)
+    pooled = study.pooled or (study.groups[0] if fan else None)
+    if pooled is None:
+        return None
+    options = replace(options, at="mean", quantile=0.5 if fan else options.quantile)
+    try:
+        setup, _ = _set_up(study, pooled, options, MEANS)
+        edges = choose_bins(setup).fits.partition.edges
+        if options.min_count:
+            for sample in (group.sample for group in study.groups):
+                edges = by_edges(
+                    sample.rows, sample.x, edges, setup.cutoffs, options.min_count
+                ).edges
+    except EstimationError as error:
+        raise ValueError(f"`same_bins` cannot be met. {error}") from None
+    return edges
 
 
 def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
@@ -134,14 +258,10 @@ def _fan(study: Study, quantiles: tuple[float, ...]) -> Study:
     )
 
 
-def _for_group(study: Study, group: Group, options: Options) -> Options:
-    return replace(options, quantile=group.key[0]) if study.fan else options
-
-
 def effects_apart(estimates: list[Estimate]) -> list[int]:
     """The fixed effects that these curves do not all hold at the same shares."""
     effects = range(len(estimates[0].group.sample.layout.effects))
-    return [f for f in effects if any(f not in estimate.at.shares for estimate in estimates)]
+    return [f for f in effects if any(f not in estimate.setup.at.shares for estimate in estimates)]
 
 
 def _idle_cutoffs(study: Study, options: Options) -> list[str]:
@@ -151,98 +271,3 @@ def _idle_cutoffs(study: Study, options: Options) -> list[str]:
     idle = cutoffs[(cutoffs <= low) | (cutoffs > high)]
     shown = ", ".join(map(str, study.axis.decode(idle)))
     return [f"Ignored `cutoffs` {shown}: no rows on one side."] if len(idle) else []
-
-
-def _estimate(
-    study: Study, group: Group, at: Held, options: Options, edges: Array | None, notes: list[str]
-) -> Estimate:
-    group = adjusted(study, group, options, notes)
-    check_held(study, group, at)
-    group = with_pilot(group, encode_cutoffs(study.axis, options))
-    options = options_for(study, group, options)
-    fits, choice = settle(study, group, options, at, notes, edges)
-    group = replace(group, sample=fits.sample)
-    shape, deriv = (options.degree, options.smooth), options.deriv
-    dots = _determined(fits, shape, options, notes)
-    y = dots(fits.x, fits.bins, deriv)
-    shown = ~np.isnan(y)
-    if lost := sum(~shown & ~(fits.partition.points[fits.bins] & (deriv > 0))):
-        notes.append(f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`.")
-
-    band, intervals = _limits(study, group, fits, options, choice, notes)
-    simulation = Simulation(options.n_sims, options.seed)
-    critical = band.critical_value(options.level, simulation) if band else None
-    overlay = fit_overlay(study, group, options, at, notes)
-    line = None
-    if options.line:
-        line = dots if options.line == shape else fits(options.line).curve
-    bounds, spread = np.zeros(len(fits.partition)), None
-    if options.family:
-        bounds = at_bounds(fits.sums, LINKS[options.family])
-    if (linearized := fits(shape).linearized) and linearized.separated:
-        notes.append(
-            "The controls or the spline separate the values of y, so the likelihood has no "
-            "maximum. Half an event was added for each coefficient."
-        )
-    if options.spread:
-        percent = None if options.spread == "sd" else options.spread
-        spread = spread_within(fits.sample, fits(shape), percent)[:, fits.bins[shown]]
-    weights = fits.weights * group.summary.weight / group.summary.n
-    points = fits.x[shown], y[shown], fits.bins[shown], weights[shown]
-    return Estimate(
-        study,
-        group,
-        options,
-        at,
-        dots,
-        *points,
-        line,
-        intervals,
-        band,
-        critical,
-        overlay,
-        choice,
-        bounds,
-        spread,
-    )
-
-
-def _limits(
-    study: Study, group: Group, fits: Splines, options: Options, choice: Choice, notes: list[str]
-) -> tuple[Band | None, Inference | None]:
-    """The band and the pointwise intervals, as far as they are asked for and can be had."""
-    if options.ci is None or options.adjust != "joint":
-        return None, None
-    if options.ci == "pointwise":
-        return None, uncertainty(study, fits, options, "intervals", notes)
-    own = band_fits(study, group, fits, options, choice) if options.joined_band else fits
-    if options.ci == "both" and own is fits:
-        band = fit_band(study, fits, options, fits.x, "band and intervals", notes)
-        return band, band.inference if band else None
-    band = fit_band(study, own, options, fits.x, "band", notes)
-    both = options.ci == "both"
-    return band, uncertainty(study, fits, options, "intervals", notes) if both else None
-
-
-def _determined(fits: Splines, shape: tuple[int, int], options: Options, notes: list[str]) -> Curve:
-    """The dots' fit, with any steps that the fixed effects absorb settled by continuity."""
-    curve, partition = fits(shape).curve, fits.partition
-    if fits.shown(shape, options.deriv).any():
-        return curve
-    if partition.discrete and options.deriv:
-        raise EstimationError(
-            "`deriv` needs bins that span several values of x. Use fewer `bins`, or deriv=0."
-        )
-    guide = fits((shape[0] + 1, shape[1] + 1)).curve(fits.x, fits.bins)
-    if np.isnan(guide).any():
-        raise EstimationError(
-            f"The curve is not identified on {plural(len(partition), 'bin')}: x has too few values "
-            "for the `degree`, or the controls and fixed effects leave no way to compare some "
-            "bins with the rest. Use fewer `bins`, a lower `degree`, or fewer controls and effects."
-        )
-    notes.append(
-        f"With {plural(len(partition), 'bin')}, the fixed effects or controls absorb the step "
-        "between some bins, so it is not identified by the dots alone. It was taken from the "
-        "continuous fit one degree up; another number of `bins` may avoid this."
-    )
-    return curve.anchored(fits.x, fits.bins, guide)

@@ -16,9 +16,10 @@ from .._reading import values
 from .._reading.columns import Column
 from .._reading.study import Group, Study
 from .._typing import Array, At
-from ..estimation.regression import Held, Population
+from ..estimation.models.averaging import Population
+from ..estimation.models.sparsity import quantiles
+from ..estimation.regression import Held
 from ..estimation.sample import EstimationError
-from ..estimation.sparsity import quantiles
 
 MIN_SHARED_WEIGHT = 0.5  # the least part of each group's weight that the levels in common must hold
 
@@ -32,16 +33,12 @@ def hold(study: Study, at: At) -> list[Held]:
     # The regression knows its own means more exactly than a float far from zero can say them.
     own_mean = at in ("mean", "average") and len(study.groups) == 1
     return [
-        Held(
-            None if own_mean else group.summary.standardized(point),
-            held,
-            _populations(study, group, held) if at == "average" else (),
-        )
+        Held(None if own_mean else group.summary.standardized(point), held)
         for group, held in zip(study.groups, shares)
     ]
 
 
-def _populations(study: Study, group: Group, shares: dict[int, Array]) -> tuple[Population, ...]:
+def populations(study: Study, group: Group, shares: dict[int, Array]) -> tuple[Population, ...]:
     """All the curves' rows at the levels in common; or its own, if it has levels of its own."""
     own, effects = group.summary, range(len(study.levels))
     if not study.names.controls and not effects:

@@ -22,8 +22,9 @@ from ..estimation.partition import EMPTY, by_value
 from ..estimation.regression import cross_products, regress
 from ..estimation.sample import EstimationError
 from .adjustment import identified, without_steps
-from .binning import choose_bins, target_of
+from .bins import as_asked
 from .evaluation_point import check_held, hold
+from .setup import Setup
 
 MAX_DEFAULT_BINS = 20
 
@@ -37,7 +38,6 @@ class Cells:
 
 def estimate_cells(keywords: Mapping[str, Any]) -> Cells:
     bins = keywords["bins"]
-    notes: list[str] = []
     least = whole("min_count", keywords["min_count"], 0, 2**62)
     pair = list(bins) if np.iterable(bins) and not isinstance(bins, str) else [bins, bins]
     if len(pair) != 2 or any(isinstance(b, str) and b != "unique" for b in pair):
@@ -54,28 +54,30 @@ def estimate_cells(keywords: Mapping[str, Any]) -> Cells:
     with progress():
         terms = columns.fetch(source, columns.plan(source, pick(Variables, keywords)))
         try:
-            cells = _estimate(terms, axes, least, notes)
+            cells, notes = _estimate(terms, axes, least)
         except EstimationError as error:
             raise ValueError(str(error)) from None
     warn(notes)
     return cells
 
 
-def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) -> Cells:
+def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list[str]]:
     table = read_table(terms, axes[0], y_edges=axes[1].edges)
     assert table.second is not None
     kept, cell, edges = np.arange(len(table.names.controls)), np.zeros(len(table.x)), []
+    notes: list[str] = []
     for role, options, (axis, values) in zip("xy", axes, [(table.axis, table.x), table.second]):
         study = study_of(replace(table, axis=axis, x=values), terms, role)
         (group,) = study.groups
-        kept = identified(replace(group.sample, controls=kept), table.names, notes, role).controls
+        sample, said = identified(replace(group.sample, controls=kept), table.names, role)
+        kept, notes = sample.controls, notes + said
         bins, x = options.bins, group.sample.x
         if options.automatic:
             bins = min(max(ceil(x.n**0.25), 2), MAX_DEFAULT_BINS)
             bins = "unique" if x.values is not None and len(x.values) <= bins else bins
-        # Ties in a count that we chose are not worth a warning.
-        said = [] if options.automatic else notes
-        partition = choose_bins(group, axis, bins, target_of(axis, options), said)
+        partition, _, said = as_asked(Setup(study, group, replace(options, bins=bins)))
+        if not options.automatic:  # ties in a count that we chose are not worth a warning
+            notes += said
         cell = cell * len(partition) + partition.locate(values)
         ends = np.where(
             np.isfinite(partition.edges[[0, -1]]), partition.edges[[0, -1]], [x.low, x.high]
@@ -95,7 +97,7 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
     check_held(study, group, at)
     basis = spline(partition, 0, 0)
     sums = cross_products(sample, basis)
-    sample = without_steps(sample, sums, table.names, notes)
+    sample, on_steps = without_steps(sample, sums, table.names)
     curve = regress(sample, basis, sums, at).curve
     means = curve(cells, np.arange(len(partition)))
     if np.isnan(means).all():
@@ -108,7 +110,7 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
     counts[filled], z[filled] = partition.counts, summary.outcome(means)
     if counts.max() < least:
         raise ValueError(f"No cell has {plural(least, 'row')}. Lower `bins` or `min_count`.")
-    notes += study.notes
+    notes += on_steps + study.notes
     i, j = np.divmod(np.arange(size), shape[1])
     frame = {
         "x_bin": i,
@@ -120,4 +122,4 @@ def _estimate(terms: list, axes: list[Options], least: int, notes: list[str]) ->
         "n": counts,
         "z": np.where(counts >= least, z, np.nan),
     }
-    return Cells(pd.DataFrame(frame), edges, table.names)
+    return Cells(pd.DataFrame(frame), edges, table.names), notes

@@ -1,4 +1,4 @@
-"""The fit behind the band and the intervals, and what must be said of it."""
+"""The band and the pointwise intervals, and what must be said of them."""
 
 from __future__ import annotations
 
@@ -6,115 +6,114 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._messages import plural
-from .._options.keywords import Options
 from .._reading.axis import place
-from .._reading.study import Study
-from .._reading.table import Names
 from .._typing import Array
-from ..estimation.abrupt_steps import abrupt_step
-from ..estimation.inference import Band, Inference, UniformBand, within_few_clusters
-from ..estimation.information import movers
-from ..estimation.joined_band import JoinedBand
-from ..estimation.regression import Fit
-from .binning import MIN_ROWS
+from ..estimation.finite_sample.abrupt_steps import abrupt_step
+from ..estimation.finite_sample.approximations import calibration_of, simultaneous
+from ..estimation.finite_sample.clusters import within_few_clusters
+from ..estimation.finite_sample.joined_band import JoinedBand
+from ..estimation.finite_sample.movers import movers
+from ..estimation.inference import Band, Inference, UniformBand
+from .band_bins import band_fits
+from .bins import ChosenBins
+from .setup import Setup
 from .splines import Splines, too_few
 
-FEW_MOVERS = 30
-DOMINANT = 1.7  # effective clusters, below which one of them all but decides a bin
+# Below these the designs of benchmarks/applied.py fall short, so the call warns.
+MIN_MOVERS = 30
+MIN_EFFECTIVE_CLUSTERS = 1.7  # in a bin: with fewer, one of them all but decides it
+MIN_ROWS_TO_DOMINATE = 40  # in a bin; a thinner one borrows most of its variance
 
 
-def inference_shape(options: Options) -> tuple[int, int]:
-    return options.degree + options.bias_correct, options.smooth + options.bias_correct
+def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
+    """The band and the intervals, as far as they are asked for and can be had."""
+    fits, setup = chosen.fits, chosen.fits.setup
+    ci = setup.options.ci
+    if ci is None or setup.options.adjust != "joint":
+        return None, None, []
+    stage("computing the variance")
+    if ci == "pointwise":
+        return None, *_inference(fits, "intervals")
 
-
-def fit_band(
-    study: Study, fits: Splines, options: Options, dots: Array, what: str, notes: list[str]
-) -> Band | None:
-    """`dots` holds their x."""
-    inference = uncertainty(study, fits, options, what, notes)
-    if inference is None:
-        return None
-    band = band_of(fits, inference, options, dots)
+    own = band_fits(fits, chosen.reason)
+    shared = ci == "both" and own is fits
+    inference, notes = _inference(own, "band and intervals" if shared else "band")
+    band = band_on(own, fits.x) if inference else None
     if isinstance(band, JoinedBand) and (step := abrupt_step(band)) is not None:
         notes.append(
-            f"The curve seems to jump{place(study.names.label('x'), study.axis, step)}, and "
+            f"The curve seems to jump{place(setup.names.label('x'), setup.study.axis, step)}, and "
             "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
         )
-    return band
+    if ci != "both" or shared:
+        return band, inference if shared else None, notes
+    intervals, more = _inference(fits, "intervals")
+    return band, intervals, notes + more
 
 
-def band_of(fits: Splines, inference: Inference, options: Options, dots: Array) -> Band:
-    """A higher degree is smooth already, and values of a discrete x have nothing to join."""
+def band_on(fits: Splines, dots: Array) -> Band:
+    """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
+    options, (inference, size) = fits.setup.options, fits.inference
     if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
-        return JoinedBand.of(fits(inference_shape(options)), inference, options.deriv, dots)
+        inference = simultaneous(inference, size.heaviness)
+        return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
     return UniformBand(inference, options.deriv)
 
 
-def uncertainty(
-    study: Study, fits: Splines, options: Options, what: str, notes: list[str]
-) -> Inference | None:
+def _inference(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
     """`what` it is for, in the words of a warning: the band, the intervals or both."""
-    stage("computing the variance")
-    shape, deriv = inference_shape(options), options.deriv
-    wanted = ~fits.partition.points[fits.bins] | (deriv == 0)
-    fit = fits(shape, finite=True)
-    if reason := too_few(fit):
-        notes.append(f"Left out the {what}: {reason}.")
-        return None
-    known = fits.shown(shape, deriv)
-    spanned = ~within_few_clusters(fit)[fits.bins]
+    model = fits.for_inference()
+    if reason := too_few(model.fit):
+        return None, [f"Left out the {what}: {reason}."]
+    known, spanned = fits.determined(model), ~within_few_clusters(model.fit)[fits.bins]
+    notes = []
     for kept, lost, why in (
-        (known, wanted & ~known, "the data do not determine the fit behind it in {} bins"),
+        (known, fits.expected & ~known, "the data do not determine the fit behind it in {} bins"),
         (spanned, ~spanned, "too few clusters (under 3) have rows in {} bins"),
     ):
         if lost.any():
             part, which = ("part of ", "some") if kept.any() else ("", "these")
             notes.append(f"Left out {part}the {what}: {why.format(which)}. Use fewer `bins`.")
     if not (known & spanned).any():
-        return None
-    inference = fits.inference(shape, options)
-    notes += thin_information(study.names, options, fit, inference)
-    return inference
+        return None, notes
+    return fits.inference[0], notes + _doubts(fits)
 
 
-def thin_information(names: Names, options: Options, fit: Fit, inference: Inference) -> list[str]:
+def _doubts(fits: Splines) -> list[str]:
     """Notes on what no calibration can make up for."""
-    notes, x = [], names.label("x")
-    few = movers(fit.sample, fit.curve.basis.partition)
-    if few and few.count < FEW_MOVERS:
+    setup, partition, (inference, size) = fits.setup, fits.partition, fits.inference
+    names, options, fit, notes = setup.names, setup.options, fits.for_inference().fit, []
+    few = movers(fit.sample, partition)
+    if few and few.count < MIN_MOVERS:
         notes.append(
-            f"{x!r} varies within only {few.count:,} of the {few.levels:,} levels of "
-            f"{names.effects[few.effect]!r}. The curve's shape rests on those few movers, and its "
-            "limits are rough."
+            f"{names.label('x')!r} varies within only {few.count:,} of the {few.levels:,} levels "
+            f"of {names.effects[few.effect]!r}. The curve's shape rests on those few movers, and "
+            "its limits are rough."
         )
     # The variance of a 0/1 outcome is known from its mean, however few the events.
-    known = fit.sample.binary or options.family in ("logit", "probit")
-    if (
-        options.small_sample
-        and not known
-        and inference.information
-        and inference.information.in_few_rows
-    ):
-        notes.append(few_rows_note(names, options, "limits"))
-    if inference.calibration is not None:
-        if fit.sample.binary and not inference.binary:
-            notes.append(
-                f"{names.label('y')!r} is 0 or 1, but the linear controls, where they are held, "
-                "carry the curve and its limits outside that range."
-            )
-        clusters = inference.calibration.profile.clusters
-        filled = fit.curve.basis.partition.counts >= 2 * MIN_ROWS
-        if count := np.count_nonzero((clusters < DOMINANT) & filled & ~within_few_clusters(fit)):
-            notes.append(
-                f"Too few clusters carry {plural(int(count), 'bin')}: one holds most of the weight "
-                "there, so the limits may be too narrow. Use fewer `bins`, or weights that even "
-                "the clusters out."
-            )
+    is_share = fit.sample.binary or options.family in ("logit", "probit")
+    if options.small_sample and not is_share and size.in_few_rows:
+        notes.append(few_rows_note(setup, "limits"))
+    if (calibration := calibration_of(inference)) is None:
+        return notes
+    if fit.sample.binary and not calibration.binary:
+        notes.append(
+            f"{names.label('y')!r} is 0 or 1, but the linear controls, where they are held, "
+            "carry the curve and its limits outside that range."
+        )
+    dominated = calibration.influence.clusters < MIN_EFFECTIVE_CLUSTERS
+    dominated &= (partition.counts >= MIN_ROWS_TO_DOMINATE) & ~within_few_clusters(fit)
+    if count := int(np.count_nonzero(dominated)):
+        notes.append(
+            f"Too few clusters carry {plural(count, 'bin')}: one holds most of the weight there, "
+            "so the limits may be too narrow. Use fewer `bins`, or weights that even the clusters "
+            "out."
+        )
     return notes
 
 
-def few_rows_note(names: Names, options: Options, what: str) -> str:
-    """For `Information.in_few_rows`. `what` is rough: the limits or the tests."""
+def few_rows_note(setup: Setup, what: str) -> str:
+    """For `EffectiveSize.in_few_rows`. `what` is rough: the limits or the tests."""
+    names, options = setup.names, setup.options
     y = repr(names.label("y"))
     if options.family == "poisson":
         cause = f"a few large values of {y} outweigh the rest"

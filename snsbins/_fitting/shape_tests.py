@@ -14,27 +14,31 @@ from .._engine.rows import Block
 from .._engine.sums import totals
 from .._options.nulls import Null
 from .._reading.axis import Regressors
-from .._typing import Array, Form, Function
-from ..estimation import contrasts
+from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
-from ..estimation.contrasts import Means
+from ..estimation.contrasts import shapes
+from ..estimation.contrasts.bin_means import BinMeans
+from ..estimation.finite_sample.approximations import infer
+from ..estimation.finite_sample.clusters import spanning_clusters, within_few_clusters
+from ..estimation.finite_sample.effective_size import EffectiveSize, score_sums
+from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
 from ..estimation.hypotheses import shape_test
-from ..estimation.inference import infer, within_few_clusters
-from ..estimation.information import Information, information_sums, movers, spanning_clusters
-from ..estimation.links import Link
-from ..estimation.models import solve, spelled_out
+from ..estimation.models.model import Means, Model, at_one_point
+from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
-from .binning import FEW_VALUES, choose_bins, encode_cutoffs, few_values, target_of, working_sample
+from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
 from .estimate import Estimate
 from .limits import few_rows_note
-from .settling import MOVERS_A_BIN
-from .splines import fit_form, too_few
+from .overlay import form_basis
+from .splines import too_few
 
-BINS, MIN_BINS, ROWS_A_BIN = 32, 4, 20
-MIN_UNITS_PER_BIN = 20
-PLAIN = 6  # a score that is beyond doubt
+# Tuned on the random designs of benchmarks/false_rejections.py.
+MAX_BINS, MIN_BINS = 32, 4
+MIN_ROWS_PER_BIN = 20
+MIN_UNITS_PER_BIN = 20  # of `EffectiveSize`, which keeps the skewness of a bin's mean near 0.2
+DECISIVE_SCORE = 6  # beyond which a stronger contrast says no more of where the null fails
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Finding:
     deriv: int  # what departs from the null: the level, the slope or the bend
     upward: bool
     where: Array  # the range of x in which it does, or one x
+    notes: list[str]
 
 
 def require_joint(estimate: Estimate) -> None:
@@ -57,8 +62,7 @@ class Tester:
     """Tests of one curve, which share their fits."""
 
     estimate: Estimate
-    notes: list[str]
-    known: dict[bool, tuple[Fit, Means]] = field(default_factory=dict)
+    _means: dict[bool, tuple[Fit, BinMeans]] = field(default_factory=dict)  # by whether of a level
 
     @one_blas_thread()
     def __call__(self, null: Null) -> Finding:
@@ -68,15 +72,7 @@ class Tester:
             null.form or null.deriv == 2 or callable(null.against)
         ):
             raise EstimationError("This test needs distances along x, which holds categories.")
-        # Only the level depends on where the controls are held.
-        at = MEANS if null.deriv else self.estimate.at
-        test = self._by_contrasts if null.method == "contrasts" else self._by_derivative
-        return test(null, at)
-
-    @cached_property
-    def _working(self) -> Sample:
-        estimate = self.estimate
-        return working_sample(estimate.group, encode_cutoffs(estimate.study.axis, estimate.options))
+        return self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
 
     def _bound(self, null: Null, link: Link | None) -> Callable[[Array], Array]:
         """`against` as a function of x, on the scale of estimation."""
@@ -87,12 +83,16 @@ class Tester:
         summary = estimate.group.summary
         return partial(_bound, against, link, summary.centre[-1], summary.scale[-1])
 
-    def _by_contrasts(self, null: Null, at: Held) -> Finding:
-        options, key = self.estimate.options, at is MEANS
-        if key not in self.known:
-            fit = _testable(self._lines(at, self._count))
-            self.known[key] = fit, Means.of(fit, options.vce, options.small_sample)
-        fit, means = self.known[key]
+    def _by_contrasts(self, null: Null) -> Finding:
+        setup, of_level, (affordable, notes) = self.estimate.setup, not null.deriv, self._affordable
+        if of_level not in self._means:
+            # Only the level depends on where the controls are held.
+            model, at = (setup.model, setup.at) if of_level else (at_one_point(setup.model), MEANS)
+            lines = self._lines(model, setup.sample, at, affordable)
+            _check_testable(lines.fit)
+            found_means = BinMeans.of(lines, setup.options.vce, setup.options.small_sample)
+            self._means[of_level] = lines.fit, found_means
+        fit, means = self._means[of_level]
         if not null.deriv:
             bound = _means_by_bin(fit, self._bound(null, fit.curve.link))
             estimates = replace(means.estimates, value=means.estimates.value - bound)
@@ -100,61 +100,60 @@ class Tester:
         deriv, regressors = null.deriv, None
         if null.form is not None:
             regressors = self._regressors(null.form, fit)
-            degree = contrasts.polynomial_degree(means, regressors)
+            degree = shapes.polynomial_degree(means, regressors)
             deriv, regressors = (0, regressors) if degree is None else (degree + 1, None)
         if regressors is not None:
-            family = contrasts.departures(means, regressors, means.stretches())
+            contrasts = shapes.departures(means, regressors, means.stretches())
         else:
-            family = (contrasts.levels, contrasts.rises, contrasts.bends)[deriv](means)
+            contrasts = (shapes.levels, shapes.rises, shapes.bends)[deriv](means)
         if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
             every = np.arange(len(means.x))
-            family += contrasts.departures(means, np.ones((len(every), 1)), [every])
-        found, family = contrasts.contrast_test(means, family, null.sign, self.estimate.simulation)
+            contrasts += shapes.departures(means, np.ones((len(every), 1)), [every])
+        found, contrasts = shapes.contrast_test(
+            means, contrasts, null.sign, self.estimate.simulation
+        )
 
-        # Of the contrasts that are plain, or about as strong as any, the narrowest says where.
+        # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
         strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
-        strong = np.flatnonzero(strength >= min(strength.max() - 0.15 * abs(strength.max()), PLAIN))
-        i = min(strong, key=lambda i: (-family[i].deriv, len(family[i].bins), -strength[i]))
-        (_, bins, deriv), partition = family[i], means.partition
+        strong = np.flatnonzero(
+            strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
+        )
+        i = min(strong, key=lambda i: (-contrasts[i].deriv, len(contrasts[i].bins), -strength[i]))
+        (_, bins, deriv), partition = contrasts[i], means.partition
         where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
         return Finding(
-            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where
+            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, notes
         )
 
     @cached_property
-    def _count(self) -> int | None:
+    def _affordable(self) -> tuple[int | None, list[str]]:
         """As many bins as keep each one's mean near normal; None if the rows are the limit."""
-        fit = self._lines(MEANS, None, self._working)
-        information = Information.of(
-            fit, *fit.over_rows(partial(information_sums, fit.sample.layout))
-        )
-        if not self.estimate.options.small_sample:
-            return None
-        if information.in_few_rows:
-            self.notes.append(
-                few_rows_note(self.estimate.study.names, self.estimate.options, "tests")
-            )
-        count = max(int(information.units / MIN_UNITS_PER_BIN), MIN_BINS)
-        return count if count < len(fit.curve.basis.partition) else None
+        setup = self.estimate.setup
+        if not setup.options.small_sample:
+            return None, []
+        fit = self._lines(Means(), setup.working_rows, MEANS, None).fit
+        size = EffectiveSize.of(fit, *fit.over_rows(partial(score_sums, fit.sample.layout)))
+        count = max(int(size.units / MIN_UNITS_PER_BIN), MIN_BINS)
+        notes = [few_rows_note(setup, "tests")] if size.in_few_rows else []
+        return count if count < len(fit.curve.basis.partition) else None, notes
 
-    def _lines(self, at: Held, affordable: int | None, sample: Sample | None = None) -> Fit:
-        """A line in each of about `BINS` bins, or of fewer if the controls leave those open."""
-        sample = sample or self.estimate.group.sample
-        cutoffs, x = encode_cutoffs(self.estimate.study.axis, self.estimate.options), sample.x
-        most = affordable or int(np.clip(x.n // ROWS_A_BIN, MIN_BINS, BINS))
+    def _lines(self, model: Model, sample: Sample, at: Held, affordable: int | None) -> ModelFit:
+        """A line in each of up to `MAX_BINS` bins, or of fewer if the controls leave those open."""
+        cutoffs, x = self.estimate.setup.cutoffs, sample.x
+        most = affordable or int(np.clip(x.n // MIN_ROWS_PER_BIN, MIN_BINS, MAX_BINS))
         if few := movers(self.estimate.group.sample, self.estimate.partition):
-            most = min(most, max(few.count // MOVERS_A_BIN, MIN_BINS))
-        values = np.inf if x.values is None else len(x.values)
-        by_values = values <= (most if affordable else max(most, min(FEW_VALUES, x.n / 3)))
+            most = min(most, max(few.count // MOVERS_PER_BIN, MIN_BINS))
+        discrete = 0 if affordable else min(MAX_DISCRETE_VALUES, x.n / MIN_ROWS_PER_VALUE)
+        by_values = x.values is not None and len(x.values) <= max(most, discrete)
         for count in dict.fromkeys(int(most * 0.8**step) for step in range(12)):
             if count == most and by_values:
                 partition = by_value(sample.rows, x, cutoffs, pool=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
-            fit = solve(sample, basis, at)
-            if fit.curve.known(*bin_means(basis, fit.sums)).all():
-                return fit
+            found = model.fit(sample, basis, at)
+            if found.curve.known(*bin_means(basis, found.fit.sums)).all():
+                return found
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
 
     def _regressors(self, form: Form, fit: Fit) -> Array:
@@ -171,42 +170,40 @@ class Tester:
         means = sums / sums[:, :1]
         return means / np.abs(means).max(axis=0).clip(1)
 
-    def _by_derivative(self, null: Null, at: Held) -> Finding:
-        estimate, v, sample = self.estimate, null.deriv, self._working
-        study, group, options = estimate.study, estimate.group, estimate.options
+    def _by_derivative(self, null: Null) -> Finding:
+        estimate, v = self.estimate, null.deriv
+        setup, options, at = estimate.setup, estimate.options, MEANS
+        sample, partition = setup.working_rows, estimate.partition
         if not v:
-            sample = sample.changed(partial(_less, self._bound(null, estimate.link)))
-            at = spelled_out(group.sample, at)
-        partition = estimate.partition
+            sample = sample.with_rows_changed(partial(_less, self._bound(null, estimate.link)))
+            at = setup.model.held(setup.sample, setup.at)
+        notes: list[str] = []
         if options.automatic and not few_values(partition):
-            target = replace(target_of(study.axis, options), degree=v, smooth=v, deriv=v)
-            partition = choose_bins(
-                group, study.axis, options.bins, target, self.notes, options.min_count
+            partition, _, notes = as_asked(
+                setup, replace(setup.target, degree=v, smooth=v, deriv=v)
             )
-            partition = spanning_clusters(sample, partition, np.array(target.cutoffs))
+            partition = spanning_clusters(sample, partition, setup.cutoffs)
         expected: Curve | float = 0.0
         if null.form is not None:
-            expected = fit_form(
-                study, replace(group, sample=sample), options, null.form, "null", MEANS
-            ).curve
+            expected = regress(sample, form_basis(setup, null.form, "null")).curve
             if callable(null.form):  # a spline cannot follow it exactly, so it is taken out of y
-                sample, expected = sample.changed(partial(_less_fitted, expected)), 0.0
-        fit = _testable(regress(sample, spline(partition, v + 1, v + 1), at=at))
-        inference = infer(fit, options.vce, options.small_sample)
+                sample, expected = sample.with_rows_changed(partial(_less_fitted, expected)), 0.0
+        fit = regress(sample, spline(partition, v + 1, v + 1), at=at)
+        _check_testable(fit)
+        inference, _ = infer(ModelFit(fit), options.vce, options.small_sample)
         found, x = shape_test(inference, v, expected, null.sign, estimate.simulation, null.lp)
         i = np.nanargmax(np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores)
         return Finding(
-            found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]]
+            found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]], notes
         )
 
 
-def _testable(fit: Fit) -> Fit:
+def _check_testable(fit: Fit) -> None:
     reason = too_few(fit)
     if within_few_clusters(fit).any():
         reason = reason or "some values of x lie within too few clusters (under 3)"
     if reason:
         raise EstimationError(f"The test cannot be computed: {reason}.")
-    return fit
 
 
 def _powers(centre: float, scale: float, degree: int, x: Array) -> Array:

@@ -12,7 +12,7 @@ from .._engine.progress import stage
 from .._engine.rows import Block, Layout
 from .._options.keywords import Options, Variables
 from .._typing import Data
-from ..estimation.links import LINKS
+from ..estimation.models.links import LINKS
 from . import columns
 from .study import Study, study_of
 from .table import read_table

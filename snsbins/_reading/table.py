@@ -13,7 +13,7 @@ import pandas as pd
 from .._messages import plural
 from .._options.keywords import MAX_LEVELS, Options
 from .._typing import Array
-from ..estimation.links import LINKS
+from ..estimation.models.links import LINKS
 from . import columns, values
 from .axis import Axis, read_axis
 from .columns import Column, Term

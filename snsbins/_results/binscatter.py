@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -108,10 +109,9 @@ class _Shown:
             in words what was found, and where. A test that cannot be computed is NaN, with a
             warning. The p-values are not adjusted for their number.
         """
-        notes: list[str] = []
         with progress():
-            tables = [usual_tests(estimate, notes) for estimate in self._estimates]
-        warn(notes)
+            tables, notes = zip(*map(usual_tests, self._estimates))
+        warn(chain(*notes))
         single = isinstance(self, Binscatter)
         return TestTable(tables[0] if single else stacked(self._estimates, tables))
 
@@ -262,14 +262,14 @@ class Binscatter(_Shown):
         >>> fit.test("linear").pvalue < 0.05
         True
         """
-        tester = Tester(self._estimates[0], [])
+        tester = Tester(self._estimates[0])
         checked = check_null(null, tester.estimate.options.small_sample, method, against, lp)
         try:
             with progress():
-                outcome = shape_test_of(tester, null, checked)
+                outcome, notes = shape_test_of(tester, null, checked)
         except EstimationError as error:
             raise ValueError(str(error)) from None
-        warn(tester.notes)
+        warn(notes)
         return outcome
 
 
@@ -338,9 +338,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         pandas.DataFrame
             `a, b, statistic, pvalue`; NaN, with a warning, for a pair that cannot be compared.
         """
-        notes: list[str] = []
         with progress():
-            table = compare(dict(zip(self, self._estimates)), alternative, notes)
+            table, notes = compare(dict(zip(self, self._estimates)), alternative)
         warn(notes)
         return TestTable(table)
 

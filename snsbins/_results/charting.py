@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.rows import Block
-from .._fitting.binning import few_values
+from .._fitting.bins import few_values
 from .._fitting.estimate import Estimate
 from .._fitting.heatmap import Cells
 from .._typing import Array

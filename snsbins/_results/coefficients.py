@@ -13,7 +13,7 @@ from scipy import linalg
 
 from .._engine.design import Design
 from .._fitting.estimate import Estimate
-from .._fitting.splines import fit_overlay
+from .._fitting.overlay import fit_overlay
 from .._messages import show
 from .._typing import Array
 from ..estimation.basis import Features
@@ -70,9 +70,8 @@ def annotation(estimate: Estimate) -> str:
     if estimate.study.axis.kind == "category":
         return rows
     if estimate.overlay is None:
-        options = replace(estimate.options, overlay=1)
-        fit = fit_overlay(estimate.study, estimate.group, options, estimate.at, [])
-        estimate = replace(estimate, options=options, overlay=fit)
+        setup = estimate.setup.with_options(overlay=1)
+        estimate = replace(estimate, setup=setup, overlay=fit_overlay(setup)[0])
     table = overlay_coef(estimate)
     assert table is not None and estimate.overlay is not None
     slopes = table[estimate.overlay.curve.basis.constant == 0]

@@ -9,13 +9,13 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate, effects_apart
-from .._fitting.settling import Choice
 from .._messages import as_stored, plural, show
-from ..estimation.joined_band import JoinedBand
+from ..estimation.finite_sample.joined_band import JoinedBand
 from .tables import dropped
 
-CHOICES: dict[Choice, str] = {
+REASONS: dict[Reason, str] = {
     "dpi": "chosen to minimize the IMSE (direct plug-in)",
     "rot": "chosen to minimize the IMSE (rule of thumb)",
     "given": "a fixed number",
@@ -68,7 +68,7 @@ def _bins(estimate: Estimate) -> str:
     count = plural(
         len(partition), "quantile bin" if options.binning == "quantile" else "equal-width bin"
     )
-    return f"{count}, {CHOICES[estimate.choice]}"
+    return f"{count}, {REASONS[estimate.reason]}"
 
 
 def _fit(estimate: Estimate) -> str:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._engine.blas import one_blas_thread
 from .._engine.progress import progress
-from .._fitting.binning import target_of, tradeoff
+from .._fitting.bin_count import tradeoff
 from .._fitting.estimate import Estimate
-from .._reading.study import Group
+from .._fitting.setup import Setup
 from .._typing import Array
-from ..estimation.selection import Target, Tradeoff
+from ..estimation.selection import Tradeoff
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,16 +28,15 @@ class Selection:
         The direct plug-in count, or the rule of thumb where the plug-in cannot be computed.
     """
 
-    _group: Group
-    _target: Target
+    _setup: Setup
 
     @property
     def rot(self) -> int:
-        return self._tradeoff("rot").count(self._group.sample.x.n)
+        return self._tradeoff("rot").count(self._setup.group.sample.x.n)
 
     @property
     def dpi(self) -> int:
-        return self._tradeoff("dpi").count(self._group.sample.x.n)
+        return self._tradeoff("dpi").count(self._setup.group.sample.x.n)
 
     def imse(self, counts: ArrayLike) -> Array:
         """The estimated integrated mean squared error of the dots' fit.
@@ -56,15 +55,15 @@ class Selection:
         counts = np.asarray(counts, dtype=float)
         if not (counts >= 1).all():
             raise ValueError("`counts` must be numbers of bins, each at least 1.")
-        return self._tradeoff("dpi").imse(counts) * self._group.summary.scale[-1] ** 2
+        return self._tradeoff("dpi").imse(counts) * self._setup.group.summary.scale[-1] ** 2
 
     def __repr__(self) -> str:
         return f"Selection(rot={self.rot}, dpi={self.dpi})"
 
     def _tradeoff(self, method: str) -> Tradeoff:
         with progress(), one_blas_thread():
-            return tradeoff(self._group, self._target, method)
+            return tradeoff(self._setup, self._setup.target, method)
 
 
 def selection_of(estimate: Estimate) -> Selection:
-    return Selection(estimate.group, target_of(estimate.study.axis, estimate.options))
+    return Selection(estimate.setup)

@@ -14,8 +14,9 @@ from .._fitting.estimate import Estimate, estimate_all
 from .._options.keywords import Options
 from .._reading.study import Study
 from .._typing import Array
-from ..estimation.inference import Grid, Inference, known_grid, on_values
-from ..estimation.joined_band import JoinedBand
+from ..estimation.finite_sample.approximations import calibration_of
+from ..estimation.finite_sample.joined_band import JoinedBand
+from ..estimation.inference import Grid, Inference, Limits, known_grid, on_values
 from ..estimation.regression import Curve
 from .coefficients import overlay_coef
 
@@ -125,13 +126,13 @@ def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
     inference, deriv = estimate.inference, estimate.options.deriv
     assert inference is not None
     bins = inference.curve.basis.partition.locate(estimate.x)
-    known = np.flatnonzero(inference.covers(estimate.x, bins, deriv))
+    known = np.flatnonzero(inference.has_limits(estimate.x, bins, deriv))
     x, bins, critical = (
         estimate.x[known],
         bins[known],
         normal_critical_value(estimate.options.level),
     )
-    limits = inference.limits(x, bins, deriv, critical)
+    limits = inference.at(x, bins, deriv).limits(critical)
     return _limits_table(estimate, inference, x, bins, limits, critical).set_axis(known)
 
 
@@ -185,7 +186,7 @@ def _limits_table(
     inference: Inference,
     x: Array,
     bins: Array,
-    limits: list[Array],
+    limits: Limits,
     critical: float,
     joined: bool = False,
 ) -> pd.DataFrame:
@@ -200,7 +201,8 @@ def _limits_table(
         reach = _reach(estimate, bins, critical)
         upper = np.where(none, reach(value, upper), np.where(full, 1, upper))
         lower = np.where(full, 1 - reach(1 - value, 1 - lower), np.where(none, 0, lower))
-    if inference.binary and not estimate.options.deriv:
+    calibration = calibration_of(inference)
+    if calibration and calibration.binary and not estimate.options.deriv:
         value, lower, upper = (
             np.round([value, lower, upper], 14) + 0.0
         )  # exactly 0 and 1 at the ends

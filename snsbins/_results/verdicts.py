@@ -13,7 +13,7 @@ from .._messages import listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._reading.axis import place
 from .._typing import Form, Method, Shape
-from ..estimation.estimates import MAX_SCORE
+from ..estimation.finite_sample.student import MAX_SCORE
 from ..estimation.sample import EstimationError
 from .describing import statistic
 
@@ -113,7 +113,7 @@ def _p_in_words(pvalue: float) -> str:
     return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
 
 
-def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
+def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> tuple[ShapeTest, list[str]]:
     estimate, study = tester.estimate, tester.estimate.study
     found = tester(null)
     what = f"{statistic(estimate, index=bool(null.deriv))} of {study.names.label('y')}"
@@ -122,22 +122,25 @@ def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> ShapeTest:
     finding, size = _departure(found, null) + where, round(1 - estimate.options.level, 12)
     return ShapeTest(
         found.statistic, found.pvalue, given, found.n_bins, null.method, finding, claim, size
-    )
+    ), found.notes
 
 
-def usual_tests(estimate: Estimate, notes: list[str], level: bool = True) -> pd.DataFrame:
+def usual_tests(estimate: Estimate, level: bool = True) -> tuple[pd.DataFrame, list[str]]:
     """With those of the `level`'s sign, unless a family settles it."""
-    tester, rows = Tester(estimate, notes), []
+    tester, rows, notes = Tester(estimate), [], []
     failed: dict[str, list] = {}
     for shape in (s for s in SHAPES if SHAPES[s][0] or (level and not estimate.link)):
         try:
-            found = shape_test_of(tester, shape, check_null(shape, estimate.options.small_sample))
+            found, said = shape_test_of(
+                tester, shape, check_null(shape, estimate.options.small_sample)
+            )
             rows.append((shape, found.statistic, found.pvalue, _verdict(found)))
+            notes += said
         except EstimationError as error:
             rows.append((shape, np.nan, np.nan, "cannot be tested"))
             failed.setdefault(str(error), []).append(shape)
     notes += [f"No test of {listing(shapes, 8)}. {why}" for why, shapes in failed.items()]
-    return pd.DataFrame(rows, columns=["null", "statistic", "pvalue", "verdict"])
+    return pd.DataFrame(rows, columns=["null", "statistic", "pvalue", "verdict"]), notes
 
 
 def _verdict(test: ShapeTest) -> str:

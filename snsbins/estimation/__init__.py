@@ -1,28 +1,21 @@
 """The statistics: arrays in, arrays out. Internal; NumPy and SciPy only.
 
-Read in this order, beside Cattaneo, Crump, Farrell and Feng (2024), "On Binscatter".
-"SA" refers to that paper's supplemental appendix.
+The files at this level are Cattaneo, Crump, Farrell and Feng (2024), "On Binscatter". Read them in
+this order, with the paper open. "SA" is its supplemental appendix.
 
-sample          the rows of one curve, which are reached only through sums
-partition       the bins
-basis           splines and polynomials on the bins
-regression      the one least-squares path
-identification  controls and effects that leave no curve to estimate
-information     clusters and movers, where those and not rows carry the curve
-covariance      sandwich variances
-selection       the number of bins; `adequacy` checks it for a derivative
-inference       intervals and the uniform band
-estimates       limits and scores from an estimate's moments
-proportions     limits for a 0/1 outcome
-hypotheses      the paper's tests of shape
-contrasts       tests of shape by contrasts of bin means
-comparison      the test of equal curves
-calibration     finite-sample corrections, from the sums in `profile`
+sample       the rows (y, x, w) of one curve, which are reached only through sums
+partition    the bins: quantile spaced, with ties kept whole (SA-2)
+basis        b(x): splines of degree p with s constraints on those bins (SA-2)
+regression   y on b(x) and w jointly, and the curve at w0 (section 2; SA-3)
+covariance   the sandwich, Omega(x) (SA-3)
+selection    the number of bins that minimizes the IMSE (section 3; SA-4)
+inference    robust bias-corrected intervals and the uniform band (section 4; SA-3.7)
+hypotheses   tests of a functional form and of shape (SA-1.2, SA-3.7)
+comparison   the test that two curves are equal
 
-Beyond means, on the same least-squares path:
+The folders hold what we add. They build on those files, which import none of them.
 
-models          which of the following is fitted
-links, families logit, probit and Poisson
-quantiles       quantiles
-spread          how y varies within bins
+models/          families, quantiles and the spread, each reduced to least squares
+finite_sample/   what `small_sample=True` adds: the joined band and the calibration
+contrasts/       the default tests of shape
 """

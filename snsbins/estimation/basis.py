@@ -1,4 +1,7 @@
-"""Bases on a partition, as sparse linear maps of a few columns local to each bin.
+"""The basis b(x), as a sparse linear map of a few columns local to each bin (SA-2).
+
+That map is the paper's T_s, which turns piecewise polynomials of `degree` p into splines with
+`smooth` = s constraints at each edge.
 
 The local columns are 1, t, t^2, ..., with t the position inside the bin. Bases on one partition
 with the same width share those columns, and so share one pass over the rows.
@@ -121,15 +124,15 @@ def spline(partition: Partition, degree: int, smooth: int, width: int = 0) -> Ba
     maps[partition.points, 0, 0] = 1
 
     # A bin joined to its left neighbour shares `smooth` functions with it.
-    own = np.where(flat, partition.points, degree + 1)
-    ends = np.cumsum(own - np.concatenate([[0], partition.joined * smooth]))
+    in_bin = np.where(flat, partition.points, degree + 1)
+    ends = np.cumsum(in_bin - np.concatenate([[0], partition.joined * smooth]))
     size = int(ends[-1])
     if size > MAX_COEFFICIENTS:
         raise EstimationError(
             f"{len(partition):,} bins of degree {degree} need {size:,} coefficients; the limit is "
             f"{MAX_COEFFICIENTS:,}. Use fewer `bins`, a lower `degree` or a higher `smooth`."
         )
-    index = np.minimum((ends - own)[:, None] + np.arange(degree + 1), size - 1)
+    index = np.minimum((ends - in_bin)[:, None] + np.arange(degree + 1), size - 1)
     return Basis(partition, centre, scale, maps, index, np.ones(size), degree, smooth)
 
 

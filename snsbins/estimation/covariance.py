@@ -1,4 +1,9 @@
-"""Sandwich variances of a curve's coefficients, with the controls' values taken as given."""
+"""Sandwich variances of a curve's coefficients, with the controls' values taken as given (SA-3).
+
+The paper's Omega(x) is b(x)' Q^-1 Sigma Q^-1 b(x). `covariance` gives the matrix in the middle, for
+the whole regression, so that it includes the noise in gamma. `Fit.loading` holds the bread Q^-1,
+and the meat Sigma is summed here: over rows for the HC estimators, and otherwise over clusters.
+"""
 
 from __future__ import annotations
 

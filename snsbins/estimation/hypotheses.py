@@ -1,8 +1,12 @@
-"""The paper's uniform tests of a curve's shape (SA-1.2, SA-3.7)."""
+"""Uniform tests of a functional form and of shape (SA-1.2, SA-3.7).
+
+The statistic is the most extreme t-statistic, along x, of a derivative less its value under the
+null. Its p-value comes from the same Gaussian process as the band's critical value.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import factorial
 
@@ -12,8 +16,7 @@ from .._engine.design import Design
 from .._engine.linear import ratio
 from .._engine.suprema import Process, Simulation
 from .._typing import Array
-from .estimates import Estimates
-from .inference import Inference
+from .inference import Estimates, Inference
 from .regression import Curve
 from .sample import EstimationError
 
@@ -83,8 +86,7 @@ def verdict(
     They vary as `design` times coefficients with the covariance `cov`.
     """
     # Without noise, rounding error over rounding error must not count as evidence.
-    floor = np.maximum(estimates.adjusted, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
-    scores = replace(estimates, adjusted=floor).scores(expected)
+    scores = estimates.scores(expected, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
     return verdict_on_scores(scores, design, cov, sign, simulation, lp)
 
 

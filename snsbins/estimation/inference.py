@@ -1,10 +1,16 @@
-"""Pointwise intervals and the uniform band (SA-3.7)."""
+"""Pointwise intervals and the uniform band (section 4; SA-3.7).
+
+The robust bias correction lies in which fit is handed in: the one of degree p + 1 with s + 1
+constraints, on the bins that are IMSE-optimal for p and s. Its bias is then negligible, and limits
+are the estimate plus and minus c standard errors. For the band, c is a quantile of the supremum of
+the Gaussian process with the estimate's correlations.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,14 +18,8 @@ from .._engine.design import Design
 from .._engine.suprema import Process, Simulation
 from .._typing import Array
 from .basis import Basis
-from .calibration import Calibration
-from .covariance import covariance
-from .estimates import Estimates
-from .information import Information, clusters_by_bin, information_sums
-from .partition import MIN_HEAP_ROWS, Partition
-from .profile import collector, profile
-from .proportions import beyond_range, wilson, with_neighbours
-from .regression import Curve, Fit
+from .partition import Partition
+from .regression import Curve
 
 
 @dataclass(frozen=True)
@@ -72,117 +72,99 @@ def known_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
     return points.where(curve.known(points.x, points.bins, deriv))
 
 
-@dataclass(frozen=True)
-class Inference:
-    """A curve with its uncertainty."""
+class Limits(NamedTuple):
+    value: Array
+    se: Array
+    lower: Array
+    upper: Array
 
-    curve: Curve
-    cov: Array
-    calibration: Calibration | None = None
-    df: float = np.inf  # without a calibration
-    trusted: Array | None = None  # [least or greatest, bin]: the x at which to give limits
-    floor: Array | None = None  # a covariance below which the limits' variance does not fall
-    information: Information | None = None
+
+class Estimates(Protocol):
+    """A curve's values at some points, and how limits and scores follow from them."""
 
     @property
-    def binary(self) -> tuple[float, float] | None:
-        """The range of a 0/1 outcome, if the limits keep to it."""
-        return self.calibration.binary if self.calibration else None
+    def value(self) -> Array: ...
 
-    def simultaneous(self, caution: float = 1) -> Inference:
-        """For a statement on all bins at once, which the most understated variance decides.
+    @property
+    def variance(self) -> Array: ...
 
-        Under heavy tails a bin that saw no large error looks precise, so it borrows more.
-        """
-        if self.calibration is None or self.information is None:
-            return self
-        calibration = replace(self.calibration, rows_per_df=caution * self.information.heaviness)
-        return replace(self, calibration=calibration)
+    def limits(self, critical: float) -> Limits: ...
 
-    def determines(self, x: Array, bins: Array, deriv: int) -> Array:
-        """At which of these points the data give both an estimate and its variance."""
-        has_limits = True if self.trusted is None else np.less_equal(*self.trusted[:, bins])
-        return self.curve.known(x, bins, deriv) & has_limits
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        """The signed critical value at which `limits` just reaches `null`."""
 
-    def range_of(self, deriv: int) -> tuple[float, float]:
-        return self.binary if self.binary and not deriv else (-np.inf, np.inf)
+    def contrast(self, rows: Design, variance: Array) -> Estimates:
+        """Linear combinations of the values, which have this `variance`."""
 
-    def covers(self, x: Array, bins: Array, deriv: int) -> Array:
-        """At which of these points there are limits."""
-        low, high = (-np.inf, np.inf) if self.trusted is None else self.trusted[:, bins]
+
+@dataclass(frozen=True)
+class NormalEstimates:
+    """The paper's `Estimates`: a score is the t-statistic, and is standard normal."""
+
+    value: Array
+    variance: Array
+
+    def limits(self, critical: float) -> Limits:
+        se = np.sqrt(self.variance)
+        return Limits(self.value, se, self.value - critical * se, self.value + critical * se)
+
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        return (self.value - null) / np.sqrt(self.variance.clip(max(least_variance, 1e-200)))
+
+    def contrast(self, rows: Design, variance: Array) -> NormalEstimates:
+        return NormalEstimates(rows @ self.value, variance)
+
+
+class Approximation(Protocol):
+    """How an estimate is taken to be distributed. The paper's is `Normal`."""
+
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates: ...
+
+    def simulated(self, cov: Array) -> Array:
+        """The covariance of the Gaussian process that gives a band's critical value."""
+
+
+class Normal:
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> NormalEstimates:
+        variance = inference.gradient(x, bins, deriv).variances(inference.cov)
+        return NormalEstimates(inference.curve(x, bins, deriv), variance)
+
+    def simulated(self, cov: Array) -> Array:
+        return cov
+
+
+@dataclass(frozen=True)
+class Inference:
+    """A curve with its uncertainty. Points are given by their x, their bins and a derivative."""
+
+    curve: Curve
+    cov: Array  # of its coefficients
+    gradient: Callable[[Array, Array, int], Design]  # in those: b(x) or its derivative
+    approximation: Approximation
+    reach: Array  # [least or greatest, bin]: the x at which there are limits
+
+    def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
+        return self.approximation.estimates(self, x, bins, deriv)
+
+    def has_limits(self, x: Array, bins: Array, deriv: int) -> Array:
+        low, high = self.reach[:, bins]
         return self.curve.known(x, bins, deriv) & (low <= x) & (x <= high)
 
     def grid(self, deriv: int, steps: int | Array) -> Grid:
-        """Where the band is evaluated."""
+        """The points with limits. The curve breaks at a bin that has none."""
         points = known_grid(self.curve, deriv, steps)
-        if self.trusted is not None:
-            points = points.where(np.less_equal(*self.trusted[:, points.bins]))
-        keep = self.covers(points.x, points.bins, deriv)
+        points = points.where(np.less_equal(*self.reach[:, points.bins]))
+        keep = self.has_limits(points.x, points.bins, deriv)
         return Grid(points.x[keep], points.bins[keep], points.piece[keep])
 
-    def limits(self, x: Array, bins: Array, deriv: int, critical: float) -> list[Array]:
-        """The estimate, its standard error, and the lower and upper limits."""
-        found = self.at(x, bins, deriv)
-        value, se = found.value, np.sqrt(found.variance)
-        if self.calibration and self.curve.link and not deriv:
-            return [
-                value,
-                se,
-                *_as_scores_would(value, *found.limits(critical), self.curve.link.bend(value)),
-            ]
-        if self.calibration is None or self.binary is None or deriv:
-            return [value, se, *found.limits(critical)]
-        zero, span = self.binary[0], self.binary[1] - self.binary[0]
-        share = ((value - zero) / span).clip(0, 1)
-        t = found.student(critical) if self.calibration.profile.pairs else np.full(len(x), critical)
-        limits = np.array(wilson(share, found.trials, t))
-        if self.curve.basis.degree:
-            sloped = ~self.curve.basis.partition.points[bins]
-            usual = (np.array(found.limits(critical)) - zero) / span
-            limits = np.where(sloped, with_neighbours(limits, usual, found.trials), limits)
-        return [zero + span * share, se, *(zero + span * limits)]
-
-    def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        if self.calibration is not None and (self.cov.any() or self.binary):
-            # The calibration also looks at every bin's centre, which goes last.
-            centre = self.curve.basis.centre
-            x, bins = np.append(x, centre), np.append(bins, np.arange(len(centre)))
-            plain, link = self._plain(x, bins, deriv), self.curve.link
-            bend = link.bend(plain.value) if link and not deriv else np.zeros(len(x))
-            found = self.calibration.correct(plain, x, bins, deriv, np.nan_to_num(bend))
-        else:
-            found = self._plain(x, bins, deriv)
-        if self.floor is None:
-            return found
-        least = self.design(x, bins, deriv).variances(self.floor)[: len(found.value)]
-        variance = np.where(found.variance > 0.01 * least, found.variance, least)
-        return replace(found, variance=variance, adjusted=np.maximum(found.adjusted, least))
-
-    def design(self, x: Array, bins: Array, deriv: int) -> Design:
-        """The gradient in the coefficients: for the slope of a mean, by the chain rule."""
-        design = self.curve.basis.design(x, bins, deriv)
-        if self.curve.link is None or not deriv:
-            return design
-        level = self.curve.basis.design(x, bins)
-        bend = self.curve.link.bend(level @ self.curve.coef) * (design @ self.curve.coef)
-        return Design(design.values + bend[:, None] * level.values, design.index)
-
-    def _plain(self, x: Array, bins: Array, deriv: int) -> Estimates:
-        variance = self.design(x, bins, deriv).variances(self.cov)
-        df, flat = np.full(len(x), float(self.df)), np.zeros(len(x))
-        return Estimates(self.curve(x, bins, deriv), variance, variance, df, flat, flat * np.nan)
-
     def process(self, deriv: int) -> Design:
-        """The design on a grid fine enough for the supremum of the standardized curve."""
-        basis = self.curve.basis
-        points = self.grid(deriv, 1 + 5 * min(basis.degree - deriv, 2))
-        return self.design(points.x, points.bins, deriv)
+        """The gradient on a grid fine enough for the supremum of the standardized curve."""
+        points = self.grid(deriv, 1 + 5 * min(self.curve.basis.degree - deriv, 2))
+        return self.gradient(points.x, points.bins, deriv)
 
-    def critical_value(self, design: Design, level: float, simulation: Simulation) -> float:
-        cov = self.cov if self.floor is None else self.cov + 0.01 * self.floor
-        if self.binary:  # where there are no events there is no variance, and yet a limit
-            cov = cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
-        return Process.of(design, cov).critical_value(simulation, level)
+    def critical_value(self, process: Design, level: float, simulation: Simulation) -> float:
+        cov = self.approximation.simulated(self.cov)
+        return Process.of(process, cov).critical_value(simulation, level)
 
 
 class Band(Protocol):
@@ -208,8 +190,7 @@ class Band(Protocol):
 
     def critical_value(self, level: float, simulation: Simulation) -> float: ...
 
-    def limits(self, points: Grid, critical: float) -> list[Array]:
-        """The curve, its standard error, and the lower and upper limits."""
+    def limits(self, points: Grid, critical: float) -> Limits: ...
 
 
 @dataclass(frozen=True)
@@ -234,78 +215,13 @@ class UniformBand:
     def covers(self, x: Array) -> Array:
         bins = self.partition.locate(x)
         within = (self.partition.left[bins] <= x) & (x <= self.partition.right[bins])
-        return within & self.inference.covers(x, bins, self.deriv)
+        return within & self.inference.has_limits(x, bins, self.deriv)
 
     def design(self, points: Grid) -> Design:
-        return self.inference.design(points.x, points.bins, self.deriv)
+        return self.inference.gradient(points.x, points.bins, self.deriv)
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         return self.inference.critical_value(self.inference.process(self.deriv), level, simulation)
 
-    def limits(self, points: Grid, critical: float) -> list[Array]:
-        return self.inference.limits(points.x, points.bins, self.deriv, critical)
-
-
-def infer(fit: Fit, vce: str, small_sample: bool) -> Inference:
-    """One pass over the residuals."""
-    trusted = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _crowded(fit))
-    kind = fit.linearized
-    floor = kind.floor if kind and (small_sample or kind.separated or kind.quantile) else None
-    calibrated = small_sample and vce != "const"
-    collectors = [partial(information_sums, fit.sample.layout), *[collector(fit)] * calibrated]
-    cov, scores, *sums = covariance(fit, vce, *collectors)
-    information = Information.of(fit, scores)
-    if kind and kind.quantile and not fit.sample.layout.clusters:
-        cov, floor = kind.floor, None
-    found = Inference(fit.curve, cov, trusted=trusted, floor=floor, information=information)
-    if not calibrated:
-        return replace(found, df=fit.spare if small_sample else np.inf)
-    calibration = Calibration.of(fit, vce, profile(fit, *sums), scores[0][0].sum())
-    if beyond_range(fit, cov):
-        calibration = replace(calibration, binary=None)
-    unbiased = fit.curve.coef - (kind.bias if kind else 0) * fit.curve.basis.constant
-    return replace(found, curve=replace(fit.curve, coef=unbiased), calibration=calibration)
-
-
-def _as_scores_would(index: Array, lower: Array, upper: Array, bend: Array) -> list[Array]:
-    """Where events are few the index dives, and a limit away from the bound would explode.
-
-    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
-    of 2 ours grows in that way too.
-    """
-
-    def tamed(distance: Array) -> Array:
-        return distance.clip(max=2) + 2 * np.log(distance.clip(2) / 2)
-
-    return [
-        np.where(bend < 0, index - tamed(index - lower), lower),
-        np.where(bend > 0, index + tamed(upper - index), upper),
-    ]
-
-
-def within_few_clusters(fit: Fit) -> Array:
-    """The bins whose fit has so few clusters that it runs through them, leaving no residual."""
-    basis = fit.curve.basis
-    partition, filled = basis.partition, basis.partition.counts > 0
-    thin = filled & (clusters_by_bin(fit.sample, partition) < 3)
-    leaning = np.append(False, partition.joined) | np.append(partition.joined, False)
-    return thin & ~(leaning & (basis.smooth > 0) & (2 * thin.sum() < filled.sum()))
-
-
-def _crowded(fit: Fit) -> Array:
-    """Among heaps, a bin's fit says little about the stray rows beside its crowd.
-
-    So the band keeps within two standard deviations of each bin's mean of x, but for the two ends.
-    """
-    basis, local = fit.curve.basis, fit.sums.local
-    partition = basis.partition
-    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP_ROWS))
-    if heaps < (2 if partition.values is None else 1):
-        return np.array([[-np.inf], [np.inf]])
-    weight = np.where(partition.counts > 0, local[:, 0, 0], 1)
-    mean = local[:, 0, 1] / weight
-    reach = 2 * np.sqrt((local[:, 1, 1] / weight - mean**2).clip(0)) + 1e-9
-    limits = basis.centre + basis.scale * np.array([mean - reach, mean + reach])
-    limits[:, partition.points] = [[-np.inf], [np.inf]]
-    limits[0, 0], limits[1, -1] = -np.inf, np.inf
-    return limits
+    def limits(self, points: Grid, critical: float) -> Limits:
+        return self.inference.at(points.x, points.bins, self.deriv).limits(critical)

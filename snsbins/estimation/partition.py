@@ -1,4 +1,8 @@
-"""The bins: where their edges lie, and where a curve on them may break."""
+"""The bins: where their edges lie, and where a curve on them may break (SA-2).
+
+The paper's are `by_count`, at quantiles of a continuous x. Real x has ties, so those stay together,
+and a heap of them gets a bin to itself.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,9 @@ from .._typing import Array
 from .sample import EstimationError, XSummary
 
 EMPTY = np.empty(0, dtype=int)
-MIN_HEAP_ROWS = 5  # rows at one value, below which they do not get an interval of their own
-MIN_ROWS_FOR_A_MEAN = 10  # rows that make an average, however full the other bins are
+MIN_HEAP_ROWS = 5  # at one value, below which they do not get an interval of their own
+MIN_ROWS_FOR_A_MEAN = 10  # a bin with so many is never too thin, however full the others are
+HEAP_RATIO = 1.5  # times an ordinary bin's rows, from which one value among ties is a heap
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,7 @@ def by_count(
     known = rows.distribution(np.concatenate(ranks, axis=None), cutoffs)
     inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, stretches)]
     edges = np.sort(np.concatenate([ends, *inner]))
-    return _partition(known, x, edges, cutoffs, fewest)
+    return partition_at(known, x, edges, cutoffs, fewest)
 
 
 def by_edges(rows: Ranked, x: XSummary, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
@@ -89,24 +94,7 @@ def by_edges(rows: Ranked, x: XSummary, edges: Array, cutoffs: Array, fewest: in
     below = known.count(inner + slack)
     inner = np.where(below > 0, np.maximum(inner, known.at(below - 1)), inner)
     edges = np.concatenate([edges[:1], np.union1d(inner, cutoffs), edges[-1:]])
-    return _partition(known, x, edges, cutoffs, fewest)
-
-
-def with_edges(
-    rows: Ranked, x: XSummary, partition: Partition, more: Array, fewest: Array
-) -> Partition:
-    """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
-    limits, inner = np.union1d(partition.limits, more), partition.edges[1:-1]
-    known = rows.distribution(EMPTY, np.append(limits, inner))
-    counts = np.diff(known.count(limits), prepend=0, append=x.n)
-    shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
-    kept = limits[pooled(shares, shares, 1 - 1e-9, np.isin(limits, partition.limits))]
-    if not len(more := np.setdiff1d(kept, partition.limits)):
-        return partition
-    if partition.values is not None:  # as for quantiles, a bin then ends at its greatest value
-        more = known.at(known.count(more) - 1)
-    edges = np.concatenate([partition.edges[:1], np.union1d(inner, more), partition.edges[-1:]])
-    return _partition(known, x, edges, inner[partition.at_cutoff], 0)
+    return partition_at(known, x, edges, cutoffs, fewest)
 
 
 def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
@@ -132,7 +120,7 @@ def by_value(
     if pool:
         rare = min(MIN_ROWS_FOR_A_MEAN, x.n / len(x.values) / 2)
         inner = inner[_pooled(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))]
-    partition = _partition(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
+    partition = partition_at(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
     if len(partition) == len(x.values):
         return partition
     least = known.at(np.cumsum(partition.counts) - partition.counts)
@@ -207,7 +195,7 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
     kept = _pooled(cuts - start, stop - start, min(size / 2, max(MIN_ROWS_FOR_A_MEAN, rest / 10)))
     bounds, edges = np.concatenate([[start], cuts[kept], [stop]]), edges[kept]
     counts, least, most = np.diff(bounds), known.at(bounds[:-1]), known.at(bounds[1:] - 1)
-    heap = (least == most) & (counts > 1) & ((counts >= 1.5 * size) | (bounds[:-1] == start))
+    heap = (least == most) & (counts > 1) & ((counts >= HEAP_RATIO * size) | (bounds[:-1] == start))
     return np.where(heap[:-1] | heap[1:], _between(most[:-1], least[1:]), edges)
 
 
@@ -233,35 +221,44 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
         edges, walls = np.delete(edges, gone), np.delete(walls, gone)
 
 
-def _partition(
+def partition_at(
     known: Distribution, x: XSummary, edges: Array, cutoffs: Array, fewest: int
 ) -> Partition:
-    n, at_cutoff = x.n, (edges[1:-1, None] == cutoffs).any(axis=1)
+    """The bins between these edges, at which the distribution of x must be `known` exactly."""
+    at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
-    kept = _pooled(known.count(limits), n, fewest, at_cutoff)
+    kept = _pooled(known.count(limits), x.n, fewest, at_cutoff)
     edges = np.concatenate([edges[:1], edges[1:-1][kept], edges[-1:]])
     limits, at_cutoff = limits[kept], at_cutoff[kept]
-    bounds = np.concatenate([[0], known.count(limits), [n]])
-    counts = bounds[1:] - bounds[:-1]
+    bounds = np.concatenate([[0], known.count(limits), [x.n]])
+    counts = np.diff(bounds)
     if counts.min() < fewest:
         where = "on one side of a cutoff" if len(cutoffs) else "in all"
         raise EstimationError(
             f"`min_count` is {fewest:,}, but there are only {counts.min():,} rows {where}."
         )
-    least, most = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
-    empty = counts == 0
-    single = empty | (least == most)
-    # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
-    ordinary = np.append(most[:-1] == limits, False)
-    heap = single & (counts >= np.maximum(MIN_HEAP_ROWS, 1.5 * n / len(counts) * ordinary))
-    alone = empty | single.all() | heap
+    least, greatest = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
+    has_curve = _has_curve(counts, least, greatest, limits)
     while True:
         # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.
-        joined = ~(alone[:-1] | alone[1:] | at_cutoff)
-        reach = joined | at_cutoff
-        left = np.where(np.append(False, reach) & ~alone, edges[:-1], least)
-        right = np.where(np.append(reach, False) & ~alone, edges[1:], most)
-        right = np.where(empty, left, right)
-        if not (~alone & (left == right)).any():
+        joined = has_curve[:-1] & has_curve[1:] & ~at_cutoff
+        runs_to_edge = joined | at_cutoff
+        left = np.where(np.append(False, runs_to_edge) & has_curve, edges[:-1], least)
+        right = np.where(np.append(runs_to_edge, False) & has_curve, edges[1:], greatest)
+        right = np.where(counts == 0, left, right)
+        # A bin that this leaves with no width has no curve after all, which may cut back the next.
+        if not (has_curve & (left == right)).any():
             return Partition(edges, limits, counts, joined, left, right, x.tied_values)
-        alone |= left == right
+        has_curve &= left != right
+
+
+def _has_curve(counts: Array, least: Array, greatest: Array, limits: Array) -> Array:
+    """Which bins a curve runs through: all but the empty ones, heaps, and those of a discrete x."""
+    one_value = (counts == 0) | (least == greatest)
+    if one_value.all():
+        return ~one_value
+    # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
+    ends_at_its_value = np.append(greatest[:-1] == limits, False)
+    heap_rows = np.where(ends_at_its_value, HEAP_RATIO * counts.sum() / len(counts), 0)
+    is_heap = one_value & (counts >= np.maximum(MIN_HEAP_ROWS, heap_rows))
+    return (counts > 0) & ~is_heap

@@ -1,12 +1,15 @@
-"""The one least-squares path: y on a basis, the controls and the fixed effects, jointly.
+"""The estimator: least squares of y on the basis b(x), the controls w and the effects, jointly.
 
-The constant is always absorbed, alone or with the effects, and the curve is
+The paper's curve is b(x)' beta + w0' gamma (section 2; SA-3). Here the constant is always absorbed,
+alone or with the effects, which makes it
 
-    ybar + (b(x) - bbar)' beta + (w0 - wbar)' gamma,
+    ybar + (b(x) - bbar)' beta + (w0 - wbar)' gamma.
 
-which equals the regression on dummies held at their means; to hold them at other shares, the means
-are tilted towards those. Since the basis spans the constant,
-the curve is again a combination of the basis: `Fit.coef`.
+That equals the regression on dummies held at their means; to hold them at other shares, the means
+are tilted towards those. Since the basis spans the constant, the curve is again a combination of
+the basis: `Curve.coef`.
+
+`regress` is the place to start. The classes above it carry what the sandwich needs later.
 """
 
 from __future__ import annotations
@@ -22,23 +25,11 @@ from scipy import linalg
 from .._engine.design import Design
 from .._engine.level_matrices import LevelMatrix
 from .._engine.linear import invert, ratio
-from .._engine.rows import Block, Layout, Rows
+from .._engine.rows import Block, Layout
 from .._engine.sums import Binned, Sums
-from .._typing import Array
+from .._typing import Array, Link
 from .basis import Basis
-from .links import Link
 from .sample import Sample
-
-
-@dataclass(frozen=True)
-class Population:
-    """Rows to average a family's prediction over, which may be another curve's."""
-
-    rows: Rows
-    scale: Array  # their controls times this, plus `shift`, are on the fitted curve's scale
-    shift: Array
-    weight: float  # multiplies theirs
-    levels: tuple[Array, ...]  # for each effect, whether the rows at each level count
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,6 @@ class Held:
 
     controls: Array | None = None
     shares: dict[int, Array] = field(default_factory=dict)  # of the levels, by effect
-    averaged_over: tuple[Population, ...] = ()  # for a family, in place of one point
 
 
 MEANS = Held()
@@ -60,7 +50,7 @@ class Curve:
     basis: Basis
     coef: Array
     free: Array  # directions of `coef` that the data leave open, as columns
-    link: Link | None = None  # of a family, whose curve is the index
+    link: Link | None = None  # None in the paper; beyond it, a family's curve is an index
 
     def values(self, design: Design) -> Array:
         """The combinations of `coef` in the rows of `design`; NaN where not identified."""
@@ -149,17 +139,6 @@ class Partialled:
 
 
 @dataclass(frozen=True)
-class Linearized:
-    """What inference must know of a least-squares fit that stands for another kind."""
-
-    floor: Array | None  # a covariance that the sandwich must not fall below
-    separated: bool = False
-    quantile: bool = False
-    df: float = np.inf  # of an estimate in the weights
-    bias: float = 0.0  # of the whole curve
-
-
-@dataclass(frozen=True)
 class Fit:
     sample: Sample
     sums: Sums
@@ -169,7 +148,6 @@ class Fit:
     contrast: Array  # from the regressors' coefficients to the curve's
     rank: int  # of the regressors
     theta: Array  # the regressors' coefficients
-    linearized: Linearized | None = None
 
     @property
     def k(self) -> int:
@@ -180,11 +158,6 @@ class Fit:
         """Residual degrees of freedom, charging every fixed effect."""
         absorber = self.sample.absorber
         return self.sample.x.n - self.rank - (absorber.rank if absorber else 1)
-
-    @property
-    def pearson(self) -> bool:
-        """Whether the errors' variances go as one over the weights, as a family's do."""
-        return self.linearized is not None and not self.linearized.quantile
 
     @property
     def level_variance(self) -> float:
@@ -253,19 +226,18 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = M
     sums = sums or cross_products(sample, basis)
     columns = partial_out(sample, basis, sums, at)
     # One basis column gives way to the constant; any other redundancy is in the data.
-    k, total = len(basis.constant), len(columns.gram) - 1
-    used = np.arange(total - 1)
-    used[(columns.size[:k] * basis.constant).argmax() :] += 1
-    inverse, square = np.zeros((total, total)), (used[:, None], used)
+    k, n_regressors = len(basis.constant), len(columns.gram) - 1
+    used = np.delete(np.arange(n_regressors), (columns.size[:k] * basis.constant).argmax())
+    inverse, square = np.zeros((n_regressors, n_regressors)), np.ix_(used, used)
     inverse[square], null = invert(columns.gram[square], columns.size[used])
-    theta = inverse @ columns.gram[:-1, -1]
+    theta = inverse @ columns.gram[:-1, -1]  # beta, then gamma
 
+    # The formula at the top of this file, as a linear map from theta to the curve's coefficients.
     offset = -columns.tilted[:-1]
     offset[k:] += columns.mean[k:-1] if at.controls is None else at.controls[sample.controls]
-    contrast = np.eye(k, len(theta)) + basis.constant[:, None] * offset
+    contrast = np.eye(k, n_regressors) + basis.constant[:, None] * offset
     coef = columns.tilted[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
-
     return Fit(sample, sums, curve, columns, inverse, contrast, len(used) - null.shape[1], theta)
 
 

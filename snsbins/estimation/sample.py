@@ -13,7 +13,6 @@ from .._engine.levels import crossed, symmetric, tabulate
 from .._engine.rows import Block, Layout, MappedRows, MemoryRows, Rows
 from .._engine.sums import Sums
 from .._typing import Array
-from .links import Link
 
 
 class EstimationError(ValueError):
@@ -56,19 +55,10 @@ class Sample:
     cluster_ranges: tuple[Array, ...] = ()
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
-    model: Link | float | None = None  # a family, a quantile, or means
-    pilot: Sample | None = None  # the model's working rows at a rough fit, from which others start
 
-    def changed(self, change: Callable[[Block], Block]) -> Sample:
-        """The same rows with another outcome."""
-        return replace(
-            self,
-            rows=MappedRows(self.rows, change),
-            binary=None,
-            quadratic=None,
-            model=None,
-            pilot=None,
-        )
+    def with_rows_changed(self, change: Callable[[Block], Block]) -> Sample:
+        """The same x, with each block's weights or outcome changed as it is read."""
+        return replace(self, rows=MappedRows(self.rows, change), binary=None, quadratic=None)
 
     def reweighted(self, cross: sparse.csr_matrix | None) -> Sample:
         """With the solver for the fixed effects of rows whose weights have changed."""
@@ -76,11 +66,9 @@ class Sample:
             return self
         return replace(self, absorber=self.absorber.reweighted(symmetric(cross)))
 
-    def on(self, block: Block) -> Sample:
+    def with_block(self, block: Block) -> Sample:
         """The same rows, in memory, with other weights and another outcome."""
-        rows = replace(
-            self, rows=MemoryRows(block), binary=None, quadratic=None, model=None, pilot=None
-        )
+        rows = replace(self, rows=MemoryRows(block), binary=None, quadratic=None)
         return rows.reweighted(crossed(self.layout, block))
 
     def unclustered(self) -> Sample:
@@ -98,21 +86,25 @@ def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float
     if not layout.effects and not layout.clusters:
         return sample
     cross, members, ranges = tabulate(rows, layout)
-    of_x, split = tuple(found[:, 0] * [[1], [-1]] for found in ranges), len(layout.effects)
-    counts = tuple(int(np.count_nonzero(m)) for m in members)
+    # `tabulate` tracks x first, and gives the least and the negated greatest.
+    x_ranges, n_effects = [found[:, 0] * [[1], [-1]] for found in ranges], len(layout.effects)
     sample = replace(
-        sample, cluster_counts=counts, effect_ranges=of_x[:split], cluster_ranges=of_x[split:]
+        sample,
+        cluster_counts=tuple(int(np.count_nonzero(sizes)) for sizes in members),
+        effect_ranges=tuple(x_ranges[:n_effects]),
+        cluster_ranges=tuple(x_ranges[n_effects:]),
     )
     if not layout.effects:
         return sample
 
     cross = symmetric(cross)
-    effect = np.repeat(np.arange(len(layout.effects)), layout.effects)
+    effect = np.repeat(np.arange(n_effects), layout.effects)
     present = cross.diagonal() > 0
     nested, stacked = [], []
-    for f, (low, negated_high) in enumerate(ranges[:split]):
+    for f, (low, negated_high) in enumerate(ranges[:n_effects]):
         low, high = low[:, present[effect == f]], -negated_high[:, present[effect == f]]
-        nested.append(bool((low[1:] == high[1:]).all(axis=1).any()))
+        one_cluster_a_level = (low[1:] == high[1:]).all(axis=1)  # for each cluster variable
+        nested.append(bool(one_cluster_a_level.any()))
         order = np.argsort(low[0])
         if len(order) > 1 and (high[0, order[:-1]] < low[0, order[1:]]).all():
             stacked.append(f)

@@ -35,15 +35,16 @@ def summary(view: View) -> str:
 def tests(view: View) -> str:
     """One table of p-values, with a column for each curve."""
     estimates = [report.estimate for report in view.layers[0].fits]
-    notes: list[str] = []
-    found = {
-        _name(e) or "p": usual_tests(e, notes, level=False).set_index("null")["pvalue"]
-        for e in estimates
-    }
+    found, notes = {}, []
+    for estimate in estimates:
+        table, said = usual_tests(estimate, level=False)
+        found[_name(estimate) or "p"] = table.set_index("null")["pvalue"]
+        notes += said
     html = _p_values(pd.DataFrame(found).rename_axis(None))
     if len(estimates) > 1 and not view.facets and not estimates[0].study.fan:
         try:
-            pairs = compare({_name(e): e for e in estimates}, "two-sided", notes)
+            pairs, said = compare({_name(e): e for e in estimates}, "two-sided")
+            notes += said
             html += _p_values(
                 pairs.set_index(pairs["a"] + " = " + pairs["b"])[["pvalue"]].set_axis(["p"], axis=1)
             )

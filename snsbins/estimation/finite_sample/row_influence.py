@@ -15,22 +15,22 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.level_matrices import inner
-from .._engine.levels import by_code
-from .._engine.linear import invert, ratio
-from .._engine.rows import Layout
-from .._engine.sums import Binned, totals
-from .._typing import Array
-from .basis import Basis
-from .information import Movers, movers
-from .regression import Fit
+from ..._engine.level_matrices import inner
+from ..._engine.levels import by_code
+from ..._engine.linear import invert, ratio
+from ..._engine.rows import Layout
+from ..._engine.sums import Binned, totals
+from ..._typing import Array
+from ..basis import Basis
+from ..regression import Fit
+from .movers import Movers, movers
 
 CELLS_PER_BIN = 12  # per bin
 NEAR_BINS = 3  # bins on either side in which a_i is not negligible
 
 
 @dataclass(frozen=True)
-class Profile:
+class RowInfluence:
     basis: Basis
     near: Array  # [bin, near]: which bins those are
     inside: Array  # [bin, near]: false past either end
@@ -42,7 +42,7 @@ class Profile:
     counts: Array  # [bin]
     residuals: Array  # [3, bin]: the sums of e^2, e^3 and e^6
 
-    def influence(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array]:
+    def at(self, x: Array, bins: Array, deriv: int) -> tuple[Array, Array]:
         """a_i / w_i as [point, near, cell], over a scale [point] that keeps its powers finite."""
         local = self.basis.local(x, bins, deriv)
         scale = np.abs(local).max(axis=0)
@@ -50,14 +50,17 @@ class Profile:
         return (scaled @ self.kernel.take(bins, axis=0)).reshape(len(x), -1, CELLS_PER_BIN), scale
 
 
-def collector(fit: Fit) -> partial:
-    """The sums that `profile` needs, to be taken in the covariance's pass."""
+def influence_sums(fit: Fit, pearson: bool) -> partial:
+    """The sums that `row_influence` needs, to be taken in the covariance's pass.
+
+    With `pearson`, residuals are multiplied by the root of their weights, as suits a family.
+    """
     partition = fit.curve.basis.partition
     steps = (
         np.arange(1, CELLS_PER_BIN) + np.e / 100
     ) / CELLS_PER_BIN  # off round numbers, where ties would sit
     limits = partition.left[:, None] + np.outer(partition.right - partition.left, steps)
-    return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition), fit.pearson)
+    return partial(_sums, limits, fit.sample.layout, movers(fit.sample, partition), pearson)
 
 
 def _sums(
@@ -97,7 +100,7 @@ def _cell_sums(limits: Array, layout: Layout, binned: Binned, e: Array, pearson:
     return np.reshape(sums, (len(sums), -1, CELLS_PER_BIN)), tuple(members)
 
 
-def profile(fit: Fit, sums: tuple) -> Profile:
+def row_influence(fit: Fit, sums: tuple) -> RowInfluence:
     (counts, offsets, e2, e3, e6, w1, w2, w3), members, moments = sums  # each [bin, cell]
     basis, n_bins = fit.curve.basis, len(counts)
     bins = np.arange(n_bins)
@@ -124,7 +127,7 @@ def profile(fit: Fit, sums: tuple) -> Profile:
         both -= np.diag(w2.sum(axis=1))
         pairs.append(both[near[:, :, None], near[:, None]])
     residuals = np.array([e2, e3, e6]).sum(axis=2)
-    return Profile(
+    return RowInfluence(
         basis,
         near,
         inside,

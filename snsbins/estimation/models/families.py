@@ -11,27 +11,27 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.levels import crossed
-from .._engine.linear import ratio
-from .._engine.rows import Block, Layout
-from .._engine.sums import Sums
-from .._typing import Array
-from .basis import Basis
-from .covariance import classical
-from .links import Link
-from .regression import (
+from ..._engine.design import Design
+from ..._engine.levels import crossed
+from ..._engine.linear import ratio
+from ..._engine.rows import Block, Layout
+from ..._engine.sums import Sums
+from ..._typing import Array, Link
+from ..basis import Basis
+from ..covariance import classical
+from ..regression import (
     MEANS,
     Curve,
     Fit,
     Held,
-    Linearized,
     Residuals,
     bin_means,
     block_products,
     cross_products,
     regress,
 )
-from .sample import EstimationError, Sample
+from ..sample import EstimationError, Sample
+from .model_fit import ModelFit
 
 MAX_STEPS = 100
 ACCURACY = 1e-10  # of the loss
@@ -79,26 +79,36 @@ class _Solution:
     settled: bool  # whether the index has stopped moving, and not just the loss
 
 
-def fit_family(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool) -> Fit:
+def fit_family(
+    sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, pilot: Sample | None
+) -> ModelFit:
     """Under separation half an event a coefficient is added, if the index must be `finite`.
 
     That is close to Firth's (1993) penalty. An index that only empty or full bins send to infinity
     is left on its way there, as the other bins' fit converges all the same.
     """
     last_step = LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE
-    return _fit(sample, basis, at, link, finite, last_step)
+    return _fit(sample, basis, at, link, finite, pilot, last_step)
 
 
 def pilot_rows(sample: Sample, basis: Basis, link: Link) -> Sample:
     """The working rows at a rough fit."""
-    return _fit(sample, basis, MEANS, link, True, LAST_STEP_FOR_PILOT).sample
+    return _fit(sample, basis, MEANS, link, True, None, LAST_STEP_FOR_PILOT).fit.sample
 
 
-def _fit(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, last_step: float) -> Fit:
+def _fit(
+    sample: Sample,
+    basis: Basis,
+    at: Held,
+    link: Link,
+    finite: bool,
+    pilot: Sample | None,
+    last_step: float,
+) -> ModelFit:
     total, weight = sample.rows.reduce(_total)
     start = (total + 0.5) / (weight + 1) if link.top == 1 or not total else total / weight
     # Least squares on a pilot's working rows is one Newton step from the pilot.
-    guess = regress(sample.pilot, basis).residuals() if sample.pilot else None
+    guess = regress(pilot, basis).residuals() if pilot else None
     found = _newton(sample, basis, at, _Step(link, start, 0.0, guess), last_step)
     fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
@@ -112,14 +122,14 @@ def _fit(sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, last_
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
         mixed = at_bounds(sums, link)[bins] == 0
         if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > MAX_DRIFT).any():
-            return fit
+            return ModelFit(fit, "family")
     if separated:
         pseudo = event / 2 * len(basis.constant) / weight
         fit = _newton(sample, basis, at, _Step(link, start, pseudo), last_step).fit
     # Where there are few events or none, the residuals cannot show the variance.
     floor = event * classical(fit) if separated or (sample.binary and link.top == 1) else None
     bias = _bias_by_effects(fit, at, event) if link.top > 1 else 0.0
-    return replace(fit, linearized=Linearized(floor, separated, bias=bias))
+    return ModelFit(fit, "family", floor, separated, bias=bias)
 
 
 def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
@@ -128,8 +138,9 @@ def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
     That does not average out over the levels. The expansion holds for small variances only.
     """
     absorber, bias = fit.sample.absorber, 0.0
-    for effect, shares in at.shares.items() if absorber else ():
-        assert absorber is not None
+    if absorber is None:
+        return bias
+    for effect, shares in at.shares.items():
         variances = ratio(np.array(dispersion), absorber.weight[absorber.effect == effect], 0)
         bias -= shares @ variances.clip(max=1) / 2
     return bias
@@ -144,7 +155,7 @@ def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: floa
         if good and step.last and not loss <= least + slack:  # too far: go half the way
             step = replace(step, last=replace(good, raw=(good.raw + step.last.raw) / 2))
             continue
-        fit = regress(sample.changed(step).reweighted(cross), basis, Sums(*sums), at)
+        fit = regress(sample.with_rows_changed(step).reweighted(cross), basis, Sums(*sums), at)
         fit = replace(fit, curve=replace(fit.curve, link=step.link))
         curves.append(fit.curve)
         after = fit.residuals()
@@ -191,3 +202,13 @@ def at_bounds(sums: Sums, link: Link) -> Array:
     """[bin]: -1 where y is 0 in every row, 1 where it is at its greatest, and otherwise 0."""
     weight, total = sums.local[:, 0, 0], sums.mixed[:, 0, -1]
     return (weight > 0) * (1 * (total / link.top >= weight * (1 - 1e-12)) - (total == 0))
+
+
+def mean_slope_gradient(curve: Curve, x: Array, bins: Array, deriv: int) -> Design:
+    """The gradient of the index; or that of the mean's slope, over the link's own slope."""
+    design = curve.basis.design(x, bins, deriv)
+    if curve.link is None or not deriv:
+        return design
+    level = curve.basis.design(x, bins)
+    bend = curve.link.bend(level @ curve.coef) * (design @ curve.coef)
+    return Design(design.values + bend[:, None] * level.values, design.index)

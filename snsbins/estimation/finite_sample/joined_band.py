@@ -12,13 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.design import Design
-from .._engine.linear import ratio
-from .._engine.suprema import Simulation
-from .._typing import Array
-from .inference import Grid, Inference, on_values
-from .partition import Partition
-from .regression import Fit, bin_means, bin_variances
+from ..._engine.design import Design
+from ..._engine.linear import ratio
+from ..._engine.suprema import Simulation
+from ..._typing import Array
+from ..inference import Grid, Inference, Limits, on_values
+from ..partition import Partition
+from ..regression import Fit, bin_means, bin_variances
+from .approximations import calibration_of
 
 SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
 # Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
@@ -62,10 +63,12 @@ class JoinedBand:
 
         bins = bins[np.nonzero(read)[0]]
         readings = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
-        known = inference.determines(readings.x, bins, deriv)
+        known = inference.curve.known(readings.x, bins, deriv) & np.less_equal(
+            *inference.reach[:, bins]
+        )
         variances = bin_variances(basis, fit.sums)[bins]
         return cls(
-            inference.simultaneous(),
+            inference,
             deriv,
             readings.where(known),
             promised[read][known],
@@ -103,22 +106,24 @@ class JoinedBand:
         points = self.grid(SUPREMUM_STEPS, promised_only=True)
         return self.inference.critical_value(self.design(points), level, simulation)
 
-    def limits(self, points: Grid, critical: float) -> list[Array]:
+    def limits(self, points: Grid, critical: float) -> Limits:
         """The joined curve, its standard error, and the lower and upper limits.
 
         The distance to each limit is calibrated at the readings and joined without overshoot, so
         the band does not pinch between them, where the bias is greatest.
         """
         readings, inference = self.readings, self.inference
-        value, _, lower, upper = inference.limits(readings.x, readings.bins, self.deriv, critical)
+        value, _, lower, upper = inference.at(readings.x, readings.bins, self.deriv).limits(
+            critical
+        )
         joined = self._joining(points) @ value
         bias = BEND_ALLOWANCE * self._bias(value)
         distances = value - lower + bias.clip(0), upper - value - bias.clip(max=0)
         below, above = (self._joined_monotonically(points, distance) for distance in distances)
-        joined, lower, upper = np.clip(
-            [joined, joined - below, joined + above], *inference.range_of(self.deriv)
-        )
-        return [joined, np.sqrt(self.design(points).variances(inference.cov)), lower, upper]
+        lower, upper, calibration = joined - below, joined + above, calibration_of(inference)
+        if calibration and calibration.binary and not self.deriv:
+            joined, lower, upper = np.clip([joined, lower, upper], *calibration.binary)
+        return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), lower, upper)
 
     def _bias(self, values: Array) -> Array:
         """By so much a line misses a bend: half the second derivative times the variance of x."""
@@ -136,7 +141,7 @@ class JoinedBand:
         return left, ratio(values[after] - values, x[after] - x, 0)
 
     def design(self, points: Grid) -> Design:
-        readings = self.inference.design(self.readings.x, self.readings.bins, self.deriv)
+        readings = self.inference.gradient(self.readings.x, self.readings.bins, self.deriv)
         return self._joining(points).times(readings)
 
     def _neighbours(self) -> tuple[Array, Array]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._engine.linear import ratio
-from .._typing import Array
+from ..._engine.linear import ratio
+from ..._typing import Array
+from .approximations import student_estimates
 from .joined_band import JoinedBand
 
 SIDE_READINGS = 3  # readings on either side, which give the curve's slope there
@@ -25,7 +26,11 @@ def abrupt_step(band: JoinedBand) -> Array | None:
     ]
     if band.deriv or not len(start):
         return None
-    found, x, end = band.inference.at(readings.x, readings.bins, 0), readings.x, start + 2
+    found, x, end = (
+        student_estimates(band.inference, readings.x, readings.bins, 0),
+        readings.x,
+        start + 2,
+    )
 
     def slope(first: Array, last: Array) -> Array:
         return (found.value[last] - found.value[first]) / (x[last] - x[first])

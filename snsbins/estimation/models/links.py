@@ -2,26 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
-from .._typing import Array
-
-
-@dataclass(frozen=True)
-class Link:
-    """Each function takes the index, but for `index`, which takes the mean."""
-
-    words: str  # for the index of y
-    top: float  # the greatest y
-    index: Callable[[Array], Array]
-    mean: Callable[[Array], Array]
-    slope: Callable[[Array], Array]  # of the mean
-    bend: Callable[[Array], Array]  # the mean's second derivative over its first
-    terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y
+from ..._typing import Array, Link
 
 
 def _logit_slope(index: Array) -> Array:

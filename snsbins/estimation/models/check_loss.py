@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._engine.rows import Block
-from .._typing import Array
-from .basis import Basis
-from .regression import regress
-from .sample import EstimationError, Sample
+from ..._engine.rows import Block
+from ..._typing import Array
+from ..basis import Basis
+from ..regression import regress
+from ..sample import EstimationError, Sample
 
 MAX_STEPS = 300
 ACCURACY = 1e-10  # of the check loss
@@ -44,7 +44,7 @@ def minimize_check_loss(
     while np.count_nonzero(side) > n / 2:
         merged, place = _merged(basis, block, side)
         errors, above = _interior_point(sample, basis, merged, tau, accuracy)
-        exact = regress(sample.on(merged.with_outcome(merged.z[-1] - errors)), basis)
+        exact = regress(sample.with_block(merged.with_outcome(merged.z[-1] - errors)), basis)
         errors = exact.residuals()(basis.binned(block))
         crossed = side * errors < -1e-12
         if not crossed.any():
@@ -90,7 +90,7 @@ def _interior_point(
         binned.block.z[-1] = outcome  # our own copy, which `weighted` shares
         return regress(weighted, basis).residuals()(binned)
 
-    r = w * residuals(sample.on(binned.block), block.z[-1])
+    r = w * residuals(sample.with_block(binned.block), block.z[-1])
     a, b, size = np.full(len(r), 1 - tau), np.full(len(r), tau), np.abs(r).mean()
     under, over = size / 2 - r.clip(max=0), size / 2 + r.clip(0)
     for _ in range(MAX_STEPS):
@@ -98,7 +98,7 @@ def _interior_point(
         if size < 1e-13 or gap <= accuracy * max(np.abs(r).sum(), 1e-3 * size * len(r)):
             return r / w, a
         q = 1 / (under / a + over / b)
-        weighted = sample.on(replace(binned.block, w=q * w**2))
+        weighted = sample.with_block(replace(binned.block, w=q * w**2))
         pull_a = pull_b = np.zeros(len(r))
         for corrector in (False, True):
             d_a = q * w * residuals(weighted, (r + pull_a - pull_b) / w)

@@ -10,8 +10,8 @@ from scipy import optimize, sparse, special
 
 import snsbins as sb
 from snsbins import BinscatterWarning
-from snsbins.estimation import check_loss as solver
-from snsbins.estimation import families
+from snsbins.estimation.models import check_loss as solver
+from snsbins.estimation.models import families
 from tests.data import artists, close, same_fit, simulated
 
 DF = simulated(1500)
@@ -241,3 +241,8 @@ def test_a_quantile_refuses_at_once_what_it_cannot_solve():
     effects = [np.arange(60_000) // 25, rng.integers(2100, size=60_000)]
     with pytest.raises(ValueError, match="at most 2,000 levels"):
         sb.binscatter(x=rng.random(60_000), y=rng.normal(size=60_000), absorb=effects, quantile=0.5)
+
+
+def test_quantiles_on_the_same_bins_may_include_the_median():
+    fan = fit(quantile=[0.2, 0.5], same_bins=True, bins="dpi")
+    close(fan[0.2].edges, fan[0.5].edges)

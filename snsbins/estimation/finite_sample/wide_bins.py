@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array
-from .partition import Partition, with_edges
-from .sample import Sample
+from ..._engine.rows import Ranked
+from ..._typing import Array
+from ..partition import EMPTY, Partition, partition_at, pooled
+from ..sample import Sample, XSummary
 
 MAX_WIDTH_RATIO = 2.0  # of a bin to its narrower neighbour; at 1.5 the band gains new wiggles
 PART_WIDTH_RATIO = 1.15  # of each part to the one before
@@ -26,7 +27,7 @@ def split_wide_bins(sample: Sample, partition: Partition, min_count: int) -> Par
     most_parts[[0, -1]] = MAX_END_PARTS
     fewest = np.maximum(partition.counts / most_parts, max(MIN_PART_ROWS, min_count))
     cuts = _cuts(partition, partition.counts >= 2 * fewest)
-    return with_edges(sample.rows, sample.x, partition, cuts, fewest) if len(cuts) else partition
+    return _with_edges(sample.rows, sample.x, partition, cuts, fewest) if len(cuts) else partition
 
 
 def _cuts(partition: Partition, splittable: Array) -> Array:
@@ -45,3 +46,20 @@ def _cuts(partition: Partition, splittable: Array) -> Array:
             return np.setdiff1d(right, partition.right)
         left, right = np.insert(left, wide + 1, cuts[wide]), np.insert(right, wide, cuts[wide])
         joined, splittable = np.insert(joined, wide, True), np.insert(splittable, wide, True)
+
+
+def _with_edges(
+    rows: Ranked, x: XSummary, partition: Partition, more: Array, fewest: Array
+) -> Partition:
+    """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
+    limits, inner = np.union1d(partition.limits, more), partition.edges[1:-1]
+    known = rows.distribution(EMPTY, np.append(limits, inner))
+    counts = np.diff(known.count(limits), prepend=0, append=x.n)
+    shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
+    kept = limits[pooled(shares, shares, 1 - 1e-9, np.isin(limits, partition.limits))]
+    if not len(more := np.setdiff1d(kept, partition.limits)):
+        return partition
+    if partition.values is not None:  # as for quantiles, a bin then ends at its greatest value
+        more = known.at(known.count(more) - 1)
+    edges = np.concatenate([partition.edges[:1], np.union1d(inner, more), partition.edges[-1:]])
+    return partition_at(known, x, edges, inner[partition.at_cutoff], 0)

@@ -11,24 +11,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._engine.rows import Block, MemoryRows
-from .._typing import Array
-from .basis import Basis
+from ..._engine.rows import Block, MemoryRows
+from ..._typing import Array
+from ..basis import Basis
+from ..covariance import covariance
+from ..regression import Held, regress
+from ..sample import Sample
 from .check_loss import minimize_check_loss
-from .covariance import covariance
-from .regression import Fit, Held, Linearized, regress
-from .sample import Sample
+from .model_fit import ModelFit
 from .sparsity import estimate_sparsity, quantiles
 
 PILOT_ROWS = 30_000  # that a pilot is fitted to, at most
 PILOT_ACCURACY = 1e-4
 
 
-def fit_quantile(sample: Sample, basis: Basis, at: Held, tau: float) -> Fit:
+def fit_quantile(
+    sample: Sample, basis: Basis, at: Held, tau: float, pilot: Sample | None
+) -> ModelFit:
     block, guess = _block(sample), None
-    if sample.pilot is not None:  # least squares on its working rows is one Newton step
-        densities = _block(sample.pilot).weights / block.weights
-        guess = regress(sample.pilot, basis).residuals()(basis.binned(block)) * densities
+    if pilot is not None:  # least squares on its working rows is one Newton step
+        densities = _block(pilot).weights / block.weights
+        guess = regress(pilot, basis).residuals()(basis.binned(block)) * densities
     errors, above = minimize_check_loss(sample, basis, block, tau, guess)
     if not basis.degree and len(basis.constant) == np.count_nonzero(basis.partition.counts):
         # Where a bin's quantile is not unique, take the one that everyone expects.
@@ -43,7 +46,7 @@ def fit_quantile(sample: Sample, basis: Basis, at: Held, tau: float) -> Fit:
     # The fit runs through k rows, which draws it towards the median by about k / n in rank.
     bias = (0.5 - tau) * fit.k / sample.x.n / np.mean(1 / sparsity)
     floor = covariance(known, "HC0")[0]
-    return replace(fit, linearized=Linearized(floor, quantile=True, df=df, bias=bias))
+    return ModelFit(fit, "quantile", floor, df=df, bias=bias)
 
 
 def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
@@ -54,7 +57,7 @@ def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
     some = block.select(slice(None, None, step))
     errors, above = minimize_check_loss(sample, basis, some, tau, None, PILOT_ACCURACY)
     if step > 1:
-        exact = regress(sample.on(some.with_outcome(some.z[-1] - errors)), basis)
+        exact = regress(sample.with_block(some.with_outcome(some.z[-1] - errors)), basis)
         errors = exact.residuals()(basis.binned(block))
         above = 0.5 + 0.5 * np.sign(errors.round(12))
     sparsity, _ = estimate_sparsity(sample, block, errors, tau, len(basis.constant))
@@ -69,4 +72,4 @@ def _block(sample: Sample) -> Block:
 def _working(sample: Sample, errors: Array, signs: Array | float, sparsity: Array) -> Sample:
     block = _block(sample)
     rows = block.with_outcome(block.z[-1] - errors + signs * sparsity)
-    return sample.on(replace(rows, w=block.weigh(1 / sparsity)))
+    return sample.with_block(replace(rows, w=block.weigh(1 / sparsity)))

@@ -2,14 +2,55 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
-from .._engine.linear import ratio
-from .._typing import Array
-from .regression import Fit, bin_means
+from ..._engine.design import Design
+from ..._engine.linear import ratio
+from ..._typing import Array
+from ..inference import Limits
+from ..regression import Fit, bin_means
+from .student import StudentEstimates
 
 BORROWED_EVENTS = 8.0  # the events that the wider estimate of the dispersion counts for
+
+
+@dataclass(frozen=True)
+class ShareEstimates:
+    """`Estimates` of a 0/1 outcome's mean, with Wilson's limits and the `usual` scores."""
+
+    usual: StudentEstimates
+    trials: Array
+    y_range: tuple[float, float]  # 0 and 1, standardized
+    clustered: bool
+    on_a_slope: Array  # whether a point's estimate draws on rows with other shares
+
+    @property
+    def value(self) -> Array:
+        return self.usual.value
+
+    @property
+    def variance(self) -> Array:
+        return self.usual.variance
+
+    def limits(self, critical: float) -> Limits:
+        usual, zero, span = self.usual.limits(critical), self.y_range[0], np.ptp(self.y_range)
+        share = ((usual.value - zero) / span).clip(0, 1)
+        t = self.usual.student(critical) if self.clustered else np.full(len(share), critical)
+        limits = np.array(wilson(share, self.trials, t))
+        eased = eased_near_bounds(
+            limits, (np.array([usual.lower, usual.upper]) - zero) / span, self.trials
+        )
+        lower, upper = zero + span * np.where(self.on_a_slope, eased, limits)
+        return Limits(zero + span * share, usual.se, lower, upper)
+
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        return self.usual.scores(null, least_variance)
+
+    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
+        return self.usual.contrast(rows, variance)
 
 
 def effective_trials(
@@ -50,7 +91,7 @@ def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
     return lower(share), 1 - lower(1 - share)
 
 
-def with_neighbours(limits: Array, usual: Array, trials: Array) -> Array:
+def eased_near_bounds(limits: Array, usual: Array, trials: Array) -> Array:
     """Wilson's `limits`, eased to the `usual` ones within a few events of 0 or 1: [2, point].
 
     A spline draws on rows with other shares, so its variance does not vanish with the share at x.

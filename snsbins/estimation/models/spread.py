@@ -7,22 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.linear import ratio
-from .._engine.rows import Block, MemoryRows
-from .._engine.sums import totals
-from .._typing import Array
-from .links import Link
-from .partition import Partition
-from .regression import Fit, Residuals
-from .sample import Sample
+from ..._engine.linear import ratio
+from ..._engine.rows import Block, MemoryRows
+from ..._engine.sums import totals
+from ..._typing import Array, Link
+from ..partition import Partition
+from ..regression import Fit, Residuals
+from ..sample import Sample
 from .sparsity import quantiles
 
 
-def spread_within(sample: Sample, fit: Fit, percent: float | None) -> Array:
+def spread_within(sample: Sample, fit: Fit, link: Link | None, percent: float | None) -> Array:
     """[lower or upper, bin], less the fit: the middle `percent` of rows, or else the mean +- sd."""
-    errors = partial(
-        _errors, fit.residuals(), sample.model if isinstance(sample.model, Link) else None
-    )
+    errors = partial(_errors, fit.residuals(), link)
     partition = fit.curve.basis.partition
     # Fixed effects take up some of the noise too.
     taken = sample.absorber.rank - 1 if sample.absorber else 0

@@ -1,66 +1,20 @@
-"""Tests of shape by contrasts of bin means.
-
-A derivative fitted on a few bins takes its own bias for a violation. Means of blocks of bins have
-no such bias: those of a monotone curve are monotone, and those of a convex curve convex.
-"""
+"""The contrasts of bin means that each null signs or sets to zero, and the test on them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from .._engine.design import Design
-from .._engine.linear import ratio
-from .._engine.suprema import Simulation
-from .._typing import Array
-from .estimates import Estimates
-from .hypotheses import Verdict, verdict
-from .inference import infer
-from .partition import Partition
-from .regression import Fit, bin_means
-
-CAUTION = 4
-
-
-@dataclass(frozen=True)
-class Means:
-    """The mean of y in each bin, net of the controls and fixed effects: [bin]."""
-
-    partition: Partition
-    x: Array
-    weight: Array
-    estimates: Estimates
-    cov: Array
-    most_df: float
-
-    @classmethod
-    def of(cls, fit: Fit, vce: str, small_sample: bool) -> Means:
-        """`fit` has a line of its own in each bin, so that the curve does not bias the controls."""
-        basis, inference = fit.curve.basis, infer(fit, vce, small_sample).simultaneous(CAUTION)
-        x, bins = bin_means(basis, fit.sums)
-        design = basis.design(x, bins)
-        cov, found = design @ (design @ inference.cov).T, inference.at(x, bins, 0)
-        cov += np.diag((found.variance - cov.diagonal()).clip(0))  # a floor, where no events are
-        most = inference.df
-        if calibration := inference.calibration:
-            # The noise in the mean of y is common to the bins, and so cancels in their differences.
-            cov, most = cov + calibration.level, calibration.most_df
-            found = replace(found, variance=found.variance + calibration.level)
-        return cls(basis.partition, x, fit.sums.local[bins, 0, 0], found, cov, most)
-
-    def stretches(self) -> list[Array]:
-        """The bins between each pair of cutoffs."""
-        return np.split(np.arange(len(self.x)), np.flatnonzero(self.partition.at_cutoff) + 1)
-
-    def over(self, bins: Array) -> Array:
-        """The weights that give the mean over these bins."""
-        row = np.zeros(len(self.x))
-        row[bins] = self.weight[bins] / self.weight[bins].sum()
-        return row
+from ..._engine.design import Design
+from ..._engine.linear import ratio
+from ..._engine.suprema import Simulation
+from ..._typing import Array
+from ..hypotheses import Verdict, verdict
+from .bin_means import BinMeans
 
 
 class Contrast(NamedTuple):
@@ -78,7 +32,7 @@ def _windows(bins: Array, blocks: int) -> Iterator[Array]:
                 yield bins[start : start + blocks * size].reshape(blocks, size)
 
 
-def _unexplained(means: Means, bins: Array, regressors: Array, columns: Array) -> Array:
+def _unexplained(means: BinMeans, bins: Array, regressors: Array, columns: Array) -> Array:
     """[column, bin]: the weights of each column's coefficient, given the `regressors`.
 
     They are zero for a column that adds nothing.
@@ -95,27 +49,27 @@ def _powers(x: Array, degree: int) -> Array:
     return np.vander((x - np.median(x)) / (np.ptp(x) or 1), degree + 1, increasing=True)
 
 
-def _next_term(means: Means, bins: Array, degree: int) -> Contrast:
+def _next_term(means: BinMeans, bins: Array, degree: int) -> Contrast:
     """The coefficient on x^degree in a polynomial: the sharpest contrast for a gentle curve."""
     powers = _powers(means.x[bins], degree)
     return Contrast(_unexplained(means, bins, powers[:, :-1], powers.T[-1:])[0], bins, degree)
 
 
-def levels(means: Means) -> list[Contrast]:
+def levels(means: BinMeans) -> list[Contrast]:
     """The means of blocks, which are positive for every positive curve."""
     return [
         Contrast(means.over(block), block, 0) for (block,) in _windows(np.arange(len(means.x)), 1)
     ]
 
 
-def rises(means: Means) -> list[Contrast]:
+def rises(means: BinMeans) -> list[Contrast]:
     """Each block less the one before: positive for every increasing curve, jumps included."""
     bins = np.arange(len(means.x))
     steps = [Contrast(means.over(w[1]) - means.over(w[0]), w.ravel(), 1) for w in _windows(bins, 2)]
     return [*steps, _next_term(means, bins, 1)]
 
 
-def bends(means: Means) -> list[Contrast]:
+def bends(means: BinMeans) -> list[Contrast]:
     """How far a block lies below the chord of its two neighbours: positive for every convex curve.
 
     So is the quadratic term, whose weights change sign twice (Karlin and Novikoff, 1963).
@@ -130,7 +84,7 @@ def bends(means: Means) -> list[Contrast]:
     return found
 
 
-def departures(means: Means, regressors: Array, stretches: list[Array]) -> list[Contrast]:
+def departures(means: BinMeans, regressors: Array, stretches: list[Array]) -> list[Contrast]:
     """The means of blocks of y less its fit on `regressors`, which holds their means by bin.
 
     All are zero if the curve is linear in the regressors along each stretch of bins.
@@ -147,7 +101,7 @@ def departures(means: Means, regressors: Array, stretches: list[Array]) -> list[
     return found
 
 
-def polynomial_degree(means: Means, regressors: Array) -> int | None:
+def polynomial_degree(means: BinMeans, regressors: Array) -> int | None:
     """0 or 1, if the regressors' means by bin amount to a constant or a line."""
     rank = np.linalg.matrix_rank(regressors, 1e-9)
     line = np.linalg.matrix_rank(np.hstack([regressors, _powers(means.x, 1)]), 1e-9) == 2
@@ -155,7 +109,7 @@ def polynomial_degree(means: Means, regressors: Array) -> int | None:
 
 
 def contrast_test(
-    means: Means, contrasts: list[Contrast], sign: int, simulation: Simulation
+    means: BinMeans, contrasts: list[Contrast], sign: int, simulation: Simulation
 ) -> tuple[Verdict, list[Contrast]]:
     """The verdict on the most extreme contrast, and the contrasts that its scores belong to."""
     contrasts = [contrast for contrast in contrasts if contrast.weights.any()]

@@ -8,17 +8,16 @@ go through it as through any other.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
-from .._engine.linear import ratio
-from .._engine.rows import Block, add
-from .._typing import Array
-from .links import Link
-from .regression import Fit, Held, Population, bin_means, regress
-from .sample import Sample
+from ..._engine.linear import ratio
+from ..._engine.rows import Block, Rows, add
+from ..._typing import Array, Link
+from ..regression import Held, bin_means, regress
+from .model_fit import ModelFit
 
 # The c_i are tallied on a grid, so that they add up over blocks. Each is shared among four points
 # by cubic interpolation, which keeps the mean of a smooth function to about 1e-8.
@@ -26,14 +25,26 @@ GRID_STEP, GRID_REACH = 1 / 32, 60
 GRID = np.arange(-GRID_REACH / GRID_STEP - 2, GRID_REACH / GRID_STEP + 3) * GRID_STEP
 
 
-def averaged(sample: Sample, fit: Fit, populations: tuple[Population, ...]) -> Fit:
+@dataclass(frozen=True)
+class Population:
+    """Rows to average a family's prediction over, which may be another curve's."""
+
+    rows: Rows
+    scale: Array  # their controls times this, plus `shift`, are on the fitted curve's scale
+    shift: Array
+    weight: float  # multiplies theirs
+    levels: tuple[Array, ...]  # for each effect, whether the rows at each level count
+
+
+def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     """The fit with G for its link, and with the variance that goes with that.
 
     An error in a control's coefficient moves the average as if the control were held at its mean
     weighted by h'. That mean hardly changes along x, and for Poisson not at all, so it is taken
     at the median index.
     """
-    curve, link, layout = fit.curve, fit.curve.link, sample.layout
+    fit, curve = found.fit, found.curve
+    link, layout = curve.link, fit.sample.layout
     assert link is not None
     x, bins = bin_means(curve.basis, fit.sums)
     residuals, index = fit.residuals(), curve.basis.design(x, bins) @ curve.coef
@@ -54,8 +65,8 @@ def averaged(sample: Sample, fit: Fit, populations: tuple[Population, ...]) -> F
     tilted = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
     at_tilted = regress(fit.sample, curve.basis, fit.sums, tilted)
     mixed = _mixture(link, GRID[counts != 0], counts[counts != 0] / counts.sum())
-    unbiased = fit.linearized and replace(fit.linearized, bias=0.0)  # its scores sum to zero
-    return replace(at_tilted, curve=replace(curve, link=mixed), linearized=unbiased)
+    # The scores sum to zero, so the average has none of the effects' bias.
+    return replace(found, fit=replace(at_tilted, curve=replace(curve, link=mixed)), bias=0.0)
 
 
 def _tally(

@@ -1,4 +1,4 @@
-"""Estimates at some points, and the limits and scores that follow from their moments."""
+"""Limits and scores by Student's t, leaning towards the long tail of skewed noise."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._engine.design import Design
-from .._engine.linear import ratio
-from .._typing import Array
+from ..._engine.design import Design
+from ..._engine.linear import ratio
+from ..._typing import Array
+from ..inference import Estimates, Limits
 
 MIN_VARIANCE_SHARE = 0.5  # the least share of its variance that the short side keeps
 MAX_SCORE = 37.0  # a normal tail any further out underflows
@@ -23,7 +24,7 @@ def student(critical: Array | float, df: Array | float) -> Array:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class StudentEstimates:
     """Each array has one entry a point.
 
     A true value m is accepted if (value - m)^2 <= t^2 (adjusted + slope (m - value)), with t
@@ -35,39 +36,45 @@ class Estimates:
     adjusted: Array  # the variance to use
     df: Array
     slope: Array  # how the variance changes with the true value
-    trials: Array  # for the mean of a 0/1 outcome, the effective number; otherwise NaN
+
+    @classmethod
+    def of(cls, found: Estimates, df: float = np.inf) -> StudentEstimates:
+        """With no calibration but `df`, unless they have their own."""
+        if isinstance(found, StudentEstimates):
+            return found
+        zero = np.zeros(len(found.value))
+        return cls(found.value, found.variance, found.variance, zero + df, zero)
 
     def student(self, critical: float) -> Array:
         """Student's quantile at the level of the normal one."""
         return student(critical, self.df)
 
-    def limits(self, critical: float) -> tuple[Array, Array]:
+    def limits(self, critical: float) -> Limits:
         """The two roots in m, at the level of the normal quantile `critical`."""
         t = self.student(critical)
         shift = t**2 * self.slope / 2
         half = np.sqrt(t**2 * self.adjusted + shift**2)
         least = t * np.sqrt(MIN_VARIANCE_SHARE * self.adjusted)
         below, above = np.maximum(half - shift, least), np.maximum(half + shift, least)
-        return self.value - below, self.value + above
+        return Limits(self.value, np.sqrt(self.variance), self.value - below, self.value + above)
 
-    def scores(self, null: Array | float) -> Array:
-        """The signed critical value at which `limits` just reaches `null`."""
-        gap = self.value - null
-        variance = np.maximum(self.adjusted - self.slope * gap, MIN_VARIANCE_SHARE * self.adjusted)
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        gap, adjusted = self.value - null, self.adjusted.clip(least_variance)
+        variance = np.maximum(adjusted - self.slope * gap, MIN_VARIANCE_SHARE * adjusted)
         t = gap / np.sqrt(variance.clip(1e-200))
         finite = np.isfinite(self.df)
         tail = special.stdtr(self.df[finite], -np.abs(t[finite]))
         t[finite] = -np.sign(t[finite]) * special.ndtri(np.maximum(tail, special.ndtr(-MAX_SCORE)))
         return t
 
-    def contrast(self, rows: Design, variance: Array) -> Estimates:
+    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
         """Combinations of estimates that are nearly independent (Welch's approximation)."""
 
         def power(k: int) -> Design:
             return Design(rows.values**k, rows.index)
 
-        own, total = power(2) @ self.variance, power(2) @ self.adjusted
-        adjusted = np.maximum(variance + total - own, variance)
+        plain, total = power(2) @ self.variance, power(2) @ self.adjusted
+        adjusted = np.maximum(variance + total - plain, variance)
         df = ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
         slope = ratio(power(3) @ (self.slope * self.adjusted), total, 0)
-        return Estimates(rows @ self.value, variance, adjusted, df, slope, df * np.nan)
+        return StudentEstimates(rows @ self.value, variance, adjusted, df, slope)

@@ -11,10 +11,10 @@ from .._engine.linear import ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Sums, totals
 from .._typing import Array
-from .basis import Basis, parametric, spline
-from .partition import EMPTY, by_count, by_cutoffs, by_edges
-from .regression import block_products, partial_out
-from .sample import Sample
+from ..estimation.basis import Basis, parametric, spline
+from ..estimation.partition import EMPTY, by_count, by_cutoffs, by_edges
+from ..estimation.regression import block_products, partial_out
+from ..estimation.sample import Sample
 
 MAX_ROWS_CHECKED = 20_000  # rows that show whether a control is a function of x
 REDUNDANT_SHARE = 1e-10  # the share of a column's variance left, below which it adds nothing

@@ -1,0 +1,199 @@
+"""Choose a curve's bins: those asked for, or automatic ones amended where they would mislead.
+
+`choose_bins` has the whole course. Each function below it is one step, in the same order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .._engine.progress import stage
+from .._messages import show
+from .._options.keywords import MAX_BINS
+from .._reading.axis import encode_edges
+from .._typing import Array
+from ..estimation.finite_sample.clusters import spanning_clusters
+from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
+from ..estimation.partition import Partition, by_count, by_edges, by_value
+from ..estimation.sample import XSummary
+from ..estimation.selection import Target
+from .adjustment import without_steps
+from .bin_count import MIN_ROWS, tradeoff
+from .derivative_bins import has_long_tail, too_coarse
+from .setup import Setup, check_range
+from .splines import Splines, too_few
+
+# x is discrete, and gets a dot for each value, with so few values and so many rows for each.
+MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
+STRAY_GAP_RATIO = 10  # times the range of all other values, beyond which one looks like a code
+
+# What decided the bins. The caption has words for each.
+Reason = Literal[
+    "given", "shared", "values", "rows", "rot", "dpi", "clusters", "movers", "identified", "bends"
+]
+
+
+@dataclass(frozen=True)
+class ChosenBins:
+    fits: Splines
+    reason: Reason
+    notes: list[str]
+
+
+def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
+    options, sample = setup.options, setup.sample
+    automatic = options.automatic and shared_edges is None
+
+    reason: Reason
+    if shared_edges is None:
+        partition, reason, notes = as_asked(setup)
+    else:
+        partition = by_edges(sample.rows, sample.x, shared_edges, setup.cutoffs)
+        reason, notes = "shared", []
+
+    # A fixed effect absorbs the rows of levels that do not move, so only movers fill a bin.
+    if reason in ("rot", "dpi") and (fewer := _for_few_movers(setup, partition)):
+        partition, reason = fewer, "movers"
+    # A sandwich cannot see the variance of a bin that lies within a few clusters.
+    elif (
+        automatic
+        and (wider := spanning_clusters(sample, partition, setup.cutoffs)) is not partition
+    ):
+        partition, reason = wider, "clusters"
+
+    stage("fitting the curve")
+    fits = Splines(setup, partition)
+    # A control that is constant within bins absorbs them. Where they must stay, it goes.
+    if not fits.has_dots and (few_values(partition) or not automatic):
+        without, said = without_steps(sample, fits.sums, setup.names)
+        if said:
+            setup, notes = setup.with_sample(without), notes + said
+            fits = Splines(setup, partition)
+
+    # An edge can happen to split the fixed effects in two, and a neighbouring count seldom does.
+    if automatic and not fits.has_dots:
+        fits, reason = _nearest_identified(setup, len(partition)) or fits, "identified"
+    # A derivative's own count is small, and can leave a bias that its band does not cover.
+    elif reason in ("rot", "dpi") and (finer := _for_a_bending_derivative(setup, fits)):
+        fits, reason = Splines(setup, finer), "bends"
+
+    if len(strays := _stray_values(sample.x, fits.partition)):
+        shown = ", ".join(map(show, setup.study.axis.decode(strays)))
+        notes = [
+            *notes,
+            f"{setup.names.label('x')!r} has values far from all the rest ({shown}), which distort "
+            "the bins and the outermost dot. If they are codes or errors, set them to missing.",
+        ]
+    return ChosenBins(fits, reason, notes)
+
+
+def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Reason, list[str]]:
+    """The bins that `bins`, `binning` and `min_count` say, before any amendment.
+
+    Automatic ones suit the dots, unless they are for another `target`.
+    """
+    rows, x, cutoffs = setup.sample.rows, setup.sample.x, setup.cutoffs
+    target = target or setup.target
+    bins, fewest = setup.options.bins, setup.options.min_count
+    check_range(x, max(2 * target.deriv, target.degree + 1))
+    distinct = np.inf if x.values is None else len(x.values)
+
+    if isinstance(bins, tuple):
+        return by_edges(rows, x, encode_edges(setup.study.axis, bins), cutoffs, fewest), "given", []
+    if bins == "unique" or distinct == 1:
+        if x.values is None:
+            raise ValueError(f'bins="unique" needs at most {MAX_BINS:,} values of x: the limit.')
+        return by_value(rows, x, cutoffs, fewest), "values", []
+    if isinstance(bins, int):
+        if bins >= distinct and not target.uniform:
+            partition = by_value(rows, x, cutoffs, fewest, pool=True)
+        else:
+            partition = _by_count(setup, bins)
+        short = len(partition) < bins and not fewest
+        note = f"Ties in x leave {len(partition):,} of the {bins:,} bins asked for."
+        return partition, "given", [note] if short else []
+
+    # A derivative needs bins that span several values.
+    if (
+        not target.deriv
+        and distinct <= MAX_DISCRETE_VALUES
+        and x.n >= MIN_ROWS_PER_VALUE * distinct
+    ):
+        return by_value(rows, x, cutoffs, fewest, pool=True), "values", []
+    reason: Reason
+    if x.n < MIN_ROWS:
+        count, reason = 2, "rows"
+        notes = [f"There are too few rows to choose the bins (under {MIN_ROWS}); used 2."]
+    else:
+        best = tradeoff(setup, target, bins)
+        count, reason, notes = best.count(x.n), best.method, []
+    if target.deriv and x.values is not None:
+        count = min(count, max(len(x.values) // (target.degree + 2), 1))
+    partition = _by_count(setup, min(count, x.n // max(fewest, 1) or 1))
+    return partition, "values" if few_values(partition) else reason, notes
+
+
+def few_values(partition: Partition) -> bool:
+    """Whether x is a handful of values, with no curve between them."""
+    return partition.discrete and len(partition) <= MAX_DISCRETE_VALUES
+
+
+def of_count(setup: Setup, count: int) -> Partition:
+    """About so many bins of the kind asked for, each of which spans enough clusters."""
+    return spanning_clusters(setup.sample, _by_count(setup, count), setup.cutoffs)
+
+
+def _by_count(setup: Setup, count: int) -> Partition:
+    sample, uniform = setup.sample, setup.target.uniform
+    return by_count(sample.rows, sample.x, count, uniform, setup.cutoffs, setup.options.min_count)
+
+
+def _for_few_movers(setup: Setup, partition: Partition) -> Partition | None:
+    few = movers(setup.sample, partition)
+    most = max(few.count // MOVERS_PER_BIN, 3) if few else len(partition)
+    return of_count(setup, most) if most < len(partition) else None
+
+
+def _nearest_identified(setup: Setup, count: int) -> Splines | None:
+    """Try the count's neighbours, and then ever fewer bins."""
+    least = 1 if setup.options.degree else 2
+    fewer = (int(count * 0.7**step) for step in range(1, 21))
+    for other in dict.fromkeys([count + 1, count - 1, count + 2, count - 2, *fewer, least]):
+        if other >= least and (fits := Splines(setup, of_count(setup, other))).has_dots:
+            return fits
+    return None
+
+
+def _for_a_bending_derivative(setup: Setup, fits: Splines) -> Partition | None:
+    """The bins of the curve itself, if a derivative's few are too wide to follow it."""
+    options, x = setup.options, setup.sample.x
+    if not (options.deriv and options.small_sample and options.adjust == "joint"):
+        return None
+    of_level = replace(setup.target, degree=0, smooth=0, deriv=0)
+    count = tradeoff(setup, of_level, options.bins).count(x.n)
+    if x.values is not None:
+        count = min(count, len(x.values) // (options.degree + 2))
+    if count <= len(fits.partition) or len(finer := of_count(setup, count)) <= len(fits.partition):
+        return None
+    if has_long_tail(fits.partition):
+        return finer
+    model, at = fits.for_inference(), setup.model.held(setup.sample, setup.at)
+    return finer if not too_few(model.fit) and too_coarse(model, finer, options.vce, at) else None
+
+
+def _stray_values(x: XSummary, partition: Partition) -> Array:
+    """The outermost values of x that lie far beyond all the rest, yet share a bin with them."""
+    ends = x.extremes  # up to five of the least values, and five of the greatest
+    gaps = np.diff(ends)
+    if len(ends) == 10:
+        gaps[4] = 0  # no gap: all the other values lie there
+    if len(gaps) < 2:
+        return ends[:0]
+    j = gaps.argmax()
+    below, above = ends[: j + 1], ends[j + 1 :]
+    strays, rest = (above, below) if x.mean < ends[j] + gaps[j] / 2 else (below, above)
+    share_a_bin = np.ptp(partition.locate(ends[j : j + 2])) == 0
+    return strays if share_a_bin and gaps[j] > STRAY_GAP_RATIO * np.ptp(rest) > 0 else ends[:0]

@@ -1,0 +1,53 @@
+"""A parametric fit to the rows, to lay over the dots or to stand as a null."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._reading.axis import Regressors
+from .._typing import Array, Form
+from ..estimation.basis import Basis, parametric
+from ..estimation.covariance import covariance
+from ..estimation.models.averaging import averaged
+from ..estimation.models.model import Family, at_one_point
+from ..estimation.partition import by_cutoffs
+from ..estimation.regression import Curve
+from .setup import Setup, check_range
+from .splines import too_few
+
+
+@dataclass(frozen=True)
+class Overlay:
+    curve: Curve
+    cov: Array  # NaN if the rows or clusters are too few
+
+
+def form_basis(setup: Setup, form: Form, argument: str) -> Basis:
+    """A polynomial or a user's function, apart between each pair of cutoffs."""
+    sample = setup.sample
+    if callable(form):
+        form = Regressors(form, setup.study.axis, argument)
+        form.check(sample.x.low, sample.x.high)
+    check_range(sample.x, form if isinstance(form, int) else 1)
+    return parametric(by_cutoffs(sample.rows, sample.x, setup.cutoffs), sample.x, form)
+
+
+def fit_overlay(setup: Setup) -> tuple[Overlay | None, list[str]]:
+    if setup.options.overlay is None:
+        return None, []
+    # Its coefficients are those at one point, even where its curve is an average.
+    basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
+    found = at_one_point(model).fit(setup.sample, basis, setup.at)
+    cov = covariance(found.fit, setup.options.vce)[0]
+    if isinstance(model, Family) and model.averaged_over:
+        found = averaged(found, model.averaged_over)
+    if found.least_cov is not None and not cov.any():
+        cov = found.least_cov
+    notes = []
+    if found.curve.free.size:
+        notes.append("Some terms of the `overlay` are not identified; they are NaN.")
+    if found.separated:
+        notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
+    return Overlay(found.curve, cov * np.nan if too_few(found.fit) else cov), notes

@@ -1,0 +1,75 @@
+"""All that is settled about one curve before its bins are chosen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._options.keywords import Options
+from .._reading.axis import Axis
+from .._reading.study import Group, Study
+from .._reading.table import Names
+from .._typing import Array
+from ..estimation.models.model import Means, Model
+from ..estimation.regression import MEANS, Held
+from ..estimation.sample import Sample, XSummary
+from ..estimation.selection import Target
+
+
+@dataclass(frozen=True)
+class Setup:
+    study: Study
+    group: Group
+    options: Options
+    at: Held = MEANS
+    model: Model = field(default_factory=Means)
+
+    @property
+    def sample(self) -> Sample:
+        return self.group.sample
+
+    @property
+    def names(self) -> Names:
+        return self.study.names
+
+    @property
+    def cutoffs(self) -> Array:
+        return encode_cutoffs(self.study.axis, self.options)
+
+    @property
+    def target(self) -> Target:
+        """The fit that the automatic bins are to suit."""
+        options = self.options
+        uniform, cutoffs = options.binning == "uniform", tuple(self.cutoffs)
+        return Target(options.degree, options.smooth, options.deriv, uniform, cutoffs, options.vce)
+
+    @property
+    def working_rows(self) -> Sample:
+        """Kept with the group, as they cost a fit."""
+        if (key := ("working", *self.cutoffs)) not in self.group.cache:
+            self.group.cache[key] = self.model.working_rows(self.sample, self.cutoffs)
+        return self.group.cache[key]
+
+    def with_options(self, **changes: object) -> Setup:
+        return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]
+
+    def with_sample(self, sample: Sample) -> Setup:
+        return replace(self, group=replace(self.group, sample=sample))
+
+
+def encode_cutoffs(axis: Axis, options: Options) -> Array:
+    if not options.cutoffs:
+        return np.empty(0)
+    cutoffs = np.unique(axis.encode(options.cutoffs, "cutoffs"))
+    if not np.isfinite(cutoffs).all():
+        raise ValueError("`cutoffs` must be finite values of x, and positive with `logx`.")
+    return cutoffs
+
+
+def check_range(x: XSummary, power: int) -> None:
+    """Refuse a range of x that floating point cannot raise to this power and square."""
+    if x.high > x.low and abs(np.log10(x.high - x.low)) * power > 140:
+        raise ValueError(
+            f"x spans {x.high - x.low:.1g}, too extreme a scale for this fit. Rescale it."
+        )

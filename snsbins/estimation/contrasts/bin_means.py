@@ -1,0 +1,57 @@
+"""The means of bins, with their calibrated uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._typing import Array
+from ..finite_sample.approximations import calibration_of, infer, simultaneous, student_estimates
+from ..finite_sample.student import StudentEstimates
+from ..models.model_fit import ModelFit
+from ..partition import Partition
+from ..regression import bin_means
+
+# Times as much as a band does, a bin borrows its variance: a contrast of two bins has no limits
+# that lean. With 1, the tests of benchmarks/rejections.py reject 10% on 2% events.
+EXTRA_BORROWING = 4
+
+
+@dataclass(frozen=True)
+class BinMeans:
+    """The mean of y in each bin, net of the controls and fixed effects: [bin]."""
+
+    partition: Partition
+    x: Array
+    weight: Array
+    estimates: StudentEstimates
+    cov: Array
+    most_df: float
+
+    @classmethod
+    def of(cls, model: ModelFit, vce: str, small_sample: bool) -> BinMeans:
+        """The fit has a line of its own in each bin, lest the curve bias the controls."""
+        basis, sums = model.curve.basis, model.fit.sums
+        inference, size = infer(model, vce, small_sample)
+        inference = simultaneous(inference, EXTRA_BORROWING * size.heaviness)
+        x, bins = bin_means(basis, sums)
+        design, found = basis.design(x, bins), student_estimates(inference, x, bins, 0)
+        cov = design @ (design @ inference.cov).T
+        cov += np.diag((found.variance - cov.diagonal()).clip(0))  # a floor, where no events are
+        most_df = model.fit.spare if small_sample else np.inf
+        if calibration := calibration_of(inference):
+            # The noise in the mean of y is common to the bins, and so cancels in their differences.
+            cov, most_df = cov + calibration.level, calibration.most_df
+            found = replace(found, variance=found.variance + calibration.level)
+        return cls(basis.partition, x, sums.local[bins, 0, 0], found, cov, most_df)
+
+    def stretches(self) -> list[Array]:
+        """The bins between each pair of cutoffs."""
+        return np.split(np.arange(len(self.x)), np.flatnonzero(self.partition.at_cutoff) + 1)
+
+    def over(self, bins: Array) -> Array:
+        """The weights that give the mean over these bins."""
+        row = np.zeros(len(self.x))
+        row[bins] = self.weight[bins] / self.weight[bins].sum()
+        return row

@@ -1,0 +1,198 @@
+"""From a fit to its `Inference`, with the approximation to its distribution that suits it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._engine.design import Design
+from ..._typing import Array
+from ..covariance import covariance
+from ..inference import Approximation, Estimates, Inference, Limits, Normal
+from ..models.families import mean_slope_gradient
+from ..models.model_fit import ModelFit
+from ..partition import MIN_HEAP_ROWS
+from ..regression import Fit
+from .calibration import Calibration
+from .clusters import within_few_clusters
+from .effective_size import EffectiveSize, score_sums
+from .row_influence import influence_sums, row_influence
+from .shares import ShareEstimates, beyond_range
+from .student import StudentEstimates
+
+NEGLIGIBLE_SHARE = 0.01  # of the model's own variance, below which the residuals show nothing
+
+
+def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, EffectiveSize]:
+    """One pass over the residuals."""
+    fit, curve, calibrated = model.fit, model.curve, small_sample and vce != "const"
+    collectors = [partial(score_sums, fit.sample.layout)]
+    if calibrated:
+        collectors.append(influence_sums(fit, pearson=model.kind == "family"))
+    cov, scores, *sums = covariance(fit, vce, *collectors)
+
+    least = model.least_cov if small_sample or model.separated or model.kind == "quantile" else None
+    if model.kind == "quantile" and not fit.sample.layout.clusters:
+        cov, least = model.least_cov, None  # the signs' variance is known
+
+    approximation: Approximation
+    if calibrated:
+        calibration = Calibration.of(model, vce, row_influence(fit, *sums), scores[0][0].sum())
+        if beyond_range(fit, cov):
+            calibration = replace(calibration, binary=None)
+        approximation = Calibrated(calibration, least)
+        curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
+    elif small_sample or least is not None:
+        approximation = Student(fit.spare if small_sample else np.inf, least)
+    else:
+        approximation = Normal()
+    reach = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
+    inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, reach)
+    return inference, EffectiveSize.of(fit, scores)
+
+
+@dataclass(frozen=True)
+class Student:
+    """Student's t on fixed degrees of freedom."""
+
+    df: float
+    least_cov: Array | None  # below which the variance does not fall
+
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
+        found = StudentEstimates.of(Normal().estimates(inference, x, bins, deriv), self.df)
+        return _at_least(found, self.least_cov, inference, x, bins, deriv)
+
+    def simulated(self, cov: Array) -> Array:
+        return cov if self.least_cov is None else cov + NEGLIGIBLE_SHARE * self.least_cov
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A variance, degrees of freedom and skewness of each point's own."""
+
+    calibration: Calibration
+    least_cov: Array | None
+
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
+        curve, y_range = inference.curve, self.calibration.binary
+        if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to calibrate
+            return Student(np.inf, self.least_cov).estimates(inference, x, bins, deriv)
+        # The calibration also looks at every bin's centre, which goes last.
+        centres = curve.basis.centre
+        points = np.append(x, centres), np.append(bins, np.arange(len(centres)))
+        plain = Normal().estimates(inference, *points, deriv)
+        bend = np.zeros(len(plain.value))
+        if curve.link and not deriv:
+            bend = np.nan_to_num(curve.link.bend(plain.value))
+        found, trials = self.calibration.correct(plain, *points, deriv, bend)
+        found = _at_least(found, self.least_cov, inference, x, bins, deriv)
+        if curve.link and not deriv:
+            return IndexEstimates(found, bend[: len(x)])
+        if y_range and not deriv:
+            on_a_slope = ~curve.basis.partition.points[bins] & (curve.basis.degree > 0)
+            clustered = bool(self.calibration.influence.pairs)
+            return ShareEstimates(found, trials, y_range, clustered, on_a_slope)
+        return found
+
+    def simulated(self, cov: Array) -> Array:
+        cov = Student(np.inf, self.least_cov).simulated(cov)
+        if self.calibration.binary:  # where there are no events there is no variance, yet a limit
+            return cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
+        return cov
+
+
+@dataclass(frozen=True)
+class IndexEstimates:
+    """`Estimates` of a family's index.
+
+    Where events are few the index dives, and the `usual` limit away from the bound would explode.
+    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
+    of 2 this one grows in that way too.
+    """
+
+    usual: StudentEstimates
+    bend: Array  # of the link: positive where the bound lies below
+
+    @property
+    def value(self) -> Array:
+        return self.usual.value
+
+    @property
+    def variance(self) -> Array:
+        return self.usual.variance
+
+    def limits(self, critical: float) -> Limits:
+        def tamed(distance: Array) -> Array:
+            return distance.clip(max=2) + 2 * np.log(distance.clip(2) / 2)
+
+        index, se, lower, upper = self.usual.limits(critical)
+        lower = np.where(self.bend < 0, index - tamed(index - lower), lower)
+        upper = np.where(self.bend > 0, index + tamed(upper - index), upper)
+        return Limits(index, se, lower, upper)
+
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        return self.usual.scores(null, least_variance)
+
+    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
+        return self.usual.contrast(rows, variance)
+
+
+def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -> StudentEstimates:
+    """The estimates with their calibrated variance in view, whatever their limits are."""
+    found = inference.at(x, bins, deriv)
+    return StudentEstimates.of(
+        found.usual if isinstance(found, ShareEstimates | IndexEstimates) else found
+    )
+
+
+def calibration_of(inference: Inference) -> Calibration | None:
+    approximation = inference.approximation
+    return approximation.calibration if isinstance(approximation, Calibrated) else None
+
+
+def simultaneous(inference: Inference, heaviness: float) -> Inference:
+    """For a statement on all bins at once, which the most understated variance decides.
+
+    Under heavy tails a bin that saw no large error looks precise, so it borrows more.
+    """
+    approximation = inference.approximation
+    if not isinstance(approximation, Calibrated):
+        return inference
+    calibration = replace(approximation.calibration, rows_per_df=heaviness)
+    return replace(inference, approximation=replace(approximation, calibration=calibration))
+
+
+def _at_least(
+    found: StudentEstimates,
+    cov: Array | None,
+    inference: Inference,
+    x: Array,
+    bins: Array,
+    deriv: int,
+) -> StudentEstimates:
+    if cov is None:
+        return found
+    least = inference.gradient(x, bins, deriv).variances(cov)
+    variance = np.where(found.variance > NEGLIGIBLE_SHARE * least, found.variance, least)
+    return replace(found, variance=variance, adjusted=np.maximum(found.adjusted, least))
+
+
+def _near_the_rows(fit: Fit) -> Array:
+    """Among heaps, a bin's fit says little about the stray rows beside its crowd.
+
+    So the band keeps within two standard deviations of each bin's mean of x, but for the two ends.
+    """
+    basis, local = fit.curve.basis, fit.sums.local
+    partition = basis.partition
+    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP_ROWS))
+    if heaps < (2 if partition.values is None else 1):
+        return np.array([[-np.inf], [np.inf]])
+    weight = np.where(partition.counts > 0, local[:, 0, 0], 1)
+    mean = local[:, 0, 1] / weight
+    reach = 2 * np.sqrt((local[:, 1, 1] / weight - mean**2).clip(0)) + 1e-9
+    limits = basis.centre + basis.scale * np.array([mean - reach, mean + reach])
+    limits[:, partition.points] = [[-np.inf], [np.inf]]
+    limits[0, 0], limits[1, -1] = -np.inf, np.inf
+    return limits

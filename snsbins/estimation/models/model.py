@@ -1,0 +1,99 @@
+"""What is fitted: means, a family's index or a quantile. Each has the same three calls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._engine.sums import Sums
+from ..._typing import Array, Link
+from ..basis import Basis, spline
+from ..partition import by_count
+from ..regression import Held, regress
+from ..sample import Sample
+from . import families, quantiles
+from .averaging import Population, averaged
+from .model_fit import ModelFit
+
+MAX_PILOT_BINS = 40
+
+
+@dataclass(frozen=True)
+class Means:
+    def fit(
+        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+    ) -> ModelFit:
+        """`sums` are those of the rows as they stand. `finite` is as for `fit_family`."""
+        return ModelFit(regress(sample, basis, sums, at))
+
+    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+        """Rows whose means are, to first order, what the model fits.
+
+        Choosing the bins then goes as it does for means.
+        """
+        return sample
+
+    def held(self, sample: Sample, at: Held) -> Held:
+        """`at`, as least squares on working rows must be given it."""
+        return at
+
+
+@dataclass(frozen=True)
+class Family:
+    link: Link
+    pilot: Sample | None = None  # working rows, from which a fit starts
+    averaged_over: tuple[Population, ...] = ()  # in place of a prediction at one point
+
+    def fit(
+        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+    ) -> ModelFit:
+        found = families.fit_family(
+            sample, basis, self.held(sample, at), self.link, finite, self.pilot
+        )
+        return averaged(found, self.averaged_over) if self.averaged_over else found
+
+    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+        return families.pilot_rows(sample, _pilot_basis(sample, cutoffs), self.link)
+
+    def held(self, sample: Sample, at: Held) -> Held:
+        return _spelled_out(sample, at)
+
+
+@dataclass(frozen=True)
+class Quantile:
+    tau: float
+    pilot: Sample | None = None
+
+    def fit(
+        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+    ) -> ModelFit:
+        return quantiles.fit_quantile(sample, basis, self.held(sample, at), self.tau, self.pilot)
+
+    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+        return quantiles.pilot_rows(sample, _pilot_basis(sample, cutoffs), self.tau)
+
+    def held(self, sample: Sample, at: Held) -> Held:
+        return _spelled_out(sample, at)
+
+
+Model: TypeAlias = Means | Family | Quantile
+
+
+def at_one_point(model: Model) -> Model:
+    """Without any average over the rows, on which the index does not depend."""
+    return replace(model, averaged_over=()) if isinstance(model, Family) else model
+
+
+def _pilot_basis(sample: Sample, cutoffs: Array) -> Basis:
+    count = int(np.clip(sample.x.n ** (1 / 3), 2, MAX_PILOT_BINS))
+    return spline(by_count(sample.rows, sample.x, count, False, cutoffs), 1, 1)
+
+
+def _spelled_out(sample: Sample, at: Held) -> Held:
+    """With the means as numbers, since working weights would give others."""
+    effects = range(len(sample.layout.effects))
+    own = {f: sample.absorber.shares(f) for f in effects} if sample.absorber else {}
+    centred = np.zeros(sample.layout.n_controls)
+    return Held(centred if at.controls is None else at.controls, own | at.shares)
