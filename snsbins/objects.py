@@ -126,24 +126,19 @@ n_sims, seed, min_count, same_bins, quantile, family
 
     def _for_categories(self, data: pd.DataFrame, scales: Any, orient: str, other: str) -> dict:
         """seaborn hands over codes for text and booleans, and bins along y if that has them."""
-        coded = {name for name in "xy" if isinstance(scales.get(name), Nominal | Boolean)}
-        count = data[orient].nunique()
-        if isinstance(scales.get(other), Nominal) or (
-            orient == "y" and "y" in coded and count <= 2
-        ):
-            name = other if isinstance(scales.get(other), Nominal) else "y"
-            raise TypeError(
-                f"seaborn treats `{name}` as categories. Convert it to numbers first: for a share, "
-                "with .astype(float) or (column == 'yes').astype(float)."
-            )
-        if orient not in coded:
+        if isinstance(scales.get(other), Nominal):
+            raise _as_categories(other)
+        if not isinstance(scales.get(orient), Nominal | Boolean):
             return {}
+        count = data[orient].nunique()
         if (
-            count > MAX_DISCRETE_VALUES
-            or not isinstance(self.bins, str)
+            not isinstance(self.bins, str)
             or self.deriv
             or self.degree
+            or count > max(len(data) / 2, MAX_DISCRETE_VALUES)
         ):
+            if orient == "y" and count <= 2:  # more likely an outcome than two groups to bin
+                raise _as_categories("y")
             raise TypeError(
                 f"seaborn treats `{orient}` as categories, which cannot be binned. If they are "
                 "numbers, convert them with pd.to_numeric."
@@ -171,3 +166,10 @@ n_sims, seed, min_count, same_bins, quantile, family
         if fit.intervals is not None:
             return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")
         return rows if self.ci is None else rows.assign(lower=np.nan, upper=np.nan)
+
+
+def _as_categories(name: str) -> TypeError:
+    return TypeError(
+        f"seaborn treats `{name}` as categories. Convert it to numbers first: for a share, with "
+        ".astype(float) or .map({'yes': 1, 'no': 0}).astype(float)."
+    )

@@ -55,7 +55,9 @@ class ColumnRoles:
             1 - len(numbers) / len(column.values) if len(numbers) else column.values.isna().mean()
         )
         label = bool(LABELS.search(str(column.name))) or (not repeats and not fractions)
-        self._interest[column.name] = label, distinct <= 20, self.missing[column.name] > 0.5
+        # Whole numbers may be ids, however they are named.
+        sparse = self.missing[column.name] > 0.5
+        self._interest[column.name] = label, distinct <= 20, sparse, not fractions
         serves = {
             "x": len(numbers) > 0 or kind in ("date", "duration"),
             "y": len(numbers) > 0,

@@ -49,7 +49,7 @@ def positions(axis: Axis, values: Any) -> Array:
         axis.update_units(index.categories.astype(str).tolist())
         return np.asarray(axis.convert_units(index.astype(str).tolist()), dtype=float)
     if isinstance(index, pd.TimedeltaIndex):
-        use_durations(axis, index.unit)
+        use_durations(axis, index, index.unit)
         return np.asarray(axis.convert_units(index), dtype=float)
     if not isinstance(index, pd.DatetimeIndex):
         return np.asarray(index, dtype=float)
@@ -70,14 +70,29 @@ def positions(axis: Axis, values: Any) -> Array:
     return np.asarray(periods.asi8 + periods.freq.n * (local - start) / (end - start), dtype=float)
 
 
-def use_durations(axis: Any, unit: str) -> None:
-    """Count in the column's own unit, as matplotlib does when it is handed the column."""
-    if not isinstance(axis.units, pd.Timedelta):
-        if hasattr(axis, "set_converter"):
-            axis.set_converter(DurationConverter())
-        else:  # before matplotlib 3.10
-            axis.converter = DurationConverter()
-        axis.set_units(pd.Timedelta(1, unit))
+def use_durations(axis: Any, values: pd.TimedeltaIndex, column_unit: str) -> None:
+    """Count in days; or in the column's own unit, if matplotlib has drawn the bare column."""
+    if isinstance(axis.units, pd.Timedelta):
+        return
+    unit, drawn = pd.Timedelta(days=1), np.abs(axis.get_data_interval()).max()
+    if np.isfinite(drawn) and drawn > 0 and (longest := abs(values).max()) > pd.Timedelta(0):
+        candidates = unit, pd.Timedelta(1, column_unit)
+        unit = min(candidates, key=lambda each: abs(np.log(longest / each / drawn)))
+    sharing = _sharing(axis)
+    for each in sharing:
+        if not hasattr(each, "set_converter"):  # before matplotlib 3.10
+            each.converter = DurationConverter()
+        elif not isinstance(each.get_converter(), DurationConverter):
+            each.set_converter(DurationConverter())
+    for each in sharing:
+        each.set_units(unit)
+
+
+def _sharing(axis: Any) -> list:
+    """This axis, and those of the facets or twins that share it."""
+    name = axis.axis_name
+    siblings = getattr(axis.axes, f"get_shared_{name}_axes")().get_siblings(axis.axes)
+    return [getattr(ax, f"{name}axis") for ax in siblings]
 
 
 class DurationConverter(units.ConversionInterface):

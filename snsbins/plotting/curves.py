@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -79,7 +80,7 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if chart.logx:
         use_log_x(ax)
     if curves[0].dots["x"].dtype.kind == "m":
-        use_durations(ax.xaxis, chart.unit)
+        use_durations(ax.xaxis, pd.Index(curves[0].dots["x"]), chart.unit)
     if not style.truncate:
         curves = [replace(curve, band=curve.whole_band()) for curve in curves]
     elif not style.raw:

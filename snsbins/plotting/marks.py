@@ -98,8 +98,10 @@ def _broken(ax: Axes, table: pd.DataFrame, *columns: str) -> list[Array]:
 
 def _plot(ax: Axes, table: pd.DataFrame, look: dict, own: Any) -> list[Line2D]:
     # `ax.plot` would advance a cycle that has dashes or markers as well as colours.
-    line = ax.add_line(Line2D(*_broken(ax, table, "y"), **look | normalize_kwargs(own, Line2D)))
-    ax.autoscale_view()
+    own = normalize_kwargs(own, Line2D)
+    scaling = {name: own.pop(name, True) for name in ("scalex", "scaley")}  # `ax.plot` takes these
+    line = ax.add_line(Line2D(*_broken(ax, table, "y"), **look | own))
+    ax.autoscale_view(**scaling)
     return [line]
 
 

@@ -17,6 +17,7 @@ from .._messages import listing, suggest, warn
 from .._options.checks import flag
 from .axes import as_typed
 
+MIN_COLOUR_DISTANCE = 0.25  # in RGB, from which two colours are told apart at a glance
 KWS = ("scatter_kws", "line_kws", "band_kws", "interval_kws", "spread_kws", "overlay_kws")
 
 
@@ -92,14 +93,28 @@ class Style:
             warn([f"`palette` has {len(palette)} colours for {count} levels, so they repeat."])
         try:
             if numbers and isinstance(palette, str) and palette not in sns.palettes.QUAL_PALETTES:
-                palette = sns.color_palette(palette, as_cmap=True)
+                colours = _by_value(sns.color_palette(palette, as_cmap=True), order, numbers)
+                if _stand_out(colours):
+                    return colours
             if not isinstance(palette, Colormap):
                 return sns.color_palette(palette, count)
         except (ValueError, TypeError) as error:
             raise ValueError(f"`palette` cannot be used: {error}") from None
-        if numbers:
-            return list(palette(Normalize(min(numbers), max(numbers))(np.array(order, float))))
+        if numbers and _stand_out(colours := _by_value(palette, order, numbers)):
+            return colours
         return list(palette(np.linspace(0, 1, count + 2)[1:-1]))
+
+
+def _by_value(colormap: Colormap, order: list, numbers: list) -> list:
+    return list(colormap(Normalize(min(numbers), max(numbers))(np.array(order, float))))
+
+
+def _stand_out(colours: list) -> bool:
+    """A map's two ends can be alike, or the colour of the paper; its inner colours then serve."""
+    rgb = np.array([to_rgb(colour) for colour in colours])
+    from_paper = np.linalg.norm(rgb - to_rgb(mpl.rcParams["axes.facecolor"]), axis=1).min()
+    between_ends = np.linalg.norm(rgb[0] - rgb[-1]) if len(rgb) > 1 else 1
+    return bool(min(from_paper, between_ends) > MIN_COLOUR_DISTANCE)
 
 
 def shades(colour: Any, levels: list) -> dict:

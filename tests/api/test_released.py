@@ -3,11 +3,15 @@
 import inspect
 from dataclasses import fields
 
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
+import seaborn.objects as so
 
 import snsbins as sb
 from snsbins import objects
-from tests.data import simulated
+from tests.data import artists, close, simulated
 
 ADJUSTMENT = dict.fromkeys(["x", "y", "controls", "absorb", "weights"]) | {"at": "mean"}
 STAT = {
@@ -101,3 +105,47 @@ def test_tables_and_attributes():
     assert starts_with(cells, "x_bin y_bin x_left x_right y_left y_right n z")
     example = "wage experience ability hours union sector worker firm year weight"
     assert starts_with(sb.example_data(), example)
+
+
+WAGES, XY = sb.example_data(2000), {"x": "experience", "y": "wage"}
+SPANS = WAGES.assign(experience=pd.to_timedelta(WAGES["experience"], unit="D"))
+
+
+def test_an_axis_of_durations_counts_days():
+    ax = sb.binscatterplot(SPANS, **XY)
+    close(artists(ax, "dots")[0].get_offsets()[:, 0], sb.binscatter(WAGES, **XY).dots["x"], 1e-6)
+    ax.set(xlim=(0, 14), xticks=[0, 7, 14])
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0 d", "7 d", "14 d"]
+
+
+def test_durations_work_as_limits_on_every_facet_and_under_a_heat_map():
+    facets = sb.binscattergrid(SPANS, **XY, col="sector").axes.flat
+    for ax in [*facets, sb.binheatmap(SPANS, **XY, z="hours", ax=plt.subplots()[1])]:
+        ax.set_xlim(pd.Timedelta("1D"), pd.Timedelta("10D"))
+        assert ax.get_xlim() == (1, 10)
+
+
+@pytest.mark.parametrize("palette", ["hls", "Greys"])
+def test_two_numeric_levels_are_distinct_and_visible(palette):
+    ax = sb.binscatterplot(WAGES, **XY, hue=WAGES["union"].astype(int), palette=palette)
+    a, b = (dots.get_facecolor()[0, :3] for dots in artists(ax, "dots"))
+    assert min(np.linalg.norm(gap) for gap in (a - b, a - 1, b - 1)) > 0.25
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("by, orient", [("e", "x"), ("union", "y")])
+def test_the_stat_gives_the_means_of_categories(by, orient):
+    df, figure = WAGES.assign(e=(WAGES["worker"] % 30).astype(str)), plt.figure()
+    roles = {"x": by, "y": "wage"} if orient == "x" else {"x": "wage", "y": by}
+    so.Plot(df, **roles).add(so.Dot(), objects.Binscatter(), orient=orient).on(figure).plot()
+    means = figure.axes[0].collections[0].get_offsets()[:, int(orient == "x")]
+    close(np.sort(means), np.sort(df.groupby(by)["wage"].mean()))
+
+
+def test_line_kws_take_what_plot_takes():
+    assert artists(sb.binscatterplot(WAGES, **XY, line_kws={"scalex": False}), "line")
+
+
+def test_the_explorer_opens_on_measurements():
+    code = sb.explore(WAGES.iloc[:, ::-1].drop(columns="weight")).code
+    assert not any(name in code for name in ("firm", "worker", "year"))
