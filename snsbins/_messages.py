@@ -28,15 +28,16 @@ def warn(notes: Iterable[str]) -> None:
     warnings.warn(text, BinscatterWarning, stacklevel=level)
 
 
-def suggest(value: Any, choices: Iterable[Any]) -> str:
+def suggest(value: Any, choices: Iterable[Any], closeness: float = 0.6) -> str:
     """A sentence offering the nearest choice, or else listing the first few."""
     by_text = {str(choice).lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(value).lower(), by_text, n=1)
+    close = difflib.get_close_matches(str(value).lower(), by_text, n=1, cutoff=closeness)
     if close:
         return f"Did you mean {by_text[close[0]]!r}?"
     return f"Choose from {listing(by_text.values(), 12)}." if by_text else "There are none."
 
 
+MIN_KEYWORD_CLOSENESS = 0.75  # a slip of the pen; less alike, and it is another word
 ELSEWHERE = {
     "alpha s linewidth linewidths lw zorder edgecolor markersize linestyle ls": (
         "Give it to one layer: scatter_kws={{{name!r}: ...}}, or `line_kws` or `band_kws`."
@@ -46,6 +47,16 @@ ELSEWHERE = {
     "logistic": 'Use family="logit".',
     "order": "For a polynomial fit use `overlay`.",
     "by": "Use `hue`.",
+    "nq nquantiles nbins n_bins num_bins x_bins": "For a number of bins, write bins=20.",
+    "discrete": 'For a dot at each value of x, write bins="unique".',
+    "rd cutoff": "For a discontinuity, give its value of x in `cutoffs`.",
+    "polyreg linetype": "For a straight or a quadratic fit, write overlay=1 or overlay=2.",
+    "fit_reg": "For a regression line, write overlay=1; there is none by default.",
+    "w covariates x_partial y_partial": "For covariates use `controls`, and for weights `weights`.",
+    "fe fixed_effects": "For fixed effects use `absorb`.",
+    "errorbar cb x_ci": 'Use `ci` ("band", "pointwise", "both" or None) and `level`.',
+    "title xlabel ylabel xlim ylim": "Set it on what a plot returns: .set({name}=...).",
+    "ax": "binscatterplot draws on an Axes, as does a result's .plot(ax).",
 }
 
 
@@ -54,10 +65,27 @@ def check_keywords(function: str, given: Iterable[str], known: list[str]) -> Non
         hints = (
             hint.format(name=name) for names, hint in ELSEWHERE.items() if name in names.split()
         )
-        hint = next(hints, suggest(name, known))
+        hint = next(hints, suggest(name, known, MIN_KEYWORD_CLOSENESS))
         if "_kws" in hint and "scatter_kws" not in known:
-            hint = suggest(name, known)
+            hint = suggest(name, known, MIN_KEYWORD_CLOSENESS)
         raise TypeError(f"{function}() has no keyword {name!r}. {hint}")
+
+
+def check_positions(function: str, given: tuple) -> None:
+    """Only `data` goes by position, but other packages take a formula or names so."""
+    if given and isinstance(given[0], str) and "~" in given[0]:
+        y, right = (part.strip() for part in given[0].split("~", 1))
+        x, *controls = (part.strip() for part in right.split("|")[0].split("+"))
+        more = f", controls={controls}" if controls else ""
+        if "|" in right:
+            more += f", absorb={[part.strip() for part in right.split('|')[1].split('+')]}"
+        raise TypeError(f"Formulas are not read. Write {function}(df, x={x!r}, y={y!r}{more}).")
+    if len(given) > 1:
+        names = [repr(name) if isinstance(name, str) else "..." for name in (*given[1:3], None)]
+        raise TypeError(
+            f"Give the columns by keyword: {function}(df, x={names[0]}, y={names[1]}), where x is "
+            "the variable to bin."
+        )
 
 
 def listing(items: Iterable[Any], most: int = 6) -> str:

@@ -1,12 +1,15 @@
 """From samples and options to estimates: which bins, which fits, and what must be said of them.
 
 estimate                   every curve of a call, step by step. Start here
+outcomes                   the same for several y
 setup                      all that is settled about a curve before its bins
-adjustment, identification the controls that can stay; residualizing
+adjustment, identification the controls that can stay
+residualizing              the other tools' adjustment, for comparison
 evaluation_point           where the controls and effects are held
 bins, bin_count            the dots' bins, top to bottom; the count that minimizes the IMSE
 derivative_bins, band_bins where a derivative needs more; the band's own
 splines, overlay, limits   the fits on those bins; the parametric fit; the band and intervals
+jumps                      the fit on either side of each cutoff
 shape_tests, group_tests   the fits behind `test` and `compare`
 heatmap                    means in cells of two binned variables
 

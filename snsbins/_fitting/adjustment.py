@@ -1,26 +1,18 @@
-"""Get a curve's sample ready for its controls: check them, or residualize on them."""
+"""Get a curve's sample ready for its controls and effects, by checking them."""
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from .._engine.absorption import DENSE_LEVELS
-from .._engine.rows import MemoryRows
 from .._engine.sums import Sums
 from .._messages import listing
 from .._options.keywords import Options, check_clustered
-from .._reading.study import Group, Study, group_of
-from .._reading.table import Names, Table
-from .._reading.values import Labels
-from .._typing import Array
-from ..estimation.basis import spline
+from .._reading.study import Group, Study
+from .._reading.table import Names
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
-from ..estimation.partition import EMPTY, by_cutoffs
-from ..estimation.regression import regress
 from ..estimation.sample import EstimationError, Sample
 from .identification import diagnose, steps_on_bins
 
@@ -42,12 +34,11 @@ def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[
     notes = []
     if options.quantile is not None or options.family in ("logit", "probit"):
         notes = _check_level_sizes(study, group.sample, options)
-    if (key := (options.adjust, options.family, options.quantile)) not in group.cache:
-        if options.adjust == "joint":
-            sample, said = identified(group.sample, study.names)
-            group.cache[key] = replace(group, sample=sample, cache={}), said
-        else:
-            group.cache[key] = _residualized(study, group), []
+    if options.adjust != "joint":
+        return group, notes
+    if (key := (options.family, options.quantile)) not in group.cache:
+        sample, said = identified(group.sample, study.names)
+        group.cache[key] = replace(group, sample=sample, cache={}), said
     ready, said = group.cache[key]
     return replace(ready, key=group.key), notes + said  # quantiles share their rows' cache
 
@@ -113,29 +104,3 @@ def without_steps(
     steps = steps_on_bins(sample, sums)
     notes = [_functions_of(repr(names.label(role)), names, steps)] if steps else []
     return replace(sample, controls=np.setdiff1d(sample.controls, steps).astype(int)), notes
-
-
-def _residualized(study: Study, group: Group) -> Group:
-    """x and y less their fits on the controls, plus their means, as in Stata's binscatter."""
-    sample, summary = group.sample, group.summary
-    if not sample.layout.n_controls and not sample.layout.effects:
-        return group
-    assert isinstance(sample.rows, MemoryRows)
-    block = sample.rows.block
-    constant = spline(by_cutoffs(sample.rows, sample.x, EMPTY), 0, 0)
-
-    def residuals(outcome: Array) -> Array:
-        rows = block.with_outcome(outcome)
-        fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
-        return fit.residuals()(constant.binned(rows))
-
-    # Rounding keeps rows tied that differ only by floating-point error.
-    x = residuals((block.x - sample.x.mean) / (sample.x.sd or 1)).round(11)
-    if np.ptp(x) < 1e-6:
-        raise EstimationError("The curve is not identified: x does not vary once residualized.")
-    x = x * sample.x.sd + sample.x.mean
-    y = summary.outcome(residuals(block.z[-1]))
-    names = replace(study.names, controls=(), effects=())
-    clusters = [Labels(c, pd.RangeIndex(g)) for c, g in zip(block.clusters, sample.layout.clusters)]
-    table = Table(names, study.axis, x, [y], block.w, [], clusters, None, None, Counter(), {})
-    return group_of(table, group.key, None, group.n_dropped)

@@ -17,7 +17,7 @@ from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.finite_sample.clusters import spanning_clusters
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
-from ..estimation.partition import Partition, by_count, by_edges, by_value
+from ..estimation.partition import Partition, by_count, by_edges, by_value, by_weight
 from ..estimation.sample import XSummary
 from ..estimation.selection import Target
 from .adjustment import without_steps
@@ -112,8 +112,9 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
             partition = by_value(rows, x, cutoffs, fewest, pool=True)
         else:
             partition = _by_count(setup, bins)
+        heavy = " or heavy rows" if setup.options.binning == "weighted" else ""
         short = len(partition) < bins and not fewest
-        note = f"Ties in x leave {len(partition):,} of the {bins:,} bins asked for."
+        note = f"Ties in x{heavy} leave {len(partition):,} of the {bins:,} bins asked for."
         return partition, "given", [note] if short else []
 
     # A derivative needs bins that span several values.
@@ -148,6 +149,8 @@ def of_count(setup: Setup, count: int) -> Partition:
 
 def _by_count(setup: Setup, count: int) -> Partition:
     sample, uniform = setup.sample, setup.target.uniform
+    if setup.options.binning == "weighted" and "weights" in setup.names.single:
+        return by_weight(sample.rows, sample.x, count, setup.cutoffs, setup.options.min_count)
     return by_count(sample.rows, sample.x, count, uniform, setup.cutoffs, setup.options.min_count)
 
 

@@ -25,8 +25,10 @@ from .adjustment import adjusted, check_vce
 from .bin_count import with_degree
 from .bins import Reason, choose_bins
 from .evaluation_point import check_held, hold, populations
+from .jumps import Jumps, fit_jumps
 from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
+from .residualizing import residualized
 from .setup import Setup, encode_cutoffs
 from .splines import Splines
 
@@ -51,6 +53,7 @@ class Estimate:
     band: Band | None
     critical_value: float | None
     overlay: Overlay | None
+    jumps: Jumps | None
     spread: Array | None  # [lower or upper, dot], less the dots
 
     @property
@@ -83,13 +86,18 @@ class Estimate:
         return Simulation(self.options.n_sims, self.options.seed)
 
 
-def estimate_all(study: Study, options: Options) -> tuple[list[Estimate], list[str]]:
-    """The curves that can be estimated, and notes on whatever was left out."""
+def estimate_all(
+    study: Study, options: Options, edges: Array | None = None
+) -> tuple[list[Estimate], list[str]]:
+    """The curves that can be estimated, and notes on what was left out. All share any `edges`."""
     check_vce(study, options.vce)
     notes = [*study.notes, *_idle_cutoffs(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
-    edges = _shared_edges(study, options)
+    if options.adjust == "residualize":
+        study = residualized(study)
+    if edges is None:
+        edges = _shared_edges(study, options)
     held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
     if isinstance(options.quantile, tuple):
         study, held = _fan(study, options.quantile), held * len(options.quantile)
@@ -148,6 +156,7 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
 
     band, intervals, on_limits = fit_limits(chosen)
     overlay, on_overlay = fit_overlay(setup)
+    jumps = fit_jumps(chosen, band)
     notes = chosen.notes + on_dots + on_limits + on_overlay
     if fits.for_dots().separated:
         notes.append(
@@ -155,10 +164,8 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
             "maximum. Half an event was added for each coefficient."
         )
     line = spread = None
-    if options.line:
-        line = (
-            dots if options.line == (options.degree, options.smooth) else fits(options.line).curve
-        )
+    if shape := options.line_shape:
+        line = dots if shape == (options.degree, options.smooth) else fits(shape).curve
     if options.spread:
         percent = None if options.spread == "sd" else options.spread
         spread = spread_within(setup.sample, fits.for_dots().fit, link, percent)[
@@ -179,6 +186,7 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
         band=band,
         critical_value=band.critical_value(options.level, simulation) if band else None,
         overlay=overlay,
+        jumps=jumps,
         spread=spread,
     )
     return estimate, notes

@@ -26,7 +26,7 @@ class Splines:
 
     def __init__(self, setup: Setup, partition: Partition) -> None:
         self.setup, self.partition, options = setup, partition, setup.options
-        width = 1 + max(options.degree + 1, options.line[0] if options.line else 0)
+        width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
         self._spline = cache(partial(spline, partition, width=width))
         self.sums = cross_products(setup.sample, self._spline(0, 0))
         self.x, self.bins = bin_means(self._spline(0, 0), self.sums)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._messages import check_keywords
+from .._messages import check_keywords, check_positions
 
 F = TypeVar("F", bound=Callable)
 
@@ -20,14 +20,18 @@ _PARTS = {
         below is a column name, an index level name or a vector.
     x, y : name or vector
         The binned variable (numbers, dates, durations or ordered categories) and the outcome.
+        A list of names for y gives a curve for each, on its own complete rows. A y that reads
+        yes/no or true/false gives the share of yes; any other ordered pair, that of the second.
         Two vectors may also be given by position, as seaborn's grids do.
     """,
     "adjustment": """
     controls : name, list, frame or array, optional
         Fitted jointly with the bins. Numeric, boolean and date columns enter linearly; text
-        and categorical columns enter as fixed effects.
+        and categorical columns enter as fixed effects. A model matrix from formulaic or patsy
+        gives splines and interactions.
     absorb : name or list, optional
-        Fixed effects, whatever their dtype. A tuple inside the list is an interaction.
+        Fixed effects, whatever their dtype. "state^year", or a tuple inside the list, has one
+        level for each combination.
     weights : name or vector, optional
         Analytic weights; their scale never matters.
     at : {"mean", "median", "zero", "average"} or dict, default "mean"
@@ -51,14 +55,15 @@ _PARTS = {
         Also show how y varies within bins, net of the controls: the mean plus and minus a standard
         deviation, or the middle percent of the rows (80 is the 10th to the 90th percentile).
     cluster : name or list, optional
-        Cluster the standard errors; a list clusters in several ways at once.
+        Cluster the standard errors; a list clusters in several ways at once. "state^year" is as
+        for `absorb`.
     hue : name or vector, optional
         One curve for each level, each fitted alone with its own bins.
     bins : {"dpi", "rot", "unique"}, int or sequence, default "dpi"
         The IMSE-optimal count by direct plug-in or by rule of thumb, one bin for each value,
         a count, or all the edges (rows outside them are dropped and counted).
-    binning : {"quantile", "uniform"}, default "quantile"
-        Bins of equal size or of equal width.
+    binning : {"quantile", "uniform", "weighted"}, default "quantile"
+        Bins of equal rows, of equal width, or of equal weight, as Stata's are.
     min_count : int, optional
         The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour.
     same_bins : bool, default False
@@ -70,8 +75,9 @@ _PARTS = {
         How many continuity constraints join neighbouring bins. Defaults to `degree`.
     deriv : int, default 0
         Which derivative of the curve to estimate.
-    line : bool, int or (int, int), default True
+    line : bool, int, (int, int) or "connect", default True
         The piecewise fit: the dots' own, none, or a degree or (degree, smooth) on the same bins.
+        "connect" draws straight segments from dot to dot, broken at cutoffs.
     ci : {"band", "smooth", "pointwise", "both"} or None, default "band"
         The uniform band, intervals at the dots, both, or none. "smooth" is the default band,
         also where `small_sample=False` would give the paper's.
@@ -89,9 +95,13 @@ _PARTS = {
         A parametric fit to the rows, with the same controls, weights and `at`: a polynomial
         degree, or a function from an array of x to regressor columns. An intercept is added.
     cutoffs : value or sequence, optional
-        Values of x where the curve may jump. A row at a cutoff belongs to its right.
+        Values of x where the curve may jump. A row at a cutoff belongs to its right. `jumps` has
+        the size of each, with its interval.
     logx : bool, default False
         Estimate in log x; report and draw in x, on a log axis.
+    logy : bool, default False
+        Fit log y; report and draw in y, on a log axis, so that the dots are geometric means.
+        `overlay_coef`, derivatives and tests speak of log y: with `logx`, a slope is an elasticity.
     adjust : {"joint", "residualize"}, default "joint"
         "residualize" bins the residuals of x and y, as Stata's binscatter does. It distorts
         the curve and has no band; use it for comparison.
@@ -123,8 +133,8 @@ _PARTS = {
         out, with a warning, the band of a level of `hue` that would flatten the others. False
         draws all that the tables hold.
     annotate : bool, default False
-        Write the overlay's slope, its standard error and the rows in a free corner, one line for
-        each level of `hue`. Without an `overlay`, the slope is that of overlay=1.
+        Write the overlay's slope, any jump, their standard errors and the rows in a free corner,
+        for each level of `hue`. Without an `overlay`, the slope is that of overlay=1.
     marginal : bool, default False
         Draw a low histogram of x along the bottom. It leaves the y axis alone.
     sized : bool, default False
@@ -143,8 +153,8 @@ _PARTS = {
         One count for both axes, or a pair (for x, for y) of counts, lists of edges, "unique" or
         None. The default is the fourth root of the number of rows, rounded up and kept between
         2 and 20, or one bin a value for a variable with no more values than that.
-    binning : {"quantile", "uniform"}, default "quantile"
-        Bins of equal size or of equal width, along each axis.
+    binning : {"quantile", "uniform", "weighted"}, default "quantile"
+        Bins of equal rows, width or weight, along each axis.
     min_count : int, default 10
         Cells with fewer rows are masked. Their rows still inform the controls.
     """,
@@ -174,6 +184,8 @@ def spell_checked(function: F) -> F:
         roles = [role for role in "xyz" if role in known and role not in keywords]
         if len(args) == len(roles) > 1 and all(np.ndim(vector) == 1 for vector in args):
             return function(keywords.pop("data", None), **dict(zip(roles, args)), **keywords)
+        if "x" in known:
+            check_positions(function.__name__, args)
         return function(*args, **keywords)
 
     return cast(F, checked)

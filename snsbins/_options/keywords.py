@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from .._messages import listing
 from .._typing import Adjust, Binning, Ci, Family, Several, Variable, Vce
 from .checks import choice, flag, number, whole
 
@@ -50,7 +51,7 @@ class Options:
     degree: Any = None  # "auto" leaves `smooth` and `line` open until `with_degree`
     smooth: Any = None
     deriv: int = 0
-    line: Any = True  # (degree, smooth) or None
+    line: Any = True  # (degree, smooth), "connect" or None
     ci: str | None = "band"
     level: float = 95  # a proportion
     bias_correct: bool = True
@@ -59,6 +60,7 @@ class Options:
     overlay: Any = None
     cutoffs: Any = None  # a tuple
     logx: bool = False
+    logy: bool = False
     adjust: str = "joint"
     n_sims: int | None = None
     seed: int = 0
@@ -88,6 +90,7 @@ class Options:
             "overlay": _overlay(self.overlay),
             "cutoffs": _cutoffs(self.cutoffs),
             "logx": flag("logx", self.logx),
+            "logy": flag("logy", self.logy),
             "adjust": choice("adjust", self.adjust, get_args(Adjust)),
             "n_sims": None if self.n_sims is None else whole("n_sims", self.n_sims, 100, MAX_SIMS),
             "seed": whole("seed", self.seed, 0, 2**128),
@@ -110,10 +113,9 @@ class Options:
             ("quantile", f'vce="{self.vce}"', self.vce not in ("HC0", "HC1")),
             ("family", "a `deriv` above 1", self.deriv > 1),
             ("spread", "`deriv`", self.deriv),
-            *(
-                (a, 'adjust="residualize"', residualized)
-                for a in ("quantile", "family", "same_bins")
-            ),
+            ("logy", "`family`, whose link takes its place", self.family),
+            ("quantile", 'adjust="residualize"', residualized),
+            ("family", 'adjust="residualize"', residualized),
         ):
             if getattr(self, a) and clash:
                 raise ValueError(f"`{a}` cannot be combined with {b}.")
@@ -149,6 +151,11 @@ class Options:
     @property
     def edges(self) -> tuple | None:
         return self.bins if isinstance(self.bins, tuple) else None
+
+    @property
+    def line_shape(self) -> tuple[int, int] | None:
+        """The degree and smoothness of the line, if it is a fit."""
+        return None if self.line == "connect" else self.line
 
     @property
     def joined_band(self) -> bool:
@@ -187,7 +194,14 @@ def _spline(owner: str, degree: Any, smooth: Any, deriv: int) -> tuple[int, int]
     return degree, smooth
 
 
-def _line(line: Any, degree: int, smooth: int, deriv: int) -> tuple[int, int] | None:
+def _line(line: Any, degree: int, smooth: int, deriv: int) -> tuple[int, int] | str | None:
+    if isinstance(line, str):
+        if line.lower() != "connect":
+            raise TypeError(
+                f'`line` must be True, False, "connect", a degree or (degree, smooth), not '
+                f"{line!r}. For a straight or a quadratic fit, write overlay=1 or overlay=2."
+            )
+        return "connect"
     if line is None or isinstance(line, bool | np.bool_):
         return (degree, smooth) if line else None
     if not isinstance(line, tuple | list):
@@ -218,10 +232,12 @@ def _quantile(quantile: Any) -> float | tuple[float, ...] | None:
         return None
     several = np.iterable(quantile) and not isinstance(quantile, str)
     found = tuple(number("quantile", q) for q in (quantile if several else [quantile]))
-    if not all(0 < q < 1 for q in found) or not 0 < len(set(found)) == len(found) <= MAX_LEVELS:
+    if len(found) > MAX_LEVELS:
+        raise ValueError(f"`quantile` has {len(found):,} values, but the limit is {MAX_LEVELS}.")
+    if not all(0 < q < 1 for q in found) or not 0 < len(set(found)) == len(found):
         raise ValueError(
             f"`quantile` must lie between 0 and 1, as 0.5 does, or be a list of different such "
-            f"numbers; it is {quantile!r}."
+            f"numbers; it is {listing(found) or 'empty'}."
         )
     return found if several else found[0]
 

@@ -34,7 +34,7 @@ class Axis:
             floats = values.numbers(Column(name, None, series))
             with np.errstate(over="ignore"):
                 floats = floats.astype(np.float32).astype(float) if self.single else floats
-            return _log(floats) if self.kind == "log" else floats
+            return logarithm(floats) if self.kind == "log" else floats
         try:
             if values.kind(series) == "text":
                 parse = pd.Timestamp if self.kind == "date" else pd.Timedelta
@@ -58,7 +58,7 @@ class Axis:
         if self.kind == "log":
             # Undo the rounding of exp(log(x)) for values that were short decimals.
             rounded = np.array([float(f"{v:.13g}") for v in np.exp(x)])
-            return np.where(_log(rounded) == x, rounded, np.exp(x))
+            return np.where(logarithm(rounded) == x, rounded, np.exp(x))
         fine = self.kind == "duration" and np.abs(x).max(initial=0) < 1
         ticks = np.round(x * (864e11 if fine else 864e8)).astype(np.int64)
         if self.kind == "duration":
@@ -82,7 +82,7 @@ def read_axis(column: Column, log: bool, ordinal: bool = False) -> tuple[Axis, A
         return Axis(kind, getattr(index, "tz", None), unit=index.unit), values.days(index)
     floats = values.numbers(column)
     axis = Axis("log" if log else "number", single=values.is_single(series))
-    return axis, _log(floats) if log else floats
+    return axis, logarithm(floats) if log else floats
 
 
 def place(name: str, axis: Axis, where: Array, scale: float = 0) -> str:
@@ -113,7 +113,7 @@ def encode_edges(axis: Axis, edges: tuple) -> Array:
     return encoded
 
 
-def _log(x: Array) -> Array:
+def logarithm(x: Array) -> Array:
     """The logarithm, with minus infinity for all that is not positive."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(x, 0))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options.keywords import Variables
+from .._options.keywords import MAX_LEVELS, Variables
 from .other_frames import ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
@@ -83,6 +83,8 @@ def terms_of(source: Any, variables: Variables) -> list[Term]:
         if spec is None:
             continue
         for item in _items(role, spec, names) if role in SEVERAL else [spec]:
+            if role in SEVERAL[1:] and isinstance(item, str) and "^" in item and item not in names:
+                item = tuple(part.strip() for part in item.split("^"))
             joint = role in SEVERAL[1:] and isinstance(item, tuple) and not _has(names, item)
             if joint and not item:
                 raise ValueError(f"`{role}` holds an empty tuple; an interaction needs columns.")
@@ -103,10 +105,17 @@ def _is_vector(spec: Any) -> bool:
 
 def _items(role: str, spec: Any, names: list[Hashable]) -> list:
     """Split what may be one variable or several."""
+    # A model matrix of formulaic or patsy, if it is not a frame, names its columns in these.
+    described = getattr(spec, "model_spec", None) or getattr(spec, "design_info", None)
+    if described is not None and not isinstance(spec, pd.DataFrame):
+        matrix = np.asarray(spec.toarray() if hasattr(spec, "toarray") else spec)
+        named = zip(described.column_names, matrix.T)
+        return [Column(role, name, v) for name, v in named if not _is_intercept(name, v)]
     if _has(names, spec) or not _is_vector(spec) or is_dask(spec):
         return [spec]
     if isinstance(spec, pd.DataFrame):
-        return [spec.iloc[:, i] for i in range(spec.shape[1])]
+        every = (spec.iloc[:, i] for i in range(spec.shape[1]))
+        return [column for column in every if not _is_intercept(column.name, column)]
     if isinstance(spec, Mapping) or hasattr(spec, "columns"):
         source = as_source(spec)
         return [Column(role, k, v) for k, v in load(source, names_in(source)).items()]
@@ -122,6 +131,31 @@ def _items(role: str, spec: Any, names: list[Hashable]) -> list:
         if not text or len(set(items)) < len(items) or len(items) > max(len(names), 20):
             return [items]
     return items
+
+
+def _is_intercept(name: Hashable, values: Any) -> bool:
+    return name == "Intercept" and bool((np.asarray(values) == 1).all())
+
+
+def outcomes(source: Any, y: Any) -> dict[Hashable, Any] | None:
+    """Each of several y by its name; None if `y` is one column, or one vector of values."""
+    if (
+        not isinstance(y, list | tuple | pd.Index)
+        or not len(y)
+        or _has(names := names_in(source), y)
+    ):
+        return None
+    items = list(y[: MAX_LEVELS + 1])
+    by_name = all(isinstance(item, str) for item in items) and any(item in names for item in items)
+    if not by_name and not all(_is_vector(item) and np.ndim(item) == 1 for item in items):
+        return None
+    found = {
+        item if by_name else getattr(item, "name", None) or f"y[{i}]": item
+        for i, item in enumerate(items)
+    }
+    if len(found) < len(y) or len(y) > MAX_LEVELS:
+        raise ValueError(f"`y` must list different columns, and at most {MAX_LEVELS}.")
+    return found
 
 
 def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
@@ -147,6 +181,14 @@ def _hint(role: str, spec: Any, names: list[Hashable]) -> str:
             return f"It is part of the name {name!r}: read the file again with sep={mark!r}."
     for padded in (n for n in names if str(n).strip("\ufeffï»¿ \xa0") == text):
         return f"Did you mean {padded!r}?"
+    if (factor := re.fullmatch(r"i\.(.+)|(?:C|factor)\((.+)\)", text)) and (
+        name := factor[1] or factor[2]
+    ) in names:
+        return f"For one effect for each of its levels, write absorb={name!r}."
+    if (call := re.fullmatch(r"(?:\w+\.)?(\w+)\((.+)\)", text)) and call[2] in names:
+        if call[1] in ("log", "ln") and role in ("x", "y"):
+            return f"Write {role}={call[2]!r}, log{role}=True."
+        return "Formulas are not read: make the column first."
     parts = [part for part in re.split(r"\s*[+,*~]\s*|\s+", text) if part]
     if len(parts) > 1 and any(part in names for part in parts):
         if role in SEVERAL and "*" not in text:

@@ -13,6 +13,8 @@ from .axis import Axis, encode_edges
 from .columns import Column
 from .values import Labels
 
+OUTSIDE_EDGES = "outside the edges in `bins`"
+
 
 @dataclass(frozen=True)
 class Cause:
@@ -48,7 +50,7 @@ class RowFilter:
     def within(self, column: Column, axis: Axis, numbers: Array, edges: tuple | None) -> None:
         if edges:
             low, high = encode_edges(axis, edges)[[0, -1]]
-            self.drop((numbers < low) | (numbers > high), column, "outside the edges in `bins`")
+            self.drop((numbers < low) | (numbers > high), column, OUTSIDE_EDGES)
 
     def labelled(self, column: Column) -> Labels:
         labels = values.labels(column)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +16,35 @@ from .._options.keywords import Options, Variables
 from .._typing import Data
 from ..estimation.models.links import LINKS
 from . import columns
-from .study import Study, study_of
+from .study import Sorts, Study, study_of
 from .table import read_table
 
 
 @contextmanager
 def reading(data: Data | None, variables: Variables, options: Options) -> Iterator[Study]:
     """The study. It outlives the block, but a Dask frame is then read again on every pass."""
-    with ExitStack() as held:
-        yield _read(data, variables, options, held)
-
-
-def _read(data: Data | None, variables: Variables, options: Options, held: ExitStack) -> Study:
     stage("reading the data")
     source = columns.as_source(data)
+    with ExitStack() as held:
+        several = columns.outcomes(source, variables.y)
+        if several is None:
+            yield _read(source, variables, options, held, None)
+            return
+        if variables.hue is not None or isinstance(options.quantile, tuple):
+            other = "`hue`" if variables.hue is not None else "a list of `quantile`s"
+            raise ValueError(f"Several `y` cannot be combined with {other}. Use facets or layers.")
+        sorts: Sorts = {}
+        first, *rest = (
+            _read(source, replace(variables, y=y), options, held.enter_context(ExitStack()), sorts)
+            for y in several.values()
+        )
+        sorts.clear()
+        yield replace(first, outcomes=tuple(several), siblings=tuple(rest))
+
+
+def _read(
+    source: Any, variables: Variables, options: Options, held: ExitStack, sorts: Sorts | None
+) -> Study:
     terms = columns.plan(source, variables)
     if isinstance(options.quantile, tuple) and variables.hue is not None:
         raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
@@ -41,7 +58,7 @@ def _read(data: Data | None, variables: Variables, options: Options, held: ExitS
             study = read_lazy(source, terms, options, tuple(barren), held)
         else:
             table = read_table(terms, options, barren=barren)
-            study = study_of(table, terms, pool=options.same_bins)
+            study = study_of(table, terms, pool=options.same_bins, sorts=sorts)
         if not options.family or not study.levels or not (more := _barren(study, options.family)):
             return study
         barren += more

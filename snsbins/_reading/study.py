@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
@@ -14,14 +14,18 @@ import pandas as pd
 
 from .._engine.rows import Layout, MemoryRows, T
 from .._engine.shared_passes import in_shared_passes
+from .._engine.sorting import Order
 from .._messages import listing, plural
 from .._typing import Array
 from ..estimation.sample import Sample, describe
 from . import columns, values
 from .axis import Axis
 from .columns import Term
+from .dropped_rows import OUTSIDE_EDGES
 from .summary import Summary, build_block, sort_rows, summarize
 from .table import Names, Table
+
+Sorts = dict[bytes, tuple[Order, Sample]]  # by the rows used
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Study:
     numeric: set[str]  # those of hue, row and col that are numbers
     fan: bool = False  # whether the levels of hue are quantiles of the same rows
     pooled: Group | None = None  # all the curves' rows, if they are to share their bins
+    outcomes: tuple[Hashable, ...] = ()  # the names of several y, which then stand as hue
+    siblings: tuple[Study, ...] = ()  # those of the y after the first
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""
@@ -73,14 +79,18 @@ class Outline:
 
 
 def study_of(
-    table: Table, terms: list[Term], binned: str | None = "x", pool: bool = False
+    table: Table,
+    terms: list[Term],
+    binned: str | None = "x",
+    pool: bool = False,
+    sorts: Sorts | None = None,
 ) -> Study:
     """`binned` is the role of the column in `table.x`, if it is one of the user's."""
     groups, keys = [], []
     for key, rows, dropped in table.split():
         keys.append(key)
         if rows is None or len(rows):
-            groups.append(group_of(table, key, rows, dropped))
+            groups.append(group_of(table, key, rows, dropped, sorts))
     study = assemble(Outline.of(table), terms, groups, keys, binned)
     if pool and len(groups) > 1:
         rows = None if table.usable is None else np.flatnonzero(table.usable)
@@ -88,13 +98,21 @@ def study_of(
     return study
 
 
-def group_of(table: Table, key: tuple, rows: Array | None, dropped: int) -> Group:
-    order = sort_rows(table, rows)
+def group_of(
+    table: Table, key: tuple, rows: Array | None, dropped: int, sorts: Sorts | None = None
+) -> Group:
+    """Outcomes with the same usable rows share their order and their effects' solver: `sorts`."""
+    mark = b"" if rows is None or sorts is None else rows.tobytes()
+    order, sample = (sorts or {}).get(mark) or (sort_rows(table, rows), None)
     summary = summarize(table, rows, order.x)
     factors = [*table.effects, *table.clusters]
     block = build_block(table, rows, order, summary, [labels.codes for labels in factors])
-    layout = layout_of(table.names, [labels.levels for labels in factors])
-    sample = describe(MemoryRows(block), summary.of_x, layout, summary.binary)
+    if sample is None:
+        layout = layout_of(table.names, [labels.levels for labels in factors])
+        sample = describe(MemoryRows(block), summary.of_x, layout, summary.binary)
+    sample = replace(sample, rows=MemoryRows(block), binary=summary.binary)
+    if sorts is not None:
+        sorts[mark] = order, sample
     return Group(key, sample, summary, dropped)
 
 
@@ -130,6 +148,11 @@ def assemble(
             raise ValueError(f"`cluster` {name!r} has one cluster{within}. Use a finer variable.")
 
     notes = [f"Dropped {plural(n, 'row')} where {why}." for why, n in reasons.items() if why.loud]
+    if (outside := sum(n for cause, n in reasons.items() if cause.why == OUTSIDE_EDGES)) > pooled.n:
+        notes.append(
+            f"Dropped {outside:,} of {outside + pooled.n:,} rows, which lie outside the edges in "
+            "`bins`. Those are values of x; for percentiles, pass np.quantile(x, shares)."
+        )
     drawn = {group.key for group in groups}
     if lost := [key if len(key) > 1 else key[0] for key in keys if key not in drawn]:
         notes.append(f"Left out {listing(lost)}: no usable rows.")

@@ -15,13 +15,14 @@ from .._options.keywords import MAX_LEVELS, Options
 from .._typing import Array
 from ..estimation.models.links import LINKS
 from . import columns, values
-from .axis import Axis, read_axis
+from .axis import Axis, logarithm, read_axis
 from .columns import Column, Term
 from .dropped_rows import RowFilter
 from .values import Labels
 
 GROUPS = ("hue", "row", "col")
 Barren = Sequence[tuple[tuple, int, pd.Index]]  # a curve's key, an effect, and some of its levels
+NO_LOG = "not positive, so without a log"
 MAX_WAYS = 5  # the variance has 2^ways - 1 terms
 
 
@@ -33,10 +34,13 @@ class Names:
     controls: tuple[Hashable, ...]
     effects: tuple[str, ...]
     clusters: tuple[str, ...]
+    y_level: Hashable | None = None  # of a y with two levels, the one whose share is fitted
 
     def label(self, role: str) -> str:
         name = self.single.get(role)
-        return role if name is None else str(name)
+        label = role if name is None else str(name)
+        is_outcome = role == ("z" if "z" in self.single else "y")
+        return f"{label} = {self.y_level}" if is_outcome and self.y_level is not None else label
 
     @property
     def groups(self) -> list[str]:
@@ -110,12 +114,12 @@ def read_table(
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
     row_filter = RowFilter()
 
+    for column in (t[0] for t in terms if t[0].role in ("x", "y", "z", "controls", "weights")):
+        values.refuse_value_labels(column)
     axis, x = read_axis(single["x"], options.logx, ordinal="z" not in single)
     if axis.kind == "category":
         options.check_for_categories(str(single["x"]))
-    row_filter.finite(
-        single["x"], x, "not positive, so without a log" if options.logx else "infinite"
-    )
+    row_filter.finite(single["x"], x, NO_LOG if options.logx else "infinite")
     row_filter.within(single["x"], axis, x, options.edges)
     second = None
     if "z" in single:
@@ -140,7 +144,11 @@ def read_table(
         else:
             controls.append(f"controls[{i}]" if column.name is None else column.name)
             z.append(row_filter.finite(column, numeric))
-    z.append(row_filter.finite(outcome, values.numbers(outcome)))
+    y, y_level = values.outcome(outcome)
+    if options.logy and y_level is not None:
+        raise ValueError(f'{outcome} has two levels, so it has no log. Try family="logit".')
+    y = row_filter.finite(outcome, y)
+    z.append(row_filter.finite(outcome, logarithm(y), NO_LOG) if options.logy else y)
     if options.family:
         _check_range(outcome, z[-1], options.family)
     exposure = None
@@ -165,13 +173,16 @@ def read_table(
         tuple(controls),
         tuple(map(_title, absorb)),
         tuple(map(_title, cluster)),
+        y_level,
     )
     groups = values.interact(parts) if parts else None
     for key, effect, levels in barren:
         if key in (keys := _keys(groups)):
             rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
             rows &= True if groups is None else groups.codes == keys.index(key)
-            why = "at a level in which y is always at a bound of the `family`"
+            why = "at a level in which y is always 0" + " or always 1" * (
+                options.family != "poisson"
+            )
             row_filter.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
     reasons = row_filter.counts(None if groups is None else groups.codes, _keys(groups))
     ordered = {

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Hashable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -18,6 +20,8 @@ from .columns import Column
 BLANKS = frozenset({"", ".", "NA"})
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 FORMATTED = re.compile(r"[(+\-$€£\s]*\d[\d.,'\s]*[%)$€£]?")  # "1,5", "12%", "$1,200"
+ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
+MAX_NUMBERS_ON_A_SCALE = 20  # such as 1 = "poor", 2, 3, 4, 5 = "good"
 DAY = np.timedelta64(1, "D")
 
 
@@ -61,6 +65,45 @@ def numbers(column: Column) -> Array:
     return np.array([*parsed, np.nan], dtype=float)[codes]
 
 
+def outcome(column: Column) -> tuple[Array, Hashable | None]:
+    """The numbers in y; for one with two levels, 1 and 0, with the level that counts as 1."""
+    series, listed = column.values, categories(column.values)
+    if listed is None and kind(series) != "text":
+        return numbers(column), None
+    codes, levels = _factorize(column, plain(series))
+    words = [level for level in listed or levels.tolist() if not _is_blank(level)]
+    if not words or any(_parse(word) is not None for word in words):
+        return numbers(column), None
+    if all(_answer(word) is not None for word in words):
+        counted = next((word for word in words if _answer(word)), "yes")
+        shares = [_answer(level) for level in levels]
+    elif listed is not None and len(words) == 2 and series.cat.ordered:
+        counted, shares = words[1], [None if _is_blank(v) else v == words[1] for v in levels]
+    else:
+        return numbers(column), None  # which says what is wrong
+    return np.array([*shares, None], dtype=float)[codes], counted
+
+
+def _answer(word: Any) -> bool | None:
+    return ANSWERS.get(word.strip().casefold()) if isinstance(word, str) else None
+
+
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, str) and value.strip() in BLANKS
+
+
+def refuse_value_labels(column: Column) -> None:
+    """`read_stata` makes categories of a numeric column of which only a code has a label."""
+    levels = categories(column.values) or []
+    words = [level for level in levels if isinstance(level, str)]
+    amounts = [level for level in levels if isinstance(level, Real)]
+    if words and (len(amounts) > MAX_NUMBERS_ON_A_SCALE or any(amount % 1 for amount in amounts)):
+        raise ValueError(
+            f"{column} holds numbers with the label {words[0]!r} among them. Read the file with "
+            "convert_categoricals=False, and set the code behind that label to missing."
+        )
+
+
 def is_single(series: pd.Series) -> bool:
     """Whether these are float32, as Stata stores numbers."""
     return series.dtype.kind == "f" and getattr(series.dtype, "subtype", series.dtype).itemsize == 4
@@ -83,7 +126,10 @@ def _not_a_number(column: Column, value: Any) -> ValueError:
     if column.role != "x":
         advice = "Convert it to plain numbers first."
     if column.role in ("y", "z") and column.values.nunique() <= 3:
-        advice = f"For the share of rows with it, pass df[{column.name!r}] == {value!r}."
+        # Not ==, which would count the missing as no.
+        seen = (level for level in column.values.dropna().unique() if not _is_blank(level))
+        shares = {level: int(level == value) for level in seen}
+        advice = f"For the share of rows with it, pass df[{column.name!r}].map({shares})."
     if column.role == "x":
         advice += " Categories need an order: pd.Categorical(..., ordered=True)."
     if column.role == "controls":
@@ -171,13 +217,18 @@ def doubts(name: str, levels: pd.Index) -> list[str]:
             )
         if infer_dtype(part, skipna=True) == "string":
             seen: dict[str, str] = {}
-            twins = ((seen.setdefault(" ".join(v.casefold().split()), v), v) for v in part.tolist())
+            twins = ((seen.setdefault(_plainly_spelled(v), v), v) for v in part.tolist())
             if pair := next((sorted(pair) for pair in twins if pair[0] != pair[1]), None):
                 notes.append(
                     f"{name!r} has both {pair[0]!r} and {pair[1]!r}, which count as different "
-                    "levels. If they are the same, use .str.strip().str.lower() first."
+                    f"levels. If they are the same, use .replace({pair[1]!r}, {pair[0]!r}) first."
                 )
     return notes
+
+
+def _plainly_spelled(text: str) -> str:
+    """Whatever the case, the spaces, the encoding of accents and widths, and a final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")
 
 
 def _factorize(column: Column, series: pd.Series) -> tuple[Array, pd.Index]:

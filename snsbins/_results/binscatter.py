@@ -148,6 +148,9 @@ class Binscatter(_Shown):
         intercept includes the controls at `at`.
     spread : pandas.DataFrame or None
         `x, lower, upper`: how y varies within each bin. It is no confidence interval.
+    jumps : pandas.DataFrame or None
+        `cutoff, left, right, jump, se, lower, upper`, one row for each of the `cutoffs`: the
+        bias-corrected fit's limits from the two sides, and their difference with its interval.
     edges : array or index
         The `n_bins + 1` edges; for categories, on the scale of their codes.
     n_bins, n_obs, n_dropped : int
@@ -173,6 +176,7 @@ class Binscatter(_Shown):
     critical_value: float | None
     selection: Selection
     spread: pd.DataFrame | None
+    jumps: pd.DataFrame | None
     _reports: list[Report]
 
     @property
@@ -274,11 +278,11 @@ class Binscatter(_Shown):
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
-    """A mapping from each level of `hue`, or each `quantile`, to its `Binscatter`.
+    """Maps each level of `hue`, each `quantile` or each of several `y` to its `Binscatter`.
 
     Attributes
     ----------
-    dots, intervals, band, line, overlay, overlay_coef, spread : pandas.DataFrame or None
+    dots, intervals, band, line, overlay, overlay_coef, spread, jumps : pandas.DataFrame or None
         The levels' tables stacked, with a column named after the hue variable ("hue" if it has
         no name, or if the table already has a column of that name).
     n_obs, n_dropped : int
@@ -290,7 +294,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def __init__(self, reports: list[Report]) -> None:
         self._reports, study = reports, reports[0].estimate.study
         self._by_level = {report.estimate.group.key[0]: _single(report) for report in reports}
-        over = max if study.fan else sum  # quantiles share their rows
+        over = max if study.fan or study.outcomes else sum  # those curves share their rows
         self.n_obs = over([fit.n_obs for fit in self.values()])
         self.n_dropped = study.n_dropped + over([g.summary.n for g in study.groups]) - self.n_obs
         self.dots = self._stacked("dots")
@@ -300,10 +304,12 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         self.overlay = self._stacked("overlay")
         self.overlay_coef = self._stacked("overlay_coef")
         self.spread = self._stacked("spread")
+        self.jumps = self._stacked("jumps")
 
     @property
     def dropped(self) -> pd.Series:
-        return dropped(self._estimates[0].study, None)
+        every = pd.concat([dropped(estimate.study, None) for estimate in self._estimates])
+        return every[~every.index.duplicated()]  # each of several y has a study of its own
 
     def _stacked(self, table: str) -> pd.DataFrame | None:
         tables = [getattr(report, table) for report in self._reports]
@@ -368,5 +374,6 @@ def _single(report: Report) -> Binscatter:
         critical_value=estimate.critical_value,
         selection=selection_of(estimate),
         spread=report.spread,
+        jumps=report.jumps,
         _reports=[report],
     )

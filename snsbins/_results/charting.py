@@ -15,7 +15,7 @@ from .._fitting.heatmap import Cells
 from .._typing import Array
 from ..plotting.description import Chart, Curve, Loss, Mesh
 from .coefficients import annotation
-from .describing import spread_words
+from .describing import spread_words, statistic
 from .selection import selection_of
 from .tables import Report, band_at, band_grid
 
@@ -27,16 +27,37 @@ def chart_of(reports: list[Report]) -> Chart:
     study, options = reports[0].estimate.study, reports[0].estimate.options
     curves = list(map(_curve, reports))
     return Chart(
-        curves,
-        study.names.single,
-        study.orders,
-        options.logx,
-        options.deriv,
-        "hue" in study.numeric,
-        study.axis.unit,
-        study.fan,
-        spread_words(options.spread) if options.spread else "",
+        curves=curves,
+        names=study.names.single,
+        y_label=_y_label(
+            reports[0].estimate,
+            alone=len({r.estimate.study.names.label("y") for r in reports}) == 1,
+        ),
+        orders=study.orders,
+        logx=options.logx,
+        logy=options.logy,
+        deriv=options.deriv,
+        numeric_hue="hue" in study.numeric,
+        unit=study.axis.unit,
+        shades=study.fan,
+        spread=spread_words(options.spread) if options.spread else "",
     )
+
+
+def _y_label(estimate: Estimate, alone: bool) -> str:
+    """Empty for a bare vector's mean. Unless y is `alone`, the legend names it."""
+    names, options = estimate.study.names, estimate.options
+    named = alone and (names.single["y"] is not None or names.y_level is not None)
+    label = names.label("y") if named else "y" if options.deriv else ""
+    if named and names.y_level is not None:
+        label = f"share with {label}"
+    if options.logy and options.deriv:
+        label = f"log({label})"
+    if "exposure" in names.single:
+        label = f"{label} per unit of {names.label('exposure')}".strip()
+    if options.quantile is not None and not estimate.study.fan:
+        label = f"{statistic(estimate)} of {label}" if label else statistic(estimate)
+    return label
 
 
 def mesh_of(cells: Cells) -> Mesh:
@@ -71,7 +92,7 @@ def _curve(report: Report) -> Curve:
         weights=estimate.weights,
         rows=partial(_raw_rows, estimate),
         histogram=partial(_histogram, estimate),
-        note=partial(annotation, estimate),
+        note=partial(annotation, estimate, report.jumps),
     )
 
 
@@ -110,6 +131,11 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
 def _histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
     """`left, right, n`: the rows in about 50 equal steps of x, between these two values."""
     sample, axis = estimate.group.sample, estimate.study.axis
+    if axis.kind == "category":
+        categories = axis.decode(estimate.x)
+        return pd.DataFrame(
+            {"left": categories, "right": categories, "n": estimate.partition.counts}
+        )
     low, high = axis.encode([low, high], "x")
     if few_values(estimate.partition) or low == high:
         low, high = sample.x.low, sample.x.high
@@ -122,8 +148,9 @@ def _histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
         edges = np.arange(start - spacing / 2, max(start, high) + step, step)
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
     counts = np.diff(sample.rows.distribution(np.empty(0, int), limits).count(limits))
-    decode = np.asarray if axis.kind == "category" else axis.decode
-    return pd.DataFrame({"left": decode(edges[:-1]), "right": decode(edges[1:]), "n": counts})
+    return pd.DataFrame(
+        {"left": axis.decode(edges[:-1]), "right": axis.decode(edges[1:]), "n": counts}
+    )
 
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
@@ -138,6 +165,7 @@ def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
     if ("raw", most, seed) not in cache:
         cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
     x, y = cache["raw", most, seed]
+    y = estimate.group.summary.outcome(y)
     return pd.DataFrame(
-        {"x": estimate.study.axis.decode(x), "y": estimate.group.summary.outcome(y)}
+        {"x": estimate.study.axis.decode(x), "y": np.exp(y) if estimate.options.logy else y}
     )

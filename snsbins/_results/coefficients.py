@@ -64,8 +64,18 @@ def _terms(estimate: Estimate) -> list[str]:
     return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
 
 
-def annotation(estimate: Estimate) -> str:
-    """The slopes, each with its standard error, and the rows."""
+def annotation(estimate: Estimate, jumps: pd.DataFrame | None) -> str:
+    """The slopes and the rows, and below them any jumps."""
+    return _slopes(estimate) + ("" if jumps is None else f"\nJump = {jumps_in_words(jumps)}")
+
+
+def jumps_in_words(jumps: pd.DataFrame) -> str:
+    found = zip(jumps["jump"], jumps["se"], jumps["cutoff"])
+    return ", ".join(f"{_with_error(jump, se)} at {show(cutoff)}" for jump, se, cutoff in found)
+
+
+def _slopes(estimate: Estimate) -> str:
+    """Each with its standard error, and then the rows."""
     rows = f"N = {estimate.group.sample.x.n:,}"
     if estimate.study.axis.kind == "category":
         return rows
@@ -82,6 +92,8 @@ def annotation(estimate: Estimate) -> str:
         estimate.study.axis.kind, ""
     )
     unit = f" of the {estimate.link.words}{unit}" if estimate.link else unit
+    if estimate.options.logy:
+        unit = " of log y" + unit
     return f"Slope{'s' * (len(numbers) > 1)}{unit} = {', '.join(numbers)}, {rows}"
 
 

@@ -13,7 +13,8 @@ from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate, effects_apart
 from .._messages import as_stored, plural, show
 from ..estimation.finite_sample.joined_band import JoinedBand
-from .tables import dropped
+from .coefficients import jumps_in_words
+from .tables import dropped, jumps
 
 REASONS: dict[Reason, str] = {
     "dpi": "chosen to minimize the IMSE (direct plug-in)",
@@ -40,6 +41,10 @@ def statistic(estimate: Estimate, index: bool = False) -> str:
     if "exposure" in estimate.study.names.single:
         return "rate"
     q = estimate.options.quantile
+    if q is None and estimate.study.names.y_level is not None:
+        return "share"
+    if q is None and estimate.options.logy and not index:
+        return "geometric mean"
     return "mean" if q is None else "median" if q == 0.5 else f"{q:g} quantile"
 
 
@@ -50,9 +55,13 @@ def spread_words(spread: str | float) -> str:
 def title(estimates: list[Estimate]) -> str:
     names, options = estimates[0].study.names, estimates[0].options
     y, x = names.label("y"), names.label("x")
+    several = estimates[0].study.outcomes
+    if several:
+        y = _words(estimate.study.names.label("y") for estimate in estimates)
+    y = f"log({y})" if options.logy else y
     if options.deriv:
         y = f"the derivative of {y}" if options.deriv == 1 else f"derivative {options.deriv} of {y}"
-    by = f", by {names.label('hue')}" if len(estimates) > 1 else ""
+    by = f", by {names.label('hue')}" if len(estimates) > 1 and not several else ""
     return f"Binscatter of {y} on {f'log({x})' if options.logx else x}{by}"
 
 
@@ -65,9 +74,8 @@ def _bins(estimate: Estimate) -> str:
         return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
     if options.edges:
         return f"{count} with given edges"
-    count = plural(
-        len(partition), "quantile bin" if options.binning == "quantile" else "equal-width bin"
-    )
+    kind = {"quantile": "quantile", "uniform": "equal-width", "weighted": "equal-weight"}
+    count = plural(len(partition), f"{kind[options.binning]} bin")
     return f"{count}, {REASONS[estimate.reason]}"
 
 
@@ -105,8 +113,14 @@ def _prediction(estimates: list[Estimate]) -> str:
         return ""
     if first.options.at != "average":
         return "at one point of the controls and effects, which is not the average over the rows"
-    own = len(estimates) > 1 and effects_apart(estimates)
-    rows = "each group's own" if own else "all the groups'" if len(estimates) > 1 else "the"
+    groups = len(estimates) > 1 and not first.study.outcomes
+    rows = (
+        "the"
+        if not groups
+        else "each group's own"
+        if effects_apart(estimates)
+        else "all the groups'"
+    )
     return f"averaged over {rows} rows, with their controls and effects"
 
 
@@ -120,7 +134,7 @@ def _effects(estimates: list[Estimate]) -> str:
             held = f", held at {show(given[name])}"
         elif effect not in apart:
             held = ", held at the pooled shares of the levels that the groups have in common"
-        elif len(estimates) > 1 and not estimates[0].study.fan:
+        elif len(estimates) > 1 and not (estimates[0].study.fan or estimates[0].study.outcomes):
             held = ", at each group's own levels, so that the gap between curves includes them"
         by_hold[held].append(name)
     return "; ".join(_words(effects) + held for held, effects in by_hold.items())
@@ -171,6 +185,11 @@ def _overlay(estimate: Estimate) -> str:
     return f"{kind} line" if form == 1 else f"{kind} polynomial of degree {form}"
 
 
+def _jumps(estimate: Estimate) -> str:
+    table = jumps(estimate)
+    return "" if table is None else jumps_in_words(table)
+
+
 def _rows(estimate: Estimate) -> str:
     lost = estimate.group.n_dropped
     causes = [
@@ -207,6 +226,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
         "Fit": each(_fit),
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
+        "Jump (s.e.)": each(_jumps),
         "Controls": each(_controls),
         "Fixed effects": _effects(estimates) if options.adjust == "joint" else "",
         "Weights": names.label("weights") if "weights" in names.single else "",
@@ -228,6 +248,7 @@ SENTENCES = {
     "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
+    "Jump (s.e.)": "The jump, with its standard error, is {}.",
     "Controls": "The estimates control for {}.",
     "Fixed effects": "They absorb fixed effects for {}.",
     "Weights": "Rows are weighted by {}.",
@@ -245,6 +266,8 @@ def caption(estimates: list[Estimate]) -> str:
     if options.adjust != "joint":
         source, sentences["Controls"] = "", "The plot shows {}."
     kind = "fitted values" if options.degree else statistic(estimates[0]) + "s"
+    if len({statistic(estimate) for estimate in estimates}) > 1:
+        kind = "means"  # of several y, of which some are shares
     if _prediction(estimates):
         kind = "predictions"
     if estimates[0].study.fan and len(estimates) > 1:

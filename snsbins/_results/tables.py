@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._engine.blas import one_blas_thread
+from .._engine.linear import ratio
 from .._engine.suprema import normal_critical_value
-from .._fitting.estimate import Estimate, estimate_all
+from .._fitting.estimate import Estimate
+from .._fitting.outcomes import estimate_outcomes
 from .._options.keywords import Options
 from .._reading.study import Study
 from .._typing import Array
@@ -33,13 +35,14 @@ class Report:
     overlay: pd.DataFrame | None
     overlay_coef: pd.DataFrame | None
     spread: pd.DataFrame | None
+    jumps: pd.DataFrame | None
 
 
 @one_blas_thread()
 def report_all(study: Study, options: Options) -> tuple[list[Report], list[str]]:
     """A report for each curve, and the notes to warn of."""
-    estimates, notes = estimate_all(study, options)
-    tables = dots, intervals, band, line, overlay, overlay_coef, spread
+    estimates, notes = estimate_outcomes(study, options)
+    tables = dots, intervals, band, line, overlay, overlay_coef, spread, jumps
     return [Report(e, *(table(e) for table in tables)) for e in estimates], notes
 
 
@@ -60,7 +63,11 @@ def in_units(estimate: Estimate, values: Array, curve: Curve, x: Array, bins: Ar
     if estimate.options.deriv:
         return values * (link.slope(curve(x, bins)) if link else summary.scale[-1])
     if link is None:
-        return summary.outcome(values)
+        return (
+            np.exp(summary.outcome(values).clip(max=700))
+            if estimate.options.logy
+            else summary.outcome(values)
+        )
     means = link.mean(values.clip(max=700))
     if curve.basis.degree or curve is not estimate.dots:
         return means
@@ -71,7 +78,8 @@ def spread(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.spread is None:
         return None
     table = dots(estimate)
-    lower, upper = table["y"].to_numpy() + estimate.spread * estimate.group.summary.scale[-1]
+    y, offsets = table["y"].to_numpy(), estimate.spread * estimate.group.summary.scale[-1]
+    lower, upper = y * np.exp(offsets) if estimate.options.logy else y + offsets
     return pd.DataFrame({"x": table["x"], "lower": lower, "upper": upper})
 
 
@@ -91,10 +99,15 @@ def dots(estimate: Estimate) -> pd.DataFrame:
 
 
 def line(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.options.line == "connect":
+        sides = np.append(0, np.cumsum(estimate.partition.at_cutoff))
+        return dots(estimate)[["x", "y"]].assign(piece=sides[estimate.bins])
     if estimate.line is None:
         return None
     degree = estimate.line.basis.degree
-    bends = degree - estimate.options.deriv > 1 or (estimate.link is not None and degree > 0)
+    bends = degree - estimate.options.deriv > 1 or (
+        degree > 0 and bool(estimate.link or estimate.options.logy)
+    )
     return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
 
 
@@ -170,6 +183,51 @@ def band_at(estimate: Estimate, points: Grid) -> pd.DataFrame:
     return table.assign(piece=points.piece)
 
 
+def jumps(estimate: Estimate) -> pd.DataFrame | None:
+    """The two sides' limits are combined as their standard errors are (Newcombe, 1998)."""
+    if (found := estimate.jumps) is None:
+        return None
+    inference, x, deriv = found.inference, found.cutoffs, estimate.options.deriv
+    critical = normal_critical_value(estimate.options.level)
+    left, right = (
+        _limits_table(
+            estimate,
+            inference,
+            x,
+            bins,
+            inference.at(x, bins, deriv).limits(critical),
+            critical,
+            smoothed=True,
+        )
+        for bins in found.bins
+    )
+    a, b = (
+        inference.gradient(x, bins, deriv).tocsr(len(inference.cov)).toarray()
+        for bins in found.bins
+    )
+    scales = np.sqrt(((a @ inference.cov) * a).sum(axis=1) * ((b @ inference.cov) * b).sum(axis=1))
+    correlation = ratio(((a @ inference.cov) * b).sum(axis=1), scales, 0)
+    # Too few clusters on a side leave its variance unseen.
+    seen = np.less_equal(*inference.reach[:, found.bins]).all(axis=0) & found.has_variance
+
+    def combined(first: pd.Series, second: pd.Series) -> pd.Series:
+        return ((first**2 + second**2 - 2 * correlation * first * second).clip(0) ** 0.5).where(
+            seen
+        )
+
+    jump = right["y"] - left["y"]
+    columns = {
+        "cutoff": left["x"],
+        "left": left["y"],
+        "right": right["y"],
+        "jump": jump,
+        "se": combined(left["se"], right["se"]),
+        "lower": jump - combined(left["upper"] - left["y"], right["y"] - right["lower"]),
+        "upper": jump + combined(left["y"] - left["lower"], right["upper"] - right["y"]),
+    }
+    return pd.DataFrame(columns)
+
+
 def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
     """Amends an upper limit in bins without events, where the index dives and says little.
 
@@ -188,14 +246,16 @@ def _limits_table(
     bins: Array,
     limits: Limits,
     critical: float,
-    joined: bool = False,
+    smoothed: bool = False,
 ) -> pd.DataFrame:
     value, se, lower, upper = limits
     curve, link = inference.curve, inference.curve.link
     index = curve(x, bins) if link and estimate.options.deriv else value
     se = se * (link.slope(index) if link else estimate.group.summary.scale[-1])
     value, lower, upper = in_units(estimate, np.array([value, lower, upper]), curve, x, bins)
-    if link and not estimate.options.deriv and not joined:
+    if estimate.options.logy and not estimate.options.deriv:
+        se = se * value
+    if link and not estimate.options.deriv and not smoothed:
         bins = estimate.partition.locate(x)
         none, full = estimate.bounds[bins] < 0, estimate.bounds[bins] > 0
         reach = _reach(estimate, bins, critical)

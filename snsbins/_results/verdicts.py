@@ -116,7 +116,8 @@ def _p_in_words(pvalue: float) -> str:
 def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> tuple[ShapeTest, list[str]]:
     estimate, study = tester.estimate, tester.estimate.study
     found = tester(null)
-    what = f"{statistic(estimate, index=bool(null.deriv))} of {study.names.label('y')}"
+    y, logy = study.names.label("y"), estimate.options.logy
+    what = f"{statistic(estimate, index=bool(null.deriv) or logy)} of {f'log({y})' if logy else y}"
     claim = f"the {what} is {_claim(estimate, given, null)}"
     where = place(study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd)
     finding, size = _departure(found, null) + where, round(1 - estimate.options.level, 12)

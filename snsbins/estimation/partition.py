@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from .._engine.rows import Block, Distribution, Ranked, Rows
+from .._engine.weighted_ranks import values_at_weights, weight_up_to
 from .._typing import Array
 from .sample import EstimationError, XSummary
 
@@ -80,6 +81,24 @@ def by_count(
     known = rows.distribution(np.concatenate(ranks, axis=None), cutoffs)
     inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, stretches)]
     edges = np.sort(np.concatenate([ends, *inner]))
+    return partition_at(known, x, edges, cutoffs, fewest)
+
+
+def by_weight(rows: Rows, x: XSummary, count: int, cutoffs: Array, fewest: int = 0) -> Partition:
+    """`count` bins of equal weight, as far as ties and heavy rows allow."""
+    cutoffs = _inside(cutoffs, x)
+    starts = np.append(0, weight_up_to(rows, _under(cutoffs)))
+    stretches = zip(starts, starts[1:], _share(count, np.diff(starts)))
+    wanted = np.concatenate([np.linspace(a, b, j + 1)[1:-1] for a, b, j in stretches])
+    if not len(wanted):
+        return by_edges(rows, x, np.array([x.low, x.high]), cutoffs, fewest)
+    inner = np.unique(values_at_weights(rows, x.n, wanted))
+    known = rows.distribution(EMPTY, np.append(inner, cutoffs))
+    below = known.count(inner)
+    # A bin of the one value at which a stretch begins needs an edge beyond that value.
+    inner = np.where(np.isin(inner, [x.low, *cutoffs]), _between(inner, known.at(below)), inner)
+    inner = inner[~np.isin(below, [*known.count(_under(cutoffs)), x.n])]  # no bin is left empty
+    edges = np.concatenate([[x.low], np.union1d(inner, cutoffs), [x.high]])
     return partition_at(known, x, edges, cutoffs, fewest)
 
 

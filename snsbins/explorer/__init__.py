@@ -65,6 +65,7 @@ def explore(
     overlay: Form | None = None,
     cutoffs: Position | Positions | None = None,
     logx: bool = False,
+    logy: bool = False,
     adjust: Adjust = "joint",
     n_sims: int | None = None,
     seed: int = 0,

@@ -47,7 +47,10 @@ MENUS: dict[str, tuple[str, dict[str, Any]]] = {
     "overlay": ("overlay", {NONE: None, **DEGREES}),
     "spread": ("spread", {NONE: None, "1 SD": "sd", "middle 50%": 50, "middle 80%": 80}),
     "binning": ("binning", {"equal size": "quantile", "equal width": "uniform"}),
-    "degree": ("degree", {"least": None, "auto": "auto", **DEGREES}),
+    "degree": (
+        "degree",
+        {"constant (or as the derivative needs)": None, "auto": "auto", **DEGREES},
+    ),
     "line": ("line", {"the dots' own fit": True, NONE: False, **DEGREES}),
     "level": ("level", {"90%": 90, "95%": 95, "99%": 99}),
     "deriv": ("derivative", {NONE: 0, "first": 1, "second": 2}),

@@ -26,7 +26,9 @@ def _paragraph(title: str, lines: list[str]) -> str:
 
 def summary(view: View) -> str:
     estimates = [report.estimate for report in view.layers[0].fits]
-    slopes = [f"{_name(e)}: " * bool(e.group.key) + annotation(e) for e in estimates if e.overlay]
+    slopes = [
+        f"{_name(e)}: " * bool(e.group.key) + annotation(e, None) for e in estimates if e.overlay
+    ]
     lost = [f"{name} is {why}: {n:,}" for (name, why), n in dropped(view.study, None).items()]
     lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
     return _paragraph("Overlay", slopes) + _paragraph("Rows dropped", lost)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker, units
+from matplotlib import category, dates, ticker, units
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
@@ -25,6 +25,7 @@ UNITS = {
     "\N{MICRO SIGN}s": "us",
     "ns": "ns",
 }
+MAX_CATEGORY_LABELS = 8  # that are all shown, however long
 TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
 
 
@@ -46,7 +47,12 @@ def positions(axis: Axis, values: Any) -> Array:
     """Numbers, categories, dates or durations as coordinates, with ticks to suit them."""
     index = pd.Index(values)
     if isinstance(index, pd.CategoricalIndex):
+        fresh = not axis.have_units()
         axis.update_units(index.categories.astype(str).tolist())
+        if fresh:
+            mapping = cast(Any, axis.units)._mapping
+            axis.set_major_locator(CategoryLocator(mapping))
+            axis.set_major_formatter(CategoryFormatter(mapping))
         return np.asarray(axis.convert_units(index.astype(str).tolist()), dtype=float)
     if isinstance(index, pd.TimedeltaIndex):
         use_durations(axis, index, index.unit)
@@ -54,12 +60,13 @@ def positions(axis: Axis, values: Any) -> Array:
     if not isinstance(index, pd.DatetimeIndex):
         return np.asarray(index, dtype=float)
     moments = index.to_pydatetime()
-    if not axis.have_units():
+    frequency = next(filter(None, (getattr(each, "freq", None) for each in _sharing(axis))), None)
+    if frequency is None and not axis.have_units():
         axis.update_units(moments)
         locator = dates.AutoDateLocator(tz=index.tz, minticks=4, maxticks=9)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
-    if (frequency := getattr(axis, "freq", None)) is None:
+    if frequency is None:
         return np.asarray(axis.convert_units(moments), dtype=float)
     # pandas has drawn a regular series, and its axis counts whole periods.
     local = index.tz_localize(None)
@@ -140,12 +147,30 @@ def _plain_digits(x: float, pos: float) -> str:
     return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:g}"
 
 
-def use_log_x(ax: Axes) -> None:
-    if ax.get_xscale() != "log":
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(RoundLogLocator())
-        ax.xaxis.set_major_formatter(_plain_digits)
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+def use_log(ax: Axes, name: str) -> None:
+    axis = getattr(ax, f"{name}axis")
+    if axis.get_scale() != "log":
+        ax.set(**{f"{name}scale": "log"})
+        axis.set_major_locator(RoundLogLocator())
+        axis.set_major_formatter(_plain_digits)
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+class CategoryLocator(category.StrCategoryLocator):
+    """Every category, or every few where their labels would overprint."""
+
+    def __call__(self) -> list:
+        axis: Any = self.axis
+        places, label = list(self._units.values()), axis.majorTicks[0].label1
+        letters = max(map(len, self._units), default=0) if label.get_rotation() < 30 else 0
+        wanted = len(places) * (0.6 * letters + 1) * label.get_fontsize()  # in points
+        room = axis.axes.bbox.width / axis.axes.figure.dpi * 72
+        return places[:: int(np.ceil(wanted / room)) if len(places) > MAX_CATEGORY_LABELS else 1]
+
+
+class CategoryFormatter(category.StrCategoryFormatter):
+    def format_ticks(self, values: Any) -> list[str]:
+        return [as_typed(label) for label in super().format_ticks(values)]
 
 
 def current_axes(ax: Axes | None) -> Axes:

@@ -10,17 +10,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._messages import as_stored
 from .axes import (
     as_typed,
     current_axes,
     set_labels,
     shown_name,
     use_durations,
-    use_log_x,
+    use_log,
 )
 from .description import Chart
 from .legends import extend_legend, legend_entry
-from .marks import HISTOGRAM_HEIGHT, draw_curve, draw_histograms
+from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms, has_bars
 from .notes import add_note
 from .style import KWS, Style, shades
 from .view import in_view
@@ -56,13 +57,12 @@ def check(chart: Chart, style: Style) -> dict:
 
 
 def axis_labels(chart: Chart) -> tuple[str, str]:
-    x, y = (as_typed(chart.label(role)) for role in "xy")
-    if "exposure" in chart.names:
-        y += f" per unit of {as_typed(chart.label('exposure'))}"
     if not chart.deriv:
-        return shown_name(chart.names["x"]), "" if chart.names["y"] is None else y
-    power = "" if chart.deriv == 1 else "²³⁴⁵⁶"[chart.deriv - 2]
-    return x, f"d{power} {y} / d {f'log({x})' if chart.logx else x}{power}"
+        return shown_name(chart.names["x"]), as_typed(chart.y_label)
+    x, power = chart.label("x"), "" if chart.deriv == 1 else "²³⁴⁵⁶"[chart.deriv - 2]
+    # Escaped as a whole: a dollar sign in each name would make a pair.
+    slope = f"d{power} {chart.y_label} / d {f'log({x})' if chart.logx else x}{power}"
+    return as_typed(x), as_typed(slope)
 
 
 def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
@@ -74,11 +74,13 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         styles = [(*looks[level], style.entry(level)) for level in looks if level in by_level]
     if not curves:
         return []
-    notes = [as_typed(curve.note()) for curve in curves if style.annotate]
+    notes = [curve.note() for curve in curves if style.annotate]
     if looks:
-        notes = [f"{as_typed(curve.levels['hue'])}: {note}" for curve, note in zip(curves, notes)]
+        notes = [f"{as_stored(curve.levels['hue'])}: {note}" for curve, note in zip(curves, notes)]
     if chart.logx:
-        use_log_x(ax)
+        use_log(ax, "x")
+    if chart.logy and not chart.deriv:
+        use_log(ax, "y")
     if curves[0].dots["x"].dtype.kind == "m":
         use_durations(ax.xaxis, pd.Index(curves[0].dots["x"]), chart.unit)
     if not style.truncate:
@@ -88,9 +90,11 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     weights = np.hstack([curve.weights for curve in chart.curves])
     usual, labelled = max(weights.mean(), weights.max() / MAX_DOT_AREA_RATIO), []
     colours = [_next_colour(ax) if colour is None else colour for colour, _, _ in styles]
-    for curve, colour, (_, marker, label) in zip(curves, colours, styles):
+    for place, (curve, colour, (_, marker, label)) in enumerate(zip(curves, colours, styles)):
         curve = replace(curve, weights=curve.weights / usual)
         artists = draw_curve(ax, curve, style, colour, marker, len(curves))
+        if len(curves) > 1 and all(map(has_bars, curves)):
+            dodge(ax, artists, place, len(curves), max(len(each.dots) for each in curves))
         if label is not None and artists:
             artists[0].set_label(legend_entry(str(label)))
             labelled.append(artists[0])
@@ -101,7 +105,11 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if style.marginal:
         draw_histograms(ax, curves, colours)
     if notes:
-        add_note(ax, "\n".join(notes), HISTOGRAM_HEIGHT * style.marginal)
+        add_note(
+            ax,
+            "\n".join(map(as_typed, "\n".join(notes).split("\n"))),
+            HISTOGRAM_HEIGHT * style.marginal,
+        )
     return labelled
 
 

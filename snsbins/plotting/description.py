@@ -37,8 +37,10 @@ class Chart:
 
     curves: list[Curve]
     names: dict[str, Hashable | None]  # of the variables, by role; None for a bare vector
+    y_label: str  # as plain text
     orders: dict[str, list]  # the levels of hue, row and col in the order to show them
     logx: bool
+    logy: bool
     deriv: int
     numeric_hue: bool
     unit: str  # in which matplotlib would count the user's column, if x holds durations

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 import seaborn as sns
+from matplotlib.text import Text
 
 from .._messages import as_stored, suggest
 from .._options.checks import whole
@@ -16,7 +18,7 @@ from .._options.keywords import MAX_LEVELS
 from .axes import as_typed, shown_name
 from .curves import axis_labels, check, draw_panel
 from .description import Chart
-from .legends import handles_by_label, legend_entry, tidy_legend
+from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
 from .style import Style
 
 
@@ -63,15 +65,20 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
         distinct = len(set(labels.values())) == len(labels)
         names = {role: labels[role] if distinct else role for role in orders}
         data = pd.DataFrame({name: keys[role] for role, name in names.items()})
-    grid = sns.FacetGrid(
-        data,
-        **names,
-        **{f"{role}_order": order for role, order in orders.items()},
-        col_wrap=facets.col_wrap,
-        height=facets.height,
-        aspect=facets.aspect,
-        **(facets.facet_kws or {}),
-    )
+    # seaborn lays its titles out at once, and a level such as "$$" is no valid mathematics.
+    with mpl.rc_context({"text.parse_math": False}):
+        grid = sns.FacetGrid(
+            data,
+            **names,
+            **{f"{role}_order": order for role, order in orders.items()},
+            col_wrap=facets.col_wrap,
+            height=facets.height,
+            aspect=facets.aspect,
+            **(facets.facet_kws or {}),
+        )
+    for text in grid.figure.findobj(Text):
+        text.set_parse_math(mpl.rcParams["text.parse_math"])
+    _set_titles(grid, {role: chart.label(role) for role in orders})
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
@@ -79,12 +86,13 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
                 ax = grid.facet_axis(i, j, modify_state=False)
                 draw_panel(ax, replace(chart, curves=inside), style, looks)
     grid.set_axis_labels(*axis_labels(chart))
-    _set_titles(grid, {role: chart.label(role) for role in orders})
     grid.tight_layout()
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = dict.fromkeys([*(legend_entry(style.entry(level)) for level in looks), *entries])
         shown = [label for label in order if label in entries]
-        grid.add_legend(entries, shown_name(chart.names.get("hue")), shown)
+        grid.add_legend(
+            entries, shown_name(chart.names.get("hue")), shown, **crowded_look(len(shown))
+        )
         tidy_legend(grid.legend)
     return grid
 

@@ -7,6 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
+MAX_ENTRIES_INSIDE, MAX_ENTRIES_PER_COLUMN = 5, 16
+
 
 def legend_entry(text: str) -> str:
     """matplotlib leaves out of legends any label that starts with an underscore."""
@@ -37,4 +39,20 @@ def extend_legend(ax: Axes, title: str, fresh: list) -> None:
         if (other and handle in fresh) or label not in [text for _, text in entries]:
             entries.append((handle, label))
     title = f"{before} / {title}" if other else before or title
-    tidy_legend(ax.legend(*zip(*entries), title=title) if entries else ax.legend([], []))
+    look = crowded_look(len(entries))
+    if look:  # within the Axes it would hide the curves
+        look |= {
+            "loc": "upper left",
+            "bbox_to_anchor": (1.01, 1),
+            "borderaxespad": 0,
+            "frameon": False,
+        }
+    tidy_legend(ax.legend(*zip(*entries), title=title, **look) if entries else ax.legend([], []))
+
+
+def crowded_look(entries: int) -> dict[str, Any]:
+    """Keywords for a legend with too many entries to lie among the curves; otherwise none."""
+    if entries <= MAX_ENTRIES_INSIDE:
+        return {}
+    columns = -(-entries // MAX_ENTRIES_PER_COLUMN)
+    return {"ncols": columns, "fontsize": "small", "columnspacing": 0.6, "handletextpad": 0.2}

@@ -13,6 +13,7 @@ from matplotlib.collections import Collection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import ScaledTranslation
 
 from .._typing import Array
 from .axes import positions
@@ -34,6 +35,7 @@ def draw_curve(
 
     if style.scatter:
         size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(curve.dots), 0.35, 1)
+        size *= np.clip(6 / among, 0.4, 1)
         size = size * curve.weights if style.sized else size
         look = {"color": colour, "marker": marker, "s": size, "zorder": 3, "gid": "snsbins-dots"}
         own = normalize_kwargs(style.scatter_kws, Collection)
@@ -61,7 +63,7 @@ def draw_curve(
         artists += _plot(ax, curve.overlay, look, style.overlay_kws)
 
     if curve.band is not None:
-        artists += _band(ax, curve.band, colour, 0.2 if among == 1 else 0.16, style)
+        artists += _band(ax, curve.band, colour, _band_alpha(among), style)
     if curve.intervals is not None:
         look = {"color": colour, "linewidth": width * 0.8, "alpha": 0.9, "gid": "snsbins-intervals"}
         artists.append(
@@ -80,6 +82,31 @@ def draw_curve(
         ax.scatter(x, rows["y"], rasterized=True, gid="snsbins-raw", **look)
     _cutoffs(ax, curve.cutoffs, width)
     return artists
+
+
+def _band_alpha(among: int) -> float:
+    """Bands fade as they multiply, or they would mix to mud."""
+    return 0.2 if among == 1 else min(0.16, 0.42 / among)
+
+
+def has_bars(curve: Curve) -> bool:
+    """Whether its limits are bars alone, which other curves' would overprint on the same x."""
+    return curve.band is not None and not curve.band["piece"].duplicated().any()
+
+
+def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
+    """Shift one curve's artists a few points sideways. Their data stay as they are."""
+    room = 0.6 * ax.bbox.width / ax.figure.dpi * 72 / values / among
+    step = min(mpl.rcParams["lines.markersize"], room)
+    shift = ScaledTranslation((place - (among - 1) / 2) * step / 72, 0, ax.figure.dpi_scale_trans)
+    ax.autoscale_view()
+    for artist in artists:
+        if artist.get_gid() == "snsbins-dots":
+            artist.set_offset_transform(ax.transData + shift)
+        elif artist.get_gid() != "snsbins-overlay":
+            artist.set_transform(ax.transData + shift)
+        if artist.get_gid() == "snsbins-band":
+            artist.set_linewidth(min(artist.get_linewidth()[0], max(step, 1)))
 
 
 def _outline(spread: pd.DataFrame, cutoffs: Any) -> pd.DataFrame:
@@ -120,7 +147,7 @@ def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style)
     if alone.any():
         width = mpl.rcParams["lines.markersize"] * np.clip(30 / alone.sum(), 0.3, 0.7)
         colour = own.get("facecolor", colour)
-        alpha = alpha if own.get("alpha") is None else own["alpha"]
+        alpha = max(alpha, 0.16) if own.get("alpha") is None else own["alpha"]
         look = {
             "color": colour,
             "linewidth": width,
@@ -153,7 +180,10 @@ def draw_histograms(ax: Axes, curves: list[Curve], colours: list) -> None:
         )
         x = pd.concat([part for part in drawn if len(part)])
         tables.append(curve.histogram(x.min(), x.max()))
-    sides = [[positions(ax.xaxis, table[side]) for side in ("left", "right")] for table in tables]
+    sides = [np.array([positions(ax.xaxis, t[side]) for side in ("left", "right")]) for t in tables]
+    if tables[0]["left"].dtype == "category":  # an earlier layer may have put them in any order
+        tables = [table.iloc[np.argsort(side[0])] for table, side in zip(tables, sides)]
+        sides = [np.sort(side) + [[-0.5], [0.5]] for side in sides]
     scaled = ax.xaxis.get_transform().transform
     heights = [
         t["n"].to_numpy() / (np.ptp(scaled(np.array([a[0], b[0]]))) or 1)
@@ -161,8 +191,12 @@ def draw_histograms(ax: Axes, curves: list[Curve], colours: list) -> None:
     ]
     top = max(height.max() for height in heights) or 1
     for (left, right), height, colour in zip(sides, heights, colours):
-        x = np.column_stack([left, right]).ravel()
-        outline = [(x[0], 0), *zip(x, HISTOGRAM_HEIGHT * height.repeat(2) / top), (x[-1], 0)]
+        tops, ground = HISTOGRAM_HEIGHT * height / top, np.zeros(len(height))
+        # Between two bars that do not touch, the outline drops to the axis.
+        touch = np.append(np.isclose(right[:-1], left[1:], rtol=1e-12, atol=0), False)
+        corners = np.array([[left, ground], [left, tops], [right, tops], [right, ground]])
+        keep = np.array([~np.roll(touch, 1), ground == 0, ground == 0, ~touch])
+        outline = corners.transpose(2, 0, 1)[keep.T]
         look: dict[str, Any] = {"facecolor": ("0.5", 0.3), "linewidth": 0}
         if len(curves) > 1:  # filled, they would mix to mud
             look = {"facecolor": (colour, 0.06), "edgecolor": (colour, 0.7), "linewidth": 0.7}

@@ -27,7 +27,7 @@ COST_OF_COVERING_A_DOT = (
 class Note(Text):
     """Like a legend, it chooses its place each time it is drawn, when the layout is known."""
 
-    usual_size = 0.0
+    usual_size = fitted_size = 0.0  # as asked for, and as last shrunk to fit
     floor = 0.0  # the share of the Axes' height to stay above
 
     def draw(self, renderer: RendererBase) -> None:
@@ -37,11 +37,12 @@ class Note(Text):
     def settle(self) -> float:
         """Move to the place that covers least, and return its cost."""
         ax: Any = self.axes
-        self.usual_size = self.usual_size or self.get_fontproperties().get_size_in_points()
+        size = self.get_fontproperties().get_size_in_points()
+        if size != self.fitted_size:  # the user has set it since
+            self.usual_size = size
         room = (1 - 2 * EDGE_PADDING) * ax.bbox.width / self.get_window_extent().width
-        self.set_fontsize(
-            min(self.usual_size, self.get_fontproperties().get_size_in_points() * room)
-        )
+        self.set_fontsize(min(self.usual_size, size * room))
+        self.fitted_size = self.get_fontproperties().get_size_in_points()
         dots, others = _points(ax)
         boxes = [t.get_window_extent() for t in (*ax.texts, ax.get_legend()) if t and t is not self]
         radius = mpl.rcParams["lines.markersize"] * ax.figure.dpi / 72

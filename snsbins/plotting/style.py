@@ -88,7 +88,8 @@ class Style:
         """As in seaborn, a colour map is laid over the range of a hue's `numbers`."""
         palette, count = self.palette, len(order)
         if palette is None and count > len(mpl.rcParams["axes.prop_cycle"]):
-            return sns.color_palette("husl", count)
+            ramp = sns.color_palette("ch:", as_cmap=True)  # as in `scatterplot`
+            return _by_value(ramp, order, numbers) if numbers else sns.color_palette("husl", count)
         if isinstance(palette, list | tuple) and 0 < len(palette) < count:
             warn([f"`palette` has {len(palette)} colours for {count} levels, so they repeat."])
         try:

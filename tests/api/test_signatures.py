@@ -38,7 +38,7 @@ def test_keywords_are_the_fields_of_the_options(function):
 
 
 def test_the_stat_takes_every_keyword_that_a_plot_does_not_settle():
-    settled = ("line", "overlay", "logx", "adjust", "ci", "spread")
+    settled = ("line", "overlay", "logx", "logy", "adjust", "ci", "spread")
     columns = dict.fromkeys(["controls", "absorb", "weights", "cluster", "exposure"])
     assert defaults(objects.Binscatter, without=settled) == columns | defaults(
         Options, without=settled

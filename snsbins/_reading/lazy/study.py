@@ -60,6 +60,11 @@ class Survey:
 def _joined(a: Outline, b: Outline) -> Outline:
     if mixed := set(a.names.controls) ^ set(b.names.controls):
         raise ValueError(f"{listing(mixed)} holds numbers in some partitions and text in others.")
+    if (
+        str(a.names.y_level).casefold() not in (str(b.names.y_level).casefold(), "yes")
+        and b.names.y_level != "yes"
+    ):
+        raise ValueError("The levels of y differ between partitions. Use .cat.set_categories().")
     if a.axis.categories != b.axis.categories:
         raise ValueError(
             "The categories of x differ between partitions. Use .cat.set_categories()."

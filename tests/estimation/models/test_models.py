@@ -59,7 +59,7 @@ def test_poisson_with_effects_matches_pyfixest():
     pf = pytest.importorskip("pyfixest")
     df = DF.assign(unit=DF.index // 3, count=DF["count"] * (DF.index >= 30))
     keywords = {"y": "count", "absorb": ["unit", "g"], "controls": "a", "family": "poisson"}
-    with pytest.warns(BinscatterWarning, match="always at a bound"):
+    with pytest.warns(BinscatterWarning, match="y is always 0"):
         found = fit(df, **keywords, overlay=1)
     df["bin"] = found.bin_of(df["x"]).astype(float)
     theirs = pf.fepois("count ~ C(bin) + a | unit + g", df.dropna(), iwls_tol=1e-12)
