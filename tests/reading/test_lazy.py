@@ -190,3 +190,14 @@ def test_an_interrupt_leaves_no_curve_waiting(monkeypatch):
     with dask.config.set(scheduler="synchronous"), pytest.raises(KeyboardInterrupt):
         sb.binscatter(dd.from_pandas(DF, npartitions=2), **USUAL, hue="h")
     assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("limit, room", [(0, float("inf")), ("1GB", 16e9)])
+def test_room_counts_every_worker(limit, room):
+    distributed = pytest.importorskip("distributed")
+    from snsbins._reading.lazy.passes import _room
+
+    workers = {"n_workers": 8, "threads_per_worker": 1, "memory_limit": limit, "processes": False}
+    with distributed.Client(**workers, dashboard_address=None):
+        assert _room() == room

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
+from inspect import signature
 from itertools import count
 from typing import Any
 from uuid import uuid4
@@ -71,7 +72,10 @@ def _room() -> float:
     """In bytes. Workers spill to disk, which is quicker to read back than to sort again."""
     if (client := _client()) is None:
         return LOCAL_ROOM if dask.config.get("scheduler", None) != "processes" else 0
-    return 2 * sum(w["memory_limit"] or 0 for w in client.scheduler_info()["workers"].values())
+    # Newer clients list only a few workers unless asked. A limit of 0 or None means no limit.
+    every = {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
+    workers = client.scheduler_info(**every)["workers"].values()
+    return 2 * sum(worker["memory_limit"] or float("inf") for worker in workers)
 
 
 @dataclass(frozen=True)
