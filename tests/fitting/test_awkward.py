@@ -198,7 +198,7 @@ def test_not_identified(keywords):
         ({"overlay": lambda x: x - x.mean()}, "each x on its own"),
         ({"overlay": lambda x: 1.0}, "one row for each x"),
         ({"y": None}, "Both `x` and `y`"),
-        ({"y": ["y", "a"]}, "takes one column"),
+        ({"x": ["x", "a"]}, "takes one column"),
         ({"y": pd.to_datetime(DF["c"])}, "holds dates"),
         ({"hue": [[1]] * 2000}, "one plain value a row"),
         ({"data": DF.rename(columns={"a": "y"})}, "several columns named 'y'"),

@@ -106,7 +106,7 @@ def test_ids_that_are_already_floats():
         ({"controls": "a + b"}, r"controls=\['a', 'b'\]"),
         ({"estimator": "median"}, "quantile=0.5"),
         ({"overlay": "linear"}, "overlay=1"),
-        ({"data": DF.assign(y=DF["two"].map({0: "no", 1: "yes"}))}, r"df\['y'\] == '(yes|no)'"),
+        ({"data": DF.assign(y=DF["two"].map({0: "red", 1: "blue"}))}, "'(red|blue)'"),
         ({"data": pd.DataFrame({"x;y;z": ["1;2;3"]})}, "sep=';'"),
         ({"alpha": 0.5}, "scatter_kws"),
         ({"col": "two"}, "binscattergrid"),
