@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.linear import ratio
 from ..._typing import Array
 from .approximations import student_estimates
 from .joined_band import JoinedBand
 
 SIDE_READINGS = 3  # readings on either side, which give the curve's slope there
 MIN_T_RATIO = 5.0  # at 4, a step stands out in over 1% of samples from a steep smooth curve
+ROUNDING = 1e-5  # of y's standard deviation: what single precision leaves in an exact fit
 
 
 def abrupt_step(band: JoinedBand) -> Array | None:
@@ -42,7 +42,8 @@ def abrupt_step(band: JoinedBand) -> Array | None:
     excess = np.abs(own - np.clip(own, sides.min(axis=(0, 1)), sides.max(axis=(0, 1)))) * (
         x[end] - x[start]
     )
-    t_ratios = ratio(excess, np.sqrt(found.adjusted[start] + found.adjusted[end]), 0)
+    noise = np.sqrt(found.adjusted[start] + found.adjusted[end])
+    t_ratios = excess / noise.clip(ROUNDING)
     # Across a gap in x, a smooth curve too can move far.
     t_ratios[x[end] - x[start] > (x[end + SIDE_READINGS] - x[start - SIDE_READINGS]) / 2] = 0
     top = t_ratios.argmax()
