@@ -62,7 +62,7 @@ def on_values(points: Grid, partition: Partition) -> Grid:
     nearest = np.searchsorted(values[:-1] + half * np.diff(values), points.x)
     x = values[nearest.clip(bounds[bins], bounds[bins + 1] - 1)]
     x = np.where(partition.points[bins], points.x, x)
-    fresh = np.append(True, x[1:] != x[:-1])
+    fresh = np.diff(x, prepend=-np.inf) != 0
     return Grid(x[fresh], bins[fresh], points.piece[fresh])
 
 

@@ -25,6 +25,7 @@ SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is sim
 # Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
 # band misses on real pairs that are nearly free of noise.
 BEND_ALLOWANCE = 2
+FEW_EVENTS_T_RATIO = 1.5  # a share of k events lies about the root of k standard errors from zero
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class JoinedBand:
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
         """`steps` equal steps from each reading to the next, where the two are joined."""
         readings = self.readings.where(self.promised) if promised_only else self.readings
-        joined = np.append(np.diff(readings.piece) == 0, False)
+        joined = np.diff(readings.piece, append=-1) == 0
         steps = np.where(
             joined, steps[readings.bins] if isinstance(steps, np.ndarray) else steps, 1
         )
@@ -113,16 +114,21 @@ class JoinedBand:
         the band does not pinch between them, where the bias is greatest.
         """
         readings, inference = self.readings, self.inference
-        value, _, lower, upper = inference.at(readings.x, readings.bins, self.deriv).limits(
+        value, se, lower, upper = inference.at(readings.x, readings.bins, self.deriv).limits(
             critical
         )
+        calibration = calibration_of(inference)
+        y_range = calibration.binary if calibration and not self.deriv else None
+        if y_range:  # an event or two may all be a neighbouring bin's, on which the spline leans
+            lower = np.where(value - y_range[0] < FEW_EVENTS_T_RATIO * se, y_range[0], lower)
+            upper = np.where(y_range[1] - value < FEW_EVENTS_T_RATIO * se, y_range[1], upper)
         joined = self._joining(points) @ value
         bias = BEND_ALLOWANCE * self._bias(value)
         distances = value - lower + bias.clip(0), upper - value - bias.clip(max=0)
         below, above = (self._joined_monotonically(points, distance) for distance in distances)
-        lower, upper, calibration = joined - below, joined + above, calibration_of(inference)
-        if calibration and calibration.binary and not self.deriv:
-            joined, lower, upper = np.clip([joined, lower, upper], *calibration.binary)
+        lower, upper = joined - below, joined + above
+        if y_range:
+            joined, lower, upper = np.clip([joined, lower, upper], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), lower, upper)
 
     def _bias(self, values: Array) -> Array:
