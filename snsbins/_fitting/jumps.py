@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._options.keywords import MAX_DEGREE
 from .._typing import Array
 from ..estimation.inference import Band, Inference
 from ..estimation.partition import Partition
@@ -35,8 +36,13 @@ def fit_jumps(chosen: ChosenBins, band: Band | None) -> Jumps | None:
         return _at_cutoffs(band.inference, has_variance=True)
     setup = setup.with_options(bias_correct=True)
     fits = band_fits(Splines(setup, fits.partition), chosen.reason)
-    if not _reaches_cutoffs(fits.inference[0], setup):
-        fits = Splines(setup, _unbroken_bins(setup, fits.partition))
+    # Bins that span a few values of a coarse score are too wide for a line, so one degree more is
+    # tried first.
+    degree, partition = setup.options.degree, fits.partition
+    for higher in (min(degree + 1, MAX_DEGREE), degree):
+        if not _reaches_cutoffs(fits.inference[0], setup):
+            richer = setup.with_options(degree=higher, smooth=higher, line=False)
+            fits = Splines(richer, _unbroken_bins(richer, partition))
     return _at_cutoffs(fits.inference[0], has_variance=not too_few(fits.for_inference().fit))
 
 

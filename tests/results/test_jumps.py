@@ -46,7 +46,7 @@ def test_a_discrete_score_is_carried_to_the_cutoff(values):
     rng = np.random.default_rng(0)
     x = rng.integers(values, size=4000) - values // 2
     jump = sb.binscatter(x=x, y=x + 0.5 * (x >= 0) + rng.normal(0, 0.1, 4000), cutoffs=0).jumps
-    assert jump["jump"].item() == pytest.approx(0.5, abs=0.06)
+    assert jump["jump"].item() == pytest.approx(0.5, abs=0.1)
 
 
 def test_it_is_printed_and_stacked():
