@@ -54,7 +54,7 @@ def _y_label(estimate: Estimate, alone: bool) -> str:
     if options.logy and options.deriv:
         label = f"log({label})"
     if "exposure" in names.single:
-        label = f"{label} per unit of {names.label('exposure')}".strip()
+        label = f"{label} per {names.label('exposure')}".strip()
     if options.quantile is not None and not estimate.study.fan:
         label = f"{statistic(estimate)} of {label}" if label else statistic(estimate)
     return label

@@ -87,7 +87,7 @@ def _slopes(estimate: Estimate) -> str:
     slopes = table[estimate.overlay.curve.basis.constant == 0]
     numbers = [_with_error(*row) for row in slopes.to_numpy()]
     if estimate.options.overlay != 1:
-        return ", ".join([*map("{}: {}".format, slopes.index, numbers), rows])
+        return "\n".join([*map("{}: {}".format, slopes.index, numbers), rows])
     unit = {"log": " on log x", "date": " per day", "duration": " per day"}.get(
         estimate.study.axis.kind, ""
     )

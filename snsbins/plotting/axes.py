@@ -136,10 +136,13 @@ class RoundLogLocator(ticker.LogLocator):
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         decades = abs(np.log10(vmax / vmin)) if min(vmin, vmax) > 0 else np.inf
+        room = cast(Any, self.axis).get_tick_space()  # a small facet has little
         if decades < 0.7:
-            ticks = np.asarray(ticker.MaxNLocator(6, steps=[1, 2, 5]).tick_values(vmin, vmax))
+            locator = ticker.MaxNLocator(min(max(room, 3), 6), steps=[1, 2, 5])
+            ticks = np.asarray(locator.tick_values(vmin, vmax))
             return ticks[ticks > 0]
-        self.set_params(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9)
+        subs = (1, 2, 5) if 3 * decades < min(room + 1, 7.5) else (1, 3) if decades < 2 else (1,)
+        self.set_params(subs=subs, numticks=9 if len(subs) > 1 else min(max(room, 3), 9))
         return super().tick_values(vmin, vmax)
 
 

@@ -49,7 +49,7 @@ def test_exposure_is_an_offset():
     close(found.intervals["se"], dense.bse[:6] * np.exp(dense.params[:6]), 1e-6)
     line = glm(DF, RATE, sm.families.Poisson(), sm.add_constant(DF["x"]))
     close(found.overlay_coef, np.column_stack([line.params[:2], line.bse[:2]]), 1e-6)
-    assert found.plot().get_ylabel() == "count per unit of time"
+    assert found.plot().get_ylabel() == "count per time"
 
 
 def test_a_rate_follows_the_unit_of_exposure():
