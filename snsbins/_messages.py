@@ -21,11 +21,21 @@ def warn(notes: Iterable[str]) -> None:
     text = " ".join(dict.fromkeys(notes))
     if not text:
         return
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("snsbins", "seaborn"):
+    warnings.warn(text, BinscatterWarning, stacklevel=users_frame()[1])
+
+
+def users_frame() -> tuple[FrameType | None, int]:
+    """The innermost frame of the user's code, and its `stacklevel` as our caller counts."""
+    frame, level = sys._getframe().f_back, 1
+    while frame and _is_library(frame):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, BinscatterWarning, stacklevel=level)
+    return frame, level
+
+
+def _is_library(frame: FrameType) -> bool:
+    package = frame.f_globals.get("__name__", "").split(".")[0]
+    # The examples in our docstrings run under our modules' names.
+    return package in ("snsbins", "seaborn") and not frame.f_code.co_filename.startswith("<doctest")
 
 
 def suggest(value: Any, choices: Iterable[Any], closeness: float = 0.6) -> str:
@@ -47,7 +57,7 @@ ELSEWHERE = {
     "logistic": 'Use family="logit".',
     "order": "For a polynomial fit use `overlay`.",
     "by": "Use `hue`.",
-    "nq nquantiles nbins n_bins num_bins x_bins": "For a number of bins, write bins=20.",
+    "nq nquantiles": "For a number of bins, write bins=20.",
     "discrete": 'For a dot at each value of x, write bins="unique".',
     "rd cutoff": "For a discontinuity, give its value of x in `cutoffs`.",
     "polyreg linetype": "For a straight or a quadratic fit, write overlay=1 or overlay=2.",

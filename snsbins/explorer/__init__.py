@@ -108,7 +108,8 @@ def explore(
     Examples
     --------
     >>> import snsbins as sb
-    >>> ui = sb.explore(sb.example_data(), x="experience", y="wage")
+    >>> df = sb.example_data()
+    >>> ui = sb.explore(df, x="experience", y="wage")
     >>> ui.update(bins=12)
     >>> ui.code
     "sb.binscatterplot(data=df, x='experience', y='wage', bins=12)"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable
 from html import escape
@@ -14,21 +15,21 @@ from matplotlib.figure import Figure
 
 from .._engine.progress import silence
 from .._messages import BinscatterWarning, check_keywords
-from .._options.checks import pick
-from .._options.keywords import Variables
 from .._reading import columns
 from .._results.binscatter import Binscatter, BinscatterGroups
 from .._results.charting import loss_of
 from . import rows, summaries
 from .browser import Pointer, Tools, asset
-from .code import DEFAULTS, Origin, same
+from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
 from .inputs import row
 from .panel import Panel
 from .pictures import Imse, Plot
 from .saving import FORMATS, rendered, save_panel
-from .session import View, next_view
+from .session import View, next_view, terms_of
 from .static_output import StaticOutput
+
+NO_TESTS = 'Press "Test shapes".'
 
 
 class Explorer(w.VBox):
@@ -40,10 +41,10 @@ class Explorer(w.VBox):
         The numbers behind the picture; with facets, a dict of them by facet. None only until a
         first choice could be estimated.
     figure : matplotlib.figure.Figure
-        The picture. It is redrawn in place on every change.
+        The picture. Without facets, it is redrawn in place on every change.
     code : str
         The code that draws the picture, filters included. It calls the frame by its own name, or
-        `df` if that cannot be found.
+        `YOUR_FRAME` if it has none.
     """
 
     def __init__(self, data: Any, keywords: dict[str, Any]) -> None:
@@ -75,20 +76,23 @@ class Explorer(w.VBox):
         self._listed = w.ToggleButton(description="Dots", tooltip="Show the dots as a table")
         self._listed.observe(self._show_table, "value")
         super().__init__(self._lay_out())
-        self.add_class("snsbins")
+        for name in ("snsbins", "tex2jax_ignore", "mathjax_ignore"):  # names may hold dollar signs
+            self.add_class(name)
         self._refresh()
 
     def _lay_out(self) -> list[w.Widget]:
         test = w.Button(description="Test shapes")
         test.on_click(self._test)
-        side = self._panel.tabs(self._imse.widget, save_panel(self.figure, self._dots))
+        side = self._panel.tabs(
+            self._imse.widget, self._tests, save_panel(lambda: self.figure, self._dots)
+        )
         centre = [
             row(self._panel.bins, self._panel.automatic, self._undo, self._pin),
             w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame"),
             self._status,
             self._code,
         ]
-        beside = [row(self._tools), row(test, self._listed), self._facts, self._tests, self._table]
+        beside = [row(self._tools), row(test, self._listed), self._facts, self._table]
         main = [
             w.VBox(centre).add_class("snsbins-centre"),
             w.VBox(beside).add_class("snsbins-facts"),
@@ -112,9 +116,9 @@ class Explorer(w.VBox):
     def update(self, **keywords: Any) -> None:
         """Change keywords of `binscatterplot`, and move the widgets to match.
 
-        It also takes `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; `logy`, which puts the
-        log of y in its place; and `filters`, a dict from columns to lists of levels or to tuples
-        (least, greatest), in which None leaves an end open.
+        It also takes `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; and `filters`, a dict
+        from columns to lists of levels or to tuples (least, greatest), in which None leaves an end
+        open.
 
         An unknown keyword or column is an error. A choice that cannot be estimated shows its
         message in the widget, and leaves the picture, `result` and `code` as they were.
@@ -149,14 +153,15 @@ class Explorer(w.VBox):
         self._refresh()
 
     def _terms(self, state: dict[str, Any]) -> list[columns.Term]:
-        terms = columns.terms_of(self._frame, pick(Variables, state))
+        terms = terms_of(self._frame, state)
         for column in (c for term in terms for c in term if c.values is not None):
             raise TypeError(f"{column} is a vector, but the explorer needs columns of the data.")
         return terms
 
     def _checked(self, state: dict[str, Any]) -> dict[str, Any]:
         """The state with its columns checked, and lists for the roles that take several."""
-        columns.plan(self._frame, pick(Variables, state))
+        if state["x"] is None or state["y"] is None:
+            raise TypeError("Both `x` and `y` are needed: give each a column name.")
         lists: dict[str, list] = {role: [] for role in columns.SEVERAL}
         for term in (t for t in self._terms(state) if t[0].role in lists):
             names = tuple(column.name for column in term)
@@ -193,10 +198,11 @@ class Explorer(w.VBox):
         pinned = self._pinned if self._pinned and self._pinned.shares_axes(view) else None
         self._pointer.dots = [*self._plot.show(view, pinned)]
         if self._view is None or view.layers[-1].fits is not self._view.layers[-1].fits:
-            self._result, self._tests.value = view.result(), ""
+            self._result, self._tests.value = view.result(), NO_TESTS
         self._view = view
         before = pinned.lines(self._origin, "pinned", last=False) if pinned else []
-        self._tools.code = "\n".join(before + view.lines(self._origin, "rows", last=True))
+        self._tools.code = with_imports(before + view.lines(self._origin, "rows", last=True))
+        self._tools.reopening = reopening(view.state, self._origin)
         self._code.value = f"<pre>{escape(self.code)}</pre>"
         self._facts.value = summaries.summary(view)
         self._static_output.update(bytes(self._plot.widget.value), self.code)
@@ -219,12 +225,7 @@ class Explorer(w.VBox):
         self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
 
     def _dots(self) -> pd.DataFrame | None:
-        if not isinstance(self._result, dict):
-            return None if self._result is None else self._result.dots
-        assert self._view is not None
-        names = [self._view.study.names.label(role) for role in self._view.facets]
-        tables = pd.concat({key: result.dots for key, result in self._result.items()}, names=names)
-        return tables.droplevel(-1).reset_index(allow_duplicates=True)
+        return None if self._view is None else summaries.dots_table(self._view)
 
     def _show_table(self, change: Any = None) -> None:
         dots = self._dots() if self._listed.value else None
@@ -235,6 +236,7 @@ class Explorer(w.VBox):
         """Says all in its own place, so that a standing error stays."""
         if self._view is None:
             return
+        self._panel.show_tests()
         self._tests.value, text = '<p class="snsbins-busy">Testing\N{HORIZONTAL ELLIPSIS}</p>', ""
         try:
             with silence():
@@ -244,7 +246,12 @@ class Explorer(w.VBox):
 
     def _download(self, widget: Tools, message: dict, buffers: list) -> None:
         if (dots := self._dots()) is not None and (kind := message.get("kind")) in FORMATS:
-            widget.send({"name": f"binscatter.{kind}"}, [rendered(kind, self.figure, dots)])
+            assert self._view is not None
+            outcomes = self._view.study.outcomes or [self._view.state["y"]]
+            title = f"{' '.join(map(str, outcomes))} by {self._view.state['x']}"
+            name = re.sub(r"\W+", "-", title).strip("-")[:100]
+            reply = {"name": f"{name}.{kind}", "request": message.get("request")}
+            widget.send(reply, [rendered(kind, self.figure, dots)])
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

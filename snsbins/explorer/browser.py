@@ -19,6 +19,7 @@ class Picker(anywidget.AnyWidget):
     description = traitlets.Unicode().tag(sync=True)
     options = traitlets.List(traitlets.Unicode()).tag(sync=True)
     notes = traitlets.Dict().tag(sync=True)  # shown beside an option
+    unfit = traitlets.Dict().tag(sync=True)  # what cannot be chosen, with the reason
     value = traitlets.Any(None).tag(sync=True)
     several = traitlets.Bool().tag(sync=True)
     required = traitlets.Bool().tag(sync=True)
@@ -32,8 +33,9 @@ class Pointer(anywidget.AnyWidget):
 
 
 class Tools(anywidget.AnyWidget):
-    """Copies the code, and asks for files to download."""
+    """Copies the code, asks for files to download, and keeps keys from the notebook."""
 
     _esm = asset("tools.js")
     code = traitlets.Unicode().tag(sync=True)
+    reopening = traitlets.Unicode().tag(sync=True)  # the code that opens the explorer as it is
     kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)

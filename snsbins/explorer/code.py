@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import datetime as dt
-import sys
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._messages import show, users_frame
 from .._options.keywords import Options, Variables
 from ..plotting.style import Style
 
@@ -21,15 +23,30 @@ KEYWORDS = {
     if field.name != "z"
 }
 AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel"])
-DEFAULTS = KEYWORDS | AXES | {"filters": None, "logy": False}
+DEFAULTS = KEYWORDS | AXES | {"filters": None}
+PLACEHOLDER = "YOUR_FRAME"  # for one that has no name, as any other name could hold other rows
+IMPORTS = {
+    "datetime": "import datetime",
+    "decimal": "import decimal",
+    "np": "import numpy as np",
+    "pd": "import pandas as pd",
+}
 
 
 def literal(value: Any) -> str:
     """Python source for a value. A function is given by its name."""
-    if isinstance(value, np.datetime64 | dt.date | pd.Period):
-        return f"pd.Timestamp({str(value)!r})"
-    if isinstance(value, np.timedelta64 | dt.timedelta):
-        return f"pd.Timedelta({str(pd.Timedelta(value))!r})"
+    if isinstance(value, np.datetime64 | pd.Timestamp):
+        return f"pd.Timestamp({show(pd.Timestamp(value))!r})"
+    if isinstance(value, np.timedelta64 | pd.Timedelta):
+        return f"pd.Timedelta({show(pd.Timedelta(value))!r})"
+    if isinstance(value, dt.datetime):
+        return f"datetime.datetime.fromisoformat({str(value)!r})"
+    if isinstance(value, pd.Period):
+        return f"pd.Period({show(value.start_time)!r}, {value.freqstr!r})"
+    if isinstance(value, pd.Interval):
+        return f"pd.Interval({literal(value.left)}, {literal(value.right)}, {value.closed!r})"
+    if isinstance(value, Decimal):
+        return f"decimal.{value!r}"
     if isinstance(value, np.generic):
         return literal(value.item())
     if isinstance(value, float) and not np.isfinite(value):
@@ -55,24 +72,44 @@ def same(a: Any, b: Any) -> bool:
 
 @dataclass(frozen=True)
 class Origin:
-    """The user's frame in code: as it is, and as a pandas frame."""
+    """The user's frame in code: as it is, and as a frame that can be filtered."""
 
     name: str
-    in_pandas: str
+    eager: str  # a Polars frame if `polars`, and otherwise a pandas one
+    polars: Any  # the frame, if it is one
 
     @classmethod
     def of(cls, data: Any) -> Origin:
-        frame: Any = sys._getframe()
-        while frame and frame.f_globals.get("__name__", "").split(".")[0] == "snsbins":
-            frame = frame.f_back
-        spaces = [*frame.f_locals.items(), *frame.f_globals.items()] if frame else []
-        name = next((k for k, value in spaces if value is data and k[0] not in "_@."), "df")
+        frame, _ = users_frame()
+        # A local name hides a global one.
+        names = {**frame.f_globals, **frame.f_locals} if frame else {}
+        holders = (k for k, value in names.items() if value is data and k[0] not in "_@.")
+        name, package = next(holders, PLACEHOLDER), type(data).__module__.split(".")[0]
         if isinstance(data, pd.DataFrame):
-            return cls(name, name)
+            return cls(name, name, None)
+        if package == "polars":
+            return cls(name, f"{name}.collect()" if hasattr(data, "collect") else name, data)
+        if package == "pyarrow":  # as floats, large ids would merge
+            return cls(name, f"{name}.to_pandas(integer_object_nulls=True)", None)
         method = next((m for m in ("to_pandas", "df") if hasattr(data, m)), None)
-        if method is None and hasattr(data, "collect"):
-            method = "collect().to_pandas"
-        return cls(name, f"{name}.{method}()" if method else f"pd.DataFrame({name})")
+        return cls(name, f"{name}.{method}()" if method else f"pd.DataFrame({name})", None)
+
+
+def with_imports(lines: list[str]) -> str:
+    """So that the code needs only the frame and `sb`."""
+    unquoted = re.sub(r"""(['"])(?:\\.|(?!\1).)*\1""", "", "\n".join(lines))
+    needed = [line for name, line in IMPORTS.items() if re.search(rf"(?<![\w.]){name}\.", unquoted)]
+    return "\n".join(needed + lines)
+
+
+def reopening(state: Mapping[str, Any], origin: Origin) -> str:
+    """The code that opens the explorer in this state."""
+    later = {key: DEFAULTS[key] for key in ("row", "col", "filters", *AXES)}
+    at_once = {key: default for key, default in KEYWORDS.items() if key not in later}
+    opening = f"sb.explore({', '.join([origin.name, *changed(state, at_once)])})"
+    if not (updates := changed(state, later)):
+        return with_imports([opening])
+    return with_imports([f"ui = {opening}", f"ui.update({', '.join(updates)})", "ui"])
 
 
 def changed(state: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:

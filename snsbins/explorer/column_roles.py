@@ -13,7 +13,7 @@ from .._reading import columns, values
 from .._reading.columns import Column
 from .._typing import Array
 
-ROLES = ("x", "y", "hue", "row", "col", "controls", "absorb", "cluster", "weights")
+ROLES = ("x", "y", "hue", "row", "col", "controls", "absorb", "cluster", "weights", "exposure")
 MAX_HUE_LEVELS = 20
 LABELS = re.compile(
     r"(^|[\W_])(id|code|zip|key|no|year|month|day|hour|minute|time|date)$|id$", re.I
@@ -27,17 +27,23 @@ class ColumnRoles:
         self.missing: dict[Hashable, float] = {}
         self._interest: dict[Hashable, tuple] = {}
         self._samples: dict[Hashable, Array] = {}
+        self.unfit: dict[str, dict[Hashable, str]] = {role: {} for role in ROLES}
         for name in dict.fromkeys(columns.names_in(frame)):
-            with suppress(TypeError, ValueError):  # a column that cannot be read is not offered
-                for role in self._roles(
-                    Column("controls", name, columns.load(frame, [name])[name])
-                ):
+            try:
+                faults = self._faults(Column("controls", name, columns.load(frame, [name])[name]))
+            except (TypeError, ValueError):
+                faults = dict.fromkeys(ROLES, "cannot be read")
+            for role in ROLES:
+                if faults[role]:
+                    self.unfit[role][name] = faults[role]
+                else:
                     self.by_role[role].append(name)
 
-    def _roles(self, column: Column) -> list[str]:
-        kind, numbers = values.kind(column.values), np.empty(0)
+    def _faults(self, column: Column) -> dict[str, str]:
+        """For each role, why the column cannot serve in it; empty if it can."""
+        kind, numbers, level = values.kind(column.values), np.empty(0), None
         with suppress(TypeError, ValueError):
-            numbers = values.numbers(column)
+            numbers, level = values.outcome(column)
             self._samples[column.name] = numbers[:: len(numbers) // 3000 + 1].copy()
             numbers = numbers[np.isfinite(numbers)]
         head = numbers[:5000]
@@ -45,7 +51,7 @@ class ColumnRoles:
         continuous = fractions and len(np.unique(head)) > max(len(head) / 2, MAX_HUE_LEVELS)
         distinct = len(numbers) if continuous else len(values.labels(column).levels)
         if distinct < 2:
-            return []
+            return dict.fromkeys(ROLES, "never varies")
         repeats = distinct < len(column.values) and not continuous
         control = kind != "text"
         if not control:
@@ -58,20 +64,23 @@ class ColumnRoles:
         # Whole numbers may be ids, however they are named.
         sparse = self.missing[column.name] > 0.5
         self._interest[column.name] = label, distinct <= 20, sparse, not fractions
-        serves = {
-            "x": len(numbers) > 0 or kind in ("date", "duration"),
-            "y": len(numbers) > 0,
-            "hue": repeats and distinct <= MAX_HUE_LEVELS,
-            **dict.fromkeys(["row", "col"], repeats and distinct <= MAX_HUE_LEVELS),
-            "controls": control,
-            "absorb": repeats,
-            "cluster": repeats,
-            "weights": len(numbers) > 0
-            and kind != "category"
-            and numbers.min() >= 0
-            and distinct > 2,
+        amounts = len(numbers) > 0 and level is None
+        no_numbers = "" if amounts else "not numbers"
+        no_groups = "" if repeats else "too few rows share a value"
+        too_many = (
+            f"{distinct:,} levels, over {MAX_HUE_LEVELS}" if distinct > MAX_HUE_LEVELS else ""
+        )
+        no_sizes = no_numbers or "has negative values" * bool(numbers.min() < 0)
+        no_sizes = no_sizes or "categories, not amounts" * (kind == "category" or distinct <= 2)
+        has_order = kind in ("date", "duration") or values.is_ordinal(column.values)
+        return {
+            "x": "" if amounts or has_order else "text with no order",
+            "y": "" if len(numbers) else "not numbers, or yes and no",
+            **dict.fromkeys(["hue", "row", "col"], no_groups or too_many),
+            "controls": "" if control else "neither amounts nor groups",
+            **dict.fromkeys(["absorb", "cluster"], no_groups),
+            **dict.fromkeys(["weights", "exposure"], no_sizes),
         }
-        return [role for role in ROLES if serves[role]]
 
     def pick(self, role: str, taken: list, other: Hashable | None) -> Hashable:
         """A measurement rather than a label or a count: the one that goes most with the `other`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from html import escape
 from typing import Any
 
 import ipywidgets as w
@@ -67,7 +68,13 @@ class Menu:
 
 class Search:
     def __init__(
-        self, title: str, values: Iterable, missing: Mapping, several: bool, required: bool = False
+        self,
+        title: str,
+        values: Iterable,
+        missing: Mapping,
+        several: bool,
+        required: bool = False,
+        unfit: Mapping | None = None,
     ) -> None:
         self.choices = Choices((str(as_stored(value)), value) for value in values)
         shares = {label: missing.get(value, 0) for label, value in self.choices.values.items()}
@@ -79,6 +86,7 @@ class Search:
         self.widget = Picker(
             description=title, options=list(shares), notes=notes, several=several, required=required
         )
+        self.widget.unfit = {str(as_stored(value)): why for value, why in (unfit or {}).items()}
 
     def get(self) -> Any:
         chosen, values = self.widget.value, self.choices.values
@@ -119,7 +127,8 @@ class Typed:
             "layout": {"flex": "1 1 0", "width": "auto", "min_width": "0"},
         }
         self.boxes, self.parse = [w.Text(placeholder=hint, **look) for hint in hints], parse
-        label = w.Label(title, tooltip=title, layout={"width": "72px", "flex": "none"})
+        # Not a Label, which would set what lies between dollar signs as mathematics.
+        label = w.HTML(escape(title), layout={"width": "72px", "flex": "none"})
         self.widget = w.HBox([label, *self.boxes])
 
     def get(self) -> Any:
@@ -139,14 +148,53 @@ class Typed:
             box.observe(call, "value")
 
 
-def position(text: str) -> Any:
-    """A number, a date or a duration, as typed."""
-    for parse in (int, float, pd.Timestamp if re.match(r"\d{4}-", text) else pd.Timedelta):
-        with suppress(ValueError):
-            return parse(text)
-    raise ValueError(f"{text!r} is not a number, a date such as 2020-12-31, or a duration.")
+class Outcomes:
+    """y, from a picker for the first and another for any more."""
+
+    def __init__(self, first: Search, more: Search) -> None:
+        self.first, self.more, self.widget = first, more, first.widget
+
+    def get(self) -> Any:
+        names = list(dict.fromkeys([self.first.get(), *self.more.get()]))
+        return names if len(names) > 1 else names[0]
+
+    def set(self, value: Any) -> None:
+        first, *more = value if isinstance(value, list) else [value]
+        self.first.set(first)
+        self.more.set(more)
+
+    def watch(self, call: Callable[..., None]) -> None:
+        self.first.watch(call)
+        self.more.watch(call)
+
+
+def position(text: str, kind: str = "any") -> Any:
+    """What was typed, as the `kind` of value that its column holds: number, date or duration."""
+    if kind == "any":
+        kind = (
+            "date"
+            if re.match(r"\d{4}-", text)
+            else "duration"
+            if re.search(r"\d\s*[a-df-z]", text, re.I)
+            else "number"
+        )
+    if kind == "number" and re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):
+        text = text.replace(",", "")
+    parsers: dict[str, list[Callable]] = {"date": [pd.Timestamp], "duration": [pd.Timedelta]}
+    # 01/02/2020 could be either month, and a bare number any unit of time.
+    if re.search({"date": r"^\d{4}", "duration": "[a-zA-Z:]"}.get(kind, ""), text):
+        for parse in parsers.get(kind, [int, float]):
+            with suppress(ValueError):
+                return parse(text)
+    example = {"date": "a date such as 2020-12-31", "duration": "a duration such as 3 days"}
+    raise ValueError(f"{text!r} is not {example.get(kind, 'a number such as 1500 or 1.5')}.")
 
 
 def positions_in(text: str) -> Any:
+    if re.search(r"\d,\d", text):
+        raise ValueError(
+            f"{text!r} could be one value or several. Put a space after each comma that separates "
+            "values, and no comma within a number."
+        )
     found = [position(part.strip()) for part in text.split(",") if part.strip()]
     return found[0] if len(found) == 1 else found

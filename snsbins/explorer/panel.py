@@ -14,7 +14,7 @@ from .._messages import show
 from .._reading import values
 from .._reading.columns import SEVERAL
 from .column_roles import ColumnRoles
-from .inputs import Flag, Menu, Search, Typed, checkbox, position, positions_in, row
+from .inputs import Flag, Menu, Outcomes, Search, Typed, checkbox, position, positions_in, row
 
 NONE = "(none)"
 MAX_FILTER_LEVELS = 30  # of a numeric column that is filtered by level and not by range
@@ -46,15 +46,24 @@ MENUS: dict[str, tuple[str, dict[str, Any]]] = {
     "ci": ("confidence", BANDS),
     "overlay": ("overlay", {NONE: None, **DEGREES}),
     "spread": ("spread", {NONE: None, "1 SD": "sd", "middle 50%": 50, "middle 80%": 80}),
-    "binning": ("binning", {"equal size": "quantile", "equal width": "uniform"}),
+    "binning": (
+        "binning",
+        {"equal size": "quantile", "equal width": "uniform", "equal weight": "weighted"},
+    ),
     "degree": (
         "degree",
-        {"constant (or as the derivative needs)": None, "auto": "auto", **DEGREES},
+        {"lowest possible": None, "auto": "auto", **DEGREES},
     ),
-    "line": ("line", {"the dots' own fit": True, NONE: False, **DEGREES}),
+    "line": (
+        "line",
+        {"the dots' own fit": True, "connect the dots": "connect", NONE: False, **DEGREES},
+    ),
     "level": ("level", {"90%": 90, "95%": 95, "99%": 99}),
     "deriv": ("derivative", {NONE: 0, "first": 1, "second": 2}),
-    "at": ("controls at", {"mean": "mean", "median": "median", "zero": "zero"}),
+    "at": (
+        "controls at",
+        {"mean": "mean", "median": "median", "zero": "zero", "averaged over the rows": "average"},
+    ),
 }
 FLAGS = {
     **{"logx": "log x", "logy": "log y", "same_bins": "same bins", "raw": "raw rows"},
@@ -86,8 +95,15 @@ class Panel:
         self.inputs["adjust"] = Flag("residualized beside", "residualize", "joint")
         for role, names in roles.by_role.items():
             self.inputs[role] = Search(
-                TITLES.get(role, role), names, roles.missing, role in SEVERAL, role in ("x", "y")
+                TITLES.get(role, role),
+                names,
+                roles.missing,
+                role in SEVERAL,
+                role in ("x", "y"),
+                roles.unfit[role],
             )
+        more = Search("more y", roles.by_role["y"], roles.missing, True, unfit=roles.unfit["y"])
+        self.inputs["y"] = Outcomes(self.inputs["y"], more)
         for key, each in self.inputs.items():
             each.watch(self._reporter(key, each.get))
 
@@ -110,7 +126,7 @@ class Panel:
         self._filters: dict[Hashable, Search | Typed] = {}
         self._filter_rows = w.VBox()
 
-    def tabs(self, imse: w.Widget, saving: w.Widget) -> w.Tab:
+    def tabs(self, imse: w.Widget, tests: w.Widget, saving: w.Widget) -> w.Tab:
         def of(keys: str) -> list[w.Widget]:
             return [self.inputs[key].widget for key in keys.split()]
 
@@ -124,6 +140,8 @@ class Panel:
                 *of("quantile family overlay ci level spread"),
                 *of("binning degree deriv at cutoffs min_count"),
                 row(*of("same_bins adjust")),
+                *of("exposure"),
+                self.inputs["y"].more.widget,
                 imse,
             ],
             "Rows": [self._filtered.widget, self._filter_rows],
@@ -131,9 +149,14 @@ class Panel:
                 row(*of("annotate marginal sized raw truncate")),
                 *of("line xlim ylim xlabel ylabel"),
             ],
+            "Tests": [tests],
             "Save": [saving],
         }
-        return w.Tab([w.VBox(page) for page in pages.values()], titles=list(pages))
+        self._tabs = w.Tab([w.VBox(page) for page in pages.values()], titles=list(pages))
+        return self._tabs
+
+    def show_tests(self) -> None:
+        self._tabs.selected_index = self._tabs.titles.index("Tests")
 
     def _reporter(self, key: str, read: Callable[[], Any]) -> Callable[[Any], None]:
         return lambda _: None if self._quiet else self._changed(key, read)
@@ -157,7 +180,7 @@ class Panel:
             if ranged:
                 ends = [column.min(), column.max()] if ordered else ["from", "to"]
                 hints = [f"{end:.4g}" if isinstance(end, float) else show(end) for end in ends]
-                made = Typed(str(name), hints, partial(_bound, column))
+                made = Typed(str(name), hints, partial(position, kind=values.kind(column)))
             else:
                 levels = levels.sort_values() if ordered or levels.dtype == "category" else levels
                 made = Search(f"{name} is", levels.tolist(), {}, several=True)
@@ -196,10 +219,3 @@ class Panel:
     def show_bins(self, count: int, most: int) -> None:
         with self._quietly(), self.bins.hold_sync():
             self.bins.max, self.bins.value = max(most, count), count
-
-
-def _bound(column: pd.Series, text: str) -> Any:
-    """A typed end of a range, in the column's own terms."""
-    if values.kind(column) != "date":
-        return position(text)
-    return pd.Timestamp(text, tz=getattr(column.dtype, "tz", None))

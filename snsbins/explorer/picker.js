@@ -15,7 +15,6 @@ function render({ model, el }) {
   input.setAttribute("aria-label", title);
   list.setAttribute("role", "listbox");
   el.classList.add("snsbins-picker");
-  el.setAttribute("data-lm-suppress-shortcuts", "true");
   el.append(label, box, list);
   box.append(input);
   let matches = [];
@@ -62,10 +61,11 @@ function render({ model, el }) {
     if (!open) return list.replaceChildren();
     const typed = input.value.trim().toLowerCase();
     const rank = (name) => (name.toLowerCase() === typed ? 0 : name.toLowerCase().startsWith(typed) ? 1 : 2);
+    const fits = (name) => typed.split(/\s+/).every((word) => name.toLowerCase().includes(word));
     matches = model
       .get("options")
       .filter((name) => !chosen().includes(name))
-      .filter((name) => typed.split(/\s+/).every((word) => name.toLowerCase().includes(word)))
+      .filter(fits)
       .sort((a, b) => rank(a) - rank(b));
     active = Math.max(0, Math.min(active, matches.length - 1, MOST - 1));
     const rows = matches.slice(0, MOST).map((name, i) => {
@@ -77,7 +77,16 @@ function render({ model, el }) {
       return row;
     });
     const rest = matches.length > MOST ? `${matches.length - MOST} more: keep typing` : "";
-    list.replaceChildren(...rows, element("small", "", matches.length ? rest : "no match"));
+    const unfit = Object.entries(model.get("unfit"))
+      .filter(([name]) => typed && fits(name))
+      .slice(0, MOST)
+      .map(([name, reason]) => {
+        const row = element("div", "snsbins-option snsbins-unfit");
+        row.setAttribute("aria-disabled", true);
+        row.append(element("span", "", name), element("small", "", reason));
+        return row;
+      });
+    list.replaceChildren(...rows, ...unfit, element("small", "", rows.length + unfit.length ? rest : "no match"));
     rows[active]?.scrollIntoView({ block: "nearest" });
   }
 

@@ -1,17 +1,16 @@
 """The explorer's two pictures, as images of a fixed shape.
 
-The figures are not pyplot's, so none appears under the cell or waits to be closed. Swapping an
+pyplot keeps none of the figures, so none appears under the cell or waits to be closed. Swapping an
 image's bytes does not flicker, and fixed margins keep the axes from jumping.
 """
 
 from __future__ import annotations
 
 import io
-from dataclasses import replace
-from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import ipywidgets as w
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,18 +18,18 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._messages import as_stored
 from .._results.charting import chart_of, loss_of
-from ..plotting.axes import as_typed, positions, shown_name
-from ..plotting.curves import axis_labels, check, draw, draw_panel
-from ..plotting.description import Chart
+from .._results.tables import Report
+from ..plotting.axes import positions
+from ..plotting.curves import check, draw
+from ..plotting.grid import Facets, draw_grid
 from ..plotting.imse import draw_imse, mark_choice
-from ..plotting.legends import handles_by_label, tidy_legend
 from .code import AXES
 from .session import Layer, View
 from .summaries import about_dots
 
 DPI = 120
+AXES_PLACE = 0.125, 0.125, 0.85, 0.84  # left, bottom, width and height, as shares of the figure
 
 
 class _Picture:
@@ -52,88 +51,85 @@ class _Picture:
 
 
 class Plot(_Picture):
+    """One panel is redrawn in place. Facets get a new one from `binscattergrid`'s code."""
+
     def __init__(self) -> None:
         super().__init__(7.0, 4.4)
+        self._single = self.figure
+        self._last: tuple[View, View | None] | None = None
 
     def show(self, view: View, pinned: View | None) -> list[tuple[float, float, str]]:
         """Draw, and return each dot's place, as shares from the top left, with its description."""
-        layers = [*(pinned.layers if pinned else ()), *view.layers]
-        charts = [chart_of(layer.fits) for layer in layers]
-        settings = {name: view.state[name] for name in AXES if view.state[name] is not None}
-        # Any error comes while the last good picture still stands.
-        looks = [check(chart, layer.style) for chart, layer in zip(charts, layers)]
-        for name in {"xlim", "ylim"} & set(settings):
-            if not isinstance(settings[name], tuple | list) or len(settings[name]) != 2:
-                raise ValueError(f"`{name}` must be a pair: (least, greatest).")
-        self.figure.clear()
-        if view.facets:
-            panels = self._facets(view, charts[0], looks[0])
-        else:
-            panels = {(): self.figure.add_axes((0.125, 0.125, 0.85, 0.84))}
-            for chart, layer in zip(charts, layers):
-                draw(chart, panels[()], layer.style)
-        for ax in self.figure.axes:
-            ax.set(**{k: v for k, v in settings.items() if "lim" in k or not view.facets})
-        self._canvas.draw()
+        try:
+            panels = self._draw(view, pinned)
+        except (ValueError, TypeError):
+            if self._last:  # some faults show only once the last good picture is gone
+                self._draw(*self._last)
+            raise
+        self._last = view, pinned
         self._publish()
         found = []
-        for report in (report for layer in layers for report in layer.fits):
-            ax = panels[report.estimate.group.key[-len(view.facets) :] if view.facets else ()]
-            pixels = ax.transData.transform(
-                np.column_stack([positions(ax.xaxis, report.dots["x"]), report.dots["y"]])
-            )
-            for (x, y), text in zip(pixels, about_dots(report)):
-                if ax.bbox.contains(x, y):
-                    found.append(
-                        (x / self.figure.bbox.width, 1 - y / self.figure.bbox.height, text)
+        for layer in (*(pinned.layers if pinned else ()), *view.layers):
+            order = layer.style.hue_order if "hue" in layer.fits[0].estimate.study.orders else None
+            for report in layer.fits:
+                key = report.estimate.group.key
+                if order is None or key[0] in list(order):
+                    found += _places(
+                        panels[key[-len(view.facets) :] if view.facets else ()], report
                     )
         return found
 
-    def _facets(self, view: View, chart: Chart, looks: dict) -> dict[tuple, Axes]:
-        """As `binscattergrid` draws them, but within our one figure."""
-        present = [
-            [k for k in chart.orders[role] if any(c.levels[role] == k for c in chart.curves)]
-            for role in view.facets
-        ]
-        keys, style = list(product(*present)), view.layers[0].style
-        across = view.wrap or (len(present[-1]) if "col" in view.facets else 1)
-        margins = {
-            "left": 0.11,
-            "right": 0.98,
-            "bottom": 0.13,
-            "top": 0.93,
-            "hspace": 0.3,
-            "wspace": 0.08,
-        }
-        axes = self.figure.subplots(
-            -(-len(keys) // across),
-            across,
-            sharex=True,
-            sharey=True,
-            squeeze=False,
-            gridspec_kw=margins,
-        ).ravel()
-        for ax, key in zip(axes, keys):
-            here = dict(zip(view.facets, key))
-            if inside := [c for c in chart.curves if here.items() <= c.levels.items()]:
-                draw_panel(ax, replace(chart, curves=inside), style, looks)
-            title = " | ".join(f"{chart.label(role)} = {as_stored(k)}" for role, k in here.items())
-            ax.set_title(as_typed(title), size="small", pad=3)
-            ax.tick_params(labelsize="small")
-        for i in range(len(keys), len(axes)):
-            axes[i].set_visible(False)
-            axes[i - across].tick_params(labelbottom=True)
-        labels = [
-            view.state[f"{role}label"] or label for role, label in zip("xy", axis_labels(chart))
-        ]
-        self.figure.supxlabel(labels[0], size="medium")
-        self.figure.supylabel(labels[1], size="medium")
-        if style.legend and (entries := handles_by_label(*axes)):
-            title = shown_name(chart.names.get("hue"))
-            tidy_legend(
-                axes[0].legend(entries.values(), entries.keys(), title=title, fontsize="small")
-            )
-        return dict(zip(keys, axes))
+    def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
+        settings = {name: view.state[name] for name in AXES if view.state[name] is not None}
+        for name in {"xlim", "ylim"} & set(settings):
+            if not isinstance(settings[name], tuple | list) or len(settings[name]) != 2:
+                raise ValueError(f"`{name}` must be a pair: (least, greatest).")
+        if view.facets:
+            grid = _grid(view).set(**settings)
+            self.figure, self._canvas = grid.figure, FigureCanvasAgg(grid.figure)
+            panels = {
+                key if len(view.facets) > 1 else (key,): ax for key, ax in grid.axes_dict.items()
+            }
+        else:
+            self.figure, self._canvas = self._single, cast(FigureCanvasAgg, self._single.canvas)
+            self.figure.clear()
+            panels = {(): self.figure.add_axes(AXES_PLACE)}
+            for layer in (*(pinned.layers if pinned else ()), *view.layers):
+                draw(chart_of(layer.fits), panels[()], layer.style)
+            panels[()].set(**settings)
+            _make_room_for_legend(panels[()])
+        self._canvas.draw()
+        return panels
+
+
+def _grid(view: View) -> Any:
+    """seaborn makes its figure through pyplot, which must neither show it nor keep it."""
+    layer, before = view.layers[0], set(plt.get_fignums())
+    shape = {key: value for key, value in view.grid.items() if value is not None}
+    try:
+        with plt.ioff(), plt.rc_context({"figure.dpi": DPI}):
+            facets = Facets(view.state["row"], view.state["col"], **shape)
+            return draw_grid(chart_of(layer.fits), None, facets, layer.style)
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+
+
+def _make_room_for_legend(ax: Axes) -> None:
+    """A notebook would widen the picture for a legend beside the Axes, but our size is fixed."""
+    if (legend := ax.get_legend()) and (box := legend.get_window_extent()).x0 >= ax.bbox.x1:
+        left, bottom, width, height = AXES_PLACE
+        ax.set_position((left, bottom, max(width - box.width / ax.figure.bbox.width, 0.3), height))
+
+
+def _places(ax: Axes, report: Report) -> list[tuple[float, float, str]]:
+    dots = np.column_stack([positions(ax.xaxis, report.dots["x"]), report.dots["y"]])
+    width, height = ax.figure.bbox.size
+    return [
+        (x / width, 1 - y / height, text)
+        for (x, y), text in zip(ax.transData.transform(dots), about_dots(report))
+        if ax.bbox.contains(x, y)
+    ]
 
 
 class Imse(_Picture):

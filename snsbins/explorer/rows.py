@@ -1,22 +1,20 @@
-"""Filters and the log of y: done to the frame, and written as the code that does the same.
+"""Filters: applied to the frame, and written as the code that does the same.
 
 A filter is a list of levels, or a tuple (least, greatest) of which either may be None.
 """
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Hashable, Mapping
 from functools import reduce
 from operator import and_
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options.checks import pick
-from .._options.keywords import Variables
-from .._reading import columns
+from .._reading import columns, values
 from .code import Origin, literal
 
 
@@ -33,53 +31,73 @@ def check(frame: pd.DataFrame, filters: Any) -> dict | None:
     return dict(filters) if filters else None
 
 
-def outcome(state: Mapping[str, Any]) -> Hashable:
-    return f"log({state['y']})" if state["logy"] else state["y"]
-
-
-def _conditions(state: Mapping[str, Any]) -> list[tuple[Hashable, str, Any]]:
+def conditions(frame: pd.DataFrame, state: Mapping[str, Any]) -> list[tuple[Hashable, str, Any]]:
     """Each column, method and argument."""
     found: list[tuple[Hashable, str, Any]] = []
     for name, kept in (state["filters"] or {}).items():
         if isinstance(kept, tuple):
-            found += [(name, test, end) for test, end in zip(("ge", "le"), kept) if end is not None]
+            ends = ((test, end) for test, end in zip(("ge", "le"), kept) if end is not None)
+            found += [(name, test, _comparable(frame[name], end)) for test, end in ends]
         elif kept:
             found.append((name, "isin", kept))
     return found
 
 
-def identity(state: Mapping[str, Any]) -> list:
-    """All that `prepared` depends on."""
-    return [_conditions(state), outcome(state)]
+def _comparable(column: pd.Series, end: Any) -> Any:
+    """An end of a range as the kind of time that the column holds."""
+    kind = values.kind(column)
+    if kind == "duration":
+        return pd.Timedelta(end)
+    if kind != "date":
+        return end
+    example = column.dropna().iloc[0]
+    if isinstance(example, pd.Period):
+        return pd.Period(end, example.freq)
+    moment, zone = pd.Timestamp(end), getattr(example, "tzinfo", None)
+    if not isinstance(example, dt.datetime):
+        return moment.date()
+    return moment.tz_localize(zone) if moment.tz is None else moment
 
 
-def prepared(frame: pd.DataFrame, state: Mapping[str, Any]) -> pd.DataFrame:
+def filtered(frame: pd.DataFrame, terms: list[columns.Term], tests: list) -> pd.DataFrame:
     """Only the columns in use, as a frame may have hundreds."""
-    terms = columns.terms_of(frame, pick(Variables, state))
     rows = frame[[name for name in columns.wanted(terms) if name in frame.columns]]
-    if tests := [getattr(frame[name], test)(value) for name, test, value in _conditions(state)]:
-        rows = rows[reduce(and_, tests)]
+    if tests:
+        rows = rows[
+            reduce(and_, (getattr(frame[name], test)(value) for name, test, value in tests))
+        ]
         if rows.empty and len(rows.columns):
             raise ValueError("The filters leave no rows.")
-    if not state["logy"]:
-        return rows
-    if state["y"] not in rows.columns:
-        raise ValueError("Log y needs y to be a column, not a level of the index.")
-    y = pd.to_numeric(rows[state["y"]], errors="coerce").astype(float)
-    return rows.assign(**{str(outcome(state)): np.log(y.where(y > 0))})
+    return rows
 
 
-def preparing(state: Mapping[str, Any], origin: Origin, name: str) -> tuple[list[str], str]:
-    """The lines that do as `prepared` does, and what the frame is called after them."""
-    conditions, source, lines = _conditions(state), origin.name, []
-    name += "_" * (name == source)
-    if (conditions or state["logy"]) and origin.in_pandas != source:
-        lines, source = [f"{name} = {origin.in_pandas}"], name
-    if conditions:
-        tests = (f"{source}[{literal(c)}].{test}({literal(v)})" for c, test, v in conditions)
-        lines, source = [*lines, f"{name} = {source}[{' & '.join(tests)}]"], name
-    if state["logy"]:
-        y = f"pd.to_numeric({source}[{literal(state['y'])}], errors='coerce').astype(float)"
-        log = f"np.log({y}.where(lambda y: y > 0))"
-        lines, source = [*lines, f"{name} = {source}.assign(**{{{outcome(state)!r}: {log}}})"], name
-    return lines, source
+def filtering(tests: list, origin: Origin, name: str) -> tuple[list[str], str]:
+    """The lines that do as `filtered` does, and what the frame is called after them."""
+    if not tests:
+        return [], origin.name
+    name += "_" * (name == origin.name)
+    source = origin.name if origin.eager == origin.name else name
+    lines = [] if source == origin.name else [f"{name} = {origin.eager}"]
+    if origin.polars is not None:
+        masks = (
+            _in_polars(source, origin.polars.collect_schema()[test[0]], *test) for test in tests
+        )
+        return [*lines, f"{name} = {source}.filter({' & '.join(masks)})"], name
+    masks = (
+        f"{source}[{literal(column)}].{test}({literal(value)})" for column, test, value in tests
+    )
+    return [*lines, f"{name} = {source}[{' & '.join(masks)}]"], name
+
+
+def _in_polars(source: str, dtype: Any, column: Hashable, test: str, value: Any) -> str:
+    def native(item: Any) -> Any:
+        if isinstance(item, pd.Timestamp):
+            return item.date() if str(dtype) == "Date" else item.to_pydatetime()
+        return item.to_pytimedelta() if isinstance(item, pd.Timedelta) else item
+
+    series = f"{source}[{literal(column)}]"
+    if test == "isin":
+        return f"{series}.is_in({literal(list(map(native, value)))})"
+    if test == "ge" and dtype.is_float():  # Polars takes NaN for the greatest number
+        series += ".fill_nan(None)"
+    return f"{series}.{test}({literal(native(value))})"

@@ -20,7 +20,7 @@ FORMATS = ("png", "pdf", "svg", "csv")
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
 
 
-def save_panel(figure: Figure, dots: Callable[[], pd.DataFrame | None]) -> w.Widget:
+def save_panel(figure: Callable[[], Figure], dots: Callable[[], pd.DataFrame | None]) -> w.Widget:
     """A file name and a button for each format. `dots()` are those in view, if any."""
     name = w.Text(
         "binscatter",
@@ -35,7 +35,7 @@ def save_panel(figure: Figure, dots: Callable[[], pd.DataFrame | None]) -> w.Wid
             return
         kind = button.description.lower()
         try:
-            text = f"Saved {save(name.value, kind, figure, shown, replace.value)}."
+            text = f"Saved {save(name.value, kind, figure(), shown, replace.value)}."
         except FileExistsError as error:
             text = f"{error.filename} exists. Choose another name, or tick the box to replace it."
         except (OSError, ValueError) as error:

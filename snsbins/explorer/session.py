@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from math import ceil
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._options.checks import pick
 from .._options.keywords import Options, Variables
+from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
 from .._results.binscatter import result_of
@@ -18,6 +19,7 @@ from ..plotting.style import Style
 from . import rows
 from .code import DEFAULTS, Origin, call, same
 
+MIN_FACET_HEIGHT = 2.0  # inches, below which titles and ticks overprint
 READING = [field.name for field in fields(Variables) if field.name != "z"]
 FITTING = [field.name for field in fields(Options)]
 
@@ -41,6 +43,7 @@ class View:
     inputs: list  # all that the study depends on
     state: dict[str, Any]
     layers: list[Layer]  # the last is the one asked for
+    filters: list  # as `rows.conditions` gives them
     filtered: int  # rows
 
     @property
@@ -48,10 +51,15 @@ class View:
         return [role for role in ("row", "col") if role in self.study.orders]
 
     @property
-    def wrap(self) -> int | None:
-        """How many facets to a line, if they are too many for one."""
-        count = len(self.study.orders["col"]) if self.facets == ["col"] else 0
-        return int(np.ceil(np.sqrt(1.5 * count))) if count > 3 else None
+    def grid(self) -> dict[str, Any]:
+        """The keywords of `binscattergrid` that fit the facets into the explorer's frame."""
+        if not self.facets:
+            return {}
+        down, across = (len(self.study.orders.get(role, [None])) for role in ("row", "col"))
+        wrap = ceil((1.5 * across) ** 0.5) if self.facets == ["col"] and across > 3 else None
+        down, across = (ceil(across / wrap), wrap) if wrap else (down, across)
+        height = round(max(min(4.4 / down, 7.5 / across), MIN_FACET_HEIGHT), 1)
+        return {"col_wrap": wrap, "height": height, "aspect": 1.2 if down > 1 else None}
 
     def result(self) -> Any:
         by_facet: dict[Any, list[Report]] = {}
@@ -62,10 +70,9 @@ class View:
         return results if self.facets else results[()]
 
     def lines(self, origin: Origin, name: str, last: bool) -> list[str]:
-        lines, data = rows.preparing(self.state, origin, name)
+        lines, data = rows.filtering(self.filters, origin, name)
         for layer in self.layers:
-            state = layer.state | {"y": rows.outcome(self.state)}
-            lines.append(call(state, data, last and layer is self.layers[-1], col_wrap=self.wrap))
+            lines.append(call(layer.state, data, last and layer is self.layers[-1], **self.grid))
         return lines
 
     def pinned(self) -> View:
@@ -84,6 +91,14 @@ class View:
         return all(alike) and not self.facets and not other.facets
 
 
+def terms_of(frame: pd.DataFrame, state: dict[str, Any]) -> list[columns.Term]:
+    """The columns that a state names, with each of several y."""
+    several = columns.outcomes(frame, state["y"])
+    variables = (pick(Variables, state | {"y": y}) for y in (several or {0: state["y"]}).values())
+    first, *rest = (columns.terms_of(frame, each) for each in variables)
+    return first + [term for terms in rest for term in terms if term[0].role == "y"]
+
+
 def layer_states(state: dict[str, Any], options: Options) -> list[dict[str, Any]]:
     """A residualized plot is shown only beside the correct one."""
     if options.adjust == "joint":
@@ -100,16 +115,13 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     options = pick(Options, state)
     inputs = [
         *(state[key] for key in READING),
-        options.logx,
-        options.edges,
-        options.family,
-        options.same_bins,
+        *(getattr(options, key) for key in ("logx", "logy", "edges", "family", "same_bins")),
         isinstance(options.quantile, tuple),
+        filters := rows.conditions(frame, state),
     ]
-    inputs += rows.identity(state)
     if last is None or not same(inputs, last.inputs):
-        variables = pick(Variables, state | {"y": rows.outcome(state)})
-        with reading(rows.prepared(frame, state), variables, options) as study:
+        used = rows.filtered(frame, terms_of(frame, state), filters)
+        with reading(used, pick(Variables, state), options) as study:
             known = []
     else:
         study, known = last.study, last.layers
@@ -119,5 +131,5 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         old = next(alike, None)
         fits, notes = (old.fits, old.notes) if old else report_all(study, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
-    used = study.n_dropped + sum(group.summary.n for group in study.groups)
-    return View(study, inputs, state, layers, len(frame) - used)
+    kept = study.n_dropped + sum(group.summary.n for group in study.groups)
+    return View(study, inputs, state, layers, filters, len(frame) - kept)

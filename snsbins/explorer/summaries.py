@@ -10,7 +10,7 @@ import pandas as pd
 from .._fitting.estimate import Estimate
 from .._fitting.group_tests import compare
 from .._messages import as_stored, plural, show
-from .._results.coefficients import annotation
+from .._results.coefficients import annotation, jumps_in_words
 from .._results.tables import Report, dropped, limits_at_dots
 from .._results.verdicts import shown_pvalue, usual_tests
 from .session import View
@@ -20,18 +20,29 @@ def _name(estimate: Estimate) -> str:
     return ", ".join(str(as_stored(level)) for level in estimate.group.key)
 
 
+def _named(estimate: Estimate, text: str) -> str:
+    return f"{_name(estimate)}: {text}" if estimate.group.key else text
+
+
 def _paragraph(title: str, lines: list[str]) -> str:
     return f"<p><strong>{title}</strong><br>{'<br>'.join(map(escape, lines))}</p>" * bool(lines)
 
 
 def summary(view: View) -> str:
     estimates = [report.estimate for report in view.layers[0].fits]
-    slopes = [
-        f"{_name(e)}: " * bool(e.group.key) + annotation(e, None) for e in estimates if e.overlay
+    slopes = [_named(e, annotation(e, None)) for e in estimates if e.overlay]
+    jumps = [
+        _named(report.estimate, jumps_in_words(report.jumps))
+        for report in view.layers[0].fits
+        if report.jumps is not None
     ]
     lost = [f"{name} is {why}: {n:,}" for (name, why), n in dropped(view.study, None).items()]
     lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
-    return _paragraph("Overlay", slopes) + _paragraph("Rows dropped", lost)
+    return (
+        _paragraph("Overlay", slopes)
+        + _paragraph("Jump (s.e.)", jumps)
+        + _paragraph("Rows dropped", lost)
+    )
 
 
 def tests(view: View) -> str:
@@ -43,7 +54,7 @@ def tests(view: View) -> str:
         found[_name(estimate) or "p"] = table.set_index("null")["pvalue"]
         notes += said
     html = _p_values(pd.DataFrame(found).rename_axis(None))
-    if len(estimates) > 1 and not view.facets and not estimates[0].study.fan:
+    if len(estimates) > 1 and not view.facets and not (view.study.fan or view.study.outcomes):
         try:
             pairs, said = compare({_name(e): e for e in estimates}, "two-sided")
             notes += said
@@ -96,3 +107,19 @@ def about_dots(report: Report) -> list[str]:
             )
         texts.append("\n".join(filter(None, lines)))
     return texts
+
+
+def dots_table(view: View) -> pd.DataFrame:
+    """The dots of every curve, with their pointwise limits if there are any."""
+    tables = []
+    for report in view.layers[-1].fits:
+        estimate, table = report.estimate, report.dots.copy()
+        if estimate.inference is not None:
+            table = table.join(limits_at_dots(estimate)[["lower", "upper"]])
+        names = estimate.study.names
+        for role, level in reversed(list(zip(names.groups, estimate.group.key))):
+            table.insert(
+                0, role if names.label(role) in table else names.label(role), [level] * len(table)
+            )
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)

@@ -1,6 +1,35 @@
-// What only the browser can do: copy the code, and download a file.
+// What only the browser can do: copy code, download a file, and keep keys from the notebook.
+const GUARD = "data-lm-suppress-shortcuts";
+
+async function copy(text, near) {
+  try {
+    await navigator.clipboard.writeText(text);
+  } catch {
+    // Pages served without TLS have no clipboard object.
+    const area = Object.assign(document.createElement("textarea"), { value: text });
+    near.after(area);
+    area.select();
+    document.execCommand("copy");
+    near.focus();
+    area.remove();
+  }
+}
+
+// The notebook reads single letters as commands, unless the focused element itself has the guard.
+function guard({ target, type }) {
+  const root = target.closest?.(".snsbins");
+  if (!root) return;
+  if (type === "focusin") return target.setAttribute(GUARD, "true");
+  // A click on a tab, a slider or the picture, or on a button that it disables, would leave the
+  // focus with the cell.
+  root.tabIndex = -1;
+  const keep = () => root.contains(document.activeElement) || root.focus({ preventScroll: true });
+  keep();
+  setTimeout(keep);
+}
+
 function render({ model, el }) {
-  let waiting = false; // other views of this widget must not download too
+  const requests = new Set(); // other views of this widget must not download too
 
   function button(text, hint, action) {
     const made = Object.assign(document.createElement("button"), { textContent: text, title: hint });
@@ -9,38 +38,33 @@ function render({ model, el }) {
     el.append(made);
   }
 
-  button("Copy code", "Copy the code below", async (made) => {
-    try {
-      await navigator.clipboard.writeText(model.get("code"));
-    } catch {
-      // Pages served without TLS have no clipboard object.
-      getSelection().selectAllChildren(el.closest(".snsbins").querySelector("pre"));
-      document.execCommand("copy");
-    }
-    made.textContent = "Copied";
-    setTimeout(() => (made.textContent = "Copy code"), 1200);
-  });
-  for (const kind of model.get("kinds")) {
-    button(`↓ ${kind.toUpperCase()}`, `Download as ${kind.toUpperCase()}`, () => {
-      waiting = true;
-      model.send({ kind });
+  for (const [text, hint, name] of [
+    ["Copy code", "Copy the code that draws this picture", "code"],
+    ["Copy state", "Copy the sb.explore(...) call that restores these choices", "reopening"],
+  ]) {
+    button(text, hint, async (made) => {
+      await copy(model.get(name), made);
+      made.textContent = "Copied";
+      setTimeout(() => (made.textContent = text), 1200);
     });
   }
-  model.on("msg:custom", ({ name }, [content]) => {
-    if (!waiting) return;
-    waiting = false;
+  for (const kind of model.get("kinds")) {
+    button(`↓ ${kind.toUpperCase()}`, `Download as ${kind.toUpperCase()}`, () => {
+      const request = Math.random().toString(36);
+      requests.add(request);
+      model.send({ kind, request });
+    });
+  }
+  model.on("msg:custom", ({ name, request }, [content]) => {
+    if (!requests.delete(request)) return;
     const href = URL.createObjectURL(new Blob([content]));
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   });
   el.classList.add("snsbins-tools");
-  // Menus take single letters too, which the notebook would read as commands.
-  const guard = setInterval(() => {
-    const root = el.closest(".snsbins");
-    root?.setAttribute("data-lm-suppress-shortcuts", "true");
-    if (root) clearInterval(guard);
-  }, 100);
-  return () => clearInterval(guard);
+  const [events, listener] = [["pointerdown", "pointerup", "click", "focusin"], (event) => guard(event)];
+  for (const name of events) document.addEventListener(name, listener, true);
+  return () => events.forEach((name) => document.removeEventListener(name, listener, true));
 }
 
 export default { render };

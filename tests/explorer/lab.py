@@ -87,7 +87,6 @@ def notebook(folder, source, theme="Light", width=1366):
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"
             " === 'idle'"
         )
-        page.evaluate("jupyterapp.shell.collapseLeft()")
         page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         page.locator(".snsbins-frame img").wait_for()
         page.locator(".snsbins-chip").first.wait_for()

@@ -1,5 +1,6 @@
 import json
 import re
+import string
 
 import pytest
 
@@ -85,3 +86,44 @@ def test_a_session(tmp_path):
         expect(still.locator("img")).to_be_visible()
         page.wait_for_function("document.body.textContent.includes('model not found')")
         expect(page.get_by_text("model not found")).to_be_hidden()
+
+
+def test_keys_never_reach_the_notebook(tmp_path):
+    expect.set_options(timeout=30_000)
+    with notebook(tmp_path, SOURCE) as page:
+        cells = (
+            "jupyterapp.shell.currentWidget.model.toJSON().cells.map(c => [c.cell_type, c.source])"
+        )
+        before, root = page.evaluate(cells), page.locator(".snsbins")
+
+        def type_every_letter():
+            page.keyboard.type(string.ascii_lowercase + "dd123")
+            assert page.evaluate(cells) == before
+
+        for tab, controls in {
+            "Data": ["[role=combobox]", "[type=checkbox]", ".noUi-handle", ".widget-toggle-button"],
+            "Look": ["select", "[type=text]"],
+            "Save": [".snsbins-side button", ".snsbins-tools button", "[role=tab]"],
+        }.items():
+            page.get_by_role("tab", name=tab, exact=True).click()
+            type_every_letter()
+            for control in controls:
+                root.locator(f"{control}:visible").first.focus()
+                type_every_letter()
+        root.locator(".snsbins-pointer").click()
+        type_every_letter()
+
+        page.get_by_role("button", name="Test shapes").click()
+        expect(root.get_by_text("concave")).to_be_in_viewport()
+        page.get_by_role("tab", name="Data", exact=True).click()
+        page.get_by_role("combobox", name="y", exact=True).fill("sect")
+        expect(root.locator(".snsbins-unfit")).to_contain_text("sectornot numbers")
+
+        names = []
+        page.on("download", lambda download: names.append(download.suggested_filename))
+        page.evaluate(
+            "for (const k of ['PNG', 'CSV']) document.querySelector(`[title$='as ${k}']`).click()"
+        )
+        for _ in range(100):
+            page.wait_for_timeout(200 * (len(names) < 2))
+        assert sorted(names) == ["wage-by-experience.csv", "wage-by-experience.png"]

@@ -77,7 +77,8 @@ def test_widgets_and_update_move_each_other(ui):
         {"controls": "<b>", "bins": np.int64(8), "at": {"<b>": 1.0}},
         {"hue": "two", "overlay": np.log, "bins": np.array([0, 0.3, 0.5, np.inf])},
         {"controls": "<b>", "adjust": "residualize", "cluster": "c", "line": 1},
-        {"filters": {"w": (0.5, None), "text": ["g1", "g2", "g3"]}, "logy": True, "ylim": (0, 3)},
+        {"filters": {"w": (0.5, None), "text": ["g1", "g2", "g3"]}, "ylim": (1, 9)},
+        {"filters": {"$y$ \\": (0.1, None)}, "logy": True, "ylim": (1, 9)},
         {"col": "h", "quantile": [0.25, 0.75], "filters": {"b": (2, 5)}},
     ],
 )
