@@ -16,7 +16,8 @@ from .._typing import Array
 from .threads import in_threads
 
 Matrix: TypeAlias = Array | sparse.csr_matrix
-MAX_DENSE_NUMBERS = 2**19  # numbers made dense
+MAX_DENSE_NUMBERS = 2**19  # made dense at a time
+SPARSE_ROWS = 2**15  # multiplied at a time; they are visited in no order, so must fit in cache
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def inner(a: Matrix, b: Matrix) -> Array:
         return np.asarray((b.T @ a).T if isinstance(a, np.ndarray) else a.T @ b)
     pairs = np.diff(a.indptr) @ np.diff(b.indptr).astype(float)
     n, thin = a.shape[0], 60 * pairs < a.shape[0] * a.shape[1] * b.shape[1]
-    step = n // 4 + 1 if thin else max(MAX_DENSE_NUMBERS // max(a.shape[1], b.shape[1]), 1)
+    step = SPARSE_ROWS if thin else max(MAX_DENSE_NUMBERS // max(a.shape[1], b.shape[1]), 1)
 
     def piece(start: int) -> Array:
         left, right = _rows(a, start, step), _rows(b, start, step)
