@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -55,7 +57,7 @@ def estimate_sparsity(
     adjacent = (lent[:, None] / 3) ** distance * (distance <= 1)
     scales = np.exp(adjacent @ np.log(scales) / adjacent.sum(axis=1))
 
-    rows_per_bin, values = n * worth / bins, np.unique(block.z[-1])
+    rows_per_bin, values = n * worth / bins, cache(partial(np.unique, block.z[-1]))
     slopes, steps, inside = [], [], []
     for j, cell in enumerate(cells):
         near = np.flatnonzero(distance[j] <= 3 * (lent[j] > 0))
@@ -109,12 +111,18 @@ def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: P
     return np.exp(pattern * max(1 - noise * count / max(block.weigh(pattern) @ pattern, 1e-300), 0))
 
 
-def _steps_to_next_value(y: Array, weights: Array, shares: Array, values: Array) -> Array:
+def _steps_to_next_value(
+    y: Array, weights: Array, shares: Array, all_values: Callable[[], Array]
+) -> Array:
     """For each of these quantiles that is a heavily tied value: how far off the next one lies.
 
     The estimate is then either exact or a whole step away, and the limits must reach that far.
     """
-    i = values.searchsorted(quantiles(y, weights, shares * (1 + 1e-9)))
-    tied = (y == values[i, None]).sum(axis=1) >= max(5, np.sqrt(len(y)))
+    found = quantiles(y, weights, shares * (1 + 1e-9))
+    tied = (y == found[:, None]).sum(axis=1) >= max(5, np.sqrt(len(y)))
+    if not tied.any():
+        return np.zeros(len(shares))
+    values = all_values()
+    i = values.searchsorted(found)
     below, above = values[(i - 1).clip(0)], values[(i + 1).clip(max=len(values) - 1)]
-    return tied * np.maximum(values[i] - below, above - values[i])
+    return tied * np.maximum(found - below, above - found)
