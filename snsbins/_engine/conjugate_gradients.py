@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import ceil
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,8 @@ from .threads import checkpoint, in_threads
 MAX_QUICK_ITERATIONS = 30  # iterations before a graph counts as poorly connected
 MAX_ITERATIONS = 5000
 MAX_FILL = 5e7  # entries that a sparse factorization may take
-COLUMNS_AT_ONCE = 32  # solved together
+COLUMNS_AT_ONCE = 64  # solved together
+SINGLE_PRECISION = 2e-11  # the most by which it can be trusted to shrink a squared residual
 
 
 class ConvergenceError(ValueError):
@@ -58,10 +60,8 @@ class ConjugateGradients:
     def solve(self, right: Array, size: Array, accuracy: float) -> Array:
         """`size` is each column's squared norm, against which its residual is judged."""
         goal = size * accuracy**2
-        step = min(
-            8 * -(-len(goal) // 16), COLUMNS_AT_ONCE
-        )  # whole vector registers, on two cores or more
-        parts = np.split(np.arange(len(goal)), range(step, len(goal), step))
+        pairs = ceil(len(goal) / COLUMNS_AT_ONCE / 2)  # of parts, so that two cores end together
+        parts = np.array_split(np.arange(len(goal)), min(2 * pairs, len(goal)))
         work = self.schur.shared.nnz * len(goal)
         found = in_threads(lambda part: self._quick(right.take(part, 1), goal[part]), parts, work)
         solution = np.empty_like(right)
@@ -80,21 +80,19 @@ class ConjugateGradients:
         return solution
 
     def _quick(self, right: Array, goal: Array) -> tuple[Array, bool]:
-        """Iterative refinement: a few digits at a time in single precision, checked in double."""
+        """Iterative refinement: a few digits at a time, each round in single precision."""
         solution, residual = np.zeros_like(right), right
         jacobi = partial(np.multiply, self.jacobi.astype(np.float32))
         for _ in range(4):
-            norm = _norm(self.schur, residual)
-            if (norm <= goal).all():
-                return solution, True
-            scale = np.sqrt(np.maximum(norm, goal) + 1e-300)
-            aim = np.maximum(goal / scale**2 / 4, 2e-11)
-            step, done = _iterate(
-                self.rough, (residual / scale).astype(np.float32), aim, jacobi, MAX_QUICK_ITERATIONS
-            )
+            scale = np.sqrt(np.maximum(_norm(self.schur, residual), goal) + 1e-300)
+            needed = goal / scale**2 / 4  # the rest is room for rounding
+            scaled, aim = (residual / scale).astype(np.float32), needed.clip(SINGLE_PRECISION)
+            step, done = _iterate(self.rough, scaled, aim, jacobi, MAX_QUICK_ITERATIONS)
             if not done:
                 break
             solution += step * scale
+            if ((needed >= SINGLE_PRECISION) | (goal == 0)).all():
+                return solution, True
             residual = right - self.schur @ solution
         return solution, False
 
