@@ -62,7 +62,7 @@ class Tester:
     """Tests of one curve, which share their fits."""
 
     estimate: Estimate
-    _means: dict[bool, tuple[Fit, BinMeans]] = field(default_factory=dict)  # by whether of a level
+    _means: dict[tuple, tuple[Fit, BinMeans]] = field(default_factory=dict)
 
     @one_blas_thread()
     def __call__(self, null: Null) -> Finding:
@@ -84,15 +84,40 @@ class Tester:
         return partial(_bound, against, link, summary.centre[-1], summary.scale[-1])
 
     def _by_contrasts(self, null: Null) -> Finding:
-        setup, of_level, (affordable, notes) = self.estimate.setup, not null.deriv, self._affordable
-        if of_level not in self._means:
+        affordable, notes = self._affordable
+        means, contrasts = self._contrasts(null, affordable)
+        # Ties, cutoffs or a rich form can leave so few bins nothing to compare.
+        while affordable and not any(contrast.weights.any() for contrast in contrasts):
+            affordable = 2 * affordable if 2 * affordable < MAX_BINS else None
+            means, contrasts = self._contrasts(null, affordable)
+        found, contrasts = shapes.contrast_test(
+            means, contrasts, null.sign, self.estimate.simulation
+        )
+
+        # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
+        strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
+        strong = np.flatnonzero(
+            strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
+        )
+        i = min(strong, key=lambda i: (-contrasts[i].deriv, len(contrasts[i].bins), -strength[i]))
+        (_, bins, deriv), partition = contrasts[i], means.partition
+        where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
+        return Finding(
+            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, notes
+        )
+
+    def _contrasts(
+        self, null: Null, affordable: int | None
+    ) -> tuple[BinMeans, list[shapes.Contrast]]:
+        setup, of_level = self.estimate.setup, not null.deriv
+        if (of_level, affordable) not in self._means:
             # Only the level depends on where the controls are held.
             model, at = (setup.model, setup.at) if of_level else (at_one_point(setup.model), MEANS)
             lines = self._lines(model, setup.sample, at, affordable)
             _check_testable(lines.fit)
             found_means = BinMeans.of(lines, setup.options.vce, setup.options.small_sample)
-            self._means[of_level] = lines.fit, found_means
-        fit, means = self._means[of_level]
+            self._means[of_level, affordable] = lines.fit, found_means
+        fit, means = self._means[of_level, affordable]
         if not null.deriv:
             bound = _means_by_bin(fit, self._bound(null, fit.curve.link))
             estimates = replace(means.estimates, value=means.estimates.value - bound)
@@ -109,21 +134,7 @@ class Tester:
         if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
             every = np.arange(len(means.x))
             contrasts += shapes.departures(means, np.ones((len(every), 1)), [every])
-        found, contrasts = shapes.contrast_test(
-            means, contrasts, null.sign, self.estimate.simulation
-        )
-
-        # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
-        strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
-        strong = np.flatnonzero(
-            strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
-        )
-        i = min(strong, key=lambda i: (-contrasts[i].deriv, len(contrasts[i].bins), -strength[i]))
-        (_, bins, deriv), partition = contrasts[i], means.partition
-        where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
-        return Finding(
-            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, notes
-        )
+        return means, contrasts
 
     @cached_property
     def _affordable(self) -> tuple[int | None, list[str]]:

@@ -214,3 +214,11 @@ def test_compare_without_overlap():
     groups = sb.binscatter(df, x="x", y="y", hue=pd.cut(df["x"], 2))
     with pytest.warns(sb.BinscatterWarning, match="no values of x in common"):
         assert groups.compare()["pvalue"].isna().all()
+
+
+@pytest.mark.parametrize("null, heap, cutoffs", [(3, 0, None), ("linear", 0.7, None), (2, 0, 0.5)])
+def test_a_rare_outcome_keeps_the_bins_that_its_null_needs(null, heap, cutoffs):
+    rng = np.random.default_rng(0)
+    x = rng.random(2000) * (rng.random(2000) >= heap)
+    fit = sb.binscatter(x=x, y=rng.random(2000) < 0.04, cutoffs=cutoffs)
+    assert fit.test(null).pvalue > 0.05
