@@ -114,7 +114,8 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
             partition = _by_count(setup, bins)
         heavy = " or heavy rows" if setup.options.binning == "weighted" else ""
         short = len(partition) < bins and not fewest
-        note = f"Ties in x{heavy} leave {len(partition):,} of the {bins:,} bins asked for."
+        cause = "Too few rows" if x.n < bins else f"Ties in x{heavy}"
+        note = f"{cause} leave {len(partition):,} of the {bins:,} bins asked for."
         return partition, "given", [note] if short else []
 
     # A derivative needs bins that span several values.

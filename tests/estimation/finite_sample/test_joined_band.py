@@ -134,3 +134,11 @@ def test_dask_splits_the_same_bins():
     df = simulated(3000)
     lazy = pytest.importorskip("dask.dataframe").from_pandas(df, npartitions=3)
     same_fit(*(sb.binscatter(data, x="w", y="y", bins=5) for data in (df, lazy)))
+
+
+def test_a_dot_for_each_row_still_has_a_band():
+    rng = np.random.default_rng(0)
+    x = rng.random(98)
+    with pytest.warns(sb.BinscatterWarning, match="^Too few rows leave 98 of the 100 bins[^.]*.$"):
+        fit = sb.binscatter(x=x, y=x + rng.normal(size=98), bins=100)
+    assert covers(fit, lambda x: x)
