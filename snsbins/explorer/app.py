@@ -221,7 +221,10 @@ class Explorer(w.VBox):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
         bins = ", ".join(str(len(fit.estimate.partition)) for fit in view.layers[0].fits)
         used = sum(group.summary.n for group in view.study.groups)
-        counts = f"{used:,} rows, {view.study.n_dropped:,} dropped; {bins} bins."
+        in_all = " in all" * bool(
+            view.study.n_dropped and view.study.notes
+        )  # a note may count some
+        counts = f"{used:,} rows, {view.study.n_dropped:,} dropped{in_all}; {bins} bins."
         self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
 
     def _dots(self) -> pd.DataFrame | None:
