@@ -96,8 +96,10 @@ def has_bars(curve: Curve) -> bool:
 
 def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
     """Shift one curve's artists a few points sideways. Their data stay as they are."""
-    room = 0.6 * ax.bbox.width / ax.figure.dpi * 72 / values / among
-    step = min(mpl.rcParams["lines.markersize"], room)
+    width = ax.bbox.width / ax.figure.dpi * 72
+    step = min(mpl.rcParams["lines.markersize"], 0.6 * width / values / among)
+    reach = among * step / width / 2  # of the outermost, as a share of the Axes
+    ax.set_xmargin(max(mpl.rcParams["axes.xmargin"], reach / (1 - 2 * reach) + 0.03))
     shift = ScaledTranslation((place - (among - 1) / 2) * step / 72, 0, ax.figure.dpi_scale_trans)
     ax.autoscale_view()
     for artist in artists:

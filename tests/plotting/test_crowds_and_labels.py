@@ -57,6 +57,14 @@ def test_bars_on_a_discrete_x_are_dodged():
     assert bars[1] - bars[0] > 5 and ax.get_xlim()[0] < 0 < 3 < ax.get_xlim()[1]
 
 
+@pytest.mark.parametrize("levels", [6, 25])
+def test_dodged_dots_stay_inside_the_axes(levels):
+    ax = drawn(sb.binscatterplot(DF, x="h", y="y", hue=DF.index % levels))
+    for dots in artists(ax, "dots"):
+        x = dots.get_offset_transform().transform(dots.get_offsets())[:, 0]
+        assert ax.bbox.x0 + 5 < x.min() and x.max() < ax.bbox.x1 - 5
+
+
 def test_the_axis_names_the_quantile():
     assert sb.binscatterplot(DF, **XY, quantile=0.9).get_ylabel() == "0.9 quantile of y"
 
