@@ -21,6 +21,7 @@ from .tables import Report, band_at, band_grid
 
 MAX_BARS = 12  # more make a fence
 MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
+MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
 
 
 def chart_of(reports: list[Report]) -> Chart:
@@ -104,10 +105,7 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
     """
     if estimate.band is None:
         return None
-    grid, partition = (
-        band_grid(estimate, promised_only),
-        estimate.band.partition,
-    )
+    grid, partition = band_grid(estimate, promised_only), estimate.band.partition
     band = band_at(estimate, grid)
     points = partition.points
     bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
@@ -124,6 +122,7 @@ def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
     usual = np.median(gaps if partition.values is None else np.diff(partition.values))
     bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(estimate.x), 3 * usual)
     across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
+    across &= np.diff(grid.x) <= MAX_BRIDGE * np.ptp(estimate.x)
     breaks = (np.diff(band["piece"]) > 0) & ~across
     return band.assign(piece=np.append(0, np.cumsum(breaks)))
 

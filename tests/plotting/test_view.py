@@ -71,3 +71,11 @@ def test_no_ribbon_crosses_the_empty_stretch_beside_a_heap():
     ribbon, bar = artists(sb.binscatterplot(x=x, y=np.sin(np.arange(3000))), "band")
     assert min(path.vertices[:, 0].min() for path in ribbon.get_paths()) >= 60
     assert bar.get_segments()[0][0, 0] == 0
+
+
+def test_no_ribbon_runs_from_a_heap_to_a_lone_far_dot():
+    rng = np.random.default_rng(0)
+    x = rng.integers(1, 60, 3000) * (rng.random(3000) < 0.02)
+    ax = sb.binscatterplot(x=x, y=(x > 0) / 2 + rng.normal(size=3000))
+    (bars,) = artists(ax, "band")
+    assert [bar[0, 0] for bar in bars.get_segments()] == pytest.approx([0, x[x > 0].mean()])
