@@ -14,6 +14,7 @@ from snsbins._results.charting import chart_of
 
 # Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
 DOUBTS = re.compile("rough|too narrow|Left out (part of )?the|outside that range|no maximum")
+MIN_NOISE = 0.1  # of y's standard deviation; with less, y is mostly just x's square or log
 
 
 def promised(fit, x):
@@ -66,11 +67,12 @@ def random_trial(model, seed, number):
 def real_trial(seed, number):
     index = number % len(measured_pairs(seed))
     keywords, truth = resampled(np.random.default_rng([seed, number]), measured_pairs(seed)[index])
-    return {"pair": index} | score(keywords, truth, number)
+    noisy = np.std(keywords["y"] - truth(keywords["x"])) > MIN_NOISE * np.std(keywords["y"])
+    return {"pair": index, "noisy": noisy} | score(keywords, truth, number)
 
 
 def report(model, trials):
-    factors = ["pair"] if model == "real pairs" else ["y", *FACTORS]
+    factors = ["pair"] if "pair" in trials else ["y", *FACTORS]
     overall = (f"{trials[name].mean():.1%}" for name in ("covers", "covers or warns", "warns"))
     worst = (by_level(trials, factors, "covers or warns", together)[:1] for together in (1, 2))
     cells = ("".join(f"{share:.1%} ({name})" for name, share in found) for found in worst)
@@ -85,5 +87,7 @@ if __name__ == "__main__":
             trial = real_trial if model == "real pairs" else partial(random_trial, model)
             found = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 20))
             report(model, found)
+            if "noisy" in found:
+                report("real pairs with noise", found[found["noisy"]])
             if given.save:
                 found.to_csv(f"{given.save}-{model}.csv", index=False)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import combinations
 from multiprocessing import get_context
 
-TUNING_SEED, REPORTING_SEED = 1, 2
+TUNING_SEED = 1  # docs/evidence.md reports on another
 FEWEST_IN_A_PAIR = 100  # designs, below which a pair of levels is mostly noise
 
 
