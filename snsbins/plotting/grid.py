@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -20,6 +21,8 @@ from .curves import axis_labels, check, draw_panel
 from .description import Chart
 from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
 from .style import Style
+
+MAX_TITLE_SHARE = 0.85  # of a facet's width
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,7 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
                 ax = grid.facet_axis(i, j, modify_state=False)
                 draw_panel(ax, replace(chart, curves=inside), style, looks)
     grid.set_axis_labels(*axis_labels(chart))
+    _wrap_titles(grid, facets)
     grid.tight_layout()
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = dict.fromkeys([*(legend_entry(style.entry(level)) for level in looks), *entries])
@@ -119,3 +123,15 @@ def _set_titles(grid: sns.FacetGrid, names: dict[str, str]) -> None:
                     r"\d+\.\d{9,}", lambda m: str(as_stored(float(m[0]))), text.get_text()
                 )
                 text.set_text(as_typed(short))
+
+
+def _wrap_titles(grid: sns.FacetGrid, facets: Facets) -> None:
+    """A title wider than its facet breaks between row and column, and then between words."""
+    room = MAX_TITLE_SHARE * facets.height * facets.aspect * grid.figure.dpi
+    for title in (ax.title for ax in grid.axes.flat):
+        if (width := title.get_window_extent().width) > room:
+            letters = max(int(len(title.get_text()) * room / width), 1)
+            parts = title.get_text().split(" | ")
+            title.set_text(
+                "\n".join(textwrap.fill(part, letters, break_long_words=False) for part in parts)
+            )

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from matplotlib.colors import to_hex
 
@@ -52,3 +54,11 @@ def test_orders_vectors_and_empty_facets():
 def test_errors(keywords, message):
     with pytest.raises(ValueError, match=message):
         sb.binscattergrid(DF, x="x", y="y", **keywords)
+
+
+def test_long_titles_keep_to_their_own_facets():
+    df = DF.assign(region=DF["h"].map("region number {}".format), member=DF["two"] == 1)
+    grid = sb.binscattergrid(df, x="x", y="y", row="member", col="region", height=2, bins=3)
+    assert grid.axes[0, 0].get_title().count("\n") >= 1
+    boxes = [ax.title.get_window_extent() for ax in grid.axes[0]]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
