@@ -25,7 +25,8 @@ def _named(estimate: Estimate, text: str) -> str:
 
 
 def _paragraph(title: str, lines: list[str]) -> str:
-    return f"<p><strong>{title}</strong><br>{'<br>'.join(map(escape, lines))}</p>" * bool(lines)
+    body = escape("\n".join(lines)).replace("\n", "<br>")
+    return f"<p><strong>{title}</strong><br>{body}</p>" * bool(lines)
 
 
 def summary(view: View) -> str:
