@@ -151,9 +151,8 @@ def by_value(
 def _offsets(limits: Array, least: Array, block: Block) -> tuple[Array, Array]:
     """Each bin's weight, and its weighted sum of x less the bin's least value."""
     bins, size = np.searchsorted(limits, block.x), len(least)
-    return np.bincount(bins, block.w, size), np.bincount(
-        bins, block.weigh(block.x - least[bins]), size
-    )
+    offsets = block.weigh(block.x - least[bins])
+    return np.bincount(bins, block.w, size), np.bincount(bins, offsets, size)
 
 
 def _inside(cutoffs: Array, x: XSummary) -> Array:

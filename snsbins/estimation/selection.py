@@ -1,4 +1,8 @@
-"""The number of bins that minimizes the integrated mean squared error (SA-4)."""
+"""The number of bins that minimizes the integrated mean squared error (section 3; SA-4).
+
+`Tradeoff` is the expansion of the IMSE and its minimum. Two selectors estimate its constants:
+`rule_of_thumb`, and `plug_in`, which starts from the rule of thumb's count.
+"""
 
 from __future__ import annotations
 
@@ -43,7 +47,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Tradeoff:
-    """IMSE(J) = variance * J^(1 + 2v) + bias * J^(-2q)."""
+    """IMSE(J) = variance * J^(1 + 2v) + bias * J^(-2q): the paper's V / n and B."""
 
     target: Target
     bias: float
@@ -76,12 +80,14 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     fit = regress(sample, basis, known or Sums(*plain))
     weight, span = fit.columns.weight, x.high - x.low
 
-    # The (p + 1)-th derivative is a line in t; here x runs over [0, 1], as the density's does.
+    # B: a constant times the mean of (the (p + 1)-th derivative)^2 / f^2q. That derivative is a
+    # line in t; here x runs over [0, 1], as the density's does.
     top = fit.curve.coef.reshape(-1, p + 3)[:, p + 1 :] * [factorial(p + 1), factorial(p + 2)]
     top = top * (span / basis.scale[:, None]) ** (p + 1)
     legendre = 1 / ((2 * q + 1) * (comb(2 * q, q) * factorial(q)) ** 2)
     bias = legendre * np.einsum("ja,jab,jb", top, sparseness, top) / weight
 
+    # V: a constant times the mean of sigma^2(x) f^2v, which for v = 0 is that of squared residuals.
     gram = fit.columns.gram
     noise = gram[-1, -1] - gram[-1, :-1] @ fit.inverse @ gram[:-1, -1]
     if v:
@@ -152,7 +158,8 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     fit = regress(sample, spline(partition, p, s), sums.narrowed(p + 1))
     curve = regress(sample, richer, sums).curve
 
-    # All is polynomial within a bin, so means over rows are quadratic forms in the bin's moments.
+    # The leading error: the (p + 1)-th derivative, from the richer fit, times the bin's width to
+    # that power and a Bernoulli polynomial; less its projection on the basis.
     bins = np.arange(len(partition))
     top = curve(basis.centre, bins, p + 1)
     if fit.spare < 1 or np.isnan(top).all() or not fit.curve.known(basis.centre, bins, v).any():
@@ -164,14 +171,16 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     projection = invert(gram, gram.diagonal())[0] @ basis.gather(moments @ error[:, :, None])
     error -= (basis.transform @ projection).reshape(error.shape)
 
+    # B and V / n are the means over rows of that error's square and of the sandwich, for the v-th
+    # derivative. All is polynomial within a bin, so they are quadratic forms in the bin's moments.
     derivative = np.diag([float(perm(k, v)) for k in range(v, p + 2)], v)
     moments = derivative.T @ moments @ derivative / basis.scale[:, None, None] ** (2 * v)
     bias = np.einsum("ja,jab,jb", error, moments, error) / fit.columns.weight
     (cov,) = covariance(fit, target.vce)
-    spread = (basis.gram(moments) * cov).sum()
-    variance = spread / fit.columns.weight
+    variance = (basis.gram(moments) * cov).sum() / fit.columns.weight
     if not variance > 0:
         return None
+    # From their values on the pilot's bins to the constants of the expansion.
     bias, variance = bias * pilot ** (2.0 * target.order), variance / pilot ** (1.0 + 2 * v)
     return Tradeoff(target, bias, variance, "dpi")
 
