@@ -7,19 +7,9 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 NAMES = [
-    *(
-        "quickstart",
-        "annotated",
-        "quantiles",
-        "logit",
-        "hue",
-        "facets",
-        "derivative",
-        "binary",
-        "dates",
-        "discontinuity",
-    ),
-    *("heap", "heatmap", "journal", "residualized", "joint", "objects", "paper"),
+    *("quickstart", "band", "annotated", "quantiles", "logit", "hue", "facets", "derivative"),
+    *("binary", "dates", "discontinuity", "heap", "heatmap", "journal", "residualized", "joint"),
+    *("objects", "paper"),
 ]
 INTRODUCTION = """\
 # Gallery
