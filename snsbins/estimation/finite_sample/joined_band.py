@@ -25,7 +25,6 @@ SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is sim
 # Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
 # band misses on real pairs that are nearly free of noise.
 BEND_ALLOWANCE = 2
-FEW_EVENTS_T_RATIO = 1.5  # a share of k events lies about the root of k standard errors from zero
 
 
 @dataclass(frozen=True)
@@ -114,22 +113,20 @@ class JoinedBand:
         the band does not pinch between them, where the bias is greatest.
         """
         readings, inference = self.readings, self.inference
-        value, se, lower, upper = inference.at(readings.x, readings.bins, self.deriv).limits(
-            critical
-        )
+        found = inference.at(readings.x, readings.bins, self.deriv)
+        value, _, lower, upper = found.limits(critical)
         calibration = calibration_of(inference)
         y_range = calibration.binary if calibration and not self.deriv else None
-        if y_range:  # an event or two may all be a neighbouring bin's, on which the spline leans
-            lower = np.where(value - y_range[0] < FEW_EVENTS_T_RATIO * se, y_range[0], lower)
-            upper = np.where(y_range[1] - value < FEW_EVENTS_T_RATIO * se, y_range[1], upper)
         joined = self._joining(points) @ value
         bias = BEND_ALLOWANCE * self._bias(value)
         distances = value - lower + bias.clip(0), upper - value - bias.clip(max=0)
         below, above = (self._joined_monotonically(points, distance) for distance in distances)
-        lower, upper = joined - below, joined + above
-        if y_range:
-            joined, lower, upper = np.clip([joined, lower, upper], *y_range)
-        return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), lower, upper)
+        least, most = joined - below, joined + above
+        if y_range:  # a limit must not lift off 0 or 1 where the readings' own limits stay there
+            least = np.minimum(least, self._joined_monotonically(points, lower))
+            most = np.maximum(most, self._joined_monotonically(points, upper))
+            joined, least, most = np.clip([joined, least, most], *y_range)
+        return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
     def _bias(self, values: Array) -> Array:
         """By so much a line misses a bend: half the second derivative times the variance of x."""

@@ -142,3 +142,11 @@ def test_a_dot_for_each_row_still_has_a_band():
     with pytest.warns(sb.BinscatterWarning, match="^Too few rows leave 98 of the 100 bins[^.]*.$"):
         fit = sb.binscatter(x=x, y=x + rng.normal(size=98), bins=100)
     assert covers(fit, lambda x: x)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_a_lone_event_does_not_lift_the_limit_beside_it(flipped):
+    x = np.linspace(0, 1, 2000)
+    y = (np.arange(2000) == 300) | ((x > 0.6) & (np.random.default_rng(0).random(2000) < x - 0.6))
+    band = sb.binscatter(x=x, y=y ^ flipped, bins=20).band.query("x < 0.5")
+    assert (1 - band["upper"] if flipped else band["lower"]).max() < 1e-4
