@@ -31,7 +31,9 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         automatic = choose_bins(by_default).fits.partition
         if partition.counts.max() > automatic.counts.max():
             partition = automatic
-    first = _fits_on(partition, fits) or _fits_on(automatic, fits)
+    first = _fits_on(partition, fits)
+    if first is None and partition is not automatic:
+        first = _fits_on(automatic, fits)
     if first is None or few_values(partition):
         return first or fits
 
