@@ -170,14 +170,7 @@ class Outcomes:
 
 def position(text: str, kind: str = "any") -> Any:
     """What was typed, as the `kind` of value that its column holds: number, date or duration."""
-    if kind == "any":
-        kind = (
-            "date"
-            if re.match(r"\d{4}-", text)
-            else "duration"
-            if re.search(r"\d\s*[a-df-z]", text, re.I)
-            else "number"
-        )
+    kind = _apparent_kind(text) if kind == "any" else kind
     if kind == "number" and re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):
         text = text.replace(",", "")
     parsers: dict[str, list[Callable]] = {"date": [pd.Timestamp], "duration": [pd.Timedelta]}
@@ -188,6 +181,13 @@ def position(text: str, kind: str = "any") -> Any:
                 return parse(text)
     example = {"date": "a date such as 2020-12-31", "duration": "a duration such as 3 days"}
     raise ValueError(f"{text!r} is not {example.get(kind, 'a number such as 1500 or 1.5')}.")
+
+
+def _apparent_kind(text: str) -> str:
+    if re.match(r"\d{4}-", text):
+        return "date"
+    has_unit = re.search(r"\d\s*[a-df-z]", text, re.I)  # an e is an exponent
+    return "duration" if has_unit else "number"
 
 
 def positions_in(text: str) -> Any:
