@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -99,7 +99,8 @@ def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
     width = ax.bbox.width / ax.figure.dpi * 72
     step = min(mpl.rcParams["lines.markersize"], 0.6 * width / values / among)
     reach = among * step / width / 2  # of the outermost, as a share of the Axes
-    ax.set_xmargin(max(mpl.rcParams["axes.xmargin"], reach / (1 - 2 * reach) + 0.03))
+    margin, _ = cast(tuple, ax.margins())
+    ax.set_xmargin(max(margin, reach / (1 - 2 * reach) + 0.03))
     shift = ScaledTranslation((place - (among - 1) / 2) * step / 72, 0, ax.figure.dpi_scale_trans)
     ax.autoscale_view()
     for artist in artists:

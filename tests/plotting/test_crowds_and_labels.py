@@ -65,6 +65,11 @@ def test_dodged_dots_stay_inside_the_axes(levels):
         assert ax.bbox.x0 + 5 < x.min() and x.max() < ax.bbox.x1 - 5
 
 
+def test_dodging_keeps_a_wider_margin():
+    plt.margins(x=0.4)
+    assert sb.binscatterplot(DF, x="h", y="y", hue="two").margins()[0] == 0.4
+
+
 def test_the_axis_names_the_quantile():
     assert sb.binscatterplot(DF, **XY, quantile=0.9).get_ylabel() == "0.9 quantile of y"
 
