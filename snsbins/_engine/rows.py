@@ -146,5 +146,13 @@ class MappedRows:
         return self.rows.distribution(ranks, values)
 
 
+def in_memory(rows: Rows) -> Block:
+    """Return all the rows as one block. What calls this is refused for Dask frames."""
+    if isinstance(rows, MappedRows):
+        return rows.change(in_memory(rows.rows))
+    assert isinstance(rows, MemoryRows)
+    return rows.block
+
+
 def _changed(change: Callable[[Block], Block], function: Callable[[Block], T], block: Block) -> T:
     return function(change(block))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.rows import MemoryRows
+from .._engine.rows import in_memory
 from .._messages import listing, suggest
 from .._reading import values
 from .._reading.columns import Column
@@ -79,8 +79,7 @@ def _median(study: Study, i: int) -> float:
     """Weighted, and halfway between two values that split the weight evenly."""
     numbers, weights = [], []
     for group in study.groups:
-        assert isinstance(group.sample.rows, MemoryRows)
-        block, summary = group.sample.rows.block, group.summary
+        block, summary = in_memory(group.sample.rows), group.summary
         numbers.append(block.z[i] * summary.scale[i] + summary.centre[i])
         weights.append(block.weights * (summary.weight / summary.n))
     return float(quantiles(np.concatenate(numbers), np.concatenate(weights), 0.5))

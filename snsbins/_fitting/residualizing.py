@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._engine.rows import Block, MemoryRows
-from .._reading.study import Group, Study, group_of
+from .._engine.rows import MemoryRows, in_memory
+from .._reading.study import Study, group_of
 from .._reading.table import Table
 from .._reading.values import Labels
 from .._typing import Array
@@ -35,7 +35,7 @@ def _residualized(study: Study) -> Study:
     table = _pooled_table(study)
     pooled = group_of(table, (), None, 0)
     sample, summary, order = pooled.sample, pooled.summary, np.argsort(table.x, kind="stable")
-    constant, block = spline(by_cutoffs(sample.rows, sample.x, EMPTY), 0, 0), _block(pooled)
+    constant, block = spline(by_cutoffs(sample.rows, sample.x, EMPTY), 0, 0), in_memory(sample.rows)
 
     def residuals(outcome: Array) -> Array:
         """In the table's order."""
@@ -63,14 +63,10 @@ def _residualized(study: Study) -> Study:
     return replace(study, groups=groups, pooled=study.pooled and group_of(table, (), None, 0))
 
 
-def _block(group: Group) -> Block:
-    assert isinstance(group.sample.rows, MemoryRows)
-    return group.sample.rows.block
-
-
 def _pooled_table(study: Study) -> Table:
     """The groups' rows one after another, in the user's units."""
-    parts, layout = [(_block(g), g.summary) for g in study.groups], study.groups[0].sample.layout
+    parts = [(in_memory(group.sample.rows), group.summary) for group in study.groups]
+    layout = study.groups[0].sample.layout
     x = np.hstack([block.x for block, _ in parts])
     z = np.hstack([block.z * of.scale[:, None] + of.centre[:, None] for block, of in parts])
     w = np.hstack([block.weights * of.weight / of.n for block, of in parts])

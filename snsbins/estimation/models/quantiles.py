@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._engine.rows import Block, MemoryRows
+from ..._engine.rows import in_memory
 from ..._typing import Array
 from ..basis import Basis
 from ..covariance import covariance
@@ -19,7 +19,7 @@ from ..regression import Held, regress
 from ..sample import Sample
 from .check_loss import minimize_check_loss
 from .model_fit import ModelFit
-from .sparsity import estimate_sparsity, quantiles
+from .sparsity import estimate_sparsity, quantiles_by_bin
 
 PILOT_ROWS = 30_000  # that a pilot is fitted to, at most
 PILOT_ACCURACY = 1e-4
@@ -28,15 +28,15 @@ PILOT_ACCURACY = 1e-4
 def fit_quantile(
     sample: Sample, basis: Basis, at: Held, tau: float, pilot: Sample | None
 ) -> ModelFit:
-    block, guess = _block(sample), None
+    block, guess = in_memory(sample.rows), None
     if pilot is not None:  # least squares on its working rows is one Newton step
-        densities = _block(pilot).weights / block.weights
+        densities = in_memory(pilot.rows).weights / block.weights
         guess = regress(pilot, basis).residuals()(basis.binned(block)) * densities
     errors, above = minimize_check_loss(sample, basis, block, tau, guess)
     if not basis.degree and len(basis.constant) == np.count_nonzero(basis.partition.counts):
         # Where a bin's quantile is not unique, take the one that everyone expects.
-        for rows in np.split(np.arange(len(errors)), basis.partition.bounds(block.x)[1:-1]):
-            errors[rows] -= quantiles(errors[rows], block.weights[rows], tau) if len(rows) else 0
+        partition = basis.partition
+        errors -= quantiles_by_bin(partition, block, errors, tau).repeat(partition.counts)
     sparsity, df = estimate_sparsity(sample, block, errors, tau, len(basis.constant))
     working = _working(sample, errors, above - (1 - tau), sparsity)
     fit = regress(working, basis, at=at)
@@ -51,7 +51,7 @@ def fit_quantile(
 
 def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
     """The working rows at a rough fit, to evenly spread rows where there are many."""
-    block = _block(sample)
+    block = in_memory(sample.rows)
     # Every level of a fixed effect needs rows.
     step = 1 if sample.absorber else -(-len(block.x) // PILOT_ROWS)
     some = block.select(slice(None, None, step))
@@ -64,12 +64,7 @@ def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
     return _working(sample, errors, above - (1 - tau), sparsity)
 
 
-def _block(sample: Sample) -> Block:
-    assert isinstance(sample.rows, MemoryRows)
-    return sample.rows.block
-
-
 def _working(sample: Sample, errors: Array, signs: Array | float, sparsity: Array) -> Sample:
-    block = _block(sample)
+    block = in_memory(sample.rows)
     rows = block.with_outcome(block.z[-1] - errors + signs * sparsity)
     return sample.with_block(replace(rows, w=block.weigh(1 / sparsity)))

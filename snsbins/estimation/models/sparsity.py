@@ -32,6 +32,13 @@ def quantiles(values: Array, weights: Array, shares: Array | float) -> Array:
     return values[order.take(places, mode="clip")].mean(axis=0)
 
 
+def quantiles_by_bin(partition: Partition, block: Block, values: Array, share: float) -> Array:
+    """Return this quantile of the rows' `values` in each bin, or NaN where it is empty."""
+    cuts = partition.bounds(block.x)[1:-1]
+    parts = zip(np.split(values, cuts), np.split(block.weights, cuts))
+    return np.array([quantiles(v, w, share) if len(v) else np.nan for v, w in parts])
+
+
 def estimate_sparsity(
     sample: Sample, block: Block, errors: Array, tau: float, bins: int
 ) -> tuple[Array, float]:

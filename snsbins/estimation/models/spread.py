@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from ..._engine.linear import ratio
-from ..._engine.rows import Block, MemoryRows
+from ..._engine.rows import Block, in_memory
 from ..._engine.sums import totals
 from ..._typing import Array, Link
 from ..partition import Partition
 from ..regression import Fit, Residuals
 from ..sample import Sample
-from .sparsity import quantiles
+from .sparsity import quantiles_by_bin
 
 
 def spread_within(sample: Sample, fit: Fit, link: Link | None, percent: float | None) -> Array:
@@ -29,12 +29,9 @@ def spread_within(sample: Sample, fit: Fit, link: Link | None, percent: float | 
         mean, n = ratio(first, weight, np.nan), partition.counts
         variance = (ratio(second, weight, np.nan) - mean**2).clip(0) * ratio(n, n - 1, np.nan)
         return mean + restored * np.sqrt(variance) * [[-1], [1]]
-    assert isinstance(sample.rows, MemoryRows)
-    block, shares = sample.rows.block, 0.5 + np.array([-1, 1]) * percent / 200
-    cuts = partition.bounds(block.x)[1:-1]
-    parts = zip(np.split(errors(block), cuts), np.split(block.weights, cuts))
-    found = np.array([quantiles(e, w, shares) if len(e) else [np.nan] * 2 for e, w in parts]).T
-    return found * restored
+    block, shares = in_memory(sample.rows), 0.5 + np.array([-1, 1]) * percent / 200
+    values = errors(block)
+    return restored * np.array([quantiles_by_bin(partition, block, values, s) for s in shares])
 
 
 def _errors(residuals: Residuals, link: Link | None, block: Block) -> Array:
