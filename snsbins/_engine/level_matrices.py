@@ -42,6 +42,10 @@ class LevelMatrix:
     def toarray(self) -> Array:
         return np.asarray(sum(part @ weights for part, weights in self.terms))
 
+    def weighted_sum(self, by_row: Array) -> Array:
+        """Return by_row @ self."""
+        return np.asarray(sum((part.T @ by_row) @ weights for part, weights in self.terms))
+
     def inner(self, other: LevelMatrix) -> Array:
         """self' other, as a dense matrix."""
         left_terms = self._merged()

@@ -8,7 +8,8 @@ residualizing              the other tools' adjustment, for comparison
 evaluation_point           where the controls and effects are held
 bins, bin_count            the dots' bins, top to bottom; the count that minimizes the IMSE
 derivative_bins, band_bins where a derivative needs more; the band's own
-splines, overlay, limits   the fits on those bins; the parametric fit; the band and intervals
+splines, dots              the fits on those bins; the one that is drawn
+overlay, limits            the parametric fit; the band and intervals
 jumps                      the fit on either side of each cutoff
 shape_tests, group_tests   the fits behind `test` and `compare`
 heatmap                    means in cells of two binned variables

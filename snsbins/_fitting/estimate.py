@@ -24,13 +24,13 @@ from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce
 from .bin_count import with_degree
 from .bins import Reason, choose_bins
+from .dots import Dots, fit_dots
 from .evaluation_point import check_held, hold, populations
 from .jumps import Jumps, fit_jumps
 from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
 from .residualizing import residualized
 from .setup import Setup, encode_cutoffs
-from .splines import Splines
 
 MAX_GAP_TO_DATA = 0.25  # of a family's dots, as a share of the mean of y or of its odds
 MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time than it takes
@@ -42,7 +42,7 @@ class Estimate:
 
     setup: Setup
     reason: Reason  # for its bins
-    dots: Curve
+    dots: Dots
     x: Array  # where the dots are
     y: Array
     bins: Array  # and in which bins
@@ -75,11 +75,11 @@ class Estimate:
 
     @property
     def link(self) -> Link | None:
-        return self.dots.link
+        return self.dots.curve.link
 
     @property
     def partition(self) -> Partition:
-        return self.dots.basis.partition
+        return self.dots.curve.basis.partition
 
     @property
     def simulation(self) -> Simulation:
@@ -146,8 +146,9 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
     chosen = choose_bins(setup, shared_edges)
     fits, setup = chosen.fits, chosen.fits.setup
     options, link = setup.options, LINKS.get(str(setup.options.family))
-    dots, on_dots = _dots_curve(fits)
-    y = dots(fits.x, fits.bins, options.deriv)
+    shape = options.degree, options.smooth
+    dots, on_dots = fit_dots(fits, shape)
+    y = dots.curve(fits.x, fits.bins, options.deriv)
     shown = ~np.isnan(y)
     if lost := sum(~shown & fits.expected):
         on_dots.append(
@@ -158,19 +159,16 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
     overlay, on_overlay = fit_overlay(setup)
     jumps = fit_jumps(chosen, band)
     notes = chosen.notes + on_dots + on_limits + on_overlay
-    if fits.for_dots().separated:
-        notes.append(
-            "The controls or the spline separate the values of y, so the likelihood has no "
-            "maximum. Half an event was added for each coefficient."
-        )
     line = spread = None
-    if shape := options.line_shape:
-        line = dots if shape == (options.degree, options.smooth) else fits(shape).curve
+    if options.line_shape == shape:
+        line = dots.curve
+    elif options.line_shape == (0, 0):
+        line = fit_dots(fits, (0, 0))[0].curve
+    elif options.line_shape:
+        line = fits(options.line_shape).curve
     if options.spread:
         percent = None if options.spread == "sd" else options.spread
-        spread = spread_within(setup.sample, fits.for_dots().fit, link, percent)[
-            :, fits.bins[shown]
-        ]
+        spread = spread_within(setup.sample, dots.residuals, link, percent)[:, fits.bins[shown]]
     summary, simulation = setup.group.summary, Simulation(options.n_sims, options.seed)
     estimate = Estimate(
         setup=setup,
@@ -190,30 +188,6 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
         spread=spread,
     )
     return estimate, notes
-
-
-def _dots_curve(fits: Splines) -> tuple[Curve, list[str]]:
-    """The dots' fit, with any steps that the fixed effects absorb settled by continuity."""
-    curve, partition, options = fits.for_dots().curve, fits.partition, fits.setup.options
-    if fits.has_dots:
-        return curve, []
-    if partition.discrete and options.deriv:
-        raise EstimationError(
-            "`deriv` needs bins that span several values of x. Use fewer `bins`, or deriv=0."
-        )
-    guide = fits((options.degree + 1, options.smooth + 1)).curve(fits.x, fits.bins)
-    if np.isnan(guide).any():
-        raise EstimationError(
-            f"The curve is not identified on {plural(len(partition), 'bin')}: x has too few values "
-            "for the `degree`, or the controls and fixed effects leave no way to compare some "
-            "bins with the rest. Use fewer `bins`, a lower `degree`, or fewer controls and effects."
-        )
-    note = (
-        f"With {plural(len(partition), 'bin')}, the fixed effects or controls absorb the step "
-        "between some bins, so it is not identified by the dots alone. It was taken from the "
-        "continuous fit one degree up; another number of `bins` may avoid this."
-    )
-    return curve.anchored(fits.x, fits.bins, guide), [note]
 
 
 def _shared_edges(study: Study, options: Options) -> Array | None:
@@ -240,8 +214,7 @@ def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
     """A family's prediction at the controls' means can lie far from the mean of y."""
     first = estimates[0]
     options, link = first.options, first.link
-    adjusted = len(first.group.sample.controls) or first.study.levels
-    if link is None or not adjusted or options.at != "mean" or options.deriv:
+    if link is None or not first.group.sample.is_adjusted or options.at != "mean" or options.deriv:
         return []
     weights = np.hstack([estimate.weights for estimate in estimates])
     dots = np.average(np.hstack([link.mean(e.y.clip(max=600)) for e in estimates]), weights=weights)

@@ -27,9 +27,9 @@ class Splines:
     def __init__(self, setup: Setup, partition: Partition) -> None:
         self.setup, self.partition, options = setup, partition, setup.options
         width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
-        self._spline = cache(partial(spline, partition, width=width))
-        self.sums = cross_products(setup.sample, self._spline(0, 0))
-        self.x, self.bins = bin_means(self._spline(0, 0), self.sums)
+        self.spline = cache(partial(spline, partition, width=width))
+        self.sums = cross_products(setup.sample, self.spline(0, 0))
+        self.x, self.bins = bin_means(self.spline(0, 0), self.sums)
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[Shape, bool], ModelFit] = {}
         self._inference: tuple[Inference, EffectiveSize] | None = None
@@ -39,7 +39,7 @@ class Splines:
         setup = self.setup
         finite = isinstance(setup.model, Family) and (finite or shape[0] > 0)
         if (shape, finite) not in self._done:
-            found = setup.model.fit(setup.sample, self._spline(*shape), setup.at, self.sums, finite)
+            found = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
             self._done[shape, finite] = found
         return self._done[shape, finite]
 

@@ -227,8 +227,8 @@ class Binscatter(_Shown):
         inside = (points >= seen.low) & (points <= seen.high)
         bins = estimate.partition.locate(points[inside])
         out = np.full(points.shape, np.nan)
-        values = estimate.dots(points[inside], bins, estimate.options.deriv)
-        out[inside] = in_units(estimate, values, estimate.dots, points[inside], bins)
+        values = estimate.dots.curve(points[inside], bins, estimate.options.deriv)
+        out[inside] = in_units(estimate, values, estimate.dots.curve, points[inside], bins)
         return out[()]
 
     def test(

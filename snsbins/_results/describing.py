@@ -106,10 +106,29 @@ def _controls(estimate: Estimate) -> str:
     return f"{_words(used)}, fitted jointly with the bins and held at {point}"
 
 
+def _slope(estimates: list[Estimate]) -> str:
+    """Say how much of a straight line the paper's dots would keep, and what was done about it."""
+    distorted = [estimate for estimate in estimates if estimate.dots.distorted]
+    net = [estimate for estimate in distorted if estimate.dots.net]
+    shares = [e.dots.slope_kept for e in net or distorted if not np.isnan(e.dots.slope_kept)]
+    ends = dict.fromkeys(f"{end(shares):.0%}" for end in (min, max) if shares)
+    kept = f"keep {' to '.join(ends)} of a straight line's slope" if shares else ""
+    cause = f"explain much of {estimates[0].study.names.label('x')}"
+    sample = estimates[0].group.sample
+    terms = _words(["controls"] * bool(len(sample.controls)) + ["effects"] * bool(sample.absorber))
+    if not net:
+        return kept and f"those of bin indicators, and {kept}, since the {terms} {cause}"
+    which = "" if len(net) == len(estimates) else f"for {plural(len(net), 'curve')}, "
+    return (
+        f"{which}net of the {terms} as estimated with a linear spline, since those {cause} and a "
+        f"regression on bin indicators would {kept or 'not identify the dots'}"
+    )
+
+
 def _prediction(estimates: list[Estimate]) -> str:
     """With controls, a family's dots are not means of y."""
     first = estimates[0]
-    if not first.options.family or not (len(first.group.sample.controls) or first.study.levels):
+    if not first.options.family or not first.group.sample.is_adjusted:
         return ""
     if first.options.at != "average":
         return "at one point of the controls and effects, which is not the average over the rows"
@@ -229,6 +248,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Jump (s.e.)": each(_jumps),
         "Controls": each(_controls),
         "Fixed effects": _effects(estimates) if options.adjust == "joint" else "",
+        "Dots": _slope(estimates),
         "Weights": names.label("weights") if "weights" in names.single else "",
         "Confidence": each(_uncertainty),
         "Standard errors": each(_errors),
@@ -251,6 +271,7 @@ SENTENCES = {
     "Jump (s.e.)": "The jump, with its standard error, is {}.",
     "Controls": "The estimates control for {}.",
     "Fixed effects": "They absorb fixed effects for {}.",
+    "Dots": "The dots are {}.",
     "Weights": "Rows are weighted by {}.",
     "Confidence": "Uncertainty is shown by the {}.",
     "Standard errors": "Standard errors are {}.",

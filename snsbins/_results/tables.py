@@ -69,7 +69,7 @@ def in_units(estimate: Estimate, values: Array, curve: Curve, x: Array, bins: Ar
             else summary.outcome(values)
         )
     means = link.mean(values.clip(max=700))
-    if curve.basis.degree or curve is not estimate.dots:
+    if curve.basis.degree or curve is not estimate.dots.curve:
         return means
     return np.select([estimate.bounds[bins] < 0, estimate.bounds[bins] > 0], [0.0, 1.0], means)
 
@@ -93,7 +93,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "right": decode(x if ordinal else partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
-        "y": in_units(estimate, estimate.y, estimate.dots, x, bins),
+        "y": in_units(estimate, estimate.y, estimate.dots.curve, x, bins),
     }
     return pd.DataFrame(columns)
 

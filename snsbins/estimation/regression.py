@@ -114,6 +114,14 @@ class Residuals:
     def fitted(self, block: Block) -> Array:
         return block.z[-1] - self(self.basis.binned(block))
 
+    def as_outcome(self, block: Block) -> Block:
+        return block.with_outcome(self(self.basis.binned(block)))
+
+    def plus(self, curve: Curve, times: float = 1) -> Residuals:
+        """Return these with a multiple of a curve added. It must have the same local columns."""
+        local = times * (curve.basis.transform @ curve.coef)
+        return replace(self, raw=self.raw + np.pad(local, (0, len(self.raw) - len(local))))
+
 
 @dataclass(frozen=True)
 class Partialled:
@@ -170,6 +178,22 @@ class Fit:
         raw = self.columns.combine(np.append(-self.theta, 1)).raw
         return Residuals(self.curve.basis, self.sample.layout, raw)
 
+    def net_outcome(self) -> Residuals:
+        """Return y less what the controls and effects add by not being where they are held."""
+        return self.residuals().plus(self.curve)
+
+    def response(self, outcome: Array) -> Array:
+        """Return the curve's coefficients if y were a known function of x, without a pass.
+
+        `outcome` is [bin, local column]: that function's coefficients in each bin.
+        """
+        loading, sums = self.loading(), self.sums
+        own = self.curve.basis.gather(sums.local @ outcome[:, :, None])[:, 0]
+        coef = np.append(own, np.einsum("jaz,ja->z", sums.mixed, outcome)) @ loading.dense
+        if loading.levels is None or sums.levels is None:
+            return coef
+        return coef + loading.levels.weighted_sum(sums.levels @ outcome.ravel())
+
     def loading(self) -> Loading:
         """A row moves the curve's coefficients by weight * error * this function of the row."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
@@ -216,7 +240,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
         effects, explained = sample.absorber.explain(by_level)
         if at.shares:
             tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
-            tilted = mean + by_level.inner(LevelMatrix([(tilt[:, None], np.ones((1, 1)))]))[:, 0]
+            tilted = mean + by_level.weighted_sum(tilt)
     return Partialled(
         basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight, tilt, tilted
     )

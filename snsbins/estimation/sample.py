@@ -71,6 +71,16 @@ class Sample:
         rows = replace(self, rows=MemoryRows(block), binary=None, quadratic=None)
         return rows.reweighted(crossed(self.layout, block))
 
+    def unadjusted(self) -> Sample:
+        """Return the same rows, to be fitted without their controls and fixed effects."""
+        layout = replace(self.layout, effects=())
+        bare = Sample(self.rows, self.x, layout, self.controls[:0], self.binary)
+        return replace(bare, cluster_counts=self.cluster_counts, cluster_ranges=self.cluster_ranges)
+
+    @property
+    def is_adjusted(self) -> bool:
+        return bool(len(self.controls) or self.absorber)
+
     def unclustered(self) -> Sample:
         return replace(self, layout=replace(self.layout, clusters=(), ways=()))
 

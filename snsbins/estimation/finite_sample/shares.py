@@ -104,7 +104,7 @@ def eased_near_bounds(limits: Array, usual: Array, trials: Array) -> Array:
 def beyond_range(fit: Fit, cov: Array) -> bool:
     """Whether the linear controls carry the curve of a 0/1 outcome well outside 0 and 1."""
     sample, basis = fit.sample, fit.curve.basis
-    if sample.binary is None or not (len(sample.controls) or sample.absorber):
+    if sample.binary is None or not sample.is_adjusted:
         return False
     (zero, one), design = sample.binary, basis.design(*bin_means(basis, fit.sums))
     value, slack = (

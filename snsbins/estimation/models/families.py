@@ -20,7 +20,6 @@ from ..._typing import Array, Link
 from ..basis import Basis
 from ..covariance import classical
 from ..regression import (
-    MEANS,
     Curve,
     Fit,
     Held,
@@ -49,6 +48,7 @@ class _Step:
     link: Link
     start: float  # the mean of y
     pseudo: float  # events added to each row
+    offset: Residuals | None  # whose fitted values are a known part of the index
     last: Residuals | None = None
 
     def outcome(self, block: Block) -> Array:
@@ -58,12 +58,15 @@ class _Step:
     def index(self, block: Block) -> Array:
         if self.last is None:
             return self.link.index((self.outcome(block) + self.start) / 2)
-        return self.last.fitted(block)
+        fitted = self.last.fitted(block)
+        return fitted + self.offset.fitted(block) if self.offset else fitted
 
     def loss_and_rows(self, block: Block) -> tuple[float, Block]:
         block, index = _by_exposure(block), self.index(block)
         loss, score, information = self.link.terms(index, self.outcome(block))
         information = information.clip(1e-14 * self.start)
+        if self.offset:
+            index = index - self.offset.fitted(block)
         rows = replace(block.with_outcome(index + score / information), w=block.weigh(information))
         return float(block.weigh(loss).sum()), rows
 
@@ -80,36 +83,26 @@ class _Solution:
 
 
 def fit_family(
-    sample: Sample, basis: Basis, at: Held, link: Link, finite: bool, pilot: Sample | None
+    sample: Sample,
+    basis: Basis,
+    at: Held,
+    link: Link,
+    finite: bool,
+    pilot: Sample | None = None,
+    offset: Residuals | None = None,
+    last_step: float | None = None,
 ) -> ModelFit:
     """Under separation half an event a coefficient is added, if the index must be `finite`.
 
     That is close to Firth's (1993) penalty. An index that only empty or full bins send to infinity
     is left on its way there, as the other bins' fit converges all the same.
     """
-    last_step = LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE
-    return _fit(sample, basis, at, link, finite, pilot, last_step)
-
-
-def pilot_rows(sample: Sample, basis: Basis, link: Link) -> Sample:
-    """The working rows at a rough fit."""
-    return _fit(sample, basis, MEANS, link, True, None, LAST_STEP_FOR_PILOT).fit.sample
-
-
-def _fit(
-    sample: Sample,
-    basis: Basis,
-    at: Held,
-    link: Link,
-    finite: bool,
-    pilot: Sample | None,
-    last_step: float,
-) -> ModelFit:
+    last_step = last_step or (LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE)
     total, weight = sample.rows.reduce(_total)
     start = (total + 0.5) / (weight + 1) if link.top == 1 or not total else total / weight
     # Least squares on a pilot's working rows is one Newton step from the pilot.
     guess = regress(pilot, basis).residuals() if pilot else None
-    found = _newton(sample, basis, at, _Step(link, start, 0.0, guess), last_step)
+    found = _newton(sample, basis, at, _Step(link, start, 0.0, offset, guess), last_step)
     fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
     event = _dispersion(fit) if link.top > 1 and total else 1.0
@@ -125,7 +118,7 @@ def _fit(
             return ModelFit(fit, "family")
     if separated:
         pseudo = event / 2 * len(basis.constant) / weight
-        fit = _newton(sample, basis, at, _Step(link, start, pseudo), last_step).fit
+        fit = _newton(sample, basis, at, _Step(link, start, pseudo, offset), last_step).fit
     # Where there are few events or none, the residuals cannot show the variance.
     floor = event * classical(fit) if separated or (sample.binary and link.top == 1) else None
     bias = _bias_by_effects(fit, at, event) if link.top > 1 else 0.0
@@ -189,7 +182,7 @@ def _total(block: Block) -> tuple[float, float]:
 
 def _drift(step: _Step, after: Residuals, block: Block) -> float:
     """How far the last step moved the index of any row."""
-    return float(np.abs(after.fitted(block) - step.index(block)).max())
+    return float(np.abs(replace(step, last=after).index(block) - step.index(block)).max())
 
 
 def _dispersion(fit: Fit) -> float:

@@ -1,4 +1,4 @@
-"""What is fitted: means, a family's index or a quantile. Each has the same three calls."""
+"""What is fitted: means, a family's index or a quantile. Each has the same four calls."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..._engine.rows import in_memory
 from ..._engine.sums import Sums
 from ..._typing import Array, Link
 from ..basis import Basis, spline
 from ..partition import by_count
-from ..regression import Held, regress
+from ..regression import MEANS, Held, Residuals, regress
 from ..sample import Sample
 from . import families, quantiles
 from .averaging import Population, averaged
 from .model_fit import ModelFit
+from .sparsity import quantiles_by_bin
 
 MAX_PILOT_BINS = 40
 
@@ -34,6 +36,10 @@ class Means:
         Choosing the bins then goes as it does for means.
         """
         return sample
+
+    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+        """Return each bin's coefficient when the controls' part of the fit is known from `net`."""
+        return regress(sample.with_rows_changed(net.as_outcome), basis).curve.coef
 
     def held(self, sample: Sample, at: Held) -> Held:
         """`at`, as least squares on working rows must be given it."""
@@ -55,7 +61,12 @@ class Family:
         return averaged(found, self.averaged_over) if self.averaged_over else found
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        return families.pilot_rows(sample, _pilot_basis(sample, cutoffs), self.link)
+        basis, rough = _pilot_basis(sample, cutoffs), families.LAST_STEP_FOR_PILOT
+        pilot = families.fit_family(sample, basis, MEANS, self.link, True, last_step=rough)
+        return pilot.fit.sample
+
+    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+        return families.fit_family(sample, basis, MEANS, self.link, False, offset=net).curve.coef
 
     def held(self, sample: Sample, at: Held) -> Held:
         return _spelled_out(sample, at)
@@ -73,6 +84,10 @@ class Quantile:
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         return quantiles.pilot_rows(sample, _pilot_basis(sample, cutoffs), self.tau)
+
+    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+        block, partition = net.as_outcome(in_memory(sample.rows)), basis.partition
+        return quantiles_by_bin(partition, block, block.z[-1], self.tau)[partition.counts > 0]
 
     def held(self, sample: Sample, at: Held) -> Held:
         return _spelled_out(sample, at)

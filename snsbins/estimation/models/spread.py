@@ -12,15 +12,16 @@ from ..._engine.rows import Block, in_memory
 from ..._engine.sums import totals
 from ..._typing import Array, Link
 from ..partition import Partition
-from ..regression import Fit, Residuals
+from ..regression import Residuals
 from ..sample import Sample
 from .sparsity import quantiles_by_bin
 
 
-def spread_within(sample: Sample, fit: Fit, link: Link | None, percent: float | None) -> Array:
+def spread_within(
+    sample: Sample, residuals: Residuals, link: Link | None, percent: float | None
+) -> Array:
     """[lower or upper, bin], less the fit: the middle `percent` of rows, or else the mean +- sd."""
-    errors = partial(_errors, fit.residuals(), link)
-    partition = fit.curve.basis.partition
+    errors, partition = partial(_errors, residuals, link), residuals.basis.partition
     # Fixed effects take up some of the noise too.
     taken = sample.absorber.rank - 1 if sample.absorber else 0
     restored = np.sqrt(sample.x.n / max(sample.x.n - taken, 1))
