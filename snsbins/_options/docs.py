@@ -129,9 +129,9 @@ _PARTS = {
         Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
     truncate : bool, default True
         Keep the dots in charge of the view: draw the band only as far as it is promised to hold,
-        stop the line and overlay just past the outermost dots where x has a long tail, and leave
-        out, with a warning, the band of a level of `hue` that would flatten the others. False
-        draws all that the tables hold.
+        stop the line and overlay just past the outermost dots where x has a long tail, let a band
+        that flares run off the Axes, and leave out, with a warning, the band of a level of `hue`
+        that would flatten the others. False shows all that the tables hold.
     annotate : bool, default False
         Write the overlay's slope, any jump, their standard errors and the rows in a free corner,
         for each level of `hue`. Without an `overlay`, the slope is that of overlay=1.

@@ -86,7 +86,7 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if not style.truncate:
         curves = [replace(curve, band=curve.whole_band()) for curve in curves]
     elif not style.raw:
-        curves = in_view(curves, chart.logx)
+        curves = in_view(curves, chart.logx, chart.logy and not chart.deriv)
     weights = np.hstack([curve.weights for curve in chart.curves])
     usual, labelled = max(weights.mean(), weights.max() / MAX_DOT_AREA_RATIO), []
     colours = [_next_colour(ax) if colour is None else colour for colour, _, _ in styles]

@@ -29,6 +29,7 @@ class Curve:
     rows: Callable[[int], pd.DataFrame]  # x and y of about so many rows
     histogram: Callable[[Any, Any], pd.DataFrame]  # left, right and n, between two values of x
     note: Callable[[], str]  # the slope and the rows
+    y_reach: tuple[float, float] | None = None  # how far the limits may stretch the y axis
 
 
 @dataclass(frozen=True)

@@ -62,13 +62,18 @@ def draw_curve(
         look |= {"linestyle": (0, (4, 2)), "linewidth": width, "gid": "snsbins-overlay"}
         artists += _plot(ax, curve.overlay, look, style.overlay_kws)
 
+    before = ax.dataLim.frozen()
     if curve.band is not None:
         artists += _band(ax, curve.band, colour, _band_alpha(among), style)
     if curve.intervals is not None:
         look = {"color": colour, "linewidth": width * 0.8, "alpha": 0.9, "gid": "snsbins-intervals"}
-        artists.append(
-            _bars(ax, curve.intervals, look | normalize_kwargs(style.interval_kws, Collection))
-        )
+        look |= normalize_kwargs(style.interval_kws, Collection)
+        artists.append(_bars(ax, curve.intervals, look))
+    if curve.y_reach:
+        # The data's extent is amended, not the view, so that autoscaling goes on as ever.
+        (low, high), (least, most) = ax.dataLim.intervaly, curve.y_reach
+        ax.dataLim.intervaly = min(before.y0, max(low, least)), max(before.y1, min(high, most))
+        ax.autoscale_view()
     if curve.spread is not None:
         # Open dotted lines, as shading and bars stand for confidence.
         look = {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": width * 0.8, "zorder": 2}

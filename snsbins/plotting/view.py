@@ -1,8 +1,8 @@
-"""Keep the dots in charge of the view, by drawing less; matplotlib then sets the limits.
+"""Keep the dots in charge of the view; matplotlib then sets the limits.
 
 In a long tail of x the last bin can be many times wider than all the rest, and the band flares
-there. Scaled to show it all, the picture would be a wedge with the dots in one corner. A part of a
-uniform band is still a valid band.
+there. Scaled to show it all, the picture would be a wedge with the dots in one corner. So the tail
+is cut just past the last dot, and a flare may run off the top and the bottom.
 """
 
 from __future__ import annotations
@@ -17,18 +17,15 @@ from .._messages import listing, warn
 from .._typing import Array
 from .description import Curve
 
-REACH_PAST_LAST_DOT = (
-    0.03  # how far past the outermost dot a cut falls, as a share of the dots' span
-)
-MAX_FLARE_RATIO = (
-    1.6  # times the band's greatest width between the dots; evenly spread rows give 1.4
-)
+REACH_PAST_LAST_DOT = 0.03  # where a long tail is cut, as a share of the dots' span
+MAX_WIDTH_IN_VIEW = 2  # times the band's median width; what is wider may run off the Axes
 MAX_BAND_HEIGHT_RATIO = 4  # times the height of all else, beyond which a level's band is left out
 
 
-def in_view(curves: list[Curve], log: bool) -> list[Curve]:
-    """What to draw of curves that share an Axes."""
-    return _without_flattening_bands([_truncated(curve, log) for curve in curves])
+def in_view(curves: list[Curve], logx: bool, logy: bool) -> list[Curve]:
+    """Return what to draw of curves that share an Axes."""
+    cut = [_truncated(curve, logx) for curve in curves]
+    return _without_flattening_bands([replace(c, y_reach=_reach(c, logx, logy)) for c in cut])
 
 
 def _numbers(values: Any, log: bool) -> Array:
@@ -38,7 +35,7 @@ def _numbers(values: Any, log: bool) -> Array:
         return np.asarray(index.codes, dtype=float)
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return index.as_unit("us").asi8.astype(float)
-    return np.log(index.to_numpy(float)) if log else index.to_numpy(float)
+    return np.log(index.to_numpy(float).clip(1e-300)) if log else index.to_numpy(float)
 
 
 def _truncated(curve: Curve, log: bool) -> Curve:
@@ -55,23 +52,24 @@ def _truncated(curve: Curve, log: bool) -> Curve:
     )
     low, high = dots[0] - reach[0], dots[-1] + reach[1]
     tables = {name: _between(table, low, high, log) for name, table in tables.items()}
-    if curve.band is not None:
-        tables["band"] = _without_flares(tables["band"], dots, uneven, log)
     return replace(curve, **tables)
 
 
-def _without_flares(band: pd.DataFrame, dots: Array, uneven: Array, log: bool) -> pd.DataFrame:
-    """End the band at an outermost dot, if the few rows beyond it would stretch the y axis."""
-    within = _between(band, dots[0], dots[-1], log)
-    if within.empty:
-        return band
-    x, lower, upper = _numbers(band["x"], log), band["lower"], band["upper"]
-    least, most = within["lower"].min(), within["upper"].max()
-    pokes = np.maximum(least - lower, upper - most) > 0.02 * (most - least)
-    wide = upper - lower > MAX_FLARE_RATIO * (within["upper"] - within["lower"]).max()
-    low = dots[0] if (pokes & (wide | uneven[0]))[x < dots[0]].any() else -np.inf
-    high = dots[-1] if (pokes & (wide | uneven[1]))[x > dots[-1]].any() else np.inf
-    return _between(band, low, high, log)
+def _reach(curve: Curve, logx: bool, logy: bool) -> tuple[float, float] | None:
+    """Return the least and the greatest y to which the confidence limits may stretch the view."""
+    tables = [table for table in (curve.band, curve.intervals) if table is not None and len(table)]
+    if not tables:
+        return None
+    table = tables[0]
+    lower, upper, dots = (
+        _numbers(v, logy) for v in (table["lower"], table["upper"], curve.dots["y"])
+    )
+    widths = np.interp(_numbers(curve.dots["x"], logx), _numbers(table["x"], logx), upper - lower)
+    usual = np.median(widths)
+    ordinary = upper - lower <= MAX_WIDTH_IN_VIEW * usual
+    low = lower[ordinary].min(initial=dots.min() - usual / 2)
+    high = upper[ordinary].max(initial=dots.max() + usual / 2)
+    return (np.exp(low), np.exp(high)) if logy else (low, high)
 
 
 def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.DataFrame:
@@ -113,4 +111,5 @@ def _without_flattening_bands(curves: list[Curve]) -> list[Curve]:
 
 def _limits(curve: Curve) -> Array:
     tables = (table for table in (curve.band, curve.intervals) if table is not None)
-    return np.hstack([[], *(table[["lower", "upper"]].to_numpy().ravel() for table in tables)])
+    limits = np.hstack([[], *(table[["lower", "upper"]].to_numpy().ravel() for table in tables)])
+    return limits.clip(*curve.y_reach) if curve.y_reach else limits

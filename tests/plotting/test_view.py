@@ -18,13 +18,12 @@ def long_tail(**keywords):
     return sb.binscatter(x=x, y=np.log1p(x) + rng.normal(size=2000), overlay=1, **keywords)
 
 
-def test_a_long_tail_is_cut_and_nothing_runs_off_the_edge():
+def test_a_long_tail_is_cut():
     fit = long_tail()
     ax = fit.plot()
     points = drawn(ax)
     assert fit.dots["x"].max() < points[:, 0].max() < 1.05 * fit.dots["x"].max()
-    assert (points > [ax.get_xlim()[0], ax.get_ylim()[0]]).all()
-    assert (points < [ax.get_xlim()[1], ax.get_ylim()[1]]).all()
+    assert ax.get_xlim()[0] < points[:, 0].min() and points[:, 0].max() < ax.get_xlim()[1]
     assert fit.band["x"].max() == fit.edges[-1]
     assert drawn(fit.plot(plt.subplots()[1], truncate=False))[:, 0].max() == fit.edges[-1]
 
@@ -79,3 +78,32 @@ def test_no_ribbon_runs_from_a_heap_to_a_lone_far_dot():
     ax = sb.binscatterplot(x=x, y=(x > 0) / 2 + rng.normal(size=3000))
     (bars,) = artists(ax, "band")
     assert [bar[0, 0] for bar in bars.get_segments()] == pytest.approx([0, x[x > 0].mean()])
+
+
+def flaring(**keywords):
+    rng = np.random.default_rng(0)
+    x = rng.random(4000)
+    y = x + rng.normal(size=4000) * np.where(x > 0.9, 8, 0.3)
+    return sb.binscatter(x=x, y=np.exp(y) if keywords.get("logy") else y, bins=20, **keywords)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"logy": True}, {"ci": "pointwise"}], ids=str)
+def test_a_flare_runs_off_the_axes_and_no_dot_does(keywords):
+    fit = flaring(**keywords)
+    ax, whole = fit.plot(), fit.plot(plt.subplots()[1], truncate=False)
+    heights = ax.transData.transform(fit.dots[["x", "y"]])[:, 1]
+    assert ax.bbox.y0 < heights.min() and heights.max() < ax.bbox.y1
+    assert np.ptp(heights) > 0.7 * ax.bbox.height
+    limits = fit.intervals if fit.band is None else fit.band
+    assert ax.get_ylim()[1] < limits["upper"].max() < whole.get_ylim()[1]
+
+
+def test_the_view_leaves_limits_layers_and_shared_axes_to_matplotlib():
+    alone = flaring().plot().get_ylim()
+    first, second = plt.subplots(1, 2, sharey=True)[1]
+    assert flaring().plot(first).get_ylim() == flaring().plot(second).get_ylim() == alone
+    second.plot([0, 1], [0, 40])
+    assert first.get_ylim()[1] > 40
+    assert flaring().plot(second).get_ylim()[1] > 40
+    first.set_ylim(-1, 1)
+    assert flaring().plot(first).get_ylim() == (-1, 1)
