@@ -11,18 +11,22 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
+from .._engine.rows import in_memory
+from .._engine.sums import totals
 from .._messages import plural, warn
 from .._options.checks import pick, whole
 from .._options.keywords import MAX_BINS, Options, Variables
 from .._reading import columns
 from .._reading.study import study_of
 from .._reading.table import Names, read_table
-from ..estimation.basis import spline
+from .._typing import Array
+from ..estimation.basis import Basis, spline
 from ..estimation.partition import EMPTY, by_value
-from ..estimation.regression import cross_products, regress
-from ..estimation.sample import EstimationError
+from ..estimation.regression import Held, cross_products, regress
+from ..estimation.sample import EstimationError, Sample
 from .adjustment import identified, without_steps
 from .bins import as_asked
+from .dots import MAX_SLOPE_LOST
 from .evaluation_point import check_held, hold
 from .setup import Setup
 
@@ -98,8 +102,11 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     basis = spline(partition, 0, 0)
     sums = cross_products(sample, basis)
     sample, on_steps = without_steps(sample, sums, table.names)
-    curve = regress(sample, basis, sums, at).curve
-    means = curve(cells, np.arange(len(partition)))
+    means = regress(sample, basis, sums, at).curve(cells, np.arange(len(partition)))
+    if sample.is_adjusted and not np.isnan(means).all():
+        used = np.arange(len(cell)) if table.usable is None else np.flatnonzero(table.usable)
+        places = np.array([table.x, table.second[1]])[:, used[cell[used].argsort(kind="stable")]]
+        means = _keeping_slopes(sample, basis, at, places, means)
     if np.isnan(means).all():
         raise EstimationError(
             "The cell means are not identified: the controls and fixed effects leave no way to "
@@ -123,3 +130,32 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
         "z": np.where(counts >= least, z, np.nan),
     }
     return Cells(pd.DataFrame(frame), edges, table.names), notes
+
+
+def _keeping_slopes(sample: Sample, basis: Basis, at: Held, places: Array, means: Array) -> Array:
+    """Return the `means`, mended as the dots are if the controls flatten them along either axis.
+
+    `places` is [x or y, row]. The richer fit adds how a quadratic in those moves inside a cell.
+    """
+    block, counts = in_memory(sample.rows), basis.partition.counts
+    bounds, known = basis.partition.bounds(block.x), ~np.isnan(means)
+    x, y = (places - places.mean(axis=1, keepdims=True)) / places.std(axis=1, keepdims=True)
+    terms, weights = np.array([x, y, x * x, x * y, y * y]), totals(block.weights, bounds)
+    by_cell = totals(block.weigh(terms), bounds) / weights[:, None]
+
+    fitted = [regress(sample.with_block(block.with_outcome(v)), basis).curve.coef for v in (x, y)]
+    root, errors = np.sqrt(weights * known)[:, None], by_cell[:, :2] - np.transpose(fitted)
+    plane = np.column_stack([by_cell[:, :2], np.ones(len(weights))])
+    lost = np.linalg.lstsq(root * plane, root * errors, rcond=None)[0]
+    if np.abs(lost.diagonal()).max() <= MAX_SLOPE_LOST:
+        return means
+
+    inside = (terms - by_cell.T.repeat(counts, axis=1)).round(10)  # exactly 0 if nothing moves
+    n_controls, extra = sample.layout.n_controls, np.arange(len(inside))
+    richer = replace(
+        sample.with_block(replace(block, z=np.vstack([block.z[:-1], inside, block.z[-1]]))),
+        layout=replace(sample.layout, n_controls=n_controls + len(extra)),
+        controls=np.append(sample.controls, n_controls + extra),
+    )
+    held = at if at.controls is None else replace(at, controls=np.append(at.controls, 0 * extra))
+    return regress(richer, basis, at=held).curve(basis.centre, np.arange(len(counts)))

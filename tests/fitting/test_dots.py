@@ -133,3 +133,14 @@ def test_adding_a_line_to_y_adds_it_to_the_dots(rise, bins):
     df, keywords = panel(), {"controls": "t", "bins": bins, "ci": None}
     before, after = (fit(df.assign(y=df["y"] + b * df["x"]), **keywords).dots for b in (0, rise))
     np.testing.assert_allclose(after["y"], before["y"] + rise * before["x"], atol=1e-6)
+
+
+@pytest.mark.parametrize("keywords", [{"controls": "t", "weights": "w"}, {"absorb": "t"}], ids=str)
+@pytest.mark.parametrize(("x", "y", "along"), [("x", "a", "x_bin"), ("two", "x", "y_bin")])
+def test_a_heat_map_keeps_its_slope(keywords, x, y, along):
+    df = panel(noise=0.1)
+    df.loc[:20, "y"] = np.nan
+    cells = sb.binheatmap_table(df, x=x, y=y, z="y", **keywords)
+    plain = sb.binheatmap_table(df, x=x, y=y, z="y", weights=keywords.get("weights"))
+    assert np.ptp(plain.groupby(along)["z"].mean()) > 20
+    close(cells["z"], plain["z"], 0.02)
