@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from real_pairs import real_column, real_residuals
 from scipy import stats
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, logit, ndtr, ndtri
 
 MODELS = {
     "mean": {},
@@ -33,8 +33,10 @@ FACTORS = {
     "spread": ["even", "with x", "with a control"],
     "rows": [300, 1000, 3000, 10_000, 30_000],
     "bins": ["dpi", 10, 20, 100],
+    "explained": [0, 0.5, 0.9, 0.98, 0.995],  # of x, beyond what the controls and effects always do
     **{name: ["off", "on"] for name in ("weights", "controls", "effects", "clusters", "hue")},
 }
+MIN_LEVELS_TO_EXPLAIN = 20
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ def draw_levels(rng, model):
     if levels["y"] not in ADDITIVE or model == "Poisson":
         levels["spread"] = "with the mean"
     elif levels["spread"] == "with a control":
+        levels["controls"] = "on"
+    if levels["explained"] and levels["effects"] == "off":
         levels["controls"] = "on"
     return levels
 
@@ -133,13 +137,16 @@ def draw_structure(rng, levels):
             share**0.5 * rng.normal(size=len(sizes))[cluster] + (1 - share) ** 0.5 * own
             for share, own in zip(shares, (for_x, for_noise))
         )
-    shift = np.zeros(n)
+    shift, explained, by_effects = np.zeros(n), levels["explained"], False
     if "effects" in on:
         most = n / (10 if levels["model"] in ("mean", "Poisson") else 75)
-        level = (
-            cluster if nested else rng.integers(int(log_uniform(rng, 3, min(most, 500))), size=n)
-        )
+        count = int(log_uniform(rng, 3, min(most, 500)))
+        level = cluster if nested else rng.integers(count, size=n)
         effects = rng.uniform(-1, 1, level.max() + 1)[level]
+        # A few levels that explained x would split it into clumps, with no curve between them.
+        if by_effects := level.max() >= MIN_LEVELS_TO_EXPLAIN:
+            places = ndtri((stats.rankdata(effects, "dense") - 0.5) / len(np.unique(level)))
+            for_x = explained**0.5 * places + (1 - explained) ** 0.5 * for_x
         keywords["absorb"], for_x = level, 0.97 * for_x + 0.42 * effects
         # The point at which groups hold their effects depends on the levels that they share.
         shift += effects / 2 * ("hue" not in on)
@@ -152,14 +159,18 @@ def draw_structure(rng, levels):
     if "hue" in on:
         keywords["hue"] = rng.random(n) < rng.uniform(0.3, 0.7)
     keywords["x"] = draw_x(rng, levels["x"], for_x)
+    if explained and not by_effects:  # a control that follows x, and has no effect of its own
+        x = keywords["x"]
+        twin = x / x.std() + np.sqrt(1 / explained - 1) * rng.normal(size=n)
+        keywords["controls"] = np.column_stack([keywords.get("controls", np.empty((n, 0))), twin])
     centre = np.average([shift, control], axis=1, weights=keywords.get("weights"))
     return keywords, shift - centre[0], control, ndtr(for_noise).clip(1e-12, 1 - 1e-12)
 
 
-def draw(rng, levels):
+def draw(rng, levels, strength=None):
     keywords, shift, control, rank = draw_structure(rng, levels)
     x, tau, family = keywords["x"], keywords.get("quantile"), keywords.get("family")
-    shape, strength = draw_shape(rng, levels["curve"], x), log_uniform(rng, 0.3, 3)
+    shape, strength = draw_shape(rng, levels["curve"], x), strength or log_uniform(rng, 0.3, 3)
     middle, span = np.mean([shape(x).min(), shape(x).max()]), np.ptp(shape(x)) or 1
 
     if levels["y"] in ADDITIVE and not family:
