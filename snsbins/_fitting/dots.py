@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._messages import plural
-from ..estimation.models.model import Means
-from ..estimation.regression import Curve, Residuals, regress
+from ..estimation.regression import Curve, Residuals
 from ..estimation.sample import EstimationError
 from .splines import Shape, Splines
 
@@ -57,8 +56,7 @@ def _slope_kept(fits: Splines) -> float:
     setup, basis = fits.setup, fits.spline(0, 0)
     if not setup.sample.is_adjusted or len(fits.x) < 2 or fits.partition.discrete:
         return 1.0
-    is_linear = isinstance(setup.model, Means)
-    fit = fits((0, 0)).fit if is_linear else regress(setup.sample, basis, fits.sums)
+    fit = fits.least_squares((0, 0))
     if not fit.curve.known(fits.x, fits.bins).all():
         return np.nan
     mean, x = np.average(fits.x, weights=fits.weights), np.zeros((len(basis.centre), basis.width))

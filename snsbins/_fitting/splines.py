@@ -9,10 +9,10 @@ from ..estimation.basis import spline
 from ..estimation.finite_sample.approximations import infer
 from ..estimation.finite_sample.effective_size import EffectiveSize
 from ..estimation.inference import Inference
-from ..estimation.models.model import Family
+from ..estimation.models.model import Family, Means
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition
-from ..estimation.regression import Fit, bin_means, cross_products
+from ..estimation.regression import Fit, bin_means, cross_products, regress
 from .bin_count import MIN_CLUSTERS
 from .setup import Setup
 
@@ -43,9 +43,6 @@ class Splines:
             self._done[shape, finite] = found
         return self._done[shape, finite]
 
-    def for_dots(self) -> ModelFit:
-        return self((self.setup.options.degree, self.setup.options.smooth))
-
     def for_inference(self) -> ModelFit:
         """The robust bias correction: one degree and one constraint more than the dots have."""
         options = self.setup.options
@@ -60,7 +57,14 @@ class Splines:
             self._inference = infer(self.for_inference(), options.vce, options.small_sample)
         return self._inference
 
-    def determined(self, model: ModelFit) -> Array:
+    def least_squares(self, shape: Shape) -> Fit:
+        """Return the fit of means, which shows at no cost what the design determines."""
+        setup = self.setup
+        if isinstance(setup.model, Means):
+            return self(shape).fit
+        return regress(setup.sample, self.spline(*shape), self.sums, setup.at)
+
+    def determined(self, model: ModelFit | Fit) -> Array:
         """At which of the bins' means of x the data determine this fit."""
         return model.curve.known(self.x, self.bins, self.setup.options.deriv)
 
@@ -71,7 +75,8 @@ class Splines:
 
     @property
     def has_dots(self) -> bool:
-        return bool(self.determined(self.for_dots()).any())
+        options = self.setup.options
+        return bool(self.determined(self.least_squares((options.degree, options.smooth))).any())
 
 
 def too_few(fit: Fit) -> str | None:
