@@ -166,6 +166,17 @@ def turning_tail(rng):
     return {"x": x, "y": 2 * np.sin(x / 15) + rng.normal(size=5000)}, lambda x: 2 * np.sin(x / 15)
 
 
+def steep_valley(rng):
+    """150 rows of an unbroken curve that falls and climbs by four times the noise within a bin."""
+
+    def curve(x):
+        u = np.pi * np.clip([(x - 14) / 14, (x - 28) / 12], 0, 1)
+        return 35 * np.sin(u[1]) - 110 * np.sin(u[0])
+
+    x = rng.uniform(0, 60, 150)
+    return {"x": x, "y": curve(x) + np.where(x < 14, 2, 25) * rng.normal(size=150)}, curve
+
+
 def against_rank(rng):
     def curve(x):
         return np.exp(0.6 * ndtri(x) + 0.32)
@@ -258,6 +269,8 @@ APPLIED = {
     ),
     "a curve that turns in a long last bin": turning_tail,
     "a jump of 0.5 not in `cutoffs`": partial(plain, n=5000, curve=lambda x: x + 0.5 * (x > 0.37)),
+    "tanh(12(x - 0.4))": partial(plain, curve=lambda x: np.tanh(12 * (x - 0.4))),
+    "a steep valley in 150 rows": steep_valley,
     "events in 0.2 to 2% of rows": partial(binary, low=-6.2, slope=2.3),
     "four shares of 25 rows": four_shares,
     "small risks on equal-width bins": predicted_risks,

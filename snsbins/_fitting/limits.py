@@ -39,7 +39,8 @@ def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[
     shared = ci == "both" and own is fits
     inference, notes = _inference(own, "band and intervals" if shared else "band")
     band = band_on(own, fits.x) if inference else None
-    if isinstance(band, JoinedBand) and (step := abrupt_step(band)) is not None:
+    step = abrupt_step(band, own.for_inference().fit) if isinstance(band, JoinedBand) else None
+    if step is not None:
         notes.append(
             f"The curve seems to jump{place(setup.names.label('x'), setup.study.axis, step)}, and "
             "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
