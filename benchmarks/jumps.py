@@ -1,82 +1,106 @@
-"""The interval of `jumps` on curved designs, and beside `rdrobust`'s robust interval."""
+"""The interval of `jumps` beside `rdrobust`'s robust one, on designs drawn at random."""
 
 import contextlib
 import io
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import rdrobust
+from random_designs import pick
 from running import arguments, header, pool, row
+from scipy import stats
 from scipy.special import ndtr
 
 import snsbins as sb
 
-N, JUMP = 3000, 0.5
-PEER_SAMPLES = 100  # to save time
-
-
-def design(rng, controls=False, clusters=False, values=None):
-    """Each side has its own slope and bend, drawn at random, and a wave runs through both."""
-    cluster, share = rng.integers(60, size=N), 0.2 * clusters
-    x, noise = share**0.5 * rng.normal(size=(2, 60))[:, cluster] + (1 - share) ** 0.5 * rng.normal(
-        size=(2, N)
-    )
-    x = 2 * ndtr(x) - 1
-    x = np.floor(x * values / 2) / (values / 2) if values else x
-    (slope, bend), w = rng.uniform(-2, 2, (2, 2))[:, 1 * (x >= 0)], x + rng.normal(size=N)
-    y = JUMP * (x >= 0) + slope * x + bend * x**2 + np.sin(4 * x + rng.uniform(0, 7)) / 2 + noise
-    return x, y + w * controls, w if controls else None, cluster if clusters else None
-
-
-DESIGNS = {
-    "plain": {},
-    "a control": {"controls": True},
-    "60 clusters": {"clusters": True},
-    "a score of 40 values": {"values": 40},
-    "a score of 16 values, with a control and clusters": {
-        "values": 16,
-        "controls": True,
-        "clusters": True,
-    },
+JUMP = 0.5
+FACTORS = {
+    "rows": [500, 2000, 5000, 20_000],
+    "score": ["uniform", "skewed", "normal"],
+    "values": ["all", "all", 200, 40, 16],
+    "curve": ["lines", "parabolas", "a wave", "a bend near the cutoff"],
+    "noise": ["normal", "skewed", "greater on the right"],
+    "control": ["off", "on"],
+    "clusters": ["none", "none", 20, 60, 200],
 }
 
 
+def draw(rng, levels):
+    """x, y, the control and the clusters."""
+    n, clustered = levels["rows"], levels["clusters"] != "none"
+    (rank, noise), cluster = rng.normal(size=(2, n)), None
+    if clustered:
+        cluster, shocks = rng.integers(levels["clusters"], size=n), rng.normal(size=(2, 200))
+        rank, noise = 0.2**0.5 * shocks[:, cluster] + 0.8**0.5 * np.array([rank, noise])
+    x = {
+        "uniform": 2 * ndtr(rank) - 1,
+        "skewed": 2 * stats.beta.ppf(ndtr(rank), 2, 4) - 1,
+        "normal": (rank / 3 + 0.1).clip(-1, 0.999),
+    }[levels["score"]]
+    if levels["values"] != "all":
+        x = np.floor(x * levels["values"] / 2) / (levels["values"] / 2)
+    (slope, bend), phase = rng.uniform(-2, 2, (2, 2))[:, 1 * (x >= 0)], rng.uniform(0, 7)
+    curve = {
+        "lines": 0,
+        "parabolas": 2 * bend * x**2,
+        "a wave": np.sin(4 * x + phase) / 2,
+        "a bend near the cutoff": np.tanh(5 * (x - rng.uniform(-0.3, 0.3))) / 2,
+    }[levels["curve"]]
+    if levels["noise"] == "skewed":
+        noise = (np.exp(0.7 * noise) - 1.278) / 1.016
+    noise = noise * (1 + (levels["noise"] == "greater on the right") * (x >= 0))
+    control = x + rng.normal(size=n) if levels["control"] == "on" else None
+    y = JUMP * (x >= 0) + slope * x + curve + noise / 2
+    return x, y if control is None else y + control / 2, control, cluster
+
+
 def theirs(x, y, controls=None, cluster=None):
-    """The robust estimate and its limits; NaN where it fails."""
+    """The bias-corrected estimate, its robust standard error and limits; NaN where it fails."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             found = rdrobust.rdrobust(y, x, covs=controls, cluster=cluster)
     except Exception:
-        return np.full(3, np.nan)
-    return np.array([found.coef.iloc[2, 0], *found.ci.iloc[2]])
+        return np.full(4, np.nan)
+    return np.array([found.coef.iloc[2, 0], found.se.iloc[2, 0], *found.ci.iloc[2]])
 
 
-def trial(name, seed, number):
-    x, y, controls, cluster = given = design(np.random.default_rng([seed, number]), **DESIGNS[name])
-    ours = sb.binscatter(x=x, y=y, controls=controls, cluster=cluster, cutoffs=0).jumps.iloc[0]
-    _, lower, upper = theirs(*given) if number < PEER_SAMPLES else np.full(3, np.nan)
-    covers = np.nan if np.isnan(lower) else lower < JUMP < upper
-    return (
-        ours["lower"] < JUMP < ours["upper"],
-        ours["upper"] - ours["lower"],
-        covers,
-        upper - lower,
-    )
+def trial(seed, number):
+    rng = np.random.default_rng([seed, number])
+    levels = {name: pick(rng, options) for name, options in FACTORS.items()}
+    x, y, controls, cluster = given = draw(rng, levels)
+    fit = sb.binscatter(x=x, y=y, controls=controls, cluster=cluster, cutoffs=0, bins=4, ci=None)
+    ours, (jump, se, lower, upper) = fit.jumps.iloc[0], theirs(*given)
+    return levels | {
+        "covers": ours["lower"] < JUMP < ours["upper"],
+        "peer covers": np.nan if np.isnan(lower) else float(lower < JUMP < upper),
+        "width": (ours["upper"] - ours["lower"]) / (upper - lower),
+        "power": ours["lower"] > 0,
+        "peer power": np.nan if np.isnan(lower) else float(lower > 0),
+        "distance": np.nan if controls is not None else abs(ours["jump"] - jump) / se,
+    }
+
+
+def report(title, trials):
+    shares = trials[["covers", "peer covers", "power", "peer power"]].mean()
+    medians = trials[["width", "distance"]].median()
+    cells = [*(f"{v:.1%}" for v in shares), *(f"{v:.2f}".replace("nan", "") for v in medians)]
+    row(title, f"{len(trials):,}", *cells)
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 500)
-    header("Design", "Covers", "Width", "`rdrobust` covers", "Its width")
+    given = arguments(__doc__, 2000)
     with pool() as workers:
-        for name in DESIGNS:
-            found = np.array(
-                workers.map(partial(trial, name, given.seed), range(given.samples)), float
-            )
-            covers, widths = np.nanmean(found[:, ::2], axis=0), np.nanmedian(found[:, 1::2], axis=0)
-            row(
-                name, f"{covers[0]:.1%}", f"{widths[0]:.2f}", f"{covers[1]:.1%}", f"{widths[1]:.2f}"
-            )
+        trials = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 10))
+    titles = "Covers", "`rdrobust` covers", "Power", "Its power", "Width over its", "Distance"
+    header("Level", "Designs", *titles)
+    report("All", trials)
+    for name, options in FACTORS.items():
+        for level in dict.fromkeys(options):
+            report(f"{name} = {level}", trials[trials[name] == level])
+    print(f"\n`rdrobust` gave no interval on {trials['peer covers'].isna().sum()} designs.")
     senate = rdrobust.rdrobust_RDsenate().dropna(subset=["vote", "margin"])
     ours = sb.binscatter(senate, x="margin", y="vote", cutoffs=0).jumps.iloc[0]
-    print("\nSenate: {:.2f} ({:.2f} to {:.2f})".format(*ours[["jump", "lower", "upper"]]), end="; ")
-    print("rdrobust: {:.2f} ({:.2f} to {:.2f})".format(*theirs(senate["margin"], senate["vote"])))
+    shown = "{:.2f} (standard error {:.2f}; {:.2f} to {:.2f})".format
+    print("Senate:", shown(*ours[["jump", "se", "lower", "upper"]]), end="; ")
+    print("rdrobust:", shown(*theirs(senate["margin"], senate["vote"])))

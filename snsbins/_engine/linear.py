@@ -53,8 +53,8 @@ def square_root(correlation: Array) -> Array:
 def matrix_power(symmetric: Array, power: float) -> Array:
     """A power of a symmetric matrix whose negative and negligible eigenvalues are set to zero."""
     values, vectors = np.linalg.eigh(symmetric)
-    values = np.where(values > 1e-12 * values[-1], values, 0).clip(0)
-    return (vectors * values**power) @ vectors.T
+    kept = values > max(1e-12 * values[-1], 0)
+    return (vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T
 
 
 def ratio(top: Array, bottom: Array, otherwise: float) -> Array:

@@ -10,7 +10,8 @@ bins, bin_count            the dots' bins, top to bottom; the count that minimiz
 derivative_bins, band_bins where a derivative needs more; the band's own
 splines, dots              the fits on those bins; the one that is drawn
 overlay, limits            the parametric fit; the band and intervals
-jumps                      the fit on either side of each cutoff
+jumps                      the jump at each cutoff
+units                      from the scale of a fit to that of y
 shape_tests, group_tests   the fits behind `test` and `compare`
 heatmap                    means in cells of two binned variables
 

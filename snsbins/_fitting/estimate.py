@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from numbers import Integral
 from operator import add
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from .._engine.suprema import Simulation
 from .._messages import listing, plural
 from .._options.keywords import Options
+from .._reading.dropped_rows import OUTSIDE_EDGES
 from .._reading.study import Group, Study
 from .._typing import Array, Link
 from ..estimation.inference import Band, Inference
@@ -26,7 +28,7 @@ from .bin_count import with_degree
 from .bins import Reason, choose_bins
 from .dots import Dots, fit_dots
 from .evaluation_point import check_held, hold, populations
-from .jumps import Jumps, fit_jumps
+from .jumps import Jump, fit_jumps
 from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
 from .residualizing import residualized
@@ -53,7 +55,7 @@ class Estimate:
     band: Band | None
     critical_value: float | None
     overlay: Overlay | None
-    jumps: Jumps | None
+    jumps: list[Jump]
     spread: Array | None  # [lower or upper, dot], less the dots
 
     @property
@@ -91,7 +93,7 @@ def estimate_all(
 ) -> tuple[list[Estimate], list[str]]:
     """The curves that can be estimated, and notes on what was left out. All share any `edges`."""
     check_vce(study, options.vce)
-    notes = [*study.notes, *_idle_cutoffs(study, options)]
+    notes = [*study.notes, *_idle_cutoffs(study, options), *_counts_as_edges(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
         notes.append('Left out the intervals: adjust="residualize" has none.')
     if options.adjust == "residualize":
@@ -157,8 +159,8 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
 
     band, intervals, on_limits = fit_limits(chosen)
     overlay, on_overlay = fit_overlay(setup)
-    jumps = fit_jumps(chosen, band)
-    notes = chosen.notes + on_dots + on_limits + on_overlay
+    jumps, on_jumps = fit_jumps(setup)
+    notes = chosen.notes + on_dots + on_limits + on_overlay + on_jumps
     line = spread = None
     if options.line_shape == shape:
         line = dots.curve
@@ -252,3 +254,16 @@ def _idle_cutoffs(study: Study, options: Options) -> list[str]:
     idle = cutoffs[(cutoffs <= low) | (cutoffs > high)]
     shown = ", ".join(map(str, study.axis.decode(idle)))
     return [f"Ignored `cutoffs` {shown}: no rows on one side."] if len(idle) else []
+
+
+def _counts_as_edges(study: Study, options: Options) -> list[str]:
+    """Other tools take a number of bins for each side of a cutoff, or for each group."""
+    edges = options.edges or ()
+    outside = sum(n for (cause, _), n in study.reasons.items() if cause.why == OUTSIDE_EDGES)
+    like_counts = all(isinstance(edge, Integral) and int(edge) > 0 for edge in edges)
+    if not (outside and like_counts and len(edges) in (2, len(options.cutoffs) + 1)):
+        return []
+    return [
+        f"`bins` was read as edges, which drops {plural(outside, 'row')} outside them. For numbers "
+        f"of bins, give their total, bins={sum(edges)}; any cutoffs' sides share it by their rows."
+    ]

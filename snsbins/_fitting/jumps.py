@@ -1,92 +1,107 @@
-"""The bias-corrected fit on either side of each cutoff."""
+"""The jump at each cutoff, with its interval, and what must be said of it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._options.keywords import MAX_DEGREE
-from .._typing import Array
-from ..estimation.inference import Band, Inference
-from ..estimation.partition import Partition
-from .band_bins import band_fits
-from .bins import ChosenBins
+from .._engine.progress import stage
+from .._engine.suprema import normal_critical_value
+from .._messages import plural, show
+from .._typing import Array, Link
+from ..estimation.finite_sample.student import student
+from ..estimation.jumps.bandwidths import GAP
+from ..estimation.jumps.local_fit import LocalFit
+from ..estimation.jumps.windows import AT_CUTOFF, SIDES, Sides, sides_of
+from ..estimation.models.families import mean_slope_gradient
+from ..estimation.models.model import Means, pilot_basis
+from ..estimation.partition import by_cutoffs
+from ..estimation.regression import Held
+from .bin_count import MIN_CLUSTERS
 from .setup import Setup
-from .splines import Splines, too_few
+from .splines import MIN_RESIDUAL_DF
+from .units import in_units, unit_slope
 
-VALUES_PER_BIN = 3  # of a discrete score: the fewest that fix a line and show whether it fits
+ONE_EVENT = 3  # over the effective rows: about what one more event would move a share's jump by
 
 
 @dataclass(frozen=True)
-class Jumps:
-    inference: Inference
-    cutoffs: Array
-    bins: Array  # [left or right, cutoff]
-    has_variance: bool
+class Jump:
+    """The cutoff and the bandwidths are on the scale of estimation, and the rest in y's units."""
+
+    cutoff: float
+    left: float = np.nan
+    right: float = np.nan
+    se: float = np.nan
+    half_width: float = np.nan
+    degree: int = 0  # of the local fit
+    bandwidths: tuple[float, float] | None = None  # of the fit, and of its correction for bias
+    rows: Array | None = None  # [those two, side]
 
 
-def fit_jumps(chosen: ChosenBins, band: Band | None) -> Jumps | None:
-    """On the band's bins, unless those stop short of a cutoff, as single values of x do."""
-    fits, setup = chosen.fits, chosen.fits.setup
-    if not fits.partition.at_cutoff.any():
-        return None
-    if band and setup.options.bias_correct and _reaches_cutoffs(band.inference, setup):
-        return _at_cutoffs(band.inference, has_variance=True)
-    setup = setup.with_options(bias_correct=True)
-    fits = band_fits(Splines(setup, fits.partition), chosen.reason)
-    # Bins that span a few values of a coarse score are too wide for a line, so one degree more is
-    # tried first.
-    degree, partition = setup.options.degree, fits.partition
-    for higher in (min(degree + 1, MAX_DEGREE), degree):
-        if not _reaches_cutoffs(fits.inference[0], setup):
-            richer = setup.with_options(degree=higher, smooth=higher, line=False)
-            fits = Splines(richer, _unbroken_bins(richer, partition))
-    return _at_cutoffs(fits.inference[0], has_variance=not too_few(fits.for_inference().fit))
-
-
-def _at_cutoffs(inference: Inference, has_variance: bool) -> Jumps:
-    partition = inference.curve.basis.partition
-    left = np.flatnonzero(partition.at_cutoff)
-    return Jumps(inference, partition.edges[left + 1], np.array([left, left + 1]), has_variance)
-
-
-def _reaches_cutoffs(inference: Inference, setup: Setup) -> bool:
-    found, partition = _at_cutoffs(inference, True), inference.curve.basis.partition
-    x, bins = np.tile(found.cutoffs, 2), found.bins.ravel()
-    sloped = (partition.left < partition.right)[bins]
-    return bool((sloped & inference.curve.known(x, bins, setup.options.deriv)).all())
-
-
-def _unbroken_bins(setup: Setup, partition: Partition) -> Partition:
-    """Bins through which a curve runs from cutoff to cutoff, heaps and all.
-
-    They keep those of the `partition`'s edges that leave each bin a few values of x.
-    """
-    x, cutoffs = setup.sample.x, partition.edges[1:-1][partition.at_cutoff]
-    seen = x.values if x.values is not None else np.union1d(partition.left, partition.right)
-    wanted = VALUES_PER_BIN + setup.options.degree
-    edges = [x.low]
-    sloped: list[bool] = []
-    for low, high in pairwise([-np.inf, *cutoffs, np.inf]):
-        values = seen[(low <= seen) & (seen < high)]
-        taken, inner = 0, partition.limits[(low <= partition.limits) & (partition.limits < high)]
-        for below in values.searchsorted(inner, "right"):
-            if min(below - taken, len(values) - below) >= wanted:
-                edges.append(values[below - 1] / 2 + values[below] / 2)
-                taken = below
-        edges.append(min(high, x.high))
-        sloped += [len(values) > 1] * (len(edges) - 1 - len(sloped))
-    every = np.array(edges)
-    at_cutoff = np.isin(every[1:-1], cutoffs)
-    limits = np.where(at_cutoff, np.nextafter(every[1:-1], -np.inf), every[1:-1])
-    counts = np.diff(
-        setup.sample.rows.distribution(np.empty(0, int), limits).count(limits),
-        prepend=0,
-        append=x.n,
+def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
+    """A family or a quantile is taken one Newton step from a pilot, through its working rows."""
+    sample, model = setup.sample, setup.model
+    stretches = by_cutoffs(sample.rows, sample.x, setup.cutoffs)
+    if len(stretches) < 2:
+        return [], []
+    stage("estimating the jumps")
+    net = link = None
+    if sample.is_adjusted or not isinstance(model, Means):
+        pilot = model.fit(sample, pilot_basis(sample, setup.cutoffs), setup.at).fit
+        sample, link = pilot.sample, pilot.curve.link
+        net = pilot.net_outcome() if sample.is_adjusted else None
+    # The effects stay where the pilot holds them, since a window lacks some of their levels.
+    at = Held(
+        np.zeros(sample.layout.n_controls) if setup.at.controls is None else setup.at.controls
     )
-    # A side with one value of x has no slope to carry it to the cutoff, so its mean must serve.
-    return Partition(
-        every, limits, counts, ~at_cutoff, every[:-1], np.where(sloped, every[1:], every[:-1])
-    )
+    found = [_jump(setup, sides, at, link) for sides in sides_of(sample, net, stretches)]
+    return [jump for jump, _ in found], [note for _, notes in found for note in notes]
+
+
+def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump, list[str]]:
+    options, deriv, x = setup.options, setup.options.deriv, repr(setup.names.label("x"))
+    where, values = _shown(setup, sides.cutoff), min(map(len, sides.values))
+    few = f"{x} has only {plural(values, 'value')} on one side of it"
+    if values <= deriv or (local := LocalFit.of(sides, deriv, at)) is None:
+        cause = few if values <= deriv else "the controls or fixed effects absorb it"
+        return Jump(sides.cutoff), [f"There is no jump for the cutoff at {where}: {cause}."]
+
+    curve, per_x = replace(local.curve, link=link), sides.unit**-deriv
+    limits = in_units(setup, curve(AT_CUTOFF, SIDES, deriv), curve, AT_CUTOFF, SIDES) * per_x
+    limits[np.abs(limits) < 1e-13 * np.abs(limits).max()] = 0  # mere rounding error
+    gradient = mean_slope_gradient(curve, AT_CUTOFF, SIDES, deriv) @ np.eye(len(curve.coef))
+    variance = local.variance(GAP * unit_slope(setup, curve, AT_CUTOFF, SIDES) @ gradient)
+    se, critical = np.sqrt(variance.value) * per_x, normal_critical_value(options.level)
+    if options.small_sample:
+        critical = float(student(critical, variance.df))
+        if setup.group.summary.zero_one and not deriv:  # no events leave no residuals
+            se = max(se, min(ONE_EVENT / variance.effective_rows, 0.5))
+
+    notes = []
+    if (
+        variance.clusters < MIN_CLUSTERS
+        or variance.rows[0].sum() - local.richer.k < MIN_RESIDUAL_DF
+    ):
+        se = np.nan
+        notes.append(f"The jump at {where} has no interval: too few rows or clusters lie near it.")
+    elif values < deriv + 3:
+        notes.append(
+            f"The jump at {where} is rough: {few}, too few to tell a jump from a slope or a bend."
+        )
+    if not deriv and setup.sample.x.tied_values is not None and local.cutoff_looks_left():
+        above = _shown(setup, sides.values[1][:2].mean())
+        notes.append(
+            f"The rows at {x} = {where} look like the left side of that cutoff, but a row at a "
+            f"cutoff counts as its right. If the change begins above it, write cutoffs={above}."
+        )
+    degree, rows = curve.basis.degree, variance.rows[::-1]
+    reach = local.h * sides.unit, local.b * sides.unit
+    return Jump(sides.cutoff, limits[0], limits[1], se, critical * se, degree, reach, rows), notes
+
+
+def _shown(setup: Setup, x: float) -> str:
+    """Return a value of x as it could be typed in `cutoffs`."""
+    value = setup.study.axis.decode(np.array([x]))[0]
+    return show(value) if isinstance(value, float) else repr(show(value))

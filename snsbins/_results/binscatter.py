@@ -37,7 +37,7 @@ from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
-from .tables import Report, dropped, in_units, stacked
+from .tables import Report, dropped, stacked, values_of
 from .verdicts import ShapeTest, TestTable, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
@@ -149,8 +149,9 @@ class Binscatter(_Shown):
     spread : pandas.DataFrame or None
         `x, lower, upper`: how y varies within each bin. It is no confidence interval.
     jumps : pandas.DataFrame or None
-        `cutoff, left, right, jump, se, lower, upper`, one row for each of the `cutoffs`: the
-        bias-corrected fit's limits from the two sides, and their difference with its interval.
+        `cutoff, left, right, jump, se, lower, upper`, one row for each of the `cutoffs`: the two
+        sides' bias-corrected local linear fits at the cutoff, and their difference with its robust
+        interval, in the units of y. They do not depend on `bins`.
     edges : array or index
         The `n_bins + 1` edges; for categories, on the scale of their codes.
     n_bins, n_obs, n_dropped : int
@@ -227,8 +228,7 @@ class Binscatter(_Shown):
         inside = (points >= seen.low) & (points <= seen.high)
         bins = estimate.partition.locate(points[inside])
         out = np.full(points.shape, np.nan)
-        values = estimate.dots.curve(points[inside], bins, estimate.options.deriv)
-        out[inside] = in_units(estimate, values, estimate.dots.curve, points[inside], bins)
+        out[inside] = values_of(estimate, estimate.dots.curve, points[inside], bins)
         return out[()]
 
     def test(

@@ -93,7 +93,7 @@ def _curve(report: Report) -> Curve:
         weights=estimate.weights,
         rows=partial(_raw_rows, estimate),
         histogram=partial(_histogram, estimate),
-        note=partial(annotation, estimate, report.jumps),
+        note=partial(annotation, estimate),
     )
 
 

@@ -34,6 +34,9 @@ def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
     design = Design.of(linalg.block_diag(*blocks))
     coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
     se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
+    rounding = 1e-13 * np.abs(design.values).sum(axis=1) * summary.scale[-1]
+    exact = np.maximum(np.abs(coef), se) < rounding  # as where y is constant on one side
+    coef[exact] = se[exact] = 0
     se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
     return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
 
@@ -64,30 +67,44 @@ def _terms(estimate: Estimate) -> list[str]:
     return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
 
 
-def annotation(estimate: Estimate, jumps: pd.DataFrame | None) -> str:
-    """The slopes and the rows, and below them any jumps."""
-    return _slopes(estimate) + ("" if jumps is None else f"\nJump = {jumps_in_words(jumps)}")
+def annotation(estimate: Estimate) -> str:
+    """Return the slopes and the rows, and below them any jumps."""
+    return "\n".join([slopes(estimate), *(f"Jump = {each}" for each in jumps_in_words(estimate))])
 
 
-def jumps_in_words(jumps: pd.DataFrame) -> str:
-    found = zip(jumps["jump"], jumps["se"], jumps["cutoff"])
-    return ", ".join(f"{_with_error(jump, se)} at {show(cutoff)}" for jump, se, cutoff in found)
+def jumps_in_words(estimate: Estimate) -> list[str]:
+    """Return each jump with its standard error, and its interval, which is not 1.96 of those."""
+    options, found = estimate.options, []
+    unit = f" in units of {estimate.study.names.label('y')}" * (options.logy and not options.deriv)
+    for jump in estimate.jumps:
+        size, (cutoff,) = (
+            jump.right - jump.left,
+            estimate.study.axis.decode(np.array([jump.cutoff])),
+        )
+        text = f"{_with_error(size, jump.se)}{unit} at {show(cutoff)}"
+        if jump.half_width >= 0:
+            ends = (_rounded(size + side * jump.half_width, size, jump.se) for side in (-1, 1))
+            text += f", {100 * options.level:.6g}% CI {' to '.join(ends)}"
+        found.append(text)
+    return found
 
 
-def _slopes(estimate: Estimate) -> str:
-    """Each with its standard error, and then the rows."""
+def slopes(estimate: Estimate) -> str:
+    """Return each slope with its standard error, and then the rows."""
     rows = f"N = {estimate.group.sample.x.n:,}"
-    if estimate.study.axis.kind == "category":
+    # The polynomials on the sides of a cutoff are there to be seen, and their terms say little.
+    curved = estimate.jumps and estimate.options.overlay not in (None, 1)
+    if estimate.study.axis.kind == "category" or curved:
         return rows
     if estimate.overlay is None:
         setup = estimate.setup.with_options(overlay=1)
         estimate = replace(estimate, setup=setup, overlay=fit_overlay(setup)[0])
     table = overlay_coef(estimate)
     assert table is not None and estimate.overlay is not None
-    slopes = table[estimate.overlay.curve.basis.constant == 0]
-    numbers = [_with_error(*row) for row in slopes.to_numpy()]
+    terms = table[estimate.overlay.curve.basis.constant == 0]
+    numbers = [_with_error(*row) for row in terms.to_numpy()]
     if estimate.options.overlay != 1:
-        return "\n".join([*map("{}: {}".format, slopes.index, numbers), rows])
+        return "\n".join([*map("{}: {}".format, terms.index, numbers), rows])
     unit = {"log": " on log x", "date": " per day", "duration": " per day"}.get(
         estimate.study.axis.kind, ""
     )
@@ -98,13 +115,15 @@ def _slopes(estimate: Estimate) -> str:
 
 
 def _with_error(value: float, se: float) -> str:
-    """Both to the last digit that is the error's second, or the value's third."""
-    sizes = [
-        np.floor(np.log10(size))
-        for size in (se / 10, abs(value) / 100)
-        if size > 1e-12 * abs(value)
-    ]
-    last = int(min(sizes[0], max(sizes[-1], sizes[0] - 1))) if sizes else 0
+    if np.isnan(value):
+        return "unknown"
+    return _rounded(value, value, se) + f" ({_rounded(se, value, se)})" * bool(se > 0)
+
+
+def _rounded(number: float, value: float, se: float) -> str:
+    """Return a number to the last digit that is this error's second, or this value's third."""
+    sizes = [size for size in (se / 10, abs(value) / 100) if size > 1e-12 * abs(value)]
+    digits = np.floor(np.log10(sizes or [1]))
+    last = int(min(digits[0], max(digits[-1], digits[0] - 1)))
     form = f",.{max(-last, 0)}f" if -7 < last < 7 else ".2e"
-    text = f"{value:{form}}" + f" ({se:{form}})" * bool(se >= 0)
-    return re.sub("^-", "\N{MINUS SIGN}", text)
+    return re.sub("^-", "\N{MINUS SIGN}", f"{number:{form}}")

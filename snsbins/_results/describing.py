@@ -14,7 +14,7 @@ from .._fitting.estimate import Estimate, effects_apart
 from .._messages import as_stored, plural, show
 from ..estimation.finite_sample.joined_band import JoinedBand
 from .coefficients import jumps_in_words
-from .tables import dropped, jumps
+from .tables import dropped
 
 REASONS: dict[Reason, str] = {
     "dpi": "chosen to minimize the IMSE (direct plug-in)",
@@ -205,8 +205,21 @@ def _overlay(estimate: Estimate) -> str:
 
 
 def _jumps(estimate: Estimate) -> str:
-    table = jumps(estimate)
-    return "" if table is None else jumps_in_words(table)
+    return "; ".join(jumps_in_words(estimate))
+
+
+def _windows(estimate: Estimate) -> str:
+    kind, found = estimate.study.axis.kind, []
+    unit = {"log": " in logs", "date": " days", "duration": " days"}.get(kind, "")
+    for jump in estimate.jumps:
+        if jump.bandwidths and jump.rows is not None:
+            (h, b), ((left, right), wider) = jump.bandwidths, jump.rows
+            fit = ("constant", "linear", "quadratic", "polynomial")[min(jump.degree, 3)]
+            found.append(
+                f"a local {fit} fit within {h:.3g}{unit} ({left:,} rows to the left, {right:,} to "
+                f"the right), corrected for bias within {b:.3g}{unit} ({wider.sum():,} rows)"
+            )
+    return "; ".join(found)
 
 
 def _rows(estimate: Estimate) -> str:
@@ -246,6 +259,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Fit": each(_fit),
         "Cutoffs": _words(map(show, estimates[0].study.axis.decode(cutoffs))),
         "Jump (s.e.)": each(_jumps),
+        "Jump's bandwidths": each(_windows),
         "Controls": each(_controls),
         "Fixed effects": _effects(estimates) if options.adjust == "joint" else "",
         "Dots": _slope(estimates),
@@ -269,6 +283,7 @@ SENTENCES = {
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
     "Jump (s.e.)": "The jump, with its standard error, is {}.",
+    "Jump's bandwidths": "It comes from {} (Calonico, Cattaneo and Titiunik, 2014).",
     "Controls": "The estimates control for {}.",
     "Fixed effects": "They absorb fixed effects for {}.",
     "Dots": "The dots are {}.",

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._engine.blas import one_blas_thread
-from .._engine.linear import ratio
 from .._engine.suprema import normal_critical_value
 from .._fitting.estimate import Estimate
 from .._fitting.outcomes import estimate_outcomes
+from .._fitting.units import in_units
 from .._options.keywords import Options
 from .._reading.study import Study
 from .._typing import Array
@@ -57,21 +57,12 @@ def stacked(estimates: list[Estimate], tables: Sequence[pd.DataFrame | None]) ->
     return out
 
 
-def in_units(estimate: Estimate, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
-    """Values of a curve or its derivative at these points, on the scale of the user's y."""
-    summary, link = estimate.group.summary, curve.link
-    if estimate.options.deriv:
-        return values * (link.slope(curve(x, bins)) if link else summary.scale[-1])
-    if link is None:
-        return (
-            np.exp(summary.outcome(values).clip(max=700))
-            if estimate.options.logy
-            else summary.outcome(values)
-        )
-    means = link.mean(values.clip(max=700))
+def values_of(estimate: Estimate, curve: Curve, x: Array, bins: Array) -> Array:
+    """Return a curve, or its derivative, at these points in the user's units."""
+    values = in_units(estimate.setup, curve(x, bins, estimate.options.deriv), curve, x, bins)
     if curve.basis.degree or curve is not estimate.dots.curve:
-        return means
-    return np.select([estimate.bounds[bins] < 0, estimate.bounds[bins] > 0], [0.0, 1.0], means)
+        return values
+    return np.select([estimate.bounds[bins] < 0, estimate.bounds[bins] > 0], [0.0, 1.0], values)
 
 
 def spread(estimate: Estimate) -> pd.DataFrame | None:
@@ -93,7 +84,7 @@ def dots(estimate: Estimate) -> pd.DataFrame:
         "right": decode(x if ordinal else partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
-        "y": in_units(estimate, estimate.y, estimate.dots.curve, x, bins),
+        "y": values_of(estimate, estimate.dots.curve, x, bins),
     }
     return pd.DataFrame(columns)
 
@@ -126,7 +117,7 @@ def _steps(curve: Curve) -> Array:
 def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
     deriv = estimate.options.deriv
     grid = known_grid(curve, deriv, steps)
-    y = in_units(estimate, curve(grid.x, grid.bins, deriv), curve, grid.x, grid.bins)
+    y = values_of(estimate, curve, grid.x, grid.bins)
     return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
 
 
@@ -184,48 +175,17 @@ def band_at(estimate: Estimate, points: Grid) -> pd.DataFrame:
 
 
 def jumps(estimate: Estimate) -> pd.DataFrame | None:
-    """The two sides' limits are combined as their standard errors are (Newcombe, 1998)."""
-    if (found := estimate.jumps) is None:
+    if not estimate.jumps:
         return None
-    inference, x, deriv = found.inference, found.cutoffs, estimate.options.deriv
-    critical = normal_critical_value(estimate.options.level)
-    left, right = (
-        _limits_table(
-            estimate,
-            inference,
-            x,
-            bins,
-            inference.at(x, bins, deriv).limits(critical),
-            critical,
-            smoothed=True,
-        )
-        for bins in found.bins
+    found = pd.DataFrame(estimate.jumps)
+    jump = found["right"] - found["left"]
+    return found[["cutoff", "left", "right"]].assign(
+        cutoff=estimate.study.axis.decode(found["cutoff"].to_numpy()),
+        jump=jump,
+        se=found["se"],
+        lower=jump - found["half_width"],
+        upper=jump + found["half_width"],
     )
-    a, b = (
-        inference.gradient(x, bins, deriv).tocsr(len(inference.cov)).toarray()
-        for bins in found.bins
-    )
-    scales = np.sqrt(((a @ inference.cov) * a).sum(axis=1) * ((b @ inference.cov) * b).sum(axis=1))
-    correlation = ratio(((a @ inference.cov) * b).sum(axis=1), scales, 0)
-    # Too few clusters on a side leave its variance unseen.
-    seen = np.less_equal(*inference.reach[:, found.bins]).all(axis=0) & found.has_variance
-
-    def combined(first: pd.Series, second: pd.Series) -> pd.Series:
-        return ((first**2 + second**2 - 2 * correlation * first * second).clip(0) ** 0.5).where(
-            seen
-        )
-
-    jump = right["y"] - left["y"]
-    columns = {
-        "cutoff": left["x"],
-        "left": left["y"],
-        "right": right["y"],
-        "jump": jump,
-        "se": combined(left["se"], right["se"]),
-        "lower": jump - combined(left["upper"] - left["y"], right["y"] - right["lower"]),
-        "upper": jump + combined(left["y"] - left["lower"], right["upper"] - right["y"]),
-    }
-    return pd.DataFrame(columns)
 
 
 def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
@@ -252,7 +212,7 @@ def _limits_table(
     curve, link = inference.curve, inference.curve.link
     index = curve(x, bins) if link and estimate.options.deriv else value
     se = se * (link.slope(index) if link else estimate.group.summary.scale[-1])
-    value, lower, upper = in_units(estimate, np.array([value, lower, upper]), curve, x, bins)
+    value, lower, upper = in_units(estimate.setup, np.array([value, lower, upper]), curve, x, bins)
     if estimate.options.logy and not estimate.options.deriv:
         se = se * value
     if link and not estimate.options.deriv and not smoothed:

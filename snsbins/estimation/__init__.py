@@ -18,4 +18,5 @@ The folders hold what we add. They build on those files, which import none of th
 models/          families, quantiles and the spread, each reduced to least squares
 finite_sample/   what `small_sample=True` adds: the joined band and the calibration
 contrasts/       the default tests of shape
+jumps/           the jump at a cutoff
 """

@@ -203,6 +203,13 @@ class Fit:
             return found
         return replace(found, levels=found.levels + LevelMatrix([(tilt[:, None], one[None])]))
 
+    def influence(self, weights: Array) -> Residuals:
+        """Return the `loading` of one combination of the curve's coefficients."""
+        loading = self.loading()
+        levels = loading.levels and loading.levels.times(weights[:, None])
+        raw = Loading(loading.basis, loading.dense @ weights[:, None], levels).raw
+        return Residuals(loading.basis, self.sample.layout, raw[:, 0])
+
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
         return self.sample.rows.reduce(partial(_collect, self.residuals(), collectors))

@@ -10,7 +10,7 @@ import pandas as pd
 from .._fitting.estimate import Estimate
 from .._fitting.group_tests import compare
 from .._messages import as_stored, plural, show
-from .._results.coefficients import annotation, jumps_in_words
+from .._results.coefficients import jumps_in_words, slopes
 from .._results.tables import Report, dropped, limits_at_dots
 from .._results.verdicts import shown_pvalue, usual_tests
 from .session import View
@@ -31,16 +31,12 @@ def _paragraph(title: str, lines: list[str]) -> str:
 
 def summary(view: View) -> str:
     estimates = [report.estimate for report in view.layers[0].fits]
-    slopes = [_named(e, annotation(e, None)) for e in estimates if e.overlay]
-    jumps = [
-        _named(report.estimate, jumps_in_words(report.jumps))
-        for report in view.layers[0].fits
-        if report.jumps is not None
-    ]
+    overlays = [_named(e, slopes(e)) for e in estimates if e.overlay]
+    jumps = [_named(e, jump) for e in estimates for jump in jumps_in_words(e)]
     lost = [f"{name} is {why}: {n:,}" for (name, why), n in dropped(view.study, None).items()]
     lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
     return (
-        _paragraph("Overlay", slopes)
+        _paragraph("Overlay", overlays)
         + _paragraph("Jump (s.e.)", jumps)
         + _paragraph("Rows dropped", lost)
     )

@@ -61,7 +61,7 @@ class Family:
         return averaged(found, self.averaged_over) if self.averaged_over else found
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        basis, rough = _pilot_basis(sample, cutoffs), families.LAST_STEP_FOR_PILOT
+        basis, rough = pilot_basis(sample, cutoffs), families.LAST_STEP_FOR_PILOT
         pilot = families.fit_family(sample, basis, MEANS, self.link, True, last_step=rough)
         return pilot.fit.sample
 
@@ -83,7 +83,7 @@ class Quantile:
         return quantiles.fit_quantile(sample, basis, self.held(sample, at), self.tau, self.pilot)
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        return quantiles.pilot_rows(sample, _pilot_basis(sample, cutoffs), self.tau)
+        return quantiles.pilot_rows(sample, pilot_basis(sample, cutoffs), self.tau)
 
     def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
         block, partition = net.as_outcome(in_memory(sample.rows)), basis.partition
@@ -101,7 +101,7 @@ def at_one_point(model: Model) -> Model:
     return replace(model, averaged_over=()) if isinstance(model, Family) else model
 
 
-def _pilot_basis(sample: Sample, cutoffs: Array) -> Basis:
+def pilot_basis(sample: Sample, cutoffs: Array) -> Basis:
     count = int(np.clip(sample.x.n ** (1 / 3), 2, MAX_PILOT_BINS))
     return spline(by_count(sample.rows, sample.x, count, False, cutoffs), 1, 1)
 

@@ -1,0 +1,228 @@
+"""Local polynomials on the two sides of a cutoff, with a triangular kernel.
+
+Within a window x is the distance from the cutoff, in a `unit` that keeps its powers near one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine.levels import by_code
+from ..._engine.linear import matrix_power, ratio
+from ..._engine.rows import Block, Layout
+from ..._engine.sums import Binned
+from ..._typing import Array
+from ..basis import Basis, spline
+from ..partition import EMPTY, Partition
+from ..regression import MEANS, Fit, Held, Residuals, regress
+from ..sample import Sample, describe
+
+AT_CUTOFF, SIDES = np.zeros(2), np.arange(2)  # the x and the bins of the two limits there
+MIN_ROWS_PER_SIDE = 10
+MAX_LEVERAGE = 0.9  # beyond which a residual says nothing that could be scaled up
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The rows on the two sides of a cutoff, as far as the next cutoffs."""
+
+    sample: Sample
+    net: Residuals | None  # gives y net of the controls and effects, if there are any
+    cutoff: float
+    unit: float
+    values: tuple[Array, Array]  # of x on each side, from the cutoff outwards: all, or enough
+    for_few_rows: float  # the distance within which each side has `MIN_ROWS_PER_SIDE`
+
+    @property
+    def distances(self) -> list[Array]:
+        return [np.abs(values - self.cutoff) / self.unit for values in self.values]
+
+    @property
+    def highest_degree(self) -> int:
+        """Return what the values of x allow. A side with one value only ever has its mean."""
+        return min((len(values) - 1 for values in self.values if len(values) > 1), default=0)
+
+    def narrowest(self, values: int) -> float:
+        """Return the bandwidth that holds so many values of x on each side, or all it has."""
+        beyond = [np.append(d, d[-1] + np.diff(d).mean()) for d in self.distances if len(d) > 1]
+        return max([self.for_few_rows / self.unit, *(d[: values + 1][-1] for d in beyond)]) or 1.0
+
+    def within_reach(self, bandwidth: float, values: int) -> float:
+        """Return the nearest bandwidth that holds so many values, and ends with the longer side."""
+        longest = max(distances[-1] for distances in self.distances)
+        return max(min(bandwidth, longest), self.narrowest(values))
+
+    def basis(self, bandwidth: float, degree: int, width: int) -> Basis:
+        far = np.array([d[-1] if len(d) == 1 else min(d[-1], bandwidth) for d in self.distances])
+        near = far * [len(d) == 1 for d in self.distances]
+        left, right = np.array([-far[0], near[1]]), np.array([-near[0], far[1]])
+        edges, limits = np.array([-far[0], 0, far[1]]), np.nextafter([0.0], -1)
+        halves = Partition(edges, limits, np.ones(2, int), np.zeros(1, bool), left, right)
+        return spline(halves, degree, 0, width)
+
+    def kernel(self, bandwidth: float) -> Kernel:
+        """Return the kernel. An infinite bandwidth stands for each whole side."""
+        ends = [d[-1] * (1 + 1e-6) if np.isinf(bandwidth) else bandwidth for d in self.distances]
+        return Kernel(*(end if len(v) > 1 else np.inf for end, v in zip(ends, self.values)))
+
+    def fit(self, basis: Basis, bandwidth: float, at: Held | None = None) -> Fit:
+        """Return the kernel-weighted fit of net y. With `at`, its controls are fitted again."""
+        kernel, sample = self.kernel(bandwidth), self.sample
+        low = max(self.values[0][-1], self.cutoff - kernel.left * self.unit)
+        high = min(self.values[1][-1], self.cutoff + kernel.right * self.unit)
+        adjusted = at is not None and sample.is_adjusted
+        change = partial(_window, low, high, self.cutoff, self.unit, kernel, self.net, adjusted)
+        rows = sample.with_rows_changed(change)
+        if not adjusted:
+            rows = replace(rows, layout=replace(rows.layout, n_controls=0)).unadjusted()
+        elif sample.absorber:  # only some of its levels are in the window
+            rows = replace(describe(rows.rows, rows.x, rows.layout, None), controls=rows.controls)
+        return regress(rows, basis, at=at if adjusted and at else MEANS)
+
+
+class Kernel(NamedTuple):
+    """The triangular kernel, with its reach to each side."""
+
+    left: float
+    right: float
+
+    def __call__(self, x: Array) -> Array:
+        return (1 - np.maximum(x / -self.left, x / self.right)).clip(0)
+
+
+def _window(
+    low: float,
+    high: float,
+    cutoff: float,
+    unit: float,
+    kernel: Kernel,
+    net: Residuals | None,
+    adjusted: bool,
+    block: Block,
+) -> Block:
+    block = block.select(slice(block.x.searchsorted(low), block.x.searchsorted(high, "right")))
+    x = (block.x - cutoff) / unit
+    weights = kernel(x)
+    inside = np.flatnonzero(weights > 1e-9)
+    rows = slice(inside[0], inside[-1] + 1) if len(inside) else slice(0)
+    block = block.select(rows)
+    y = net(net.basis.binned(block)) if net else block.z[-1]
+    z = np.vstack([block.z[:-1], y]) if adjusted else y[None]
+    return replace(block, x=x[rows], z=z, w=block.weigh(weights[rows]))
+
+
+def sides_of(sample: Sample, net: Residuals | None, stretches: Partition) -> list[Sides]:
+    """Return the sides of each cutoff between these stretches of x, in one pass."""
+    x, bounds = sample.x, np.append(0, np.cumsum(stretches.counts))
+    steps = np.unique(np.append(np.arange(12), np.geomspace(1, x.n, 60).astype(int)))
+    ranks = [
+        [np.maximum(middle - 1 - steps, start), np.minimum(middle + steps, stop - 1)]
+        for start, middle, stop in zip(bounds, bounds[1:], bounds[2:])
+    ]
+    quartiles = (np.array([0.25, 0.75]) * x.n).astype(int)
+    known = sample.rows.distribution(np.append(ranks, quartiles), EMPTY)
+    spread = min(x.sd, np.ptp(known.at(quartiles)) / 1.349 or x.sd)
+    unit = 2.576 * spread * (x.n if x.values is None else len(x.values)) ** -0.2  # the pilot's
+    found = []
+    for cutoff, (left, right) in zip(stretches.edges[1:-1], known.at(np.array(ranks))):
+        for_few_rows = max(cutoff - left[MIN_ROWS_PER_SIDE], right[MIN_ROWS_PER_SIDE] - cutoff)
+        seen = np.union1d(left, right) if x.values is None else x.values
+        seen = seen[(left[-1] <= seen) & (seen <= right[-1])]
+        values = seen[seen < cutoff][::-1], seen[seen >= cutoff]
+        found.append(Sides(sample, net, cutoff, unit, values, for_few_rows))
+    return found
+
+
+def leading_bias(fit: Fit, power: int) -> Array:
+    """Return what `fit` makes of x^power / power! on one side: [coefficient, side]."""
+    basis = fit.curve.basis
+    outcomes = np.zeros((2, 2, basis.width))
+    for side in np.flatnonzero(~basis.partition.points):
+        line = np.polynomial.Polynomial([basis.centre[side], basis.scale[side]])
+        outcomes[side, side, : power + 1] = (line**power).coef / np.prod(np.arange(1.0, power + 1))
+    return np.column_stack([fit.response(outcome) for outcome in outcomes])
+
+
+def at_cutoff(fit: Fit, deriv: int) -> Array:
+    """Return the map from the coefficients to a derivative at the cutoff: [side, coefficient]."""
+    return fit.curve.basis.design(AT_CUTOFF, SIDES, deriv) @ np.eye(len(fit.curve.coef))
+
+
+class Term(NamedTuple):
+    """A combination of one window's coefficients."""
+
+    fit: Fit
+    kernel: Kernel
+    weights: Array
+
+
+class Variance(NamedTuple):
+    value: float
+    df: float
+    effective_rows: float
+    clusters: float  # with rows in the window; infinite without clustering
+    rows: Array  # [term, side]
+
+
+def variance_of(*terms: Term) -> Variance:
+    """Return the sandwich of the terms' sum, with the residuals of the first, which is the widest.
+
+    That sum is one of a_i y_i over rows. Each row's or cluster's a'e is inflated for its leverage,
+    and the degrees of freedom are their effective number less one. A cluster's two sides count
+    apart, as is usual, unless they add to each other's error.
+    """
+    fit, layout = terms[0].fit, terms[0].fit.sample.layout
+    columns = fit.curve.basis.degree + 1
+    roots = [matrix_power(gram[:columns, :columns], -0.5) for gram in fit.sums.local]
+    parts = [(term.kernel, term.fit.influence(term.weights)) for term in terms]
+    (((by_row, squares, fourths), rows, tables),) = fit.over_rows(
+        partial(_sums, layout, parts, roots)
+    )
+    effective_rows = count = float(ratio(squares**2, fourths, 1))
+    by_cluster, clusters = np.zeros(2), np.inf
+    for table, ways in zip(tables, layout.ways):
+        sums = table.toarray().reshape(table.shape[0], 2, -1)  # [cluster, side, column]
+        scores, shares, (fitted, weighted) = (
+            sums[..., 0],
+            sums[..., 1],
+            np.split(sums[..., 2:], 2, 2),
+        )
+        leverage = ratio((fitted * weighted).sum(axis=2), shares, 0).clip(0, MAX_LEVERAGE)
+        scores, shares = scores / (1 - leverage), shares.sum(axis=1)
+        by_cluster -= (-1) ** ways * np.array([(scores**2).sum(), (scores.sum(axis=1) ** 2).sum()])
+        count = min(count, float(ratio(squares**2, shares @ shares, 1)))
+        clusters = min(clusters, float(np.count_nonzero(shares)))
+    # The controls and effects take their share of the residuals too.
+    spare = rows[0].sum() - len(fit.curve.coef)
+    restored = max(spare, 1) / max(rows[0].sum() - fit.k, 1)
+    # Clusters that are values of x can leave no residual, though their rows do.
+    value = restored * max(by_row, *by_cluster)
+    return Variance(value, max(count - 1, 1), effective_rows, clusters, rows)
+
+
+def _sums(
+    layout: Layout,
+    parts: list[tuple[Kernel, Residuals]],
+    roots: list[Array],
+    binned: Binned,
+    e: Array,
+) -> tuple:
+    block, middle = binned.block, binned.bounds[1]
+    kernels = [kernel(block.x) for kernel, _ in parts]
+    a = sum(k * influence(binned) for k, (_, influence) in zip(kernels, parts))
+    a = a * block.weights / kernels[0]
+    local = np.split(binned.local[: len(roots[0])], [middle], axis=1)
+    orthonormal = np.hstack([root @ own for root, own in zip(roots, local)])
+    leverage = block.weigh(np.einsum("ki,ki->i", orthonormal, orthonormal)).clip(0, MAX_LEVERAGE)
+    inflated, squares = a * e / (1 - leverage), a * a
+    rows = np.array([[np.count_nonzero(k[:middle]), np.count_nonzero(k[middle:])] for k in kernels])
+    tables: tuple = ()
+    if layout.clusters:
+        values = np.vstack([a * e, squares, a * orthonormal, block.weigh(a) * orthonormal]).T
+        ways = zip(block.clusters, layout.clusters)
+        tables = tuple(by_code(*way, np.ascontiguousarray(values), binned.bins, 2) for way in ways)
+    return np.array([inflated @ inflated, squares.sum(), squares @ squares]), rows, tables
