@@ -27,15 +27,17 @@ NEGLIGIBLE_SHARE = 0.01  # of the model's own variance, below which the residual
 
 def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, EffectiveSize]:
     """One pass over the residuals."""
-    fit, curve, calibrated = model.fit, model.curve, small_sample and vce != "const"
+    fit, curve = model.fit, model.curve
+    # The variance of a quantile's signs is known, and only clusters can add to it.
+    known = model.kind == "quantile" and not fit.sample.layout.clusters
+    calibrated = small_sample and vce != "const" and not known
     collectors = [partial(score_sums, fit.sample.layout)]
     if calibrated:
         collectors.append(influence_sums(fit, pearson=model.kind == "family"))
     cov, scores, *sums = covariance(fit, vce, *collectors)
-
     least = model.least_cov if small_sample or model.separated or model.kind == "quantile" else None
-    if model.kind == "quantile" and not fit.sample.layout.clusters:
-        cov, least = model.least_cov, None  # the signs' variance is known
+    if known:
+        cov, least = model.least_cov, None
 
     approximation: Approximation
     if calibrated:
@@ -43,11 +45,12 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, Eff
         if beyond_range(fit, cov):
             calibration = replace(calibration, binary=None)
         approximation = Calibrated(calibration, least)
-        curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     elif small_sample or least is not None:
-        approximation = Student(fit.spare if small_sample else np.inf, least)
+        approximation = Student(min(fit.spare, model.df) if small_sample else np.inf, least)
     else:
         approximation = Normal()
+    if calibrated or (known and small_sample):
+        curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     reach = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
     inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, reach)
     return inference, EffectiveSize.of(fit, scores)

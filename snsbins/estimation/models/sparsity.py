@@ -20,7 +20,7 @@ from ..sample import Sample
 SELF_SUFFICIENT_ROWS = 400  # give a density at the median without help from their neighbours
 MAX_ROWS_PER_CELL = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate
 BAND_REACH = 3  # standard errors, about as far as a band reaches
-MAX_DECAY = 0.7  # of the sparsity, from one neighbourhood to the next
+MAX_DECAY = 0.5  # of the sparsity, from one neighbourhood to the next
 MAX_TAIL_SHARE = 0.85  # of the rows beyond the quantile, that a window may take in
 
 
@@ -45,7 +45,9 @@ def estimate_sparsity(
     """1 / f for each row, and the degrees of freedom of that estimate.
 
     x is cut into neighbourhoods. The residuals of each and of its neighbours are put on one scale,
-    and the sparsity is the slope of their quantile function across a window around zero.
+    and the sparsity is the slope of their quantile function across a window around zero. That
+    slope is taken against normal scores: against shares, the function curves so much in a tail
+    that a chord is far too steep.
     """
     n, rarity, weights = sample.x.n, 4 * tau * (1 - tau), block.weights
     count = int(np.clip(2 * (n * rarity) ** (1 / 3), 1, max(n // 20, 1)))
@@ -71,15 +73,16 @@ def estimate_sparsity(
         rows, sizes = np.concatenate([cells[k] for k in near]), [len(cells[k]) for k in near]
         shares = (lent[j] ** distance[j, near]).repeat(sizes)
         half = _half_window(tau, shares.sum() * worth, rows_per_bin)
-        scaled, window = errors[rows] / scales[near].repeat(sizes), tau + np.array([-half, 0, half])
+        window = special.ndtr(special.ndtri(tau) + np.array([-half, 0, half]))
+        scaled, mass = errors[rows] / scales[near].repeat(sizes), np.ptp(window)
         rises = np.diff(quantiles(scaled, weights[rows] * shares, window))
         to_next = _steps_to_next_value(block.z[-1, cell], weights[cell], window, values)
         # Beside a heap of y one side is flat, and the estimate can err only to the other.
         rise = rises.max() if to_next.any() else rises.mean()
-        rise /= max(1 - bins / n / (2 * half), 0.5)  # less the rows that the fit runs through
-        slopes.append(rise * scales[j] / half)
+        rise /= max(1 - bins / n / mass, 0.5)  # less the rows that the fit runs through
+        slopes.append(rise * scales[j] / half / _normal_density(tau))
         steps.append(to_next[1])
-        inside.append(2 * half * shares.sum() * worth)
+        inside.append(mass * shares.sum() * worth)
     # Where y is censored the quantile is exact, but the fit there leans on the rows further on.
     slopes = (MAX_DECAY**distance * slopes).max(axis=1)
     by_steps = np.repeat(steps, partition.counts) * np.sqrt(n / bins / rarity)
@@ -88,15 +91,20 @@ def estimate_sparsity(
     return sparsity, max(1.5 * float(np.median(inside)), 3.0)
 
 
+def _normal_density(tau: float) -> float:
+    return float(np.exp(-(special.ndtri(tau) ** 2) / 2) / np.sqrt(2 * np.pi))
+
+
 def _half_window(tau: float, rows: float, rows_per_bin: float) -> float:
-    """Hall and Sheather's (1988) share of the rows, or else as far as the band will reach.
+    """Return Hall and Sheather's (1988) window in normal scores, or as far as the band will reach.
 
     A narrower window can lie within tied values of y, and miss how far off the estimate may be.
     """
-    z = special.ndtri(tau)
-    hall_sheather = (3.84 * 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1) / rows) ** (1 / 3)
+    z, density = abs(special.ndtri(tau)), _normal_density(tau)
+    hall_sheather = (3.84 * 1.5 * density**2 / (2 * z**2 + 1) / rows) ** (1 / 3)
     band = BAND_REACH * np.sqrt(tau * (1 - tau) / rows_per_bin)
-    return min(max(hall_sheather, band), MAX_TAIL_SHARE * min(tau, 1 - tau))
+    farthest = -special.ndtri((1 - MAX_TAIL_SHARE) * min(tau, 1 - tau))
+    return min(max(hall_sheather, band) / density, farthest - z)
 
 
 def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: Partition) -> Array:

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, sparse, special
+from scipy import optimize, sparse, special, stats
 
 import snsbins as sb
 from snsbins import BinscatterWarning
@@ -246,3 +246,13 @@ def test_a_quantile_refuses_at_once_what_it_cannot_solve():
 def test_quantiles_on_the_same_bins_may_include_the_median():
     fan = fit(quantile=[0.2, 0.5], same_bins=True, bins="dpi")
     close(fan[0.2].edges, fan[0.5].edges)
+
+
+@pytest.mark.parametrize(("tau", "n"), [(0.5, 500), (0.9, 500), (0.1, 2000)])
+def test_a_quantiles_standard_error_is_about_the_true_one(tau, n):
+    def se(seed):
+        y = np.random.default_rng(seed).normal(size=n)
+        return sb.binscatter(x=np.arange(n) % 5, y=y, quantile=tau, ci="pointwise").intervals["se"]
+
+    true = np.sqrt(tau * (1 - tau) / (n / 5)) / stats.norm.pdf(stats.norm.ppf(tau))
+    assert np.mean([se(seed) for seed in range(8)]) == pytest.approx(true, rel=0.12)
