@@ -22,7 +22,9 @@ class Design:
 
     @classmethod
     def of(cls, dense: Array) -> Design:
-        return cls(dense, np.broadcast_to(np.arange(dense.shape[1]), dense.shape))
+        width = np.count_nonzero(dense, axis=1).max(initial=1)
+        index = np.argsort(dense == 0, axis=1, kind="stable")[:, :width]
+        return cls(np.take_along_axis(dense, index, 1), index)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,8 +43,12 @@ class Design:
 
     def variances(self, cov: Array) -> Array:
         """The diagonal of self @ cov @ self.T, with mere rounding error set to zero."""
-        blocks = cov[self.index[:, :, None], self.index[:, None]]
-        out = np.einsum("ia,iab,ib->i", self.values, blocks, self.values)
+        if self.index.shape[1] > 32:  # long rows, whose blocks of `cov` would fill the memory
+            rows = self.tocsr(len(cov)).toarray()
+            out = ((rows @ cov) * rows).sum(axis=1)
+        else:
+            blocks = cov[self.index[:, :, None], self.index[:, None]]
+            out = np.einsum("ia,iab,ib->i", self.values, blocks, self.values)
         typical = cov.diagonal().mean() * (self.values**2).sum(axis=1)
         return np.where(out > 1e-14 * typical, out, 0.0)
 

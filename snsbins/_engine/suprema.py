@@ -32,12 +32,12 @@ class Process:
     matrix: sparse.csr_matrix  # `points`, for long products
 
     @classmethod
-    def of(cls, design: Design, cov: Array) -> Process:
-        """Points without variance are left out."""
+    def of(cls, design: Design, cov: Array, scales: Array | float = 1.0) -> Process:
+        """Each point's standard deviation is its scale. Points without variance are left out."""
         se, sd = np.sqrt(design.variances(cov)), np.sqrt(cov.diagonal().clip(0))
         divisor = np.where(sd > 1e-7 * np.sqrt(np.mean(sd**2)), sd, np.inf)
         root = square_root(cov / divisor / divisor[:, None]).astype(np.float32, order="C")
-        values = (design.values * sd[design.index])[se > 0] / se[se > 0, None]
+        values = (design.values * sd[design.index])[se > 0] / (se / scales)[se > 0, None]
         points = Design(values.astype(np.float32), design.index[se > 0])
         return cls(points, root, points.tocsr(len(root)))
 

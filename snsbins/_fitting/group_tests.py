@@ -7,26 +7,20 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
 from .._options.checks import choice
 from .._typing import Alternative, Array
-from ..estimation.comparison import Side, equality_test, influence
-from ..estimation.finite_sample.combined_limits import (
-    combined_limits_test,
-    gap_variance,
-    level_influence,
-)
-from ..estimation.hypotheses import Verdict
-from ..estimation.models.model import Family
+from ..estimation.comparison import Side, influence
+from ..estimation.contrasts.gaps import gap_test, nested_blocks, quantiles_of_x, single_points
+from ..estimation.contrasts.own_levels import gap_variance, level_influence
 from ..estimation.regression import Fit
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits
 from .estimate import Estimate, effects_apart
-from .limits import band_on, few_rows_note
-from .shape_tests import require_joint
+from .limits import few_rows_note
+from .shape_tests import Finding, require_joint
 from .splines import Splines, too_few
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
@@ -37,20 +31,16 @@ class _Compared:
     estimate: Estimate
     fit: Fit
     side: Side
+    quantiles: Array  # of x
+    rows_per_unit: float
     notes: list[str]
-
-    def in_common_units(self, values: Array) -> Array:
-        """Those of y, or of a family's index. Each average over rows has a link of its own."""
-        model, average = self.estimate.setup.model, self.fit.curve.link
-        if isinstance(model, Family) and model.averaged_over and average:
-            return model.link.index(average.mean(values).clip(1e-300, average.top * (1 - 1e-16)))
-        return values * self.side.unit + self.side.origin
 
 
 @one_blas_thread()
 def compare(
     estimates: dict[Any, Estimate], alternative: Alternative
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[dict[tuple, Finding | None], list[str]]:
+    """Return what is found for each pair of levels, and notes."""
     sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")
@@ -72,17 +62,13 @@ def compare(
             notes += ready[level].notes
         except EstimationError as error:
             notes.append(f"Could not compare {level!r}: {error}.")
-    rows = []
-    for a, b in combinations(estimates, 2):
-        outcome = np.nan, np.nan
-        if a in ready and b in ready:
-            try:
-                found = _test([ready[a], ready[b]], sign)
-                outcome = found.statistic, found.pvalue
-            except EstimationError as error:
-                notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
-        rows.append((a, b, *outcome))
-    return pd.DataFrame(rows, columns=["a", "b", "statistic", "pvalue"]), notes
+    found: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
+    for a, b in combinations(ready, 2):
+        try:
+            found[a, b] = _test([ready[a], ready[b]], sign)
+        except EstimationError as error:
+            notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
+    return found, notes
 
 
 def _prepared(estimate: Estimate) -> _Compared:
@@ -92,24 +78,33 @@ def _prepared(estimate: Estimate) -> _Compared:
     fit = fits.for_inference().fit
     if reason := too_few(fit):
         raise EstimationError(reason)
-    origin = 0 if options.deriv else summary.centre[-1]
-    side = Side(band_on(fits, estimate.x), influence(fit, options.vce), summary.scale[-1], origin)
-    rough = options.small_sample and fits.inference[1].in_few_rows
-    return _Compared(estimate, fit, side, [few_rows_note(estimate.setup, "tests")] if rough else [])
+    (inference, size), origin = fits.inference, 0 if options.deriv else summary.centre[-1]
+    # The paper compares a family's index, but each average over the rows has a link of its own.
+    link = fit.curve.link if options.small_sample or options.at == "average" else None
+    side = Side(
+        inference, options.deriv, influence(fit, options.vce), summary.scale[-1], origin, link
+    )
+    rough = options.small_sample and size.in_few_rows
+    notes = [few_rows_note(estimate.setup, "tests")] if rough else []
+    return _Compared(estimate, fit, side, quantiles_of_x(fit.sample), size.rows_per_unit, notes)
 
 
-def _test(pair: list[_Compared], sign: int) -> Verdict:
+def _test(pair: list[_Compared], sign: int) -> Finding:
     estimates, sides = [each.estimate for each in pair], [each.side for each in pair]
-    options, simulation = estimates[0].options, estimates[0].simulation
-    apart = [] if options.deriv else effects_apart(estimates)
-    if not (options.small_sample or options.family or options.quantile or apart):
-        return equality_test(sides[0], sides[1], sign, simulation)
-    gap = 0.0, np.inf
-    if apart:
-        a, b = (
-            [pull * each.side.unit for pull in level_influence(each.fit, apart)] for each in pair
-        )
-        gap = gap_variance(a, b)
-    return combined_limits_test(
-        sides, [each.in_common_units for each in pair], gap, sign, simulation
+    options, clusters = estimates[0].options, pair[0].fit.sample.layout.clusters
+    own_levels, most_df = (0.0, np.inf), np.inf
+    if not options.deriv and (apart := effects_apart(estimates)):
+        a, b = ([c * each.side.unit for c in level_influence(each.fit, apart)] for each in pair)
+        own_levels = gap_variance(a, b)
+    if options.small_sample:
+        x, rows = np.array([e.quantiles for e in pair]), np.array([e.fit.sample.x.n for e in pair])
+        blocks = nested_blocks(sides, x, rows, max(each.rows_per_unit for each in pair))
+        most_df = min(clusters, default=np.inf) - 1
+    else:
+        blocks = single_points(*sides)
+    found = gap_test(sides, blocks, own_levels, most_df, sign, estimates[0].simulation)
+    top = np.nanargmax(np.abs(found.scores) if sign == 0 else -sign * found.scores)
+    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], found.scores[top] > 0
+    return Finding(
+        found.statistic, found.pvalue, len(found.scores), options.deriv, upward, where, []
     )

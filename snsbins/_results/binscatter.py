@@ -12,7 +12,6 @@ import pandas as pd
 
 from .._engine.progress import progress
 from .._fitting.estimate import Estimate
-from .._fitting.group_tests import compare
 from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
 from .._options.checks import pick
@@ -38,7 +37,7 @@ from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
 from .tables import Report, dropped, stacked, values_of
-from .verdicts import ShapeTest, TestTable, shape_test_of, usual_tests
+from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -331,7 +330,10 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def compare(self, alternative: Alternative = "two-sided") -> pd.DataFrame:
         """Test, for each pair of levels, that the curves are equal wherever both have data.
 
-        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Clusters may
+        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Their gap is
+        averaged over the whole range that they share, its halves, its quarters and so on, and the
+        statistic is the most extreme t-ratio, shrunk for the many short stretches. With
+        `small_sample=False` it is the paper's: the most extreme t-ratio at any one x. Clusters may
         span levels. The p-values are not adjusted for the number of pairs.
 
         Parameters
@@ -343,11 +345,12 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         -------
         pandas.DataFrame
             `a, b, statistic, pvalue`; NaN, with a warning, for a pair that cannot be compared.
+            It prints with a verdict that says where the curves differ.
         """
         with progress():
-            table, notes = compare(dict(zip(self, self._estimates)), alternative)
+            table, notes = comparison(dict(zip(self, self._estimates)), alternative)
         warn(notes)
-        return TestTable(table)
+        return table
 
 
 def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .._fitting.estimate import Estimate
+from .._fitting.group_tests import compare
 from .._fitting.shape_tests import Finding, Tester
-from .._messages import listing, plural, show
+from .._messages import as_stored, listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._reading.axis import place
-from .._typing import Form, Method, Shape
+from .._typing import Alternative, Form, Method, Shape
 from ..estimation.finite_sample.student import MAX_SCORE
 from ..estimation.sample import EstimationError
 from .describing import statistic
@@ -72,19 +74,31 @@ class ShapeTest:
 
 
 class TestTable(pd.DataFrame):
-    """Numbers as in any frame, but shown as the bounds that the most extreme ones are."""
+    """Numbers as in any frame, but shown as the bounds that the most extreme ones are.
+
+    A comparison is shown with its `findings`, which are no column: by (a, b, pvalue), in words.
+    """
 
     __test__ = False  # for pytest
+    _metadata: ClassVar = ["findings"]
+    findings: dict[tuple, str] | None = None
 
     def _shown(self) -> pd.DataFrame:
-        formats = {"statistic": shown_statistic, "pvalue": shown_pvalue}
-        numeric = self.select_dtypes("float")
-        return self.assign(**{k: numeric[k].map(f) for k, f in formats.items() if k in numeric})
+        shown = pd.DataFrame(self, copy=True)
+        if not shown.columns.is_unique:
+            return shown
+        if self.findings and {"a", "b", "pvalue"} <= set(shown) and "verdict" not in shown:
+            keys = zip(shown["a"], shown["b"], shown["pvalue"])
+            shown["verdict"] = [self.findings.get(key, "") for key in keys]
+        for name, show_number in (("statistic", shown_statistic), ("pvalue", shown_pvalue)):
+            if name in shown and shown[name].dtype.kind == "f":
+                shown[name] = shown[name].astype(float).map(show_number)
+        return shown
 
     def __repr__(self) -> str:
         shown = self._shown()
-        if "verdict" in shown and len(shown):
-            verdicts = shown["verdict"].astype(str)
+        if "verdict" in shown and len(shown) and shown.columns.is_unique:
+            verdicts = shown["verdict"].astype(object).fillna("").astype(str)
             shown["verdict"] = verdicts.str.ljust(verdicts.str.len().max())
         with pd.option_context("display.max_colwidth", None):
             lines = shown.to_string(
@@ -142,6 +156,26 @@ def usual_tests(estimate: Estimate, level: bool = True) -> tuple[pd.DataFrame, l
             failed.setdefault(str(error), []).append(shape)
     notes += [f"No test of {listing(shapes, 8)}. {why}" for why, shapes in failed.items()]
     return pd.DataFrame(rows, columns=["null", "statistic", "pvalue", "verdict"]), notes
+
+
+def comparison(
+    estimates: dict[Any, Estimate], alternative: Alternative
+) -> tuple[TestTable, list[str]]:
+    """Return the test of each pair of curves, which is shown with where they differ."""
+    found, notes = compare(estimates, alternative)
+    first, rows, findings = next(iter(estimates.values())), [], {}
+    size, study = round(1 - first.options.level, 12), first.study
+    for (a, b), each in found.items():
+        rows.append((a, b, each.statistic, each.pvalue) if each else (a, b, np.nan, np.nan))
+        if each and each.pvalue < size:
+            where = place(study.names.label("x"), study.axis, each.where, first.group.sample.x.sd)
+            gap = f"{as_stored(a)} lies {'above' if each.upward else 'below'} {as_stored(b)}"
+            findings[a, b, each.pvalue] = f"rejected at {100 * size:.3g}%: {gap}{where}"
+        elif each:
+            findings[a, b, each.pvalue] = f"not rejected at {100 * size:.3g}%: no clear gap"
+    table = TestTable(rows, columns=["a", "b", "statistic", "pvalue"])
+    table.findings = findings
+    return table, notes
 
 
 def _verdict(test: ShapeTest) -> str:

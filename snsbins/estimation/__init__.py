@@ -11,7 +11,7 @@ covariance   the sandwich, Omega(x) (SA-3)
 selection    the number of bins that minimizes the IMSE (section 3; SA-4)
 inference    robust bias-corrected intervals and the uniform band (section 4; SA-3.7)
 hypotheses   tests of a functional form and of shape (SA-1.2, SA-3.7)
-comparison   the test that two curves are equal
+comparison   two curves as one estimate, for the test that they are equal
 
 The folders hold what we add. They build on those files, which import none of them.
 

@@ -91,12 +91,19 @@ def verdict(
 
 
 def verdict_on_scores(
-    scores: Array, design: Design, cov: Array, sign: int, simulation: Simulation, lp: float = np.inf
+    scores: Array,
+    design: Design,
+    cov: Array,
+    sign: int,
+    simulation: Simulation,
+    lp: float = np.inf,
+    discounts: Array | float = 1.0,
 ) -> Verdict:
-    known = ~np.isnan(scores)
+    """Return the verdict on the most extreme of the scores, each times its discount."""
+    scores, known = scores * discounts, ~np.isnan(scores)
     if not known.any():
         raise EstimationError("x has too few distinct values for this test.")
-    process = Process.of(design, cov)
+    process = Process.of(design, cov, discounts)
     if np.isfinite(lp) and len(process.points):
         statistic = extreme = _norm(lp, sign, scores[known])
         draws = process.norms(simulation, partial(_norm, lp, sign))

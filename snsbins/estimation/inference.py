@@ -168,7 +168,7 @@ class Inference:
 
 
 class Band(Protocol):
-    """What a uniform band offers to tables and to comparisons."""
+    """What a uniform band offers to tables."""
 
     @property
     def inference(self) -> Inference: ...
@@ -178,15 +178,6 @@ class Band(Protocol):
 
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
         """Points along the band, about `steps` to a bin."""
-
-    def points_to_compare(self) -> Array:
-        """Enough values of x for the supremum of a difference between two curves."""
-
-    def covers(self, x: Array) -> Array:
-        """At which of these x the band is promised to hold."""
-
-    def design(self, points: Grid) -> Design:
-        """From the coefficients to the curve at these points."""
 
     def critical_value(self, level: float, simulation: Simulation) -> float: ...
 
@@ -208,17 +199,6 @@ class UniformBand:
         curve = self.inference.curve
         bends = curve.basis.degree > self.deriv * (curve.link is None)
         return self.inference.grid(self.deriv, steps if bends else 1)
-
-    def points_to_compare(self) -> Array:
-        return known_grid(self.inference.curve, self.deriv, 6).x
-
-    def covers(self, x: Array) -> Array:
-        bins = self.partition.locate(x)
-        within = (self.partition.left[bins] <= x) & (x <= self.partition.right[bins])
-        return within & self.inference.has_limits(x, bins, self.deriv)
-
-    def design(self, points: Grid) -> Design:
-        return self.inference.gradient(points.x, points.bins, self.deriv)
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         return self.inference.critical_value(self.inference.process(self.deriv), level, simulation)

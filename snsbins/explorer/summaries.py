@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .._fitting.estimate import Estimate
-from .._fitting.group_tests import compare
 from .._messages import as_stored, plural, show
 from .._results.coefficients import jumps_in_words, slopes
 from .._results.tables import Report, dropped, limits_at_dots
-from .._results.verdicts import shown_pvalue, usual_tests
+from .._results.verdicts import comparison, shown_pvalue, usual_tests
 from .session import View
 
 
@@ -53,7 +52,7 @@ def tests(view: View) -> str:
     html = _p_values(pd.DataFrame(found).rename_axis(None))
     if len(estimates) > 1 and not view.facets and not (view.study.fan or view.study.outcomes):
         try:
-            pairs, said = compare({_name(e): e for e in estimates}, "two-sided")
+            pairs, said = comparison({_name(e): e for e in estimates}, "two-sided")
             notes += said
             html += _p_values(
                 pairs.set_index(pairs["a"] + " = " + pairs["b"])[["pvalue"]].set_axis(["p"], axis=1)

@@ -1,8 +1,10 @@
-"""The default tests of shape, by contrasts of bin means.
+"""The default tests, by contrasts of means over blocks of x.
 
 A derivative fitted on a few bins takes its own bias for a violation. Means of blocks of bins have
 no such bias: those of a monotone curve are monotone, and those of a convex curve convex.
 
 bin_means   the means, with their calibrated uncertainty
 shapes      the contrasts for each null, and the test of the most extreme
+gaps        the test that two curves are equal
+own_levels  what fixed effects that the groups do not share add to a gap's variance
 """

@@ -6,5 +6,4 @@ clusters, movers                       where those, and not rows, carry the curv
 approximations                         from a fit to its `Inference`, with the right one of these:
 student, shares                        limits by Student's t and skewness; Wilson's for shares
 calibration, row_influence             the variance and degrees of freedom behind those
-combined_limits                        the test of equal curves, from two calibrated bands
 """

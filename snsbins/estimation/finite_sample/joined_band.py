@@ -16,7 +16,7 @@ from ..._engine.design import Design
 from ..._engine.linear import ratio
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..inference import Grid, Inference, Limits, on_values
+from ..inference import Grid, Inference, Limits
 from ..partition import Partition
 from ..regression import Fit, bin_means, bin_variances
 from .approximations import calibration_of
@@ -92,15 +92,6 @@ class JoinedBand:
         x = readings.x[before] + share * (readings.x[after] - readings.x[before])
         passed = x > self.partition.right[readings.bins[before]]
         return Grid(x, readings.bins[np.where(passed, after, before)], readings.piece[before])
-
-    def points_to_compare(self) -> Array:
-        return on_values(self.grid(2, promised_only=True), self.partition).x
-
-    def covers(self, x: Array) -> Array:
-        readings = self.readings.where(self.promised)
-        before, after = readings.x.searchsorted(x, "right") - 1, readings.x.searchsorted(x)
-        piece = np.append(readings.piece, np.nan)  # also at -1: there is none past either end
-        return (before >= after) | (piece[before] == piece[after])
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         points = self.grid(SUPREMUM_STEPS, promised_only=True)
