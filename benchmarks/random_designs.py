@@ -19,6 +19,7 @@ MODELS = {
     "quantile 0.05": {"quantile": 0.05},
     "logit": {"family": "logit"},
     "Poisson": {"family": "poisson"},
+    "quantile 0.1": {"quantile": 0.1},
 }
 ADDITIVE = ["normal", "t(4)", "lognormal", "real residuals"]
 OUTCOMES = {
@@ -45,6 +46,8 @@ class Design:
     keywords: dict  # of `binscatter`
     truth: Callable  # the curve at the means of the controls and effects
     shape: Callable  # the curve, or a family's index, up to its origin and unit
+    # Given what to add to each row's curve or index: y, the rows' scores, and their information.
+    redraw: Callable | None = None
 
 
 def pick(rng, options):
@@ -181,8 +184,19 @@ def draw(rng, levels, strength=None):
             "with a control": control,
         }
         errors = (noise(rank) - (noise(tau) if tau else 0)) * 2.0 ** varying[levels["spread"]]
-        y = strength * shape(x) + 2 * shift + errors
-        return Design(levels, keywords | {"y": y}, lambda x: strength * shape(x), shape)
+        y, scores, density = strength * shape(x) + 2 * shift + errors, errors, np.ones(len(x))
+        if tau:
+            scores = tau - (rank < tau)
+            density *= (
+                0.04 / (noise(tau + 0.02) - noise(tau - 0.02)) / 2.0 ** varying[levels["spread"]]
+            )
+        return Design(
+            levels,
+            keywords | {"y": y},
+            lambda x: strength * shape(x),
+            shape,
+            lambda added: (y + added, scores, density),
+        )
 
     typical, outcome = draw_positive(rng, levels["y"])
 
@@ -195,4 +209,11 @@ def draw(rng, levels, strength=None):
     if tau:  # such quantiles are not additive, so the controls have no effect
         y = outcome(rank, mean(x))
         return Design(levels, keywords | {"y": y}, lambda x: outcome(tau, mean(x)), shape)
-    return Design(levels, keywords | {"y": outcome(rank, mean(x, shift))}, mean, shape)
+
+    def redraw(added):
+        expected = mean(x, shift + added) if family else mean(x, shift) + added
+        y = outcome(rank, expected)
+        information = expected * (1 - expected * (family == "logit")) if family else np.ones(len(x))
+        return y, y - expected, information
+
+    return Design(levels, keywords | {"y": redraw(0)[0]}, mean, shape, redraw)
