@@ -29,9 +29,9 @@ def promised(fit, x):
     return inside.any(axis=1) & (np.minimum(at - x[after - 1], x[after] - at) < 0.02 * np.ptp(x))
 
 
-def covers(band, truth):
-    true, slack = truth(band["x"].to_numpy()), 1e-9 * band["y"].abs().max()
-    return bool(((band["lower"] - slack <= true) & (true <= band["upper"] + slack)).all())
+def holds(limits, truth):
+    true, slack = truth(limits["x"].to_numpy()), 1e-9 * limits["y"].abs().max()
+    return (limits["lower"] - slack <= true) & (true <= limits["upper"] + slack)
 
 
 def first_curve(keywords, seed):
@@ -50,7 +50,11 @@ def score(keywords, truth, seed):
     found = {"covers": False, "warns": bool(fit and DOUBTS.search(said)), "said": said}
     if fit and fit.band is not None and len(band := fit.band[promised(fit, keywords["x"])]):
         widths = np.interp(keywords["x"], band["x"], band["upper"] - band["lower"])
-        found |= {"covers": covers(band, truth), "width": np.median(widths)}
+        found |= {"covers": bool(holds(band, truth).all()), "width": np.median(widths)}
+        papers = np.interp(keywords["x"], band["x"], 2 * fit.critical_value * band["se"])
+        found["widening"] = found["width"] / (np.median(papers) or np.nan)
+    if fit and fit.intervals is not None and len(fit.intervals):
+        found["pointwise"] = holds(fit.intervals, truth).mean()
     return found | {"covers or warns": found["covers"] or found["warns"]}
 
 
@@ -61,7 +65,7 @@ def random_design(model, seed, number):
 
 def random_trial(model, seed, number):
     design = random_design(model, seed, number)
-    return design.levels | score(design.keywords, design.truth, number)
+    return design.levels | score(design.keywords | {"ci": "both"}, design.truth, number)
 
 
 def real_trial(seed, number):
@@ -76,18 +80,30 @@ def report(model, trials):
     overall = (f"{trials[name].mean():.1%}" for name in ("covers", "covers or warns", "warns"))
     worst = (by_level(trials, factors, "covers or warns", together)[:1] for together in (1, 2))
     cells = ("".join(f"{share:.1%} ({name})" for name, share in found) for found in worst)
-    row(model, f"{len(trials):,}", *overall, *cells)
+    pointwise = f"{trials['pointwise'].mean():.1%}" if "pointwise" in trials else ""
+    row(
+        model, f"{len(trials):,}", *overall, f"{trials['widening'].median():.2f}", pointwise, *cells
+    )
 
 
 if __name__ == "__main__":
     given = arguments(__doc__, 4000, models=[*MODELS, "real pairs"], save="")
-    header("Model", "Designs", "Covers", "Covers or warns", "Warns", "Worst level", "Worst pair")
+    shares = "Covers", "Covers or warns", "Warns"
+    header("Model", "Designs", *shares, "Width", "Intervals cover", "Worst level", "Worst pair")
+    everything = []
     with pool() as workers:
         for model in given.models:
             trial = real_trial if model == "real pairs" else partial(random_trial, model)
-            found = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 20))
+            found = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 5))
             report(model, found)
+            everything += [found] * ("explained" in found)
             if "noisy" in found:
                 report("real pairs with noise", found[found["noisy"]])
             if given.save:
                 found.to_csv(f"{given.save}-{model}.csv", index=False)
+    if everything:
+        print()
+        header("Share of x explained", "Designs", "Covers", "Width")
+        for share, part in pd.concat(everything).groupby("explained"):
+            cells = f"{part['covers'].mean():.1%}", f"{part['widening'].median():.2f}"
+            row(f"{share:.1%}", f"{len(part):,}", *cells)

@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from band_coverage import covers, first_curve, promised, random_design
+from band_coverage import first_curve, holds, promised, random_design
 from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
@@ -51,7 +51,7 @@ def trial(seed, number):
     drawn, found = promised(fit, design.keywords["x"]), {}
     for name, switch in SWITCHES.items():
         with patch.object(*switch):
-            found[name] = 1.0 * covers(tables.band(fit._estimates[0])[drawn], design.truth)
+            found[name] = 1.0 * holds(tables.band(fit._estimates[0])[drawn], design.truth).all()
     return design.levels | found
 
 

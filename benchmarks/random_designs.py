@@ -33,7 +33,9 @@ FACTORS = {
     "curve": ["line", "concave", "kink", "wave", "bump"],
     "spread": ["even", "with x", "with a control"],
     "rows": [300, 1000, 3000, 10_000, 30_000],
-    "bins": ["dpi", 10, 20, 100],
+    "bins": ["dpi", 10, 20, 100, "20 of equal width"],  # the last are thin in a long tail
+    "degree": [0, 0, 1, 2],  # for a logit
+    "exposure": ["off", "on"],  # for Poisson
     "explained": [0, 0.5, 0.9, 0.98, 0.995],  # of x, beyond what the controls and effects always do
     **{name: ["off", "on"] for name in ("weights", "controls", "effects", "clusters", "hue")},
 }
@@ -61,6 +63,9 @@ def log_uniform(rng, low, high):
 def draw_levels(rng, model):
     levels = {"model": model, "y": pick(rng, OUTCOMES[model.split()[0]])}
     levels |= {name: pick(rng, options) for name, options in FACTORS.items()}
+    levels["degree"] *= model == "logit"
+    if model != "Poisson":
+        levels["exposure"] = "off"
     if levels["y"] not in ADDITIVE or model == "Poisson":
         levels["spread"] = "with the mean"
     elif levels["spread"] == "with a control":
@@ -128,7 +133,9 @@ def draw_positive(rng, kind):
 def draw_structure(rng, levels):
     """The keywords but for y; each row's shift by controls and effects; and its noise's rank."""
     n, on = levels["rows"], {name for name, level in levels.items() if level == "on"}
-    keywords = {"bins": levels["bins"], **MODELS[levels["model"]]}
+    keywords = {"bins": levels["bins"], "degree": levels["degree"], **MODELS[levels["model"]]}
+    if levels["bins"] == "20 of equal width":
+        keywords |= {"bins": 20, "binning": "uniform"}
     for_x, for_noise, for_control = rng.normal(size=(3, n))
     nested = {"clusters", "effects"} <= on and levels["model"] == "mean" and rng.random() < 0.5
     if "clusters" in on:
@@ -159,6 +166,8 @@ def draw_structure(rng, levels):
         shift += keywords["controls"] @ [0.4, 0.2]
     if "weights" in on:
         keywords["weights"] = rng.lognormal(0, rng.uniform(0.3, 1), n)
+    if "exposure" in on:  # least where x is least, so that some bins see no event
+        keywords["exposure"] = rng.lognormal(0, 0.7, n) * np.where(for_x < -1, 0.02, 1)
     if "hue" in on:
         keywords["hue"] = rng.random(n) < rng.uniform(0.3, 0.7)
     keywords["x"] = draw_x(rng, levels["x"], for_x)
@@ -212,6 +221,7 @@ def draw(rng, levels, strength=None):
 
     def redraw(added):
         expected = mean(x, shift + added) if family else mean(x, shift) + added
+        expected = expected * keywords.get("exposure", 1)
         y = outcome(rank, expected)
         information = expected * (1 - expected * (family == "logit")) if family else np.ones(len(x))
         return y, y - expected, information
