@@ -14,6 +14,7 @@ from ..estimation.finite_sample.clusters import within_few_clusters
 from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.finite_sample.movers import movers
 from ..estimation.inference import Band, Inference, UniformBand
+from ..estimation.sample import EstimationError
 from .band_bins import band_fits
 from .bins import ChosenBins
 from .setup import Setup
@@ -27,11 +28,18 @@ MIN_ROWS_TO_DOMINATE = 40  # in a bin; a thinner one borrows most of its varianc
 
 def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
     """The band and the intervals, as far as they are asked for and can be had."""
-    fits, setup = chosen.fits, chosen.fits.setup
-    ci = setup.options.ci
-    if ci is None or setup.options.adjust != "joint":
+    options = chosen.fits.setup.options
+    if options.ci is None or options.adjust != "joint":
         return None, None, []
     stage("computing the variance")
+    try:
+        return _limits(chosen)
+    except EstimationError as error:  # the dots stand without them
+        return None, None, [f"Left out the confidence limits. {error}"]
+
+
+def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
+    fits, setup, ci = chosen.fits, chosen.fits.setup, chosen.fits.setup.options.ci
     if ci == "pointwise":
         return None, *_inference(fits, "intervals")
 

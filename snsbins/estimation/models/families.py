@@ -32,7 +32,7 @@ from ..regression import (
 from ..sample import EstimationError, Sample
 from .model_fit import ModelFit
 
-MAX_STEPS = 100
+MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
 ACCURACY = 1e-10  # of the loss
 # Steps of the index that end a fit. The next would be about their square, but a variance needs
 # working weights from before the step. A pilot only chooses bins.
@@ -108,9 +108,8 @@ def fit_family(
     event = _dispersion(fit) if link.top > 1 and total else 1.0
     separated = event * classical(fit).diagonal().max() > MAX_INDEX_ERROR**2
     if not separated and not found.settled:
-        separated = (
-            sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max) > MAX_DRIFT
-        )
+        drift = sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max)
+        separated = drift > MAX_DRIFT
     if separated and not finite:
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
         mixed = at_bounds(sums, link)[bins] == 0
@@ -142,9 +141,9 @@ def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
 def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: float) -> _Solution:
     least, curves = np.inf, []
     good: Residuals | None = None
-    for _ in range(MAX_STEPS):
+    for count in range(MAX_STEPS):
         loss, sums, cross = sample.rows.reduce(partial(_sums, step, basis, sample.layout))
-        slack = ACCURACY * (loss + step.start)
+        slack = ACCURACY * loss + 1e-300
         if good and step.last and not loss <= least + slack:  # too far: go half the way
             step = replace(step, last=replace(good, raw=(good.raw + step.last.raw) / 2))
             continue
@@ -155,7 +154,9 @@ def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: floa
         if step.last:
             settled = np.abs(after.raw - step.last.raw).max() <= last_step
             perfect = step.link.top == 1 and not step.pseudo and loss < 0.01
-            if settled or least - loss <= slack or perfect:
+            # A spline that separates a few rows gains a little at every step, and never arrives.
+            endless = not step.pseudo and count >= MAX_STEPS_TO_A_MAXIMUM
+            if settled or least - loss <= slack or perfect or endless:
                 return _Solution(fit, step, curves[-2:][0], settled)
             least, good = loss, step.last
         step = replace(step, last=after)

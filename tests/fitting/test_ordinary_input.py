@@ -1,0 +1,35 @@
+"""Ordinary input that once gave a wrong number, or was refused."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import snsbins as sb
+from snsbins._fitting import limits
+from snsbins.estimation.sample import EstimationError
+
+DF, K = sb.example_data(2000), {"x": "experience", "y": "wage"}
+
+
+@pytest.mark.filterwarnings("ignore:The controls or the spline separate")
+@pytest.mark.parametrize("keywords", [{"deriv": 1}, {"degree": 1}, {"degree": 2}], ids=str)
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_a_logit_spline_in_a_long_tail(seed, keywords):
+    r = np.random.default_rng(seed)
+    x = r.lognormal(1, 0.6, 2000)
+    fit = sb.binscatter(x=x, y=r.random(2000) < expit(0.4 * x - 1), family="logit", **keywords)
+    band = fit.band[fit.band["x"].between(1, 6)]
+    share = expit(0.4 * band["x"] - 1)
+    truth = 0.4 * share * (1 - share) if "deriv" in keywords else share
+    assert truth.between(band["lower"], band["upper"]).mean() > 0.9
+    assert np.isfinite(fit.dots["y"]).all() and np.isfinite(fit.band).all(axis=None)
+
+
+def test_a_band_that_fails_leaves_the_dots(monkeypatch):
+    def fail(*_):
+        raise EstimationError("The fit did not converge.")
+
+    monkeypatch.setattr(limits, "band_fits", fail)
+    with pytest.warns(sb.BinscatterWarning, match="Left out the confidence limits. The fit did"):
+        fit = sb.binscatter(DF, **K)
+    assert fit.band is None and fit.dots.equals(sb.binscatter(DF, **K, ci=None).dots)
