@@ -48,7 +48,7 @@ class Process:
             return np.zeros((2, n))
 
         def extremes(rng: np.random.Generator, draws: Array) -> Array:
-            paths = self.matrix @ (self.root @ _normal(rng, len(self.root), len(draws)))
+            paths = self._paths(rng, len(draws))
             return np.stack([paths.max(axis=0), -paths.min(axis=0)])
 
         return self._in_batches(extremes, n, simulation.seed)
@@ -57,7 +57,7 @@ class Process:
         """Draws of a function of the paths, which it gets as [point, draw]."""
 
         def draw(rng: np.random.Generator, draws: Array) -> Array:
-            return norm(self.matrix @ (self.root @ _normal(rng, len(self.root), len(draws))))
+            return norm(self._paths(rng, len(draws)))
 
         return self._in_batches(draw, simulation.n_sims or 10_000, simulation.seed)
 
@@ -104,12 +104,15 @@ class Process:
             chosen = ((draws + place) * len(self.points) / n).astype(int)  # evenly spread
             direction = (self.points[chosen] @ self.root).T
             height = -special.ndtri((1 - depth) * special.ndtr(-c)).astype(np.float32)
-            normal = _normal(rng, *direction.shape)
+            normal = rng.standard_normal(direction.shape, np.float32)
             normal += direction * (height - (direction * normal).sum(axis=0))
             paths = self.matrix @ (self.root @ normal)
             return (np.abs(paths, out=paths) >= c).sum(axis=0, dtype=np.int32).clip(1)
 
         return self._in_batches(count, n, seed)
+
+    def _paths(self, rng: np.random.Generator, count: int) -> Array:
+        return self.matrix @ (self.root @ rng.standard_normal((len(self.root), count), np.float32))
 
     def _guess(self, level: float) -> float:
         """The number of tests mostly lies between those of the coefficients and of the points."""
@@ -138,11 +141,3 @@ def _enough(relative_variance: float, c: float) -> int:
     """
     wanted = relative_variance / (PRECISION * max(c, 0.1) ** 2) ** 2
     return min(int(np.ceil(wanted / MIN_DRAWS)) * MIN_DRAWS, MAX_DRAWS)
-
-
-def _normal(rng: np.random.Generator, rows: int, columns: int) -> Array:
-    """Standard normal draws by Box and Muller's method, which vectorizes where NumPy's cannot."""
-    radius, angle = rng.random((2, -(-rows // 2), columns), np.float32)
-    radius = np.sqrt(-2 * np.log(1 - radius))
-    angle *= np.float32(2 * np.pi)
-    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:rows]
