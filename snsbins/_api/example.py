@@ -46,8 +46,8 @@ def example_data(n: int = 5000, *, seed: int = 0) -> pd.DataFrame:
     experience = start + period + rng.random(n)
     hours = rng.normal(40, 5, n)
     rise = 12 * (1 - np.exp(-experience / 8)) * np.array([0.7, 1, 1.3])[sector]
-    shocks = rng.normal(0, 0.6, workers)[worker] + rng.normal(0, 0.4, 80)[firm]
-    wage = 14 + rise + 3 * ability + 0.1 * (hours - 40) + shocks + rng.normal(0, 3, n)
+    effects = rng.normal(0, 0.6, workers)[worker] + rng.normal(0, 0.4, 80)[firm]
+    wage = 14 + rise + 3 * ability + 0.1 * (hours - 40) + effects + rng.normal(0, 3, n)
     columns = {
         "wage": wage,
         "experience": experience,

@@ -108,8 +108,8 @@ class ConjugateGradients:
         laplacian = (sparse.diags(weight * (1 + 1e-9)) - shared.T @ shared).tocsr()
         order = csgraph.reverse_cuthill_mckee(laplacian, symmetric_mode=True)
         banded = laplacian[order][:, order]
-        reach = np.arange(len(order)) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
-        if reach.sum() > MAX_FILL:
+        profile = np.arange(len(order)) - np.minimum.reduceat(banded.indices, banded.indptr[:-1])
+        if profile.sum() > MAX_FILL:
             return partial(np.multiply, self.jacobi)
         factors = splu(banded.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
         levels = self.second[order]

@@ -87,10 +87,12 @@ class Distribution:
 
 
 def add(a: Any, b: Any) -> Any:
-    """Add two results that may be nested tuples; None stands for nothing."""
+    """Add two results that may be nested tuples, named or not; None stands for nothing."""
     if a is None or b is None:
         return b if a is None else a
-    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
+    if not isinstance(a, tuple):
+        return a + b
+    return getattr(a, "_make", tuple)(map(add, a, b))
 
 
 class Ranked(Protocol):

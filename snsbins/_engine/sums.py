@@ -7,6 +7,7 @@ formed: a row is zero outside its own bin, so each bin contributes one small mat
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -67,7 +68,7 @@ class Binned:
 
     @property
     def bins(self) -> Array:
-        """Each row's."""
+        """Return each row's bin."""
         return np.arange(len(self.counts), dtype=np.int32).repeat(self.counts)
 
     def by_level(
@@ -86,16 +87,15 @@ class Binned:
             dense[:, j] = np.concatenate([np.bincount(c, column, g) for c, g in zip(codes, sizes)])
         return local, dense
 
-    def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> tuple:
-        """The fields of `Sums`. Those that no bins change are left out unless `square`."""
+    def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> Sums:
+        """Return the cross-products. Those that no bins change are left out unless `square`."""
         z, levels = self.block.z, (None, None)
         if layout.effects:
             levels = self.by_level(self.block.effects, layout.effects, weights, square)
-        return *self.products(z, weights, square), *levels
+        return Sums._make([*self.products(z, weights, square), *levels])
 
 
-@dataclass(frozen=True)
-class Sums:
+class Sums(NamedTuple):
     """The cross-products of the raw columns over all rows."""
 
     local: Array  # [bin, local, local]

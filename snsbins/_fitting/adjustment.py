@@ -10,7 +10,7 @@ from .._engine.absorption import DENSE_LEVELS
 from .._engine.sums import Sums
 from .._messages import listing
 from .._options.keywords import Options, check_clustered
-from .._reading.study import Group, Study
+from .._reading.study import Cache, Group, Study
 from .._reading.table import Names
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
 from ..estimation.sample import EstimationError, Sample
@@ -36,10 +36,10 @@ def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[
         notes = _check_level_sizes(study, group.sample, options)
     if options.adjust != "joint":
         return group, notes
-    if (key := (options.family, options.quantile)) not in group.cache:
+    if (key := (options.family, options.quantile)) not in group.cache.adjusted:
         sample, said = identified(group.sample, study.names)
-        group.cache[key] = replace(group, sample=sample, cache={}), said
-    ready, said = group.cache[key]
+        group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), said
+    ready, said = group.cache.adjusted[key]
     return replace(ready, key=group.key), notes + said  # quantiles share their rows' cache
 
 

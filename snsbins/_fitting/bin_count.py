@@ -19,7 +19,7 @@ DEGREES_TRIED = 4  # by degree="auto"
 
 def tradeoff(setup: Setup, target: Target, method: str) -> Tradeoff:
     """Bias against variance, by "rot" or by "dpi". Kept with the group, as it costs passes."""
-    cache = setup.group.cache
+    cache = setup.group.cache.tradeoffs
     if setup.sample.x.low == setup.sample.x.high:
         raise EstimationError("x is constant, so there is no number of bins to choose.")
     if (method, target) not in cache:

@@ -13,7 +13,7 @@ import numpy as np
 from .._messages import plural
 from ..estimation.regression import Curve, Residuals
 from ..estimation.sample import EstimationError
-from .splines import Shape, Splines
+from .splines import SplineOrder, Splines
 
 MAX_SLOPE_LOST = 0.05  # of a straight line's, up to which the paper's dots stand
 
@@ -31,7 +31,7 @@ class Dots:
         return not abs(self.slope_kept - 1) <= MAX_SLOPE_LOST
 
 
-def fit_dots(fits: Splines, shape: Shape) -> tuple[Dots, list[str]]:
+def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     """Return the fit of this degree and smoothness, as it is to be drawn."""
     setup, (degree, smooth) = fits.setup, shape
     options, kept = setup.options, 1.0 if degree else _slope_kept(fits)
@@ -65,7 +65,7 @@ def _slope_kept(fits: Splines) -> float:
     return float(weighted @ fit.response(x) / (weighted @ (fits.x - mean)))
 
 
-def _papers(fits: Splines, shape: Shape, kept: float) -> tuple[Dots, list[str]]:
+def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[str]]:
     """Return the paper's fit, with any steps that the effects absorb settled by continuity."""
     found, partition, (degree, smooth) = fits(shape), fits.partition, shape
     curve, notes = found.curve, []

@@ -18,7 +18,7 @@ from .._typing import Array, Link
 from ..estimation.inference import Band, Inference
 from ..estimation.models.families import at_bounds
 from ..estimation.models.links import LINKS
-from ..estimation.models.model import Family, Means, Quantile
+from ..estimation.models.model import FamilyModel, MeanModel, QuantileModel
 from ..estimation.models.spread import spread_within
 from ..estimation.partition import Partition, by_edges
 from ..estimation.regression import MEANS, Curve, Held
@@ -102,11 +102,11 @@ def estimate_all(
         edges = _shared_edges(study, options)
     held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
     if isinstance(options.quantile, tuple):
-        study, held = _fan(study, options.quantile), held * len(options.quantile)
+        study, held = _once_a_quantile(study, options.quantile), held * len(options.quantile)
 
     def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
         group, at = job
-        own = replace(options, quantile=group.key[0]) if study.fan else options
+        own = replace(options, quantile=group.key[0]) if study.by_quantile else options
         try:
             setup, notes = _set_up(study, group, own, at)
             estimate, more = _estimate(setup, edges)
@@ -134,10 +134,10 @@ def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Set
     setup = Setup(study, ready, options, at)
     if options.family:
         over = populations(study, group, at.shares) if options.at == "average" else ()
-        setup = replace(setup, model=Family(LINKS[options.family], averaged_over=over))
+        setup = replace(setup, model=FamilyModel(LINKS[options.family], averaged_over=over))
     elif options.quantile is not None:
-        setup = replace(setup, model=Quantile(options.quantile))
-    if not isinstance(setup.model, Means) and setup.sample.x.n >= MIN_ROWS_FOR_PILOT:
+        setup = replace(setup, model=QuantileModel(options.quantile))
+    if not isinstance(setup.model, MeanModel) and setup.sample.x.n >= MIN_ROWS_FOR_PILOT:
         setup = replace(setup, model=replace(setup.model, pilot=setup.working_rows))
     if study.axis.kind == "category":
         return setup.with_options(bins="unique"), notes
@@ -194,11 +194,11 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
 
 def _shared_edges(study: Study, options: Options) -> Array | None:
     """The edges that the pooled rows would get, less any that `min_count` takes from some curve."""
-    fan = options.same_bins and isinstance(options.quantile, tuple)
-    pooled = study.pooled or (study.groups[0] if fan else None)
+    by_quantile = options.same_bins and isinstance(options.quantile, tuple)
+    pooled = study.pooled or (study.groups[0] if by_quantile else None)
     if pooled is None:
         return None
-    options = replace(options, at="mean", quantile=0.5 if fan else options.quantile)
+    options = replace(options, at="mean", quantile=0.5 if by_quantile else options.quantile)
     try:
         setup, _ = _set_up(study, pooled, options, MEANS)
         edges = choose_bins(setup).fits.partition.edges
@@ -232,12 +232,16 @@ def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
     ]
 
 
-def _fan(study: Study, quantiles: tuple[float, ...]) -> Study:
+def _once_a_quantile(study: Study, quantiles: tuple[float, ...]) -> Study:
     """The study with each group once for each quantile, as if those were levels of hue."""
     groups = [replace(group, key=(q, *group.key)) for q in quantiles for group in study.groups]
     names = replace(study.names, single=study.names.single | {"hue": "quantile"})
     return replace(
-        study, names=names, groups=groups, orders={"hue": list(quantiles)} | study.orders, fan=True
+        study,
+        names=names,
+        groups=groups,
+        orders={"hue": list(quantiles)} | study.orders,
+        by_quantile=True,
     )
 
 

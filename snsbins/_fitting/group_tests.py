@@ -45,7 +45,7 @@ def compare(
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")
     first = next(iter(estimates.values()))
-    if first.study.fan:
+    if first.study.by_quantile:
         raise ValueError("`compare` is for levels of `hue`, not for quantiles of the same rows.")
     if first.study.outcomes:
         raise ValueError(

@@ -46,7 +46,7 @@ def diagnose(sample: Sample) -> Diagnosis:
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 
     # Sweep the controls out in the user's order, so that the later of two twins is dropped.
-    columns = partial_out(sample, parametric(whole, x, 1), Sums(*sums).narrowed(2))
+    columns = partial_out(sample, parametric(whole, x, 1), sums.narrowed(2))
     gram, collinear, kept = columns.gram, [], []
     for control in range(layout.n_controls):
         i = 2 + control
@@ -58,7 +58,7 @@ def diagnose(sample: Sample) -> Diagnosis:
             kept.append(control)
             gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
     x_varies = x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1]
-    return Diagnosis(collinear, of_x, kept, x_varies, Sums(*sums))
+    return Diagnosis(collinear, of_x, kept, x_varies, sums)
 
 
 def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:

@@ -15,7 +15,7 @@ from ..estimation.jumps.bandwidths import GAP
 from ..estimation.jumps.local_fit import LocalFit
 from ..estimation.jumps.windows import AT_CUTOFF, SIDES, Sides, sides_of
 from ..estimation.models.families import mean_slope_gradient
-from ..estimation.models.model import Means, pilot_basis
+from ..estimation.models.model import MeanModel, pilot_basis
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Held
 from .bin_count import MIN_CLUSTERS
@@ -48,7 +48,7 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
         return [], []
     stage("estimating the jumps")
     net = link = None
-    if sample.is_adjusted or not isinstance(model, Means):
+    if sample.is_adjusted or not isinstance(model, MeanModel):
         pilot = model.fit(sample, pilot_basis(sample, setup.cutoffs), setup.at).fit
         sample, link = pilot.sample, pilot.curve.link
         net = pilot.net_outcome() if sample.is_adjusted else None
@@ -97,8 +97,10 @@ def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump
             f"cutoff counts as its right. If the change begins above it, write cutoffs={above}."
         )
     degree, rows = curve.basis.degree, variance.rows[::-1]
-    reach = local.h * sides.unit, local.b * sides.unit
-    return Jump(sides.cutoff, limits[0], limits[1], se, critical * se, degree, reach, rows), notes
+    bandwidths = local.h * sides.unit, local.b * sides.unit
+    return Jump(
+        sides.cutoff, limits[0], limits[1], se, critical * se, degree, bandwidths, rows
+    ), notes
 
 
 def _shown(setup: Setup, x: float) -> str:

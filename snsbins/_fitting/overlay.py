@@ -11,7 +11,7 @@ from .._typing import Array, Form
 from ..estimation.basis import Basis, parametric
 from ..estimation.covariance import covariance
 from ..estimation.models.averaging import averaged
-from ..estimation.models.model import Family, at_one_point
+from ..estimation.models.model import FamilyModel, at_one_point
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Curve
 from .setup import Setup, check_range
@@ -41,7 +41,7 @@ def fit_overlay(setup: Setup) -> tuple[Overlay | None, list[str]]:
     basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
     found = at_one_point(model).fit(setup.sample, basis, setup.at)
     cov = covariance(found.fit, setup.options.vce)[0]
-    if isinstance(model, Family) and model.averaged_over:
+    if isinstance(model, FamilyModel) and model.averaged_over:
         found = averaged(found, model.averaged_over)
     if found.least_cov is not None and not cov.any():
         cov = found.least_cov

@@ -26,9 +26,8 @@ def residualized(study: Study) -> Study:
     if not study.names.controls and not study.names.effects:
         return study
     cache = study.groups[0].cache
-    if "residualized" not in cache:
-        cache["residualized"] = _residualized(study)
-    return cache["residualized"]
+    cache.residualized = cache.residualized or _residualized(study)
+    return cache.residualized
 
 
 def _residualized(study: Study) -> Study:

@@ -11,7 +11,7 @@ from .._reading.axis import Axis
 from .._reading.study import Group, Study
 from .._reading.table import Names
 from .._typing import Array
-from ..estimation.models.model import Means, Model
+from ..estimation.models.model import MeanModel, Model
 from ..estimation.regression import MEANS, Held
 from ..estimation.sample import Sample, XSummary
 from ..estimation.selection import Target
@@ -23,7 +23,7 @@ class Setup:
     group: Group
     options: Options
     at: Held = MEANS
-    model: Model = field(default_factory=Means)
+    model: Model = field(default_factory=MeanModel)
 
     @property
     def sample(self) -> Sample:
@@ -46,10 +46,11 @@ class Setup:
 
     @property
     def working_rows(self) -> Sample:
-        """Kept with the group, as they cost a fit."""
-        if (key := ("working", *self.cutoffs)) not in self.group.cache:
-            self.group.cache[key] = self.model.working_rows(self.sample, self.cutoffs)
-        return self.group.cache[key]
+        """Return the model's working rows, which are kept since they cost a fit."""
+        cache, key = self.group.cache.working_rows, tuple(self.cutoffs)
+        if key not in cache:
+            cache[key] = self.model.working_rows(self.sample, self.cutoffs)
+        return cache[key]
 
     def with_options(self, **changes: object) -> Setup:
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]

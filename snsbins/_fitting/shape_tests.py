@@ -23,7 +23,7 @@ from ..estimation.finite_sample.clusters import spanning_clusters, within_few_cl
 from ..estimation.finite_sample.effective_size import EffectiveSize, score_sums
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
 from ..estimation.hypotheses import shape_test
-from ..estimation.models.model import Means, Model, at_one_point
+from ..estimation.models.model import MeanModel, Model, at_one_point
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
@@ -142,7 +142,7 @@ class Tester:
         setup = self.estimate.setup
         if not setup.options.small_sample:
             return None, []
-        fit = self._lines(Means(), setup.working_rows, MEANS, None).fit
+        fit = self._lines(MeanModel(), setup.working_rows, MEANS, None).fit
         size = EffectiveSize.of(fit, *fit.over_rows(partial(score_sums, fit.sample.layout)))
         count = max(int(size.units / MIN_UNITS_PER_BIN), MIN_BINS)
         notes = [few_rows_note(setup, "tests")] if size.in_few_rows else []

@@ -9,7 +9,7 @@ from ..estimation.basis import spline
 from ..estimation.finite_sample.approximations import infer
 from ..estimation.finite_sample.effective_size import EffectiveSize
 from ..estimation.inference import Inference
-from ..estimation.models.model import Family, Means
+from ..estimation.models.model import FamilyModel, MeanModel
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition
 from ..estimation.regression import Fit, bin_means, cross_products, regress
@@ -18,7 +18,7 @@ from .setup import Setup
 
 MIN_RESIDUAL_DF = 5  # for a variance
 
-Shape = tuple[int, int]  # a spline's degree and smoothness
+SplineOrder = tuple[int, int]  # a spline's degree and smoothness
 
 
 class Splines:
@@ -31,13 +31,13 @@ class Splines:
         self.sums = cross_products(setup.sample, self.spline(0, 0))
         self.x, self.bins = bin_means(self.spline(0, 0), self.sums)
         self.weights = self.sums.local[self.bins, 0, 0]
-        self._done: dict[tuple[Shape, bool], ModelFit] = {}
+        self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
         self._inference: tuple[Inference, EffectiveSize] | None = None
 
-    def __call__(self, shape: Shape, finite: bool = False) -> ModelFit:
+    def __call__(self, shape: SplineOrder, finite: bool = False) -> ModelFit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
         setup = self.setup
-        finite = isinstance(setup.model, Family) and (finite or shape[0] > 0)
+        finite = isinstance(setup.model, FamilyModel) and (finite or shape[0] > 0)
         if (shape, finite) not in self._done:
             found = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
             self._done[shape, finite] = found
@@ -57,10 +57,10 @@ class Splines:
             self._inference = infer(self.for_inference(), options.vce, options.small_sample)
         return self._inference
 
-    def least_squares(self, shape: Shape) -> Fit:
+    def least_squares(self, shape: SplineOrder) -> Fit:
         """Return the fit of means, which shows at no cost what the design determines."""
         setup = self.setup
-        if isinstance(setup.model, Means):
+        if isinstance(setup.model, MeanModel):
             return self(shape).fit
         return regress(setup.sample, self.spline(*shape), self.sums, setup.at)
 
@@ -83,4 +83,4 @@ def too_few(fit: Fit) -> str | None:
     """Why this fit has no variance to speak of, if so."""
     if fit.sample.cluster_counts and fit.sample.units < MIN_CLUSTERS:
         return f"too few clusters (under {MIN_CLUSTERS})"
-    return "too few rows for so many coefficients" if fit.spare < MIN_RESIDUAL_DF else None
+    return "too few rows for so many coefficients" if fit.residual_df < MIN_RESIDUAL_DF else None

@@ -50,18 +50,18 @@ def _read(
         raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
     if not columns.is_dask(source):
         terms = columns.fetch(source, terms)
-    barren: list = []
+    to_drop: list = []
     while True:
         if columns.is_dask(source):
             from .lazy.study import read_lazy  # loads Dask
 
-            study = read_lazy(source, terms, options, tuple(barren), held)
+            study = read_lazy(source, terms, options, tuple(to_drop), held)
         else:
-            table = read_table(terms, options, barren=barren)
+            table = read_table(terms, options, to_drop=to_drop)
             study = study_of(table, terms, pool=options.same_bins, sorts=sorts)
         if not options.family or not study.levels or not (more := _barren(study, options.family)):
             return study
-        barren += more
+        to_drop += more
         held.close()
 
 

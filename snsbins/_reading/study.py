@@ -18,6 +18,7 @@ from .._engine.sorting import Order
 from .._messages import listing, plural
 from .._typing import Array
 from ..estimation.sample import Sample, describe
+from ..estimation.selection import Target, Tradeoff
 from . import columns, values
 from .axis import Axis
 from .columns import Term
@@ -28,6 +29,17 @@ from .table import Names, Table
 Sorts = dict[bytes, tuple[Order, Sample]]  # by the rows used
 
 
+@dataclass
+class Cache:
+    """Work that does not depend on the bins, kept so that the explorer need not repeat it."""
+
+    adjusted: dict[tuple, tuple[Group, list[str]]] = field(default_factory=dict)  # by model
+    working_rows: dict[tuple, Sample] = field(default_factory=dict)  # by the cutoffs
+    tradeoffs: dict[tuple[str, Target], Tradeoff] = field(default_factory=dict)
+    raw_rows: dict[tuple[int, int], Array] = field(default_factory=dict)  # by number and seed
+    residualized: Study | None = None
+
+
 @dataclass(frozen=True)
 class Group:
     """The rows of one curve."""
@@ -36,7 +48,7 @@ class Group:
     sample: Sample
     summary: Summary
     n_dropped: int
-    cache: dict = field(default_factory=dict)  # work that does not depend on the bins
+    cache: Cache = field(default_factory=Cache)
 
 
 @dataclass(frozen=True)
@@ -50,10 +62,15 @@ class Study:
     notes: list[str]
     reasons: Counter  # the rows dropped, by `Cause` and by curve's key
     numeric: set[str]  # those of hue, row and col that are numbers
-    fan: bool = False  # whether the levels of hue are quantiles of the same rows
+    by_quantile: bool = False  # whether the levels of hue are quantiles of the same rows
     pooled: Group | None = None  # all the curves' rows, if they are to share their bins
     outcomes: tuple[Hashable, ...] = ()  # the names of several y, which then stand as hue
     siblings: tuple[Study, ...] = ()  # those of the y after the first
+
+    @property
+    def curves_share_rows(self) -> bool:
+        """Whether the levels of hue are quantiles or outcomes, and not groups of rows."""
+        return self.by_quantile or bool(self.outcomes)
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""

@@ -62,9 +62,9 @@ class Summary:
 
     @cached_property
     def scale(self) -> Array:
-        reach = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
-        reach[-1] *= not self.natural
-        return np.where(reach > 0, reach, 1.0)
+        farthest = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
+        farthest[-1] *= not self.natural
+        return np.where(farthest > 0, farthest, 1.0)
 
     def standardized(self, controls: Array) -> Array:
         return (controls - self.centre[:-1]) / self.scale[:-1]

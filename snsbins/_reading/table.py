@@ -21,7 +21,8 @@ from .dropped_rows import RowFilter
 from .values import Labels
 
 GROUPS = ("hue", "row", "col")
-Barren = Sequence[tuple[tuple, int, pd.Index]]  # a curve's key, an effect, and some of its levels
+# A curve's key, an effect, and some of its levels.
+LevelsToDrop = Sequence[tuple[tuple, int, pd.Index]]
 NO_LOG = "not positive, so without a log"
 MAX_WAYS = 5  # the variance has 2^ways - 1 terms
 
@@ -102,11 +103,11 @@ def read_table(
     options: Options,
     whole: bool = True,
     y_edges: tuple | None = None,
-    barren: Barren = (),
+    to_drop: LevelsToDrop = (),
 ) -> Table:
     """`whole` is false for a partition, whose own values must not decide what a control is.
 
-    `barren` holds levels of the fixed effects to drop.
+    `to_drop` holds levels of the fixed effects.
     """
     single = columns.single(terms)
     absorb, cluster = ([t for t in terms if t[0].role == role] for role in ("absorb", "cluster"))
@@ -176,7 +177,7 @@ def read_table(
         y_level,
     )
     groups = values.interact(parts) if parts else None
-    for key, effect, levels in barren:
+    for key, effect, levels in to_drop:
         if key in (keys := _keys(groups)):
             rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
             rows &= True if groups is None else groups.codes == keys.index(key)

@@ -293,7 +293,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def __init__(self, reports: list[Report]) -> None:
         self._reports, study = reports, reports[0].estimate.study
         self._by_level = {report.estimate.group.key[0]: _single(report) for report in reports}
-        over = max if study.fan or study.outcomes else sum  # those curves share their rows
+        over = max if study.curves_share_rows else sum  # those curves share their rows
         self.n_obs = over([fit.n_obs for fit in self.values()])
         self.n_dropped = study.n_dropped + over([g.summary.n for g in study.groups]) - self.n_obs
         self.dots = self._stacked("dots")

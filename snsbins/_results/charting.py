@@ -13,7 +13,7 @@ from .._fitting.bins import few_values
 from .._fitting.estimate import Estimate
 from .._fitting.heatmap import Cells
 from .._typing import Array
-from ..plotting.description import Chart, Curve, Loss, Mesh
+from ..plotting.description import Chart, DrawnCurve, Loss, Mesh
 from .coefficients import annotation
 from .describing import spread_words, statistic
 from .selection import selection_of
@@ -40,7 +40,7 @@ def chart_of(reports: list[Report]) -> Chart:
         deriv=options.deriv,
         numeric_hue="hue" in study.numeric,
         unit=study.axis.unit,
-        shades=study.fan,
+        shades=study.by_quantile,
         spread=spread_words(options.spread) if options.spread else "",
     )
 
@@ -56,7 +56,7 @@ def _y_label(estimate: Estimate, alone: bool) -> str:
         label = f"log({label})"
     if "exposure" in names.single:
         label = f"{label} per {names.label('exposure')}".strip()
-    if options.quantile is not None and not estimate.study.fan:
+    if options.quantile is not None and not estimate.study.by_quantile:
         label = f"{statistic(estimate)} of {label}" if label else statistic(estimate)
     return label
 
@@ -76,10 +76,10 @@ def loss_of(estimate: Estimate) -> Loss:
     )
 
 
-def _curve(report: Report) -> Curve:
+def _curve(report: Report) -> DrawnCurve:
     estimate = report.estimate
     partition, study = estimate.partition, estimate.study
-    return Curve(
+    return DrawnCurve(
         levels=dict(zip(study.names.groups, estimate.group.key)),
         dots=report.dots,
         line=report.line,
@@ -154,16 +154,16 @@ def _histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:
     """x and y of all the rows, or of about `most` drawn at random."""
-    sample, cache = estimate.group.sample, estimate.group.cache
+    sample, cache = estimate.group.sample, estimate.group.cache.raw_rows
     share, seed = most / sample.x.n, estimate.options.seed
 
     def thin(block: Block) -> list[Array]:
         keep = np.random.default_rng([seed, len(block.x)]).random(len(block.x)) < share
         return [np.stack([block.x[keep], block.z[-1, keep]])]
 
-    if ("raw", most, seed) not in cache:
-        cache["raw", most, seed] = np.hstack(sample.rows.reduce(thin))
-    x, y = cache["raw", most, seed]
+    if (most, seed) not in cache:
+        cache[most, seed] = np.hstack(sample.rows.reduce(thin))
+    x, y = cache[most, seed]
     y = estimate.group.summary.outcome(y)
     return pd.DataFrame(
         {"x": estimate.study.axis.decode(x), "y": np.exp(y) if estimate.options.logy else y}

@@ -153,7 +153,7 @@ def _effects(estimates: list[Estimate]) -> str:
             held = f", held at {show(given[name])}"
         elif effect not in apart:
             held = ", held at the pooled shares of the levels that the groups have in common"
-        elif len(estimates) > 1 and not (estimates[0].study.fan or estimates[0].study.outcomes):
+        elif len(estimates) > 1 and not estimates[0].study.curves_share_rows:
             held = ", at each group's own levels, so that the gap between curves includes them"
         by_hold[held].append(name)
     return "; ".join(_words(effects) + held for held, effects in by_hold.items())
@@ -268,7 +268,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Standard errors": each(_errors),
         "Spread": spread_words(options.spread) if options.spread else "",
         "Overlay": _overlay(estimates[0]),
-        "Rows": _rows(estimates[0]) if estimates[0].study.fan else each(_rows),
+        "Rows": _rows(estimates[0]) if estimates[0].study.by_quantile else each(_rows),
     }
     return {heading: text for heading, text in found.items() if text}
 
@@ -306,7 +306,7 @@ def caption(estimates: list[Estimate]) -> str:
         kind = "means"  # of several y, of which some are shares
     if _prediction(estimates):
         kind = "predictions"
-    if estimates[0].study.fan and len(estimates) > 1:
+    if estimates[0].study.by_quantile and len(estimates) > 1:
         kind = "quantiles"
     elif options.quantile:
         sentences["Quantile"] = "They are for the {} quantile." * bool(options.degree)

@@ -245,7 +245,7 @@ def dropped(study: Study, key: tuple | None) -> pd.Series:
         rows = sum(
             n
             for (c, k), n in study.reasons.items()
-            if c == cause and (study.fan or key in (None, k))
+            if c == cause and (study.by_quantile or key in (None, k))
         )
         counts[column, cause.why] = max(rows, counts.get((column, cause.why), 0))
     found = sorted(((*label, n) for label, n in counts.items() if n), key=lambda row: -row[2])

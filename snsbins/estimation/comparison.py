@@ -11,7 +11,7 @@ from scipy import linalg
 from .._engine.level_matrices import LevelMatrix
 from .._engine.linear import matrix_power
 from .._typing import Array, Link
-from .covariance import cluster_scores, pulls
+from .covariance import cluster_influence, cluster_scores
 from .inference import Inference, known_grid
 from .regression import Fit
 
@@ -39,11 +39,11 @@ class Side:
 
 
 def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
-    """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
+    """For each cluster term, its signed factor and each cluster's influence on the coefficients."""
     if not fit.sample.layout.clusters:
         return []
     (scores,) = fit.over_rows(partial(cluster_scores, fit.sample.layout))
-    return list(pulls(fit, vce, scores))
+    return list(cluster_influence(fit, vce, scores))
 
 
 def joint_covariance(first: Side, second: Side) -> Array:

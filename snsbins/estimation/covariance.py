@@ -19,7 +19,7 @@ from .._engine.level_matrices import LevelMatrix
 from .._engine.levels import by_code, crossed
 from .._engine.linear import matrix_power
 from .._engine.rows import Layout
-from .._engine.sums import Binned, Sums
+from .._engine.sums import Binned
 from .._typing import Array
 from .regression import Fit
 
@@ -40,24 +40,28 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
         collect = partial(_meat, layout, hat, 2 if vce == "HC3" else 1)
     meat, squares, *extra = fit.over_rows(collect, _squares, *also)
 
-    n, spare = sample.x.n, max(sample.x.n - fit.k, 1)
+    n, df = sample.x.n, max(sample.x.n - fit.k, 1)
     if squares < ROUNDING_SQUARED_RESIDUAL * fit.columns.weight:
         cov = np.zeros((len(fit.curve.coef),) * 2)
     elif layout.clusters:
-        cov = np.asarray(sum(factor * each.inner(each) for factor, each in pulls(fit, vce, meat)))
+        cov = np.asarray(
+            sum(factor * each.inner(each) for factor, each in cluster_influence(fit, vce, meat))
+        )
         if len(layout.clusters) > 1:
             cov = matrix_power(cov, 1)  # inclusion-exclusion can be indefinite
     elif vce == "const":
-        cov = squares / spare * classical(fit)
+        cov = squares / df * classical(fit)
     else:
-        rows, sums = fit.loading(), Sums(*meat[:5])
+        rows, (sums, by_levels) = fit.loading(), meat
         dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
         cov = dense.T @ rows.basis.joint_gram(sums) @ dense
         if rows.levels is not None:
-            mixed = rows.basis.by_level(*meat[3:5]).times(2 * dense)  # symmetrized below
-            cov += rows.levels.inner(mixed + rows.levels.after(meat[5]))
+            mixed = rows.basis.by_level(sums.levels, sums.level_z).times(
+                2 * dense
+            )  # symmetrized below
+            cov += rows.levels.inner(mixed + rows.levels.after(by_levels))
         if vce == "HC1":
-            cov *= n / spare
+            cov *= n / df
     return (cov + cov.T) / 2, *extra
 
 
@@ -89,18 +93,18 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
     return tuple(out)
 
 
-def pulls(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, LevelMatrix]]:
-    """For each cluster term, its signed factor and each cluster's pull on the coefficients."""
+def cluster_influence(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, LevelMatrix]]:
+    """Yield each cluster term's signed factor, and each cluster's influence on the curve."""
     loading = fit.loading()
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
-        pull = loading.basis.by_level(local, z).times(loading.dense[:-1])
+        influence = loading.basis.by_level(local, z).times(loading.dense[:-1])
         if loading.levels is not None:
             by_effect = sparse.hstack(by_effect, "csr")
             # The residuals of a level that lies within one cluster sum to zero, but for rounding.
             by_effect.data[np.abs(by_effect.data) < 1e-12 * np.abs(local.data).max(initial=0)] = 0
             by_effect.eliminate_zeros()
-            pull += loading.levels.after(by_effect)
-        yield factor, pull
+            influence += loading.levels.after(by_effect)
+        yield factor, influence
 
 
 def _nothing(binned: Binned, errors: Array) -> None:
@@ -119,7 +123,7 @@ def _meat(layout: Layout, hat: Array | None, power: int, binned: Binned, errors:
         # A row fitted exactly (a singleton) has neither a residual nor room for one.
         omega = np.divide(omega, room**power, out=np.zeros_like(omega), where=room > 1e-9)
     rows = replace(block, z=block.z[:-1], w=omega)
-    return *replace(binned, block=rows).cross(omega, layout), crossed(layout, rows)
+    return replace(binned, block=rows).cross(omega, layout), crossed(layout, rows)
 
 
 def _hat(fit: Fit) -> Array:

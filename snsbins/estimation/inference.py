@@ -141,19 +141,19 @@ class Inference:
     cov: Array  # of its coefficients
     gradient: Callable[[Array, Array, int], Design]  # in those: b(x) or its derivative
     approximation: Approximation
-    reach: Array  # [least or greatest, bin]: the x at which there are limits
+    support: Array  # [least or greatest, bin]: the x at which there are limits
 
     def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
         return self.approximation.estimates(self, x, bins, deriv)
 
     def has_limits(self, x: Array, bins: Array, deriv: int) -> Array:
-        low, high = self.reach[:, bins]
+        low, high = self.support[:, bins]
         return self.curve.known(x, bins, deriv) & (low <= x) & (x <= high)
 
     def grid(self, deriv: int, steps: int | Array) -> Grid:
         """The points with limits. The curve breaks at a bin that has none."""
         points = known_grid(self.curve, deriv, steps)
-        points = points.where(np.less_equal(*self.reach[:, points.bins]))
+        points = points.where(np.less_equal(*self.support[:, points.bins]))
         keep = self.has_limits(points.x, points.bins, deriv)
         return Grid(points.x[keep], points.bins[keep], points.piece[keep])
 

@@ -6,8 +6,8 @@ alone or with the effects, which makes it
     ybar + (b(x) - bbar)' beta + (w0 - wbar)' gamma.
 
 That equals the regression on dummies held at their means; to hold them at other shares, the means
-are tilted towards those. Since the basis spans the constant, the curve is again a combination of
-the basis: `Curve.coef`.
+are reweighted towards those. Since the basis spans the constant, the curve is again a
+combination of the basis: `Curve.coef`.
 
 `regress` is the place to start. The classes above it carry what the sandwich needs later.
 """
@@ -134,8 +134,9 @@ class Partialled:
     gram: Array
     size: Array  # each column's sum of squares before partialling
     weight: float
-    tilt: Array | None  # [level]: a row counts weight * (1 / total + its levels' tilt) in `tilted`
-    tilted: Array  # the means, with the effects at the shares held
+    # [level]: in `held_mean` a row counts its weight times (1 / `weight` + its levels' entries).
+    reweighting: Array | None
+    held_mean: Array  # the means, with the effects at the shares held
 
     def combine(self, by: Array, plus: Array | float = 0.0) -> Loading:
         """(these columns) @ by + plus, in terms of the original ones."""
@@ -162,17 +163,18 @@ class Fit:
         return self.rank + self.sample.absorbed
 
     @property
-    def spare(self) -> int:
-        """Residual degrees of freedom, charging every fixed effect."""
+    def residual_df(self) -> int:
+        """Return the residual degrees of freedom, with every fixed effect counted."""
         absorber = self.sample.absorber
         return self.sample.x.n - self.rank - (absorber.rank if absorber else 1)
 
     @property
     def level_variance(self) -> float:
-        """That of the tilted mean of y, in units of one row's."""
-        absorber, tilt = self.sample.absorber, self.columns.tilt
-        extra = 0 if absorber is None or tilt is None else tilt @ (absorber.cross @ tilt)
-        return 1 / self.columns.weight + extra
+        """Return the variance of the mean of y at the shares held, in units of one row's."""
+        absorber, by_level = self.sample.absorber, self.columns.reweighting
+        if absorber is None or by_level is None:
+            return 1 / self.columns.weight
+        return 1 / self.columns.weight + by_level @ (absorber.cross @ by_level)
 
     def residuals(self) -> Residuals:
         raw = self.columns.combine(np.append(-self.theta, 1)).raw
@@ -197,11 +199,13 @@ class Fit:
     def loading(self) -> Loading:
         """A row moves the curve's coefficients by weight * error * this function of the row."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
-        one, tilt = self.curve.basis.constant, self.columns.tilt
+        one, reweighting = self.curve.basis.constant, self.columns.reweighting
         found = self.columns.combine(through, one / self.columns.weight)
-        if tilt is None or found.levels is None:
+        if reweighting is None or found.levels is None:
             return found
-        return replace(found, levels=found.levels + LevelMatrix([(tilt[:, None], one[None])]))
+        return replace(
+            found, levels=found.levels + LevelMatrix([(reweighting[:, None], one[None])])
+        )
 
     def influence(self, weights: Array) -> Residuals:
         """Return the `loading` of one combination of the curve's coefficients."""
@@ -225,11 +229,11 @@ def cross_products(sample: Sample, basis: Basis) -> Sums:
     """One pass: all that least squares needs, for any basis with these local columns."""
     known = sample.quadratic  # it holds the sums of z, which no bins change
     collect = partial(block_products, basis, sample.layout, known is None)
-    sums = Sums(*sample.rows.reduce(collect))
-    return replace(sums, square=known.square, level_z=known.level_z) if known else sums
+    sums = sample.rows.reduce(collect)
+    return sums._replace(square=known.square, level_z=known.level_z) if known else sums
 
 
-def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> tuple:
+def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> Sums:
     return basis.binned(block).cross(block.w, layout, square)
 
 
@@ -238,7 +242,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
     size, mean = gram.diagonal().copy(), basis.constant @ gram[:k] / weight
-    tilt, tilted = None, mean
+    reweighting, held_mean = None, mean
     if sample.absorber is None:
         effects, explained = None, weight * mean * mean[:, None]
     else:
@@ -246,11 +250,10 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
         by_level = basis.by_level(sums.levels, sums.level_z.take(used[k:] - k, axis=1))
         effects, explained = sample.absorber.explain(by_level)
         if at.shares:
-            tilt = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
-            tilted = mean + by_level.weighted_sum(tilt)
-    return Partialled(
-        basis, used, effects, mean, gram - (explained + explained.T) / 2, size, weight, tilt, tilted
-    )
+            reweighting = sample.absorber.solve(sample.absorber.departure(at.shares)[:, None])[:, 0]
+            held_mean = mean + by_level.weighted_sum(reweighting)
+    gram -= (explained + explained.T) / 2
+    return Partialled(basis, used, effects, mean, gram, size, weight, reweighting, held_mean)
 
 
 def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = MEANS) -> Fit:
@@ -264,10 +267,10 @@ def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = M
     theta = inverse @ columns.gram[:-1, -1]  # beta, then gamma
 
     # The formula at the top of this file, as a linear map from theta to the curve's coefficients.
-    offset = -columns.tilted[:-1]
+    offset = -columns.held_mean[:-1]
     offset[k:] += columns.mean[k:-1] if at.controls is None else at.controls[sample.controls]
     contrast = np.eye(k, n_regressors) + basis.constant[:, None] * offset
-    coef = columns.tilted[-1] * basis.constant + contrast @ theta
+    coef = columns.held_mean[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
     return Fit(sample, sums, curve, columns, inverse, contrast, len(used) - null.shape[1], theta)
 

@@ -46,7 +46,7 @@ class Sample:
     controls: Array  # which controls are in use
     binary: tuple[float, float] | None  # for a 0/1 outcome, those two values once standardized
     absorber: Absorber | None = None
-    absorbed: int = 1  # parameters to charge for the constant and the fixed effects
+    absorbed: int = 1  # the degrees of freedom taken by the constant and the fixed effects
     nested: bool = False  # whether some fixed effect lies within clusters
     stacked: tuple[int, ...] = ()  # fixed effects whose levels do not overlap in x
     cluster_counts: tuple[int, ...] = ()  # clusters present, by term
@@ -122,8 +122,8 @@ def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float
     absorbed = absorber.rank
     if any(nested):
         # As in fixest and reghdfe: the cluster sums already pay for effects within clusters.
-        charged = present & ~np.array(nested)[effect]
-        absorbed = rank(cross, effect, charged) if charged.any() else 1
+        crossing = present & ~np.array(nested)[effect]
+        absorbed = rank(cross, effect, crossing) if crossing.any() else 1
     return replace(
         sample, absorber=absorber, absorbed=absorbed, nested=any(nested), stacked=tuple(stacked)
     )

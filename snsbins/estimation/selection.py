@@ -16,7 +16,7 @@ from scipy import special
 
 from .._engine.linear import invert
 from .._engine.rows import Block, Layout
-from .._engine.sums import Binned, Sums
+from .._engine.sums import Binned
 from .._typing import Array
 from .basis import MAX_COEFFICIENTS, Basis, parametric, spline
 from .covariance import covariance
@@ -77,7 +77,7 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     known = sample.quadratic if p == 0 and len(basis.partition) == 1 else None
     collect = partial(_polynomial_sums, basis, sample.layout, x, target, known is None)
     plain, squared, sparseness = sample.rows.reduce(collect)
-    fit = regress(sample, basis, known or Sums(*plain))
+    fit = regress(sample, basis, known or plain)
     weight, span = fit.columns.weight, x.high - x.low
 
     # B: a constant times the mean of (the (p + 1)-th derivative)^2 / f^2q. That derivative is a
@@ -91,7 +91,7 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     gram = fit.columns.gram
     noise = gram[-1, -1] - gram[-1, :-1] @ fit.inverse @ gram[:-1, -1]
     if v:
-        second = regress(sample, basis, Sums(*squared)).residuals()
+        second = regress(sample, basis, squared).residuals()
         ((noise, fallback),) = fit.over_rows(partial(_weighted_noise, second, x, target))
         noise = noise if noise > 0 else fallback
     variance = max(_variance_constant(p, v) * noise / weight, ROUNDING_VARIANCE)
@@ -162,7 +162,11 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     # that power and a Bernoulli polynomial; less its projection on the basis.
     bins = np.arange(len(partition))
     top = curve(basis.centre, bins, p + 1)
-    if fit.spare < 1 or np.isnan(top).all() or not fit.curve.known(basis.centre, bins, v).any():
+    if (
+        fit.residual_df < 1
+        or np.isnan(top).all()
+        or not fit.curve.known(basis.centre, bins, v).any()
+    ):
         return None
     top[np.isnan(top)] = 0
     error = (top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)

@@ -50,7 +50,7 @@ def tests(view: View) -> str:
         found[_name(estimate) or "p"] = table.set_index("null")["pvalue"]
         notes += said
     html = _p_values(pd.DataFrame(found).rename_axis(None))
-    if len(estimates) > 1 and not view.facets and not (view.study.fan or view.study.outcomes):
+    if len(estimates) > 1 and not view.facets and not view.study.curves_share_rows:
         try:
             pairs, said = comparison({_name(e): e for e in estimates}, "two-sided")
             notes += said

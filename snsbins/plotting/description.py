@@ -12,7 +12,7 @@ from .._typing import Array
 
 
 @dataclass(frozen=True)
-class Curve:
+class DrawnCurve:
     """One curve's tables in the user's units, with the columns that `Binscatter` documents."""
 
     levels: dict[str, Any]  # of hue, row and col, as far as those are given
@@ -29,14 +29,14 @@ class Curve:
     rows: Callable[[int], pd.DataFrame]  # x and y of about so many rows
     histogram: Callable[[Any, Any], pd.DataFrame]  # left, right and n, between two values of x
     note: Callable[[], str]  # the slope and the rows
-    y_reach: tuple[float, float] | None = None  # how far the limits may stretch the y axis
+    y_limits: tuple[float, float] | None = None  # how far the limits may stretch the y axis
 
 
 @dataclass(frozen=True)
 class Chart:
     """The curves of one call."""
 
-    curves: list[Curve]
+    curves: list[DrawnCurve]
     names: dict[str, Hashable | None]  # of the variables, by role; None for a bare vector
     y_label: str  # as plain text
     orders: dict[str, list]  # the levels of hue, row and col in the order to show them

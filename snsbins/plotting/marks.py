@@ -17,7 +17,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from .._typing import Array
 from .axes import positions
-from .description import Curve
+from .description import DrawnCurve
 from .style import Style
 
 RAW_ROWS = 5000
@@ -25,7 +25,7 @@ HISTOGRAM_HEIGHT = 0.12  # the height of the histogram, as a share of the Axes'
 
 
 def draw_curve(
-    ax: Axes, curve: Curve, style: Style, colour: Any, marker: Any, among: int = 1
+    ax: Axes, curve: DrawnCurve, style: Style, colour: Any, marker: Any, among: int = 1
 ) -> list:
     """`among` is the number of curves that share the Axes."""
     width = mpl.rcParams["lines.linewidth"]
@@ -69,9 +69,9 @@ def draw_curve(
         look = {"color": colour, "linewidth": width * 0.8, "alpha": 0.9, "gid": "snsbins-intervals"}
         look |= normalize_kwargs(style.interval_kws, Collection)
         artists.append(_bars(ax, curve.intervals, look))
-    if curve.y_reach:
+    if curve.y_limits:
         # The data's extent is amended, not the view, so that autoscaling goes on as ever.
-        (low, high), (least, most) = ax.dataLim.intervaly, curve.y_reach
+        (low, high), (least, most) = ax.dataLim.intervaly, curve.y_limits
         ax.dataLim.intervaly = min(before.y0, max(low, least)), max(before.y1, min(high, most))
         ax.autoscale_view()
     if curve.spread is not None:
@@ -94,7 +94,7 @@ def _band_alpha(among: int) -> float:
     return 0.2 if among == 1 else min(0.16, 0.42 / among)
 
 
-def has_bars(curve: Curve) -> bool:
+def has_bars(curve: DrawnCurve) -> bool:
     """Whether its limits are bars alone, which other curves' would overprint on the same x."""
     return curve.band is not None and not curve.band["piece"].duplicated().any()
 
@@ -103,9 +103,9 @@ def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
     """Shift one curve's artists a few points sideways. Their data stay as they are."""
     width = ax.bbox.width / ax.figure.dpi * 72
     step = min(mpl.rcParams["lines.markersize"], 0.6 * width / values / among)
-    reach = among * step / width / 2  # of the outermost, as a share of the Axes
+    outermost = among * step / width / 2  # of the outermost, as a share of the Axes
     margin, _ = cast(tuple, ax.margins())
-    ax.set_xmargin(max(margin, reach / (1 - 2 * reach) + 0.03))
+    ax.set_xmargin(max(margin, outermost / (1 - 2 * outermost) + 0.03))
     shift = ScaledTranslation((place - (among - 1) / 2) * step / 72, 0, ax.figure.dpi_scale_trans)
     ax.autoscale_view()
     for artist in artists:
@@ -179,7 +179,7 @@ def _cutoffs(ax: Axes, cutoffs: Any, width: float) -> None:
         ax.axvline(x, color="0.5", ls=":", lw=width * 0.7, zorder=1.5, gid="snsbins-cutoff")
 
 
-def draw_histograms(ax: Axes, curves: list[Curve], colours: list) -> None:
+def draw_histograms(ax: Axes, curves: list[DrawnCurve], colours: list) -> None:
     """Each spans what is drawn of its curve, and all are on one scale."""
     tables = []
     for curve in curves:

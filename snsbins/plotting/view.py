@@ -15,17 +15,17 @@ import pandas as pd
 
 from .._messages import listing, warn
 from .._typing import Array
-from .description import Curve
+from .description import DrawnCurve
 
-REACH_PAST_LAST_DOT = 0.03  # where a long tail is cut, as a share of the dots' span
+MARGIN_PAST_LAST_DOT = 0.03  # where a long tail is cut, as a share of the dots' span
 MAX_WIDTH_IN_VIEW = 2  # times the band's median width; what is wider may run off the Axes
 MAX_BAND_HEIGHT_RATIO = 4  # times the height of all else, beyond which a level's band is left out
 
 
-def in_view(curves: list[Curve], logx: bool, logy: bool) -> list[Curve]:
+def in_view(curves: list[DrawnCurve], logx: bool, logy: bool) -> list[DrawnCurve]:
     """Return what to draw of curves that share an Axes."""
     cut = [_truncated(curve, logx) for curve in curves]
-    return _without_flattening_bands([replace(c, y_reach=_reach(c, logx, logy)) for c in cut])
+    return _without_flattening_bands([replace(c, y_limits=_y_limits(c, logx, logy)) for c in cut])
 
 
 def _numbers(values: Any, log: bool) -> Array:
@@ -38,7 +38,7 @@ def _numbers(values: Any, log: bool) -> Array:
     return np.log(index.to_numpy(float).clip(1e-300)) if log else index.to_numpy(float)
 
 
-def _truncated(curve: Curve, log: bool) -> Curve:
+def _truncated(curve: DrawnCurve, log: bool) -> DrawnCurve:
     dots = _numbers(curve.dots["x"], log)
     tables = {k: t for k in ("line", "band", "overlay") if (t := getattr(curve, k)) is not None}
     if len(dots) < 2 or curve.dots["x"].dtype == "category" or not any(map(len, tables.values())):
@@ -47,15 +47,15 @@ def _truncated(curve: Curve, log: bool) -> Curve:
     span, tails = np.ptp(dots), np.array([dots[0] - drawn.min(), drawn.max() - dots[-1]])
     # Evenly spread rows end half a step past the last dot.
     uneven = tails > 0.7 * np.diff(dots)[[0, -1]]
-    reach = np.where(
-        uneven & (tails > 2 * REACH_PAST_LAST_DOT * span), REACH_PAST_LAST_DOT * span, np.inf
+    margins = np.where(
+        uneven & (tails > 2 * MARGIN_PAST_LAST_DOT * span), MARGIN_PAST_LAST_DOT * span, np.inf
     )
-    low, high = dots[0] - reach[0], dots[-1] + reach[1]
+    low, high = dots[0] - margins[0], dots[-1] + margins[1]
     tables = {name: _between(table, low, high, log) for name, table in tables.items()}
     return replace(curve, **tables)
 
 
-def _reach(curve: Curve, logx: bool, logy: bool) -> tuple[float, float] | None:
+def _y_limits(curve: DrawnCurve, logx: bool, logy: bool) -> tuple[float, float] | None:
     """Return the least and the greatest y to which the confidence limits may stretch the view."""
     tables = [table for table in (curve.band, curve.intervals) if table is not None and len(table)]
     if not tables:
@@ -88,7 +88,7 @@ def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.Data
     return table[keep]
 
 
-def _without_flattening_bands(curves: list[Curve]) -> list[Curve]:
+def _without_flattening_bands(curves: list[DrawnCurve]) -> list[DrawnCurve]:
     """Leave out the limits of those levels that alone would flatten the picture."""
     limits = [_limits(curve) for curve in curves]
     order = sorted((i for i, v in enumerate(limits) if len(v)), key=lambda i: np.ptp(limits[i]))
@@ -109,7 +109,7 @@ def _without_flattening_bands(curves: list[Curve]) -> list[Curve]:
     return [replace(c, band=None, intervals=None) if i in wild else c for i, c in enumerate(curves)]
 
 
-def _limits(curve: Curve) -> Array:
+def _limits(curve: DrawnCurve) -> Array:
     tables = (table for table in (curve.band, curve.intervals) if table is not None)
     limits = np.hstack([[], *(table[["lower", "upper"]].to_numpy().ravel() for table in tables)])
-    return limits.clip(*curve.y_reach) if curve.y_reach else limits
+    return limits.clip(*curve.y_limits) if curve.y_limits else limits

@@ -24,7 +24,7 @@ from .. import columns, values
 from ..columns import Term
 from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
-from ..table import Barren, Table, check_levels, read_table
+from ..table import LevelsToDrop, Table, check_levels, read_table
 from .passes import Parts
 
 
@@ -85,12 +85,12 @@ def _add_by_key(a: dict, b: dict) -> dict:
 lookups = threading.Lock()
 
 
-def _table(terms: list[Term], options: Options, barren: Barren, part: Any) -> Table | None:
+def _table(terms: list[Term], options: Options, to_drop: LevelsToDrop, part: Any) -> Table | None:
     if len(part) == 0:
         return None
     with lookups:
         terms = columns.fetch(part, terms)
-    return read_table(terms, options, whole=False, barren=barren)
+    return read_table(terms, options, whole=False, to_drop=to_drop)
 
 
 def _blocks(read: Callable, summaries: dict, levels: list[pd.Index], part: Any) -> dict | None:
@@ -142,14 +142,18 @@ class LazyRows:
 
 
 def read_lazy(
-    data: Any, terms: list[Term], options: Options, barren: Barren, held: ExitStack
+    data: Any,
+    terms: list[Term],
+    options: Options,
+    to_drop: LevelsToDrop,
+    held: ExitStack,
 ) -> Study:
     """The sorted rows may stay on the workers until `held` closes."""
     _refuse(terms, options)
     used = [name for name in columns.wanted(terms) if name in data.columns]
     partitions, read, passes = (
         data[used].to_delayed(),
-        partial(_table, terms, options, barren),
+        partial(_table, terms, options, to_drop),
         count(1),
     )
     typed = columns.fetch(data._meta, terms)

@@ -39,7 +39,7 @@ class BinMeans:
         design, found = basis.design(x, bins), student_estimates(inference, x, bins, 0)
         cov = design @ (design @ inference.cov).T
         cov += np.diag((found.variance - cov.diagonal()).clip(0))  # a floor, where no events are
-        most_df = model.fit.spare if small_sample else np.inf
+        most_df = model.fit.residual_df if small_sample else np.inf
         if calibration := calibration_of(inference):
             # The noise in the mean of y is common to the bins, and so cancels in their differences.
             cov, most_df = cov + calibration.level, calibration.most_df

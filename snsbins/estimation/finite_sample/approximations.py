@@ -46,13 +46,13 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, Eff
             calibration = replace(calibration, binary=None)
         approximation = Calibrated(calibration, least)
     elif small_sample or least is not None:
-        approximation = Student(min(fit.spare, model.df) if small_sample else np.inf, least)
+        approximation = Student(min(fit.residual_df, model.df) if small_sample else np.inf, least)
     else:
         approximation = Normal()
     if calibrated or (known and small_sample):
         curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
-    reach = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
-    inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, reach)
+    support = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
+    inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, support)
     return inference, EffectiveSize.of(fit, scores)
 
 

@@ -50,7 +50,7 @@ class Calibration:
         n, units, clustered = sample.x.n, sample.units, bool(sample.layout.clusters)
         charged = n / max(n - len(influence.basis.constant), 1)
         charged *= units / (units - 1) if clustered else 1
-        most_df = units - 1 if clustered else max(fit.spare, 1)
+        most_df = units - 1 if clustered else max(fit.residual_df, 1)
         return cls(
             influence,
             variances,
@@ -194,7 +194,7 @@ def unseen_level(fit: Fit, meat: float) -> float:
     """(sum of w^2 e^2) / (sum of w)^2, if effects make each cluster's residuals sum to zero."""
     if not fit.sample.nested:
         return 0.0
-    return meat * fit.sample.x.n / max(fit.spare, 1) / fit.columns.weight * fit.level_variance
+    return meat * fit.sample.x.n / max(fit.residual_df, 1) / fit.columns.weight * fit.level_variance
 
 
 def _nearness(influence: RowInfluence) -> Array:

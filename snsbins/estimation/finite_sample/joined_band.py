@@ -64,7 +64,7 @@ class JoinedBand:
         bins = bins[np.nonzero(read)[0]]
         readings = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
         known = inference.curve.known(readings.x, bins, deriv) & np.less_equal(
-            *inference.reach[:, bins]
+            *inference.support[:, bins]
         )
         variances = bin_variances(basis, fit.sums)[bins]
         return cls(

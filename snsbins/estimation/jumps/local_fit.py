@@ -60,11 +60,11 @@ class LocalFit:
         sides = self.sides
         if sides.distances[1][0] > 0 or min(map(len, sides.values)) < 3:
             return False
-        reach = max(self.b, sides.narrowest(4))
-        ends, none = np.array([-reach, 0, 0, reach]), np.zeros(2, bool)
+        bandwidth = max(self.b, sides.narrowest(4))
+        ends, none = np.array([-bandwidth, 0, 0, bandwidth]), np.zeros(2, bool)
         limits = np.array([np.nextafter(0, -1), 0])
         thirds = Partition(ends, limits, np.ones(3, int), none, ends[:-1], ends[1:])
-        fit = sides.fit(spline(thirds, 1, 0), reach)
+        fit = sides.fit(spline(thirds, 1, 0), bandwidth)
         left, middle, right = fit.curve.basis.design(np.zeros(3), np.arange(3)) @ np.eye(5)
         to_left, to_right = np.abs(np.array([middle - left, middle - right]) @ fit.curve.coef)
         (cov,) = covariance(replace(fit, sample=fit.sample.unclustered()), "HC0")

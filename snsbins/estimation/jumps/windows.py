@@ -85,7 +85,7 @@ class Sides:
 
 
 class Kernel(NamedTuple):
-    """The triangular kernel, with its reach to each side."""
+    """The triangular kernel, with its bandwidth to each side."""
 
     left: float
     right: float
@@ -197,8 +197,8 @@ def variance_of(*terms: Term) -> Variance:
         count = min(count, float(ratio(squares**2, shares @ shares, 1)))
         clusters = min(clusters, float(np.count_nonzero(shares)))
     # The controls and effects take their share of the residuals too.
-    spare = rows[0].sum() - len(fit.curve.coef)
-    restored = max(spare, 1) / max(rows[0].sum() - fit.k, 1)
+    df = rows[0].sum() - len(fit.curve.coef)
+    restored = max(df, 1) / max(rows[0].sum() - fit.k, 1)
     # Clusters that are values of x can leave no residual, though their rows do.
     value = restored * max(by_row, *by_cluster)
     return Variance(value, max(count - 1, 1), effective_rows, clusters, rows)

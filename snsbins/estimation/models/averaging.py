@@ -62,11 +62,11 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     sums = (each.rows.reduce(partial(tally, each)) for each in populations)
     counts, weight, controls, *levels = reduce(add, sums)
 
-    tilted = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
-    at_tilted = regress(fit.sample, curve.basis, fit.sums, tilted)
+    average = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
+    at_average = regress(fit.sample, curve.basis, fit.sums, average)
     mixed = _mixture(link, GRID[counts != 0], counts[counts != 0] / counts.sum())
     # The scores sum to zero, so the average has none of the effects' bias.
-    return replace(found, fit=replace(at_tilted, curve=replace(curve, link=mixed)), bias=0.0)
+    return replace(found, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
 
 
 def _tally(

@@ -37,10 +37,10 @@ def minimize_check_loss(
     """
     n = len(block.x)
     # The guess is a Newton step, which errs by about the rows per coefficient to the power -3/4.
-    reach = max(12 * (n / len(basis.constant)) ** -0.75, MIN_ROWS_NEAR / n / 2)
+    margin = max(12 * (n / len(basis.constant)) ** -0.75, MIN_ROWS_NEAR / n / 2)
     if guess is None or basis.degree > 1 or basis.features:  # a mean of rows is then no row
         guess = np.zeros(n)
-    side = np.sign(guess) * (np.abs(guess) > reach)
+    side = np.sign(guess) * (np.abs(guess) > margin)
     while np.count_nonzero(side) > n / 2:
         merged, place = _merged(basis, block, side)
         errors, above = _interior_point(sample, basis, merged, tau, accuracy)
@@ -49,8 +49,8 @@ def minimize_check_loss(
         crossed = side * errors < -1e-12
         if not crossed.any():
             return errors, above[place]
-        reach *= 1.5
-        side *= ~crossed & (np.abs(guess) > reach)
+        margin *= 1.5
+        side *= ~crossed & (np.abs(guess) > margin)
     return _interior_point(sample, basis, block, tau, accuracy)
 
 

@@ -147,7 +147,7 @@ def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: floa
         if good and step.last and not loss <= least + slack:  # too far: go half the way
             step = replace(step, last=replace(good, raw=(good.raw + step.last.raw) / 2))
             continue
-        fit = regress(sample.with_rows_changed(step).reweighted(cross), basis, Sums(*sums), at)
+        fit = regress(sample.with_rows_changed(step).reweighted(cross), basis, sums, at)
         fit = replace(fit, curve=replace(fit.curve, link=step.link))
         curves.append(fit.curve)
         after = fit.residuals()
@@ -189,7 +189,7 @@ def _drift(step: _Step, after: Residuals, block: Block) -> float:
 def _dispersion(fit: Fit) -> float:
     """Pearson's."""
     gram = fit.columns.gram
-    return float(max(gram[-1, -1] - gram[-1, :-1] @ fit.theta, 1e-300) / max(fit.spare, 1))
+    return float(max(gram[-1, -1] - gram[-1, :-1] @ fit.theta, 1e-300) / max(fit.residual_df, 1))
 
 
 def at_bounds(sums: Sums, link: Link) -> Array:

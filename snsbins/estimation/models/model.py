@@ -23,7 +23,7 @@ MAX_PILOT_BINS = 40
 
 
 @dataclass(frozen=True)
-class Means:
+class MeanModel:
     def fit(
         self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
     ) -> ModelFit:
@@ -47,7 +47,7 @@ class Means:
 
 
 @dataclass(frozen=True)
-class Family:
+class FamilyModel:
     link: Link
     pilot: Sample | None = None  # working rows, from which a fit starts
     averaged_over: tuple[Population, ...] = ()  # in place of a prediction at one point
@@ -73,7 +73,7 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Quantile:
+class QuantileModel:
     tau: float
     pilot: Sample | None = None
 
@@ -93,12 +93,12 @@ class Quantile:
         return _spelled_out(sample, at)
 
 
-Model: TypeAlias = Means | Family | Quantile
+Model: TypeAlias = MeanModel | FamilyModel | QuantileModel
 
 
 def at_one_point(model: Model) -> Model:
     """Without any average over the rows, on which the index does not depend."""
-    return replace(model, averaged_over=()) if isinstance(model, Family) else model
+    return replace(model, averaged_over=()) if isinstance(model, FamilyModel) else model
 
 
 def pilot_basis(sample: Sample, cutoffs: Array) -> Basis:

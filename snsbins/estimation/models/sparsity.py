@@ -122,7 +122,7 @@ def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: P
     unexplained, bounds = fit.residuals()(basis.binned(rows)), partition.bounds(block.x)
     pattern = logs - unexplained
     pattern -= (np.add.reduceat(pattern, bounds[:-1]) / partition.counts).repeat(partition.counts)
-    noise = block.weigh(block.weigh(unexplained)) @ unexplained / max(fit.spare, 1)
+    noise = block.weigh(block.weigh(unexplained)) @ unexplained / max(fit.residual_df, 1)
     return np.exp(pattern * max(1 - noise * count / max(block.weigh(pattern) @ pattern, 1e-300), 0))
 
 
