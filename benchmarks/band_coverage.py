@@ -45,17 +45,17 @@ def first_curve(keywords, seed):
 
 
 def score(keywords, truth, seed):
-    """A call that is refused neither covers nor warns."""
+    """Where the call is refused or leaves the band out, `covers` is NaN."""
     fit, said = first_curve(keywords, seed)
-    found = {"covers": False, "warns": bool(fit and DOUBTS.search(said)), "said": said}
+    found = {"covers": np.nan, "warns": bool(fit and DOUBTS.search(said)), "said": said}
     if fit and fit.band is not None and len(band := fit.band[promised(fit, keywords["x"])]):
         widths = np.interp(keywords["x"], band["x"], band["upper"] - band["lower"])
-        found |= {"covers": bool(holds(band, truth).all()), "width": np.median(widths)}
+        found |= {"covers": 1.0 * holds(band, truth).all(), "width": np.median(widths)}
         papers = np.interp(keywords["x"], band["x"], 2 * fit.critical_value * band["se"])
         found["widening"] = found["width"] / (np.median(papers) or np.nan)
     if fit and fit.intervals is not None and len(fit.intervals):
         found["pointwise"] = holds(fit.intervals, truth).mean()
-    return found | {"covers or warns": found["covers"] or found["warns"]}
+    return found | {"covers or warns": np.maximum(found["covers"], found["warns"])}
 
 
 def random_design(model, seed, number):
@@ -77,7 +77,8 @@ def real_trial(seed, number):
 
 def report(model, trials):
     factors = ["pair"] if "pair" in trials else ["y", *FACTORS]
-    overall = (f"{trials[name].mean():.1%}" for name in ("covers", "covers or warns", "warns"))
+    shares = trials["covers"].isna(), *(trials[n] for n in ("covers", "covers or warns", "warns"))
+    overall = (f"{share.mean():.1%}" for share in shares)
     worst = (by_level(trials, factors, "covers or warns", together)[:1] for together in (1, 2))
     cells = ("".join(f"{share:.1%} ({name})" for name, share in found) for found in worst)
     pointwise = f"{trials['pointwise'].mean():.1%}" if "pointwise" in trials else ""
@@ -88,7 +89,7 @@ def report(model, trials):
 
 if __name__ == "__main__":
     given = arguments(__doc__, 4000, models=[*MODELS, "real pairs"], save="")
-    shares = "Covers", "Covers or warns", "Warns"
+    shares = "No band", "Covers", "Covers or warns", "Warns"
     header("Model", "Designs", *shares, "Width", "Intervals cover", "Worst level", "Worst pair")
     everything = []
     with pool() as workers:

@@ -38,7 +38,7 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
-    _, size = first.inference
+    size = first.inferred.size
     fewest = max(MIN_SHARE_OF_AUTOMATIC * len(automatic), min(len(automatic), MIN_BINS))
     count = ceil(max(size.units / MIN_UNITS_PER_BIN, fewest))
     if count >= np.count_nonzero(partition.counts):

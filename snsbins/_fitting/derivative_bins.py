@@ -32,7 +32,7 @@ def _turns_sharply(model: ModelFit, vce: str) -> bool:
     basis = model.curve.basis
     left = np.flatnonzero(basis.partition.joined)
     top = student_estimates(
-        infer(model, vce, True)[0], basis.centre, np.arange(len(basis.centre)), basis.degree
+        infer(model, vce, True).inference, basis.centre, np.arange(len(basis.centre)), basis.degree
     )
     # Neighbouring bins err in opposite directions, so their standard errors nearly add up.
     noise = np.sqrt(top.adjusted[left]) + np.sqrt(top.adjusted[left + 1])

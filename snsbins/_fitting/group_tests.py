@@ -78,7 +78,7 @@ def _prepared(estimate: Estimate) -> _Compared:
     fit = fits.for_inference().fit
     if reason := too_few(fit):
         raise EstimationError(reason)
-    (inference, size), origin = fits.inference, 0 if options.deriv else summary.centre[-1]
+    (inference, size), origin = fits.inferred, 0 if options.deriv else summary.centre[-1]
     # The paper compares a family's index, but each average over the rows has a link of its own.
     link = fit.curve.link if options.small_sample or options.at == "average" else None
     side = Side(

@@ -61,7 +61,7 @@ def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str
 
 def band_on(fits: Splines, dots: Array) -> Band:
     """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
-    options, (inference, size) = fits.setup.options, fits.inference
+    options, (inference, size) = fits.setup.options, fits.inferred
     if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
         inference = simultaneous(inference, size.heaviness)
         return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
@@ -84,12 +84,12 @@ def _inference(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
             notes.append(f"Left out {part}the {what}: {why.format(which)}. Use fewer `bins`.")
     if not (known & spanned).any():
         return None, notes
-    return fits.inference[0], notes + _doubts(fits)
+    return fits.inferred.inference, notes + _doubts(fits)
 
 
 def _doubts(fits: Splines) -> list[str]:
     """Notes on what no calibration can make up for."""
-    setup, partition, (inference, size) = fits.setup, fits.partition, fits.inference
+    setup, partition, (inference, size) = fits.setup, fits.partition, fits.inferred
     names, options, fit, notes = setup.names, setup.options, fits.for_inference().fit, []
     few = movers(fit.sample, partition)
     if few and few.count < MIN_MOVERS:

@@ -6,9 +6,7 @@ from functools import cache, partial
 
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.finite_sample.approximations import infer
-from ..estimation.finite_sample.effective_size import EffectiveSize
-from ..estimation.inference import Inference
+from ..estimation.finite_sample.approximations import Inferred, infer
 from ..estimation.models.model import FamilyModel, MeanModel
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition
@@ -32,7 +30,7 @@ class Splines:
         self.x, self.bins = bin_means(self.spline(0, 0), self.sums)
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
-        self._inference: tuple[Inference, EffectiveSize] | None = None
+        self._inferred: Inferred | None = None
 
     def __call__(self, shape: SplineOrder, finite: bool = False) -> ModelFit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
@@ -50,12 +48,12 @@ class Splines:
         return self((options.degree + more, options.smooth + more), finite=True)
 
     @property
-    def inference(self) -> tuple[Inference, EffectiveSize]:
+    def inferred(self) -> Inferred:
         # Not `cached_property`: before Python 3.12 its lock would stall curves that share passes.
-        if self._inference is None:
+        if self._inferred is None:
             options = self.setup.options
-            self._inference = infer(self.for_inference(), options.vce, options.small_sample)
-        return self._inference
+            self._inferred = infer(self.for_inference(), options.vce, options.small_sample)
+        return self._inferred
 
     def least_squares(self, shape: SplineOrder) -> Fit:
         """Return the fit of means, which shows at no cost what the design determines."""

@@ -135,7 +135,7 @@ def test_controls_that_merely_go_with_x_are_kept():
     controls = pd.DataFrame(
         {"near": DF["x"] + DF["b"] / 100, "rare": DF.index < 3, "times": DF["x"] * DF["w"]}
     )
-    found = fit(controls=controls, bins=5)
+    found = fit(controls=controls, bins=5, small_sample=False)
     expected, _ = dense.curve(
         DF.join(controls), found.edges, found.dots["x"], controls=list(controls)
     )

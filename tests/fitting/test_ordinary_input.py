@@ -1,5 +1,7 @@
 """Ordinary input that once gave a wrong number, or was refused."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -33,3 +35,20 @@ def test_a_band_that_fails_leaves_the_dots(monkeypatch):
     with pytest.warns(sb.BinscatterWarning, match="Left out the confidence limits. The fit did"):
         fit = sb.binscatter(DF, **K)
     assert fit.band is None and fit.dots.equals(sb.binscatter(DF, **K, ci=None).dots)
+
+
+@pytest.mark.parametrize("keywords", [{"ci": "pointwise"}, {"bias_correct": False}], ids=str)
+def test_bins_of_a_row_or_two_get_honest_limits(keywords):
+    covered, widths = [], []
+    for seed in range(30):
+        r = np.random.default_rng(seed)
+        x = r.lognormal(size=500)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            fit = sb.binscatter(x=x, y=r.normal(size=500), binning="uniform", bins=20, **keywords)
+        limits = fit.band if fit.intervals is None else fit.intervals
+        thin = limits[np.isin(fit.bin_of(limits["x"].to_numpy()), fit.dots.query("n < 3")["bin"])]
+        covered += [*(thin["lower"] * thin["upper"] < 0)]
+        widths += [*(thin["upper"] - thin["lower"])]
+    assert len(covered) > 50 and np.mean(covered) > 0.92
+    assert min(widths) > 1.2  # a mean of two rows has a standard error of 0.7

@@ -42,8 +42,8 @@ class BinMeans:
         most_df = model.fit.residual_df if small_sample else np.inf
         if calibration := calibration_of(inference):
             # The noise in the mean of y is common to the bins, and so cancels in their differences.
-            cov, most_df = cov + calibration.level, calibration.most_df
-            found = replace(found, variance=found.variance + calibration.level)
+            cov, most_df = cov + calibration.common_variance, calibration.most_df
+            found = replace(found, variance=found.variance + calibration.common_variance)
         return cls(basis.partition, x, sums.local[bins, 0, 0], found, cov, most_df)
 
     def stretches(self) -> list[Array]:

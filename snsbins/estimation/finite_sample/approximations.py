@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,27 @@ from ..regression import Fit
 from .calibration import Calibration
 from .clusters import within_few_clusters
 from .effective_size import EffectiveSize, score_sums
-from .row_influence import influence_sums, row_influence
-from .shares import ShareEstimates, beyond_range
+from .row_influence import RowInfluence, bin_sums
+from .shares import ShareEstimates, beyond_range, effective_trials
 from .student import StudentEstimates
 
 NEGLIGIBLE_SHARE = 0.01  # of the model's own variance, below which the residuals show nothing
 
 
-def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, EffectiveSize]:
-    """One pass over the residuals."""
+class Inferred(NamedTuple):
+    inference: Inference
+    size: EffectiveSize
+
+
+def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
+    """Return a fit's uncertainty, in one pass over its residuals."""
     fit, curve = model.fit, model.curve
     # The variance of a quantile's signs is known, and only clusters can add to it.
     known = model.kind == "quantile" and not fit.sample.layout.clusters
     calibrated = small_sample and vce != "const" and not known
     collectors = [partial(score_sums, fit.sample.layout)]
     if calibrated:
-        collectors.append(influence_sums(fit, pearson=model.kind == "family"))
+        collectors.append(bin_sums(fit, pearson=model.kind == "family"))
     cov, scores, *sums = covariance(fit, vce, *collectors)
     least = model.least_cov if small_sample or model.separated or model.kind == "quantile" else None
     if known:
@@ -41,7 +47,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, Eff
 
     approximation: Approximation
     if calibrated:
-        calibration = Calibration.of(model, vce, row_influence(fit, *sums), scores[0][0].sum())
+        calibration = Calibration.of(model, vce, RowInfluence.of(fit, *sums), scores.squares.sum())
         if beyond_range(fit, cov):
             calibration = replace(calibration, binary=None)
         approximation = Calibrated(calibration, least)
@@ -53,7 +59,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> tuple[Inference, Eff
         curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     support = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
     inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, support)
-    return inference, EffectiveSize.of(fit, scores)
+    return Inferred(inference, EffectiveSize.of(fit, scores))
 
 
 @dataclass(frozen=True)
@@ -79,24 +85,24 @@ class Calibrated:
     least_cov: Array | None
 
     def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
-        curve, y_range = inference.curve, self.calibration.binary
+        curve, calibration, y_range = inference.curve, self.calibration, self.calibration.binary
         if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to calibrate
             return Student(np.inf, self.least_cov).estimates(inference, x, bins, deriv)
-        # The calibration also looks at every bin's centre, which goes last.
-        centres = curve.basis.centre
-        points = np.append(x, centres), np.append(bins, np.arange(len(centres)))
-        plain = Normal().estimates(inference, *points, deriv)
-        bend = np.zeros(len(plain.value))
+        at, at_bin_means = (
+            calibration.variances(Normal().estimates(inference, *points, deriv), *points, deriv)
+            for points in ((x, bins), calibration.bin_means)
+        )
+        bend = np.zeros(len(x))
         if curve.link and not deriv:
-            bend = np.nan_to_num(curve.link.bend(plain.value))
-        found, trials = self.calibration.correct(plain, *points, deriv, bend)
+            bend = np.nan_to_num(curve.link.bend(at.plain.value))
+        found = calibration.estimates(at, at_bin_means, deriv, bend)
         found = _at_least(found, self.least_cov, inference, x, bins, deriv)
         if curve.link and not deriv:
-            return IndexEstimates(found, bend[: len(x)])
+            return IndexEstimates(found, bend)
         if y_range and not deriv:
             on_a_slope = ~curve.basis.partition.points[bins] & (curve.basis.degree > 0)
-            clustered = bool(self.calibration.influence.pairs)
-            return ShareEstimates(found, trials, y_range, clustered, on_a_slope)
+            trials = effective_trials(at, at_bin_means, y_range, calibration.common_variance)
+            return ShareEstimates(found, trials, y_range, calibration.clustered, on_a_slope)
         return found
 
     def simulated(self, cov: Array) -> Array:
@@ -163,7 +169,7 @@ def simultaneous(inference: Inference, heaviness: float) -> Inference:
     approximation = inference.approximation
     if not isinstance(approximation, Calibrated):
         return inference
-    calibration = replace(approximation.calibration, rows_per_df=heaviness)
+    calibration = replace(approximation.calibration, heaviness=heaviness)
     return replace(inference, approximation=replace(approximation, calibration=calibration))
 
 
@@ -194,8 +200,8 @@ def _near_the_rows(fit: Fit) -> Array:
         return np.array([[-np.inf], [np.inf]])
     weight = np.where(partition.counts > 0, local[:, 0, 0], 1)
     mean = local[:, 0, 1] / weight
-    reach = 2 * np.sqrt((local[:, 1, 1] / weight - mean**2).clip(0)) + 1e-9
-    limits = basis.centre + basis.scale * np.array([mean - reach, mean + reach])
+    spread = 2 * np.sqrt((local[:, 1, 1] / weight - mean**2).clip(0)) + 1e-9
+    limits = basis.centre + basis.scale * np.array([mean - spread, mean + spread])
     limits[:, partition.points] = [[-np.inf], [np.inf]]
     limits[0, 0], limits[1, -1] = -np.inf, np.inf
     return limits

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,12 @@ NORMAL_ROWS_PER_UNIT = 8 / np.pi
 # weights seldom do: see benchmarks/rejections.py.
 AMPLE_UNITS = 25  # however heavy the tail
 MAX_HIDDEN_SHARE = 0.22
+
+
+class ScoreSums(NamedTuple):
+    squares: Array  # [bin]: of the scores
+    cubes: Array  # [bin]: of their sizes
+    weight_squares: Array | None  # [level] of the fixed effects
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,12 @@ class EffectiveSize:
     hidden_share: float  # of the weight, whose errors the fixed effects fit as it is so uneven
 
     @classmethod
-    def of(cls, fit: Fit, sums: tuple) -> EffectiveSize:
-        """From `score_sums`. Noise that grows along x does no harm, so quarters are apart."""
-        (moments, weight_squares), partition = sums, fit.curve.basis.partition
+    def of(cls, fit: Fit, sums: ScoreSums) -> EffectiveSize:
+        """Return eq. 8. Noise that grows along x does no harm, so quarters are apart."""
+        weight_squares, partition = sums.weight_squares, fit.curve.basis.partition
         counts = partition.counts
         quarter = (4 * (counts.cumsum() - counts / 2) / counts.sum()).astype(int)
-        rows, squares, cubes = (np.bincount(quarter, sums) for sums in (counts, *moments))
+        rows, squares, cubes = (np.bincount(quarter, v) for v in (counts, sums.squares, sums.cubes))
         per_unit = rows * ratio(cubes, squares**1.5, 0) ** 2
         rows_per_unit = max(float(rows @ per_unit / rows.sum()), NORMAL_ROWS_PER_UNIT)
         n, absorber, hidden = fit.sample.x.n, fit.sample.absorber, 0.0
@@ -65,13 +72,12 @@ class EffectiveSize:
         return self.units < min(self.heaviness, AMPLE_UNITS) or self.hidden_share > MAX_HIDDEN_SHARE
 
 
-def score_sums(layout: Layout, binned: Binned, errors: Array) -> tuple:
-    """Each bin's sums of s^2 and of |s|^3, and each level's sum of squared weights."""
+def score_sums(layout: Layout, binned: Binned, errors: Array) -> ScoreSums:
     block, weight_squares = binned.block, None
     scores = np.abs(block.weigh(errors))
     squares = scores * scores
     if block.w is not None and layout.effects:
         by_level = zip(block.effects, layout.effects)
         weight_squares = np.concatenate([np.bincount(c, block.w**2, size) for c, size in by_level])
-    moments = [totals(squares, binned.bounds), totals(squares * scores, binned.bounds)]
-    return np.array(moments), weight_squares
+    bounds = binned.bounds
+    return ScoreSums(totals(squares, bounds), totals(squares * scores, bounds), weight_squares)

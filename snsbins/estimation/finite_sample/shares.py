@@ -1,4 +1,4 @@
-"""Limits for the mean of a 0/1 outcome, whose variance is known from the mean itself."""
+"""Limits for the mean of a 0/1 outcome, whose variance is known from that mean: eqs. 21 to 23."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from ..._engine.linear import ratio
 from ..._typing import Array
 from ..inference import Limits
 from ..regression import Fit, bin_means
+from .calibration import Variances
 from .student import StudentEstimates
 
-BORROWED_EVENTS = 8.0  # the events that the wider estimate of the dispersion counts for
+PRIOR_EVENTS = 8.0  # what the dispersion of all the bins counts for, beside a point's own
 
 
 @dataclass(frozen=True)
@@ -54,28 +55,31 @@ class ShareEstimates:
 
 
 def effective_trials(
-    share: Array, unit: Array, sandwich: Array, count: Array, centres: slice
+    at: Variances, at_bin_means: Variances, y_range: tuple[float, float], common_variance: float
 ) -> Array:
-    """n such that the estimate's variance at a true share p is p (1 - p) / n: Kish (1965).
+    """Return n such that the estimate's variance at a true share p is p (1 - p) / n: eq. 21.
 
-    `unit` is the sum of a_i^2, which is 1 / n for independent rows without controls. The
-    `sandwich` over that, the dispersion, is taken at each point as far as it has events, then over
-    the bins' `centres`, and failing that as one.
+    For independent rows without controls that is 1 / U (Kish, 1965). The dispersion beyond it is
+    taken at each point as far as that has events, then over all the bins, and failing that as one.
     """
-    binomial = share * (1 - share)
-    events, seen = (
-        count * binomial,
-        count * ratio(sandwich, unit, 0),
-    )  # seen: events times dispersion
-    known = ~np.isnan(share[centres])
-    overall = (seen[centres][known].sum() + BORROWED_EVENTS) / (
-        events[centres][known].sum() + BORROWED_EVENTS
+
+    def events(point: Variances) -> tuple[Array, Array]:
+        """Return those that a binomial expects, and the same times the dispersion."""
+        share = ((point.plain.value - y_range[0]) / np.ptp(y_range)).clip(0, 1)
+        variance = (point.jackknife + common_variance) / np.ptp(y_range) ** 2
+        seen = ratio(variance, point.per_unit_noise, 0)
+        return point.effective * share * (1 - share), point.effective * seen
+
+    expected, seen = events(at_bin_means)
+    overall = (seen[~np.isnan(expected)].sum() + PRIOR_EVENTS) / (
+        np.nansum(expected) + PRIOR_EVENTS
     )
-    return ratio((events + BORROWED_EVENTS) / (seen + BORROWED_EVENTS * overall), unit, 0)
+    expected, seen = events(at)
+    return ratio((expected + PRIOR_EVENTS) / (seen + PRIOR_EVENTS * overall), at.per_unit_noise, 0)
 
 
 def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
-    """The p with (share - p)^2 <= t^2 p (1 - p) / trials: Wilson (1927).
+    """Return the p with (share - p)^2 <= t^2 p (1 - p) / trials (Wilson, 1927): eq. 22.
 
     Under three events its inner limit is too bold, since their count is skewed. There it gives way
     to Jeffreys's, much as Brown, Cai and DasGupta (2001) advise.
@@ -92,7 +96,7 @@ def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
 
 
 def eased_near_bounds(limits: Array, usual: Array, trials: Array) -> Array:
-    """Wilson's `limits`, eased to the `usual` ones within a few events of 0 or 1: [2, point].
+    """Return Wilson's `limits`, eased to the `usual` ones within a few events of 0 or 1: eq. 23.
 
     A spline draws on rows with other shares, so its variance does not vanish with the share at x.
     """
@@ -102,7 +106,7 @@ def eased_near_bounds(limits: Array, usual: Array, trials: Array) -> Array:
 
 
 def beyond_range(fit: Fit, cov: Array) -> bool:
-    """Whether the linear controls carry the curve of a 0/1 outcome well outside 0 and 1."""
+    """Return whether the linear controls carry the curve of a 0/1 outcome well outside 0 and 1."""
     sample, basis = fit.sample, fit.curve.basis
     if sample.binary is None or not sample.is_adjusted:
         return False

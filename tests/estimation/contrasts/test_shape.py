@@ -159,7 +159,7 @@ def test_only_tests_of_the_level_depend_on_at(null):
 
 def test_repr_never_says_that_a_null_is_true():
     fit = sample(lambda x: x)
-    assert repr(fit.test("linear")).startswith(
+    assert repr(fit.test("increasing")).startswith(
         "At the 5% level, the data do not reject that the mean"
     )
     assert "data reject that the mean of y is constant in x (p < 0.001" in repr(
