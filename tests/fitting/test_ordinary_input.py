@@ -52,3 +52,14 @@ def test_bins_of_a_row_or_two_get_honest_limits(keywords):
         widths += [*(thin["upper"] - thin["lower"])]
     assert len(covered) > 50 and np.mean(covered) > 0.92
     assert min(widths) > 1.2  # a mean of two rows has a standard error of 0.7
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_logit_that_dives_where_rows_are_few_still_covers():
+    covered = []
+    for seed in range(40):
+        r = np.random.default_rng(seed)
+        x = r.normal(size=2000)
+        band = sb.binscatter(x=x, y=r.random(2000) < 0.06, family="logit", degree=2, bins=8).band
+        covered.append(((band["lower"] < 0.06) & (band["upper"] > 0.06)).all())
+    assert sum(covered) >= 35

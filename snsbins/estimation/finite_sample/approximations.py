@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.design import Design
 from ..._typing import Array
 from ..covariance import covariance
-from ..inference import Approximation, Estimates, Inference, Limits, Normal
+from ..inference import Approximation, Estimates, Inference, Normal
 from ..models.families import mean_slope_gradient
 from ..models.model_fit import ModelFit
 from ..partition import MIN_HEAP_ROWS
@@ -20,7 +19,7 @@ from .calibration import Calibration
 from .clusters import within_few_clusters
 from .effective_size import EffectiveSize, score_sums
 from .row_influence import RowInfluence, bin_sums
-from .shares import ShareEstimates, beyond_range, effective_trials
+from .shares import IndexEstimates, ShareEstimates, beyond_range, effective_trials
 from .student import StudentEstimates
 
 NEGLIGIBLE_SHARE = 0.01  # of the model's own variance, below which the residuals show nothing
@@ -50,7 +49,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
         calibration = Calibration.of(model, vce, RowInfluence.of(fit, *sums), scores.squares.sum())
         if beyond_range(fit, cov):
             calibration = replace(calibration, binary=None)
-        approximation = Calibrated(calibration, least)
+        approximation = Calibrated(calibration, least, model.even_cov)
     elif small_sample or least is not None:
         approximation = Student(min(fit.residual_df, model.df) if small_sample else np.inf, least)
     else:
@@ -83,6 +82,7 @@ class Calibrated:
 
     calibration: Calibration
     least_cov: Array | None
+    even_cov: Array | None
 
     def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
         curve, calibration, y_range = inference.curve, self.calibration, self.calibration.binary
@@ -98,7 +98,10 @@ class Calibrated:
         found = calibration.estimates(at, at_bin_means, deriv, bend)
         found = _at_least(found, self.least_cov, inference, x, bins, deriv)
         if curve.link and not deriv:
-            return IndexEstimates(found, bend)
+            even = np.zeros(len(x))
+            if self.even_cov is not None:
+                even = curve.basis.design(x, bins).variances(self.even_cov)
+            return IndexEstimates(found, bend, even)
         if y_range and not deriv:
             on_a_slope = ~curve.basis.partition.points[bins] & (curve.basis.degree > 0)
             trials = effective_trials(at, at_bin_means, y_range, calibration.common_variance)
@@ -110,42 +113,6 @@ class Calibrated:
         if self.calibration.binary:  # where there are no events there is no variance, yet a limit
             return cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
         return cov
-
-
-@dataclass(frozen=True)
-class IndexEstimates:
-    """`Estimates` of a family's index.
-
-    Where events are few the index dives, and the `usual` limit away from the bound would explode.
-    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
-    of 2 this one grows in that way too.
-    """
-
-    usual: StudentEstimates
-    bend: Array  # of the link: positive where the bound lies below
-
-    @property
-    def value(self) -> Array:
-        return self.usual.value
-
-    @property
-    def variance(self) -> Array:
-        return self.usual.variance
-
-    def limits(self, critical: float) -> Limits:
-        def tamed(distance: Array) -> Array:
-            return distance.clip(max=2) + 2 * np.log(distance.clip(2) / 2)
-
-        index, se, lower, upper = self.usual.limits(critical)
-        lower = np.where(self.bend < 0, index - tamed(index - lower), lower)
-        upper = np.where(self.bend > 0, index + tamed(upper - index), upper)
-        return Limits(index, se, lower, upper)
-
-    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
-        return self.usual.scores(null, least_variance)
-
-    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
-        return self.usual.contrast(rows, variance)
 
 
 def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -> StudentEstimates:

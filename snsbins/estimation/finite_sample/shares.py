@@ -1,4 +1,4 @@
-"""Limits for the mean of a 0/1 outcome, whose variance is known from that mean: eqs. 21 to 23."""
+"""Limits near a bound: for the mean of a 0/1 outcome (eqs. 21 to 23), and for a family (eq. 30)."""
 
 from __future__ import annotations
 
@@ -46,6 +46,44 @@ class ShareEstimates:
         )
         lower, upper = zero + span * np.where(self.on_a_slope, eased, limits)
         return Limits(zero + span * share, usual.se, lower, upper)
+
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        return self.usual.scores(null, least_variance)
+
+    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
+        return self.usual.contrast(rows, variance)
+
+
+@dataclass(frozen=True)
+class IndexEstimates:
+    """`Estimates` of a family's index.
+
+    Where events are few the index dives, and the `usual` limit away from the bound would explode.
+    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
+    of 2 this one grows as a logarithm too. But a variance may also be large because few rows lie
+    near, or controls explain x. The `even_variance` shows that, and its distance stays in full.
+    """
+
+    usual: StudentEstimates
+    bend: Array  # of the link: positive where the bound lies below
+    even_variance: Array  # the index's, if every row had the same mean
+
+    @property
+    def value(self) -> Array:
+        return self.usual.value
+
+    @property
+    def variance(self) -> Array:
+        return self.usual.variance
+
+    def limits(self, critical: float) -> Limits:
+        index, se, lower, upper = self.usual.limits(critical)
+        distances = np.array([index - lower, upper - index])
+        knee = np.maximum(self.usual.student(critical) * np.sqrt(self.even_variance), 2)
+        below, above = distances.clip(max=knee) + knee * np.log((distances / knee).clip(1))
+        lower = np.where(self.bend < 0, index - below, lower)
+        upper = np.where(self.bend > 0, index + above, upper)
+        return Limits(index, se, lower, upper)
 
     def scores(self, null: Array | float, least_variance: float = 0) -> Array:
         return self.usual.scores(null, least_variance)

@@ -11,6 +11,7 @@ from ..._engine.rows import in_memory
 from ..._engine.sums import Sums
 from ..._typing import Array, Link
 from ..basis import Basis, spline
+from ..covariance import classical
 from ..partition import by_count
 from ..regression import MEANS, Held, Residuals, regress
 from ..sample import Sample
@@ -58,6 +59,10 @@ class FamilyModel:
         found = families.fit_family(
             sample, basis, self.held(sample, at), self.link, finite, self.pilot
         )
+        if finite and sums and self.link.top == 1:
+            share = (sums.mixed[:, 0, -1].sum() + 0.5) / (sums.local[:, 0, 0].sum() + 1)
+            variance = share * (1 - share) / self.link.slope(self.link.index(share)) ** 2
+            found = replace(found, even_cov=variance * classical(regress(sample, basis, sums, at)))
         return averaged(found, self.averaged_over) if self.averaged_over else found
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
