@@ -11,7 +11,7 @@ derivative_bins, band_bins where a derivative needs more; the band's own
 splines, dots              the fits on those bins; the one that is drawn
 overlay, limits            the parametric fit; the band and intervals
 jumps                      the jump at each cutoff
-units                      from the scale of a fit to that of y
+units, readings            from the scale of a fit to that of y; values and limits on that scale
 shape_tests, group_tests   the fits behind `test` and `compare`
 heatmap                    means in cells of two binned variables
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
+from scipy import linalg
 
+from .._engine.design import Design
 from .._reading.axis import Regressors
 from .._typing import Array, Form
-from ..estimation.basis import Basis, parametric
+from ..estimation.basis import Basis, Features, parametric
 from ..estimation.covariance import covariance
 from ..estimation.models.averaging import averaged
 from ..estimation.models.model import FamilyModel, at_one_point
@@ -51,3 +54,32 @@ def fit_overlay(setup: Setup) -> tuple[Overlay | None, list[str]]:
     if found.separated:
         notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
     return Overlay(found.curve, cov * np.nan if too_few(found.fit) else cov), notes
+
+
+def coefficients(setup: Setup, overlay: Overlay) -> tuple[Array, Array]:
+    """Return the coefficients in the user's units, and their standard errors."""
+    curve, summary = overlay.curve, setup.group.summary
+    basis = curve.basis
+    if isinstance(basis.features, Features):
+        scale = basis.features.scale.ravel()
+        block = np.diag(np.append(1, 1 / scale))
+        block[0, 1:] = -basis.features.centre.ravel() / scale
+        blocks = [block] * len(basis.centre)
+    else:
+        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
+    design = Design.of(linalg.block_diag(*blocks))
+    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
+    se = np.sqrt(design.variances(overlay.cov)) * summary.scale[-1]
+    rounding = 1e-13 * np.abs(design.values).sum(axis=1) * summary.scale[-1]
+    exact = np.maximum(np.abs(coef), se) < rounding  # as where y is constant on one side
+    coef[exact] = se[exact] = 0
+    se[np.isnan(coef) | np.isnan(overlay.cov).any()] = np.nan
+    return coef, se
+
+
+def _expand_powers(centre: float, scale: float, width: int) -> Array:
+    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
+    out = np.zeros((width, width))
+    for k, j in zip(*np.triu_indices(width)):
+        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
+    return out

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._engine.progress import progress
 from .._fitting.estimate import Estimate
+from .._fitting.readings import values_of
 from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
 from .._options.checks import pick
@@ -36,7 +37,7 @@ from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
 from .selection import Selection, selection_of
-from .tables import Report, dropped, stacked, values_of
+from .tables import Report, dropped, stacked
 from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tests
 
 if TYPE_CHECKING:

@@ -5,48 +5,20 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from itertools import pairwise
-from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from .._engine.design import Design
 from .._fitting.estimate import Estimate
-from .._fitting.overlay import fit_overlay
+from .._fitting.overlay import coefficients, fit_overlay
 from .._messages import show
-from .._typing import Array
-from ..estimation.basis import Features
 
 
 def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.overlay is None:
         return None
-    curve, summary = estimate.overlay.curve, estimate.group.summary
-    basis = curve.basis
-    if isinstance(basis.features, Features):
-        scale = basis.features.scale.ravel()
-        block = np.diag(np.append(1, 1 / scale))
-        block[0, 1:] = -basis.features.centre.ravel() / scale
-        blocks = [block] * len(basis.centre)
-    else:
-        blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
-    design = Design.of(linalg.block_diag(*blocks))
-    coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
-    se = np.sqrt(design.variances(estimate.overlay.cov)) * summary.scale[-1]
-    rounding = 1e-13 * np.abs(design.values).sum(axis=1) * summary.scale[-1]
-    exact = np.maximum(np.abs(coef), se) < rounding  # as where y is constant on one side
-    coef[exact] = se[exact] = 0
-    se[np.isnan(coef) | np.isnan(estimate.overlay.cov).any()] = np.nan
+    coef, se = coefficients(estimate.setup, estimate.overlay)
     return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
-
-
-def _expand_powers(centre: float, scale: float, width: int) -> Array:
-    """From coefficients on powers of (x - centre) / scale to those on powers of x."""
-    out = np.zeros((width, width))
-    for k, j in zip(*np.triu_indices(width)):
-        out[k, j] = comb(j, k) * (-centre / scale) ** (j - k) / scale**k
-    return out
 
 
 def _terms(estimate: Estimate) -> list[str]:

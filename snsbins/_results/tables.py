@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._engine.blas import one_blas_thread
-from .._engine.suprema import normal_critical_value
 from .._fitting.estimate import Estimate
 from .._fitting.outcomes import estimate_outcomes
-from .._fitting.units import in_units
+from .._fitting.readings import band_limits, pointwise_limits, values_of
 from .._options.keywords import Options
 from .._reading.study import Study
 from .._typing import Array
-from ..estimation.finite_sample.approximations import calibration_of
-from ..estimation.finite_sample.joined_band import JoinedBand
-from ..estimation.inference import Grid, Inference, Limits, known_grid, on_values
+from ..estimation.inference import Grid, Limits, known_grid, on_values
 from ..estimation.regression import Curve
 from .coefficients import overlay_coef
 
@@ -55,14 +52,6 @@ def stacked(estimates: list[Estimate], tables: Sequence[pd.DataFrame | None]) ->
     levels = [level for level, table in found.items() for _ in range(len(table))]
     out.insert(0, "hue" if name is None or name in out else name, levels)
     return out
-
-
-def values_of(estimate: Estimate, curve: Curve, x: Array, bins: Array) -> Array:
-    """Return a curve, or its derivative, at these points in the user's units."""
-    values = in_units(estimate.setup, curve(x, bins, estimate.options.deriv), curve, x, bins)
-    if curve.basis.degree or curve is not estimate.dots.curve:
-        return values
-    return np.select([estimate.bounds[bins] < 0, estimate.bounds[bins] > 0], [0.0, 1.0], values)
 
 
 def spread(estimate: Estimate) -> pd.DataFrame | None:
@@ -127,17 +116,8 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
 
 def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
     """Pointwise limits, indexed by the dots that have them."""
-    inference, deriv = estimate.inference, estimate.options.deriv
-    assert inference is not None
-    bins = inference.curve.basis.partition.locate(estimate.x)
-    known = np.flatnonzero(inference.has_limits(estimate.x, bins, deriv))
-    x, bins, critical = (
-        estimate.x[known],
-        bins[known],
-        normal_critical_value(estimate.options.level),
-    )
-    limits = inference.at(x, bins, deriv).limits(critical)
-    return _limits_table(estimate, inference, x, bins, limits, critical).set_axis(known)
+    known, limits = pointwise_limits(estimate)
+    return _limits_table(estimate, estimate.x[known], limits).set_axis(known)
 
 
 def band(estimate: Estimate) -> pd.DataFrame | None:
@@ -159,18 +139,7 @@ def band_grid(estimate: Estimate, promised_only: bool = False) -> Grid:
 
 
 def band_at(estimate: Estimate, points: Grid) -> pd.DataFrame:
-    band, critical = estimate.band, estimate.critical_value
-    assert band is not None and critical is not None
-    limits = band.limits(points, critical)
-    table = _limits_table(
-        estimate,
-        band.inference,
-        points.x,
-        points.bins,
-        limits,
-        critical,
-        isinstance(band, JoinedBand),
-    )
+    table = _limits_table(estimate, points.x, band_limits(estimate, points))
     return table.assign(piece=points.piece)
 
 
@@ -188,52 +157,9 @@ def jumps(estimate: Estimate) -> pd.DataFrame | None:
     )
 
 
-def _reach(estimate: Estimate, bins: Array, critical: float) -> Callable[[Array, Array], Array]:
-    """Amends an upper limit in bins without events, where the index dives and says little.
-
-    It is kept between Wilson's bound and ten times that, which leaves room for clusters.
-    """
-    summary = estimate.group.summary
-    wilson = critical**2 / (estimate.partition.counts[bins] + critical**2)
-    least, most = wilson * (min(summary.high[-1], 1) or 1), 10 * wilson * max(summary.mean[-1], 1)
-    return lambda value, limit: limit.clip(least, np.where(value < least, most, np.inf))
-
-
-def _limits_table(
-    estimate: Estimate,
-    inference: Inference,
-    x: Array,
-    bins: Array,
-    limits: Limits,
-    critical: float,
-    smoothed: bool = False,
-) -> pd.DataFrame:
-    value, se, lower, upper = limits
-    curve, link = inference.curve, inference.curve.link
-    index = curve(x, bins) if link and estimate.options.deriv else value
-    se = se * (link.slope(index) if link else estimate.group.summary.scale[-1])
-    value, lower, upper = in_units(estimate.setup, np.array([value, lower, upper]), curve, x, bins)
-    if estimate.options.logy and not estimate.options.deriv:
-        se = se * value
-    if link and not estimate.options.deriv and not smoothed:
-        bins = estimate.partition.locate(x)
-        none, full = estimate.bounds[bins] < 0, estimate.bounds[bins] > 0
-        reach = _reach(estimate, bins, critical)
-        upper = np.where(none, reach(value, upper), np.where(full, 1, upper))
-        lower = np.where(full, 1 - reach(1 - value, 1 - lower), np.where(none, 0, lower))
-    calibration = calibration_of(inference)
-    if calibration and calibration.binary and not estimate.options.deriv:
-        value, lower, upper = (
-            np.round([value, lower, upper], 14) + 0.0
-        )  # exactly 0 and 1 at the ends
-    columns = {
-        "x": estimate.study.axis.decode(x),
-        "y": value,
-        "se": se,
-        "lower": lower,
-        "upper": upper,
-    }
-    return pd.DataFrame(columns)
+def _limits_table(estimate: Estimate, x: Array, limits: Limits) -> pd.DataFrame:
+    columns = dict(zip(["y", "se", "lower", "upper"], limits))
+    return pd.DataFrame({"x": estimate.study.axis.decode(x), **columns})
 
 
 def dropped(study: Study, key: tuple | None) -> pd.Series:

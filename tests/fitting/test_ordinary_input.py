@@ -4,11 +4,15 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import expit
+from scipy.stats import chi2
 
 import snsbins as sb
 from snsbins._fitting import limits
 from snsbins.estimation.sample import EstimationError
+from tests.data import close
 
 DF, K = sb.example_data(2000), {"x": "experience", "y": "wage"}
 
@@ -63,3 +67,30 @@ def test_a_logit_that_dives_where_rows_are_few_still_covers():
         band = sb.binscatter(x=x, y=r.random(2000) < 0.06, family="logit", degree=2, bins=8).band
         covered.append(((band["lower"] < 0.06) & (band["upper"] > 0.06)).all())
     assert sum(covered) >= 35
+
+
+def rates(seed=0, exposure_unit=1, weight_unit=None, **keywords):
+    r = np.random.default_rng(seed)
+    x = np.repeat(np.arange(6), 100)
+    exposure = np.where(x, 1, 0.01)
+    y, weights = r.poisson(0.5 * exposure) * (x > 0), weight_unit and weight_unit * r.random(600)
+    keywords |= {"exposure": exposure * exposure_unit, "weights": weights, "ci": "both"}
+    return sb.binscatter(x=x, y=y, family="poisson", **keywords)
+
+
+def test_no_event_in_one_unit_of_exposure():
+    first = rates().intervals.iloc[0]
+    assert (first["lower"], first["upper"]) == pytest.approx((0, chi2.ppf(0.975, 2) / 2), rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:Few rows carry")
+@given(st.integers(0, 99), st.sampled_from([1e-6, 0.03, 365, 1e7]), st.booleans())
+def test_the_unit_of_exposure_or_weights_changes_nothing_else(seed, unit, clustered):
+    cluster = np.arange(600) % 30 if clustered else None
+    plain, exposed, weighed = (
+        rates(seed, *units, cluster=cluster) for units in ((1, 1), (unit, 1), (1, unit))
+    )
+    for name in ("intervals", "band"):
+        limits = [getattr(fit, name)[["y", "lower", "upper"]] for fit in (plain, exposed, weighed)]
+        close(limits[1] * unit, limits[0], 1e-4)
+        close(limits[2], limits[0], 1e-4)
