@@ -17,7 +17,7 @@ from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.finite_sample.clusters import spanning_clusters
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
-from ..estimation.partition import Partition, by_count, by_edges, by_value, by_weight
+from ..estimation.partition import Partition, by_count, by_value, by_weight
 from ..estimation.sample import XSummary
 from ..estimation.selection import Target
 from .adjustment import without_steps
@@ -51,7 +51,7 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
     if shared_edges is None:
         partition, reason, notes = as_asked(setup)
     else:
-        partition = by_edges(sample.rows, sample.x, shared_edges, setup.cutoffs)
+        partition = setup.on_edges(shared_edges)
         reason, notes = "shared", []
 
     # A fixed effect absorbs the rows of levels that do not move, so only movers fill a bin.
@@ -102,7 +102,7 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
     distinct = np.inf if x.values is None else len(x.values)
 
     if isinstance(bins, tuple):
-        return by_edges(rows, x, encode_edges(setup.study.axis, bins), cutoffs, fewest), "given", []
+        return setup.on_edges(encode_edges(setup.study.axis, bins), fewest), "given", []
     if bins == "unique" or distinct == 1:
         if x.values is None:
             raise ValueError(f'bins="unique" needs at most {MAX_BINS:,} values of x: the limit.')

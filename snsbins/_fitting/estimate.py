@@ -20,7 +20,7 @@ from ..estimation.models.families import at_bounds
 from ..estimation.models.links import LINKS
 from ..estimation.models.model import FamilyModel, MeanModel, QuantileModel
 from ..estimation.models.spread import spread_within
-from ..estimation.partition import Partition, by_edges
+from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce
@@ -203,10 +203,8 @@ def _shared_edges(study: Study, options: Options) -> Array | None:
         setup, _ = _set_up(study, pooled, options, MEANS)
         edges = choose_bins(setup).fits.partition.edges
         if options.min_count:
-            for sample in (group.sample for group in study.groups):
-                edges = by_edges(
-                    sample.rows, sample.x, edges, setup.cutoffs, options.min_count
-                ).edges
+            for group in study.groups:
+                edges = replace(setup, group=group).on_edges(edges, options.min_count).edges
     except EstimationError as error:
         raise ValueError(f"`same_bins` cannot be met. {error}") from None
     return edges

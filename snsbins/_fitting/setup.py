@@ -12,6 +12,7 @@ from .._reading.study import Group, Study
 from .._reading.table import Names
 from .._typing import Array
 from ..estimation.models.model import MeanModel, Model
+from ..estimation.partition import Partition, by_edges
 from ..estimation.regression import MEANS, Held
 from ..estimation.sample import Sample, XSummary
 from ..estimation.selection import Target
@@ -51,6 +52,11 @@ class Setup:
         if key not in cache:
             cache[key] = self.model.working_rows(self.sample, self.cutoffs)
         return cache[key]
+
+    def on_edges(self, edges: Array, fewest: int = 0) -> Partition:
+        """Return the bins between these edges. Given dates open their bins, as months do."""
+        closed_left = bool(self.options.edges) and self.study.axis.kind == "date"
+        return by_edges(self.sample.rows, self.sample.x, edges, self.cutoffs, fewest, closed_left)
 
     def with_options(self, **changes: object) -> Setup:
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]

@@ -61,7 +61,9 @@ _PARTS = {
         One curve for each level, each fitted alone with its own bins.
     bins : {"dpi", "rot", "unique"}, int or sequence, default "dpi"
         The IMSE-optimal count by direct plug-in or by rule of thumb, one bin for each value,
-        a count, or all the edges (rows outside them are dropped and counted).
+        a count, or all the edges (rows outside them are dropped and counted). A bin is closed on
+        the right, as in `pandas.cut`. But a given date opens its bin, so that the first days of
+        the months give the calendar's months.
     binning : {"quantile", "uniform", "weighted"}, default "quantile"
         Bins of equal rows, of equal width, or of equal weight, as Stata's are.
     min_count : int, optional

@@ -47,10 +47,21 @@ class RowFilter:
             self.drop(np.isinf(numbers), column, infinite, loud=True)
         return numbers
 
-    def within(self, column: Column, axis: Axis, numbers: Array, edges: tuple | None) -> None:
-        if edges:
-            low, high = encode_edges(axis, edges)[[0, -1]]
-            self.drop((numbers < low) | (numbers > high), column, OUTSIDE_EDGES)
+    def within(
+        self, column: Column, axis: Axis, numbers: Array, edges: tuple | None, whole: bool = True
+    ) -> None:
+        """Drop the rows outside the edges. A last date closes its bin only if the data end there.
+
+        That cannot be told from a partition, which is not the `whole`.
+        """
+        if not edges:
+            return
+        low, high = encode_edges(axis, edges)[[0, -1]]
+        self.drop((numbers < low) | (numbers > high), column, OUTSIDE_EDGES)
+        if axis.kind == "date" and not whole:
+            self.drop(numbers == high, column, "at the last edge in `bins`", loud=True)
+        elif axis.kind == "date" and (numbers > high).any():
+            self.drop(numbers == high, column, OUTSIDE_EDGES)
 
     def labelled(self, column: Column) -> Labels:
         labels = values.labels(column)

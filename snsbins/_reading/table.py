@@ -121,7 +121,7 @@ def read_table(
     if axis.kind == "category":
         options.check_for_categories(str(single["x"]))
     row_filter.finite(single["x"], x, NO_LOG if options.logx else "infinite")
-    row_filter.within(single["x"], axis, x, options.edges)
+    row_filter.within(single["x"], axis, x, options.edges, whole)
     second = None
     if "z" in single:
         second = read_axis(single["y"], False)

@@ -24,7 +24,7 @@ HEAP_RATIO = 1.5  # times an ordinary bin's rows, from which one value among tie
 
 @dataclass(frozen=True)
 class Partition:
-    """Bins closed on the right, except that a row at a cutoff belongs to its right."""
+    """Bins closed on the right, except that a cutoff or a given date opens its bin."""
 
     edges: Array
     limits: Array  # the greatest x that each bin but the last can hold
@@ -32,6 +32,7 @@ class Partition:
     joined: Array  # at each inner edge: may a spline run across it?
     left: Array  # the stretch a curve covers: the bin, cut back to the data where it breaks
     right: Array
+    at_cutoff: Array  # which inner edges are cutoffs
     values: Array | None = None  # of an x so tied that there is no curve between them
 
     def __len__(self) -> int:
@@ -41,11 +42,6 @@ class Partition:
     def points(self) -> Array:
         """Which bins stand for one value of x, and so have a mean but no slope."""
         return (self.left == self.right) & (self.counts > 0)
-
-    @property
-    def at_cutoff(self) -> Array:
-        """Which inner edges are cutoffs."""
-        return self.limits < self.edges[1:-1]
 
     @property
     def discrete(self) -> bool:
@@ -102,18 +98,26 @@ def by_weight(rows: Rows, x: XSummary, count: int, cutoffs: Array, fewest: int =
     return partition_at(known, x, edges, cutoffs, fewest)
 
 
-def by_edges(rows: Ranked, x: XSummary, edges: Array, cutoffs: Array, fewest: int = 0) -> Partition:
-    """The given bins, which span all the rows, split at any cutoffs."""
+def by_edges(
+    rows: Ranked,
+    x: XSummary,
+    edges: Array,
+    cutoffs: Array,
+    fewest: int = 0,
+    closed_left: bool = False,
+) -> Partition:
+    """Return the given bins, which span all the rows, split at any cutoffs."""
     cutoffs = _inside(cutoffs, x)
     # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9.
     slack = min(4 * x.epsilon * max(-x.low, x.high), 1e-3 * np.diff(edges).min())
     inner = edges[1:-1][~(np.abs(edges[1:-1, None] - cutoffs) <= slack).any(axis=1)]
-    asked = np.append(inner + slack, cutoffs)
+    asked = np.append(inner if closed_left else inner + slack, cutoffs)
     known = rows.distribution(EMPTY, asked) if len(asked) else _extremes(x)
-    below = known.count(inner + slack)
-    inner = np.where(below > 0, np.maximum(inner, known.at(below - 1)), inner)
+    if not closed_left:
+        below = known.count(inner + slack)
+        inner = np.where(below > 0, np.maximum(inner, known.at(below - 1)), inner)
     edges = np.concatenate([edges[:1], np.union1d(inner, cutoffs), edges[-1:]])
-    return partition_at(known, x, edges, cutoffs, fewest)
+    return partition_at(known, x, edges, cutoffs, fewest, closed_left)
 
 
 def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
@@ -121,7 +125,8 @@ def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
     ends = np.array([x.low, x.high])
     if len(cutoffs):
         return replace(by_edges(rows, x, ends, cutoffs), values=None)
-    return Partition(ends, np.empty(0), np.array([x.n]), np.empty(0, bool), ends[:1], ends[1:])
+    none = np.empty(0, bool)
+    return Partition(ends, np.empty(0), np.array([x.n]), none, ends[:1], ends[1:], none)
 
 
 def by_value(
@@ -240,11 +245,16 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
 
 
 def partition_at(
-    known: Distribution, x: XSummary, edges: Array, cutoffs: Array, fewest: int
+    known: Distribution,
+    x: XSummary,
+    edges: Array,
+    cutoffs: Array,
+    fewest: int,
+    closed_left: bool = False,
 ) -> Partition:
     """The bins between these edges, at which the distribution of x must be `known` exactly."""
     at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
-    limits = np.where(at_cutoff, _under(edges[1:-1]), edges[1:-1])
+    limits = np.where(at_cutoff | closed_left, _under(edges[1:-1]), edges[1:-1])
     kept = _pooled(known.count(limits), x.n, fewest, at_cutoff)
     edges = np.concatenate([edges[:1], edges[1:-1][kept], edges[-1:]])
     limits, at_cutoff = limits[kept], at_cutoff[kept]
@@ -266,7 +276,7 @@ def partition_at(
         right = np.where(counts == 0, left, right)
         # A bin that this leaves with no width has no curve after all, which may cut back the next.
         if not (has_curve & (left == right)).any():
-            return Partition(edges, limits, counts, joined, left, right, x.tied_values)
+            return Partition(edges, limits, counts, joined, left, right, at_cutoff, x.tied_values)
         has_curve &= left != right
 
 

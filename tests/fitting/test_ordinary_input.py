@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -94,3 +95,23 @@ def test_the_unit_of_exposure_or_weights_changes_nothing_else(seed, unit, cluste
         limits = [getattr(fit, name)[["y", "lower", "upper"]] for fit in (plain, exposed, weighed)]
         close(limits[1] * unit, limits[0], 1e-4)
         close(limits[2], limits[0], 1e-4)
+
+
+@pytest.mark.parametrize("last", ["2020-12-31", "2021-02-10"])
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_given_dates_open_their_bins(last, zone):
+    t = pd.Series(pd.date_range("2020-01-01", last, tz=zone))
+    months, days = pd.date_range("2020-01-01", periods=13, freq="MS"), [31, 29, 31, 30, 31, 30]
+    days += [31, 31, 30, 31, 30, 31]
+    fit = sb.binscatter(x=t, y=t.dt.day, bins=months, ci=None)
+    assert fit.dots["n"].tolist() == days
+    close(fit.dots["y"], (np.array(days) + 1) / 2)
+    assert fit.bin_of("2020-02-01") == 1 and "may jump" not in fit.caption()
+    shared = sb.binscatter(x=t, y=t.dt.day, hue=t.dt.day % 2, bins=months, same_bins=True, ci=None)
+    assert shared.dots.groupby("bin")["n"].sum().tolist() == days
+
+
+def test_a_last_date_that_ends_the_data_keeps_its_rows():
+    t = pd.Series(pd.date_range("2020-01-01", periods=100))
+    fit = sb.binscatter(x=t, y=t.dt.day, bins=[t[0], t[50], t[99]], ci=None)
+    assert fit.dots["n"].tolist() == [50, 50]

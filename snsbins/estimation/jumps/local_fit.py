@@ -63,7 +63,7 @@ class LocalFit:
         bandwidth = max(self.b, sides.narrowest(4))
         ends, none = np.array([-bandwidth, 0, 0, bandwidth]), np.zeros(2, bool)
         limits = np.array([np.nextafter(0, -1), 0])
-        thirds = Partition(ends, limits, np.ones(3, int), none, ends[:-1], ends[1:])
+        thirds = Partition(ends, limits, np.ones(3, int), none, ends[:-1], ends[1:], ~none)
         fit = sides.fit(spline(thirds, 1, 0), bandwidth)
         left, middle, right = fit.curve.basis.design(np.zeros(3), np.arange(3)) @ np.eye(5)
         to_left, to_right = np.abs(np.array([middle - left, middle - right]) @ fit.curve.coef)

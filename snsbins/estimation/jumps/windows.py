@@ -61,7 +61,8 @@ class Sides:
         near = far * [len(d) == 1 for d in self.distances]
         left, right = np.array([-far[0], near[1]]), np.array([-near[0], far[1]])
         edges, limits = np.array([-far[0], 0, far[1]]), np.nextafter([0.0], -1)
-        halves = Partition(edges, limits, np.ones(2, int), np.zeros(1, bool), left, right)
+        cut = np.ones(1, bool)
+        halves = Partition(edges, limits, np.ones(2, int), ~cut, left, right, cut)
         return spline(halves, degree, 0, width)
 
     def kernel(self, bandwidth: float) -> Kernel:
