@@ -180,6 +180,9 @@ def assemble(
     labelled = dict(zip([*names.effects, *names.clusters], outline.levels))
     labelled |= {names.label(role): pd.Index(order) for role, order in orders.items()}
     notes += [note for name, levels in labelled.items() for note in values.doubts(name, levels)]
+    for column in (term[0] for term in terms if term[0].role == "controls"):
+        if label := values.stray_label(column):
+            notes.append(f"{values.label_advice(column, label)} Each value now has a fixed effect.")
     numeric = {role for role, order in orders.items() if pd.Index(order).dtype.kind in "iuf"}
     groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])
     levels, lost_rows = outline.levels[: len(names.effects)], outline.n_rows - pooled.n

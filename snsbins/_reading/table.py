@@ -115,8 +115,9 @@ def read_table(
         raise ValueError(f"`cluster` has {len(cluster)} variables, but the limit is {MAX_WAYS}.")
     row_filter = RowFilter()
 
-    for column in (t[0] for t in terms if t[0].role in ("x", "y", "z", "controls", "weights")):
-        values.refuse_value_labels(column)
+    for column in (single[role] for role in "xyz" if role in single):
+        if label := values.stray_label(column):
+            raise ValueError(values.label_advice(column, label))
     axis, x = read_axis(single["x"], options.logx, ordinal="z" not in single)
     if axis.kind == "category":
         options.check_for_categories(str(single["x"]))

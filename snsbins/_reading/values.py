@@ -20,6 +20,12 @@ from .columns import Column
 BLANKS = frozenset({"", ".", "NA"})
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 FORMATTED = re.compile(r"[(+\-$€£\s]*\d[\d.,'\s]*[%)$€£]?")  # "1,5", "12%", "$1,200"
+BOUND = re.compile(
+    r"[\d<>+]|more|less|fewer|over|under|above|below|older|younger|top|bottom|max|min|none|zero"
+    r"|never|always|all\b|^no\b",
+    re.IGNORECASE,
+)
+NO_ANSWER = re.compile(r"refus|know|missing|answer|respon|applic|asked|skip|data", re.IGNORECASE)
 ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
 MAX_NUMBERS_ON_A_SCALE = 20  # such as 1 = "poor", 2, 3, 4, 5 = "good"
 DAY = np.timedelta64(1, "D")
@@ -92,16 +98,29 @@ def _is_blank(value: Any) -> bool:
     return isinstance(value, str) and value.strip() in BLANKS
 
 
-def refuse_value_labels(column: Column) -> None:
-    """`read_stata` makes categories of a numeric column of which only a code has a label."""
+def stray_label(column: Column) -> str | None:
+    """Return a label among amounts that can be no top or bottom code, such as "refused".
+
+    `read_stata` makes such categories of a numeric column of which only a code has a label.
+    """
     levels = categories(column.values) or []
-    words = [level for level in levels if isinstance(level, str)]
-    amounts = [level for level in levels if isinstance(level, Real)]
-    if words and (len(amounts) > MAX_NUMBERS_ON_A_SCALE or any(amount % 1 for amount in amounts)):
-        raise ValueError(
-            f"{column} holds numbers with the label {words[0]!r} among them. Read the file with "
-            "convert_categoricals=False, and set the code behind that label to missing."
-        )
+    places = [i for i, level in enumerate(levels) if isinstance(level, Real)]
+    if len(places) <= MAX_NUMBERS_ON_A_SCALE and not any(levels[i] % 1 for i in places):
+        return None
+    for i, level in enumerate(levels):
+        inside = places[0] < i < places[-1]
+        if isinstance(level, str) and (
+            inside or NO_ANSWER.search(level) or not BOUND.search(level)
+        ):
+            return level
+    return None
+
+
+def label_advice(column: Column, label: str) -> str:
+    return (
+        f"{column} holds numbers with the label {label!r} among them. If that stands for no "
+        "answer, read the file with convert_categoricals=False, and set its code to missing."
+    )
 
 
 def is_single(series: pd.Series) -> bool:

@@ -13,7 +13,7 @@ from scipy.stats import chi2
 import snsbins as sb
 from snsbins._fitting import limits
 from snsbins.estimation.sample import EstimationError
-from tests.data import close
+from tests.data import close, same_fit
 
 DF, K = sb.example_data(2000), {"x": "experience", "y": "wage"}
 
@@ -115,3 +115,29 @@ def test_a_last_date_that_ends_the_data_keeps_its_rows():
     t = pd.Series(pd.date_range("2020-01-01", periods=100))
     fit = sb.binscatter(x=t, y=t.dt.day, bins=[t[0], t[50], t[99]], ci=None)
     assert fit.dots["n"].tolist() == [50, 50]
+
+
+@pytest.mark.parametrize("label", ["25+", "25 or more", "over 24", "top-coded"])
+def test_a_top_code_is_accepted(label):
+    values = [v if v < 25 else label for v in DF.index % 30]
+    coded = pd.Categorical(values, [*range(25), label], ordered=True)
+    same_fit(sb.binscatter(DF, **K, controls=coded), sb.binscatter(DF, **K, absorb=coded.codes))
+    assert sb.binscatter(x=coded, y=DF["wage"]).dots["x"].tolist() == [*range(25), label]
+
+
+@pytest.mark.parametrize("label", ["refused", "no answer", "-9 don't know"])
+def test_a_label_for_no_answer_is_refused_only_as_x_or_y(label):
+    values = [v if v < 25 else label for v in DF.index % 30]
+    coded = pd.Categorical(values, [label, *range(25)], ordered=True)
+    for keywords in ({"x": coded, "y": "wage"}, {"x": "wage", "y": coded}):
+        with pytest.raises(ValueError, match="with the label"):
+            sb.binscatter(DF, **keywords)
+    with pytest.warns(sb.BinscatterWarning, match="Each value now has a fixed effect"):
+        sb.binscatter(DF, **K, controls=coded)
+
+
+def test_a_table_of_tests_prints_after_an_edit():
+    table = sb.binscatter(DF, **K).tests()
+    table.loc[8, ["null", "pvalue"]] = ["quadratic", 0.2]
+    assert repr(table).splitlines()[-1].split() == ["8", "quadratic", "0.200"]
+    assert "quadratic" in table._repr_html_()
