@@ -19,8 +19,8 @@ _PARTS = {
         A pandas, Polars, PyArrow, DuckDB or Dask frame, or a dict of columns. Each variable
         below is a column name, an index level name or a vector.
     x, y : name or vector
-        The binned variable (numbers, dates, durations or ordered categories) and the outcome.
-        A list of names for y gives a curve for each, on its own complete rows. A y that reads
+        The binned variable (numbers, dates, durations, times of day or ordered categories) and
+        the outcome. A list of names for y gives a curve for each, on its own complete rows. A y of
         yes/no or true/false gives the share of yes; any other ordered pair, that of the second.
         Two vectors may also be given by position, as seaborn's grids do.
     """,

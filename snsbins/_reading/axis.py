@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -36,8 +37,8 @@ class Axis:
                 floats = floats.astype(np.float32).astype(float) if self.single else floats
             return logarithm(floats) if self.kind == "log" else floats
         try:
-            if values.kind(series) == "text":
-                parse = pd.Timestamp if self.kind == "date" else pd.Timedelta
+            if values.kind(series := values.since_midnight(series)) == "text":
+                parse = pd.Timestamp if self.kind == "date" else _duration
                 series = pd.Series([parse(value) for value in series])
             if values.kind(series) != self.kind:
                 raise ValueError
@@ -67,13 +68,18 @@ class Axis:
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
 
+def _duration(text: Any) -> pd.Timedelta:
+    """pandas wants the seconds too in "09:30"."""
+    return pd.Timedelta(f"{text}:00" if re.fullmatch(r"\d\d?:\d\d", str(text)) else text)
+
+
 def read_axis(column: Column, log: bool, ordinal: bool = False) -> tuple[Axis, Array]:
     """The scale of a column, and its values on that scale."""
     if ordinal and values.is_ordinal(column.values):
         codes = column.values.cat.codes.to_numpy()
         axis = Axis("category", categories=tuple(column.values.cat.categories))
         return axis, np.where(codes < 0, np.nan, codes.astype(float))
-    series = values.plain(column.values)
+    series = values.since_midnight(values.plain(column.values))
     kind = values.kind(series)
     if kind in ("date", "duration"):
         if log:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 import unicodedata
 from collections.abc import Hashable
@@ -48,6 +49,21 @@ def kind(series: pd.Series) -> str:
     if inferred in ("date", "datetime", "datetime64", "period"):
         return "date"
     return "duration" if inferred in ("timedelta", "timedelta64") else "text"
+
+
+def is_time_of_day(series: pd.Series) -> bool:
+    return kind(series) == "text" and isinstance(next(iter(series.dropna()), None), dt.time)
+
+
+def since_midnight(series: pd.Series) -> pd.Series:
+    """Return times of day as durations, and any other values as they are."""
+    if not is_time_of_day(series):
+        return series
+    codes, times = pd.factorize(series.astype(object))
+    if not all(isinstance(time, dt.time) for time in times):
+        return series
+    lengths = pd.to_timedelta([time.replace(tzinfo=None).isoformat() for time in times])
+    return pd.Series(lengths.take(codes, fill_value=pd.NaT), series.index)
 
 
 def plain(series: pd.Series) -> pd.Series:

@@ -73,6 +73,7 @@ class ColumnRoles:
         no_sizes = no_numbers or "has negative values" * bool(numbers.min() < 0)
         no_sizes = no_sizes or "categories, not amounts" * (kind == "category" or distinct <= 2)
         has_order = kind in ("date", "duration") or values.is_ordinal(column.values)
+        has_order = has_order or values.is_time_of_day(column.values)
         return {
             "x": "" if amounts or has_order else "text with no order",
             "y": "" if len(numbers) else "not numbers, or yes and no",

@@ -1,5 +1,6 @@
 """Ordinary input that once gave a wrong number, or was refused."""
 
+import datetime as dt
 import warnings
 
 import numpy as np
@@ -141,3 +142,16 @@ def test_a_table_of_tests_prints_after_an_edit():
     table.loc[8, ["null", "pvalue"]] = ["quadratic", 0.2]
     assert repr(table).splitlines()[-1].split() == ["8", "quadratic", "0.200"]
     assert "quadratic" in table._repr_html_()
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_times_of_day_are_durations_since_midnight(library):
+    minutes = (DF.index * 7 % 1440).tolist()
+    data = {"x": [None, *(dt.time(*divmod(m, 60)) for m in minutes[1:])], "y": DF["wage"].tolist()}
+    module = pytest.importorskip(library)
+    frame = module.table(data) if library == "pyarrow" else module.DataFrame(data)
+    spans = pd.to_timedelta(minutes[1:], unit="min")
+    expected = sb.binscatter(x=spans, y=data["y"][1:], cutoffs=pd.Timedelta(hours=9.5))
+    for cutoff in (dt.time(9, 30), "09:30"):
+        found = sb.binscatter(frame, x="x", y="y", cutoffs=cutoff)
+        pd.testing.assert_frame_equal(found.dots, expected.dots)
