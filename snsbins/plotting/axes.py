@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from functools import partial
 from typing import Any, cast
 
 import matplotlib as mpl
@@ -78,21 +79,37 @@ def positions(axis: Axis, values: Any) -> Array:
 
 
 def use_durations(axis: Any, values: pd.TimedeltaIndex, column_unit: str) -> None:
-    """Count in days; or in the column's own unit, if matplotlib has drawn the bare column."""
-    if isinstance(axis.units, pd.Timedelta):
-        return
-    unit, drawn = pd.Timedelta(days=1), np.abs(axis.get_data_interval()).max()
-    if np.isfinite(drawn) and drawn > 0 and (longest := abs(values).max()) > pd.Timedelta(0):
-        candidates = unit, pd.Timedelta(1, column_unit)
-        unit = min(candidates, key=lambda each: abs(np.log(longest / each / drawn)))
+    """Count in days, unless the axis or a twin of it already counts durations in another unit."""
     sharing = _sharing(axis)
+    unit = next((each.units for each in sharing if isinstance(each.units, pd.Timedelta)), None)
+    unit = unit or _unit_drawn(sharing, abs(values).max(), column_unit)
     for each in sharing:
         if not hasattr(each, "set_converter"):  # before matplotlib 3.10
             each.converter = DurationConverter()
         elif not isinstance(each.get_converter(), DurationConverter):
             each.set_converter(DurationConverter())
+        each.convert_units = partial(_convert_durations, each)
     for each in sharing:
         each.set_units(unit)
+
+
+def _unit_drawn(axes: list, longest: pd.Timedelta, column_unit: str) -> pd.Timedelta:
+    """Return the unit in which earlier layers best match: days, or matplotlib's or pandas's."""
+    limits = np.abs([axis.get_data_interval() for axis in axes])
+    drawn = limits[np.isfinite(limits)].max(initial=0)
+    if not drawn or not longest > pd.Timedelta(0):
+        return pd.Timedelta(days=1)
+    of_pandas = getattr(axes[0].get_major_formatter(), "unit", "ns")
+    candidates = (pd.Timedelta(1, code) for code in ("D", column_unit, of_pandas, "ns"))
+    return min(candidates, key=lambda unit: abs(np.log(longest / unit / drawn)))
+
+
+def _convert_durations(axis: Axis, values: Any) -> Any:
+    """matplotlib takes NumPy's durations for whole numbers, and would not ask the converter."""
+    example = values[0] if isinstance(values, list | tuple) and values else values
+    if getattr(getattr(example, "dtype", None), "kind", None) == "m":
+        return np.asarray(values) / cast(pd.Timedelta, axis.units).to_timedelta64()
+    return Axis.convert_units(axis, values)
 
 
 def _sharing(axis: Any) -> list:

@@ -1,6 +1,7 @@
 """Ordinary input that once gave a wrong number, or was refused."""
 
 import datetime as dt
+import pickle
 import warnings
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.stats import chi2
 import snsbins as sb
 from snsbins._fitting import limits
 from snsbins.estimation.sample import EstimationError
-from tests.data import close, same_fit
+from tests.data import artists, close, same_fit
 
 DF, K = sb.example_data(2000), {"x": "experience", "y": "wage"}
 
@@ -155,3 +156,31 @@ def test_times_of_day_are_durations_since_midnight(library):
     for cutoff in (dt.time(9, 30), "09:30"):
         found = sb.binscatter(frame, x="x", y="y", cutoffs=cutoff)
         pd.testing.assert_frame_equal(found.dots, expected.dots)
+
+
+SPAN = pd.to_timedelta(DF["experience"], unit="D")
+
+
+@pytest.mark.parametrize(
+    "layer",
+    [
+        lambda ax: sb.binscatterplot(x=SPAN, y=DF["hours"], ax=ax.twinx()),
+        lambda ax: ax.plot(SPAN, DF["wage"]),
+        lambda ax: ax.scatter(SPAN.to_numpy(), DF["wage"]),
+        lambda ax: ax.axvline(SPAN.to_numpy()[0]),
+    ],
+)
+def test_later_layers_of_durations_are_in_days_too(layer):
+    ax = sb.binscatterplot(x=SPAN, y=DF["wage"])
+    layer(ax)
+    pickle.loads(pickle.dumps(ax.figure)).canvas.draw()
+    for each in ax.figure.axes:
+        assert each.dataLim.x0 > -1 and 20 < each.dataLim.x1 < DF["experience"].max() + 1
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_durations_line_up_with_a_plot_by_pandas(unit):
+    ax = pd.Series(1.0, pd.timedelta_range(0, periods=40, freq="D").as_unit(unit)).plot()
+    last = ax.dataLim.x1
+    sb.binscatterplot(x=SPAN, y=DF["wage"], ax=ax)
+    assert 0.5 < artists(ax, "dots")[0].get_offsets()[:, 0].max() / last < 1.2
