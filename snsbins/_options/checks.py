@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import fields
+from itertools import islice
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -27,6 +28,15 @@ def choice(name: str, value: Any, choices: tuple[Word, ...]) -> Word:
             return option
     error = ValueError if isinstance(value, str) else TypeError
     raise error(f"`{name}` cannot be {value!r}. {suggest(value, choices)}")
+
+
+def at_most(name: str, values: Iterable, limit: int) -> tuple:
+    """Return the values, of which no more are read than show that they are too many."""
+    found = tuple(islice(values, limit + 1))
+    if len(found) > limit:
+        count = f"{len(values):,}" if isinstance(values, Sized) else "too many"
+        raise ValueError(f"`{name}` has {count} values, but the limit is {limit:,}.")
+    return found
 
 
 def flag(name: str, value: Any) -> bool:

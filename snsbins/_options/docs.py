@@ -143,6 +143,7 @@ _PARTS = {
         Make each dot's area proportional to its bin's weight.
     scatter_kws, line_kws, band_kws, interval_kws, spread_kws, overlay_kws : dict, optional
         Passed to matplotlib's `scatter`, `plot`, `fill_between`, `vlines`, `plot` and `plot`.
+        With `hue`, "linestyle" and "hatch" may be lists, with one entry for each level.
     """,
     "cells": """
     data : data frame, dict or None

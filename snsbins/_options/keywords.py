@@ -11,7 +11,7 @@ import numpy as np
 
 from .._messages import listing
 from .._typing import Adjust, Binning, Ci, Family, Several, Variable, Vce
-from .checks import choice, flag, number, whole
+from .checks import at_most, choice, flag, number, whole
 
 MAX_BINS = 2000
 MAX_DEGREE = 6
@@ -102,6 +102,8 @@ class Options:
             checked |= {"degree": degree, "smooth": smooth, "line": line}
         elif isinstance(checked["bins"], str):
             raise ValueError('degree="auto" fits the degree to a number of `bins`; give one.')
+        else:
+            checked["degree"] = "auto"  # however it was spelled
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_together()
@@ -231,9 +233,8 @@ def _quantile(quantile: Any) -> float | tuple[float, ...] | None:
     if quantile is None:
         return None
     several = np.iterable(quantile) and not isinstance(quantile, str)
-    found = tuple(number("quantile", q) for q in (quantile if several else [quantile]))
-    if len(found) > MAX_LEVELS:
-        raise ValueError(f"`quantile` has {len(found):,} values, but the limit is {MAX_LEVELS}.")
+    given = at_most("quantile", quantile if several else [quantile], MAX_LEVELS)
+    found = tuple(number("quantile", q) for q in given)
     if not all(0 < q < 1 for q in found) or not 0 < len(set(found)) == len(found):
         raise ValueError(
             f"`quantile` must lie between 0 and 1, as 0.5 does, or be a list of different such "
@@ -272,7 +273,5 @@ def _overlay(overlay: Any) -> int | Callable | None:
 def _cutoffs(cutoffs: Any) -> tuple:
     if cutoffs is None:
         return ()
-    values = (cutoffs,) if isinstance(cutoffs, str) or not np.iterable(cutoffs) else tuple(cutoffs)
-    if len(values) > MAX_LEVELS:
-        raise ValueError(f"`cutoffs` has {len(values):,} values, but the limit is {MAX_LEVELS}.")
-    return values
+    single = isinstance(cutoffs, str) or not np.iterable(cutoffs)
+    return at_most("cutoffs", [cutoffs] if single else cutoffs, MAX_LEVELS)

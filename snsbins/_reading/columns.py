@@ -258,7 +258,8 @@ def _aligned(column: Column, index: pd.Index | None, length: int) -> pd.Series:
                 "in common. Pass `.to_numpy()` to match rows by position."
             )
         return values.reindex(index)
-    if not isinstance(values, pd.Series):
+    endless = isinstance(values, range) and len(values) != length  # it may not fit in memory
+    if not isinstance(values, pd.Series) and not endless:
         values = _series(column)
     if len(values) != length:
         raise ValueError(f"{column} has length {len(values):,}, but there are {length:,} rows.")

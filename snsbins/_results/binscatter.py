@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -42,6 +43,8 @@ from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+TABLES = ("dots", "intervals", "band", "line", "overlay", "overlay_coef", "spread", "jumps")
 
 
 class _Shown:
@@ -362,13 +365,10 @@ def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:
 def _single(report: Report) -> Binscatter:
     estimate = report.estimate
     edges = estimate.partition.edges.copy()
+    # Copies, so that what the user does to a table does not reach the plot.
+    tables: dict[str, Any] = {name: deepcopy(getattr(report, name)) for name in TABLES}
     return Binscatter(
-        dots=report.dots,
-        intervals=report.intervals,
-        band=report.band,
-        line=report.line,
-        overlay=report.overlay,
-        overlay_coef=report.overlay_coef,
+        **tables,
         edges=edges
         if estimate.study.axis.kind == "category"
         else estimate.study.axis.decode(edges),
@@ -377,7 +377,5 @@ def _single(report: Report) -> Binscatter:
         n_dropped=estimate.group.n_dropped,
         critical_value=estimate.critical_value,
         selection=selection_of(estimate),
-        spread=report.spread,
-        jumps=report.jumps,
         _reports=[report],
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 
 from .._messages import as_stored
@@ -46,9 +47,11 @@ def check(chart: Chart, style: Style) -> dict:
     if style.raw and chart.deriv:
         raise ValueError("`raw` rows are values of y, which cannot share an axis with `deriv`.")
     for name in (name for name in KWS if getattr(style, name)):
-        trial = Style(**{name: getattr(style, name)})
+        trial, ax = Style(**{name: getattr(style, name)}), Figure().add_subplot()
         try:
-            draw_curve(Figure().add_subplot(), chart.curves[0], trial, "C0", "o")
+            for place in range(len(chart.orders.get("hue", [None]))):
+                for artist in draw_curve(ax, chart.curves[0], trial.of_level(place), "C0", "o"):
+                    artist.draw(RendererAgg(1, 1, 72))  # some faults show only then
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(f"matplotlib cannot use `{name}`: {error}") from None
     if chart.shades and style.palette is None:
@@ -92,7 +95,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     colours = [_next_colour(ax) if colour is None else colour for colour, _, _ in styles]
     for place, (curve, colour, (_, marker, label)) in enumerate(zip(curves, colours, styles)):
         curve = replace(curve, weights=curve.weights / usual)
-        artists = draw_curve(ax, curve, style, colour, marker, len(curves))
+        own = style.of_level(list(looks).index(curve.levels["hue"]) if looks else 0)
+        artists = draw_curve(ax, curve, own, colour, marker, len(curves))
         if len(curves) > 1 and all(map(has_bars, curves)):
             dodge(ax, artists, place, len(curves), max(len(each.dots) for each in curves))
         if label is not None and artists:

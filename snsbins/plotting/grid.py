@@ -14,13 +14,13 @@ import seaborn as sns
 from matplotlib.text import Text
 
 from .._messages import as_stored, suggest
-from .._options.checks import whole
+from .._options.checks import at_most, whole
 from .._options.keywords import MAX_LEVELS
 from .axes import as_typed, shown_name
 from .curves import axis_labels, check, draw_panel
 from .description import Chart
 from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
-from .style import Style
+from .style import MAX_ORDER, Style
 
 MAX_TITLE_SHARE = 0.85  # of a facet's width
 
@@ -102,7 +102,8 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
 
 
 def _order(role: str, given: Any, levels: list, present: set) -> list:
-    for level in () if given is None else given:
+    given = None if given is None else at_most(f"{role}_order", given, MAX_ORDER)
+    for level in given or ():
         if level not in levels:
             raise ValueError(
                 f"`{role}_order` names {level!r}, not a level. {suggest(level, levels)}"

@@ -150,6 +150,8 @@ def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style)
         look = {"facecolor": colour, "alpha": alpha, "linewidth": 0, "gid": "snsbins-band"}
         if "edgecolor" in own:
             del look["linewidth"]
+        elif own.get("hatch"):  # it takes the edge's colour, and one alpha would all but hide it
+            look |= {"facecolor": (colour, alpha / 2), "edgecolor": (colour, 0.45), "alpha": None}
         x, lower, upper = _broken(ax, band[~alone], "lower", "upper")
         artists.append(ax.fill_between(x, lower, upper, **look | own))
     if alone.any():

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
+from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
@@ -14,10 +15,12 @@ from matplotlib.colors import Colormap, Normalize, is_color_like, to_rgb
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
-from .._options.checks import flag
+from .._options.checks import at_most, flag
 from .axes import as_typed
 
 MIN_COLOUR_DISTANCE = 0.25  # in RGB, from which two colours are told apart at a glance
+MAX_ORDER = 100_000  # levels in `hue_order`, `row_order` or `col_order`
+BY_LEVEL = ("hatch", "linestyle", "ls")  # properties of which a list has one for each level
 KWS = ("scatter_kws", "line_kws", "band_kws", "interval_kws", "spread_kws", "overlay_kws")
 
 
@@ -62,13 +65,29 @@ class Style:
             return list(self.marker.values())
         return self.marker if isinstance(self.marker, list) and self.marker else [self.marker]
 
+    def of_level(self, place: int) -> Style:
+        """Return the style of the level of hue at this place in the order."""
+
+        def own(name: str, value: Any) -> Any:
+            by_level = name in BY_LEVEL and isinstance(value, list) and value
+            is_dashes = by_level and isinstance(value[0], Real)  # [offset, (on, off)]
+            return value[place % len(value)] if by_level and not is_dashes else value
+
+        given = {name: kws for name in KWS if (kws := getattr(self, name))}
+        changed: dict = {
+            name: {k: own(k, v) for k, v in kws.items()} for name, kws in given.items()
+        }
+        return replace(self, **changed)
+
     def entry(self, level: Any) -> str:
         """What the legend calls a level of hue."""
         return ("" if self.label is None else f"{self.label}: ") + as_typed(level)
 
     def looks(self, levels: list, numeric: bool) -> dict[Any, tuple[Any, Any]]:
         """The colour and marker of each level of hue to draw, in order."""
-        order = levels if self.hue_order is None else list(self.hue_order)
+        order = levels
+        if self.hue_order is not None:
+            order = list(at_most("hue_order", self.hue_order, MAX_ORDER))
         if not any(level in levels for level in order):
             hint = suggest(order[0] if order else "", levels)
             raise ValueError(f"`hue_order` names no level of `hue`. {hint}")

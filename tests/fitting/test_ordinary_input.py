@@ -184,3 +184,33 @@ def test_durations_line_up_with_a_plot_by_pandas(unit):
     last = ax.dataLim.x1
     sb.binscatterplot(x=SPAN, y=DF["wage"], ax=ax)
     assert 0.5 < artists(ax, "dots")[0].get_offsets()[:, 0].max() / last < 1.2
+
+
+def test_auto_in_any_case():
+    same_fit(*(sb.binscatter(DF, **K, degree=word, bins=10) for word in ("Auto", "auto")))
+
+
+@pytest.mark.parametrize("name", ["cutoffs", "quantile", "bins", "controls", "hue_order"])
+def test_an_endless_range_is_refused_unread(name):
+    with pytest.raises(ValueError, match=f"`{name}` has"):
+        sb.binscatterplot(
+            DF, **K, hue="union" if name == "hue_order" else None, **{name: range(10**10)}
+        )
+
+
+def test_hatches_and_dashes_by_level():
+    looks = {"band_kws": {"hatch": ["//", "xx"]}, "line_kws": {"linestyle": ["-", ":"]}}
+    ax = sb.binscatterplot(DF, **K, hue="union", **looks)
+    ax.figure.canvas.draw()
+    assert [band.get_hatch() for band in artists(ax, "band")] == ["//", "xx"]
+    assert [line.get_linestyle() for line in artists(ax, "line")] == ["-", ":"]
+    with pytest.raises(ValueError, match="cannot use `band_kws`"):
+        sb.binscatterplot(DF, **K, band_kws={"hatch": {"/"}})
+
+
+def test_an_edited_table_does_not_reach_the_plot():
+    fit = sb.binscatter(DF, **K)
+    dots = fit.dots[["x", "y"]].to_numpy()
+    fit.dots.rename(columns={"y": "wage"}, inplace=True)
+    fit.line.drop(columns="x", inplace=True)
+    close(artists(fit.plot(), "dots")[0].get_offsets(), dots)
