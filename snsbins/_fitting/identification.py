@@ -47,17 +47,18 @@ def diagnose(sample: Sample) -> Diagnosis:
 
     # Sweep the controls out in the user's order, so that the later of two twins is dropped.
     columns = partial_out(sample, parametric(whole, x, 1), sums.narrowed(2))
-    gram, collinear, kept = columns.gram, [], []
-    for control in range(layout.n_controls):
-        i = 2 + control
-        if control in of_x:
-            continue
-        if gram[i, i] <= REDUNDANT_SHARE * columns.size[i]:
+    gram, collinear = columns.gram, []
+    kept: list[int] = []
+    factor = np.zeros((layout.n_controls, len(gram)))  # the rows of Cholesky's, so far
+    for control in (c for c in range(layout.n_controls) if c not in of_x):
+        i, done = 2 + control, factor[: len(kept)]
+        rest = gram[i] - done[:, i] @ done
+        if rest[i] <= REDUNDANT_SHARE * columns.size[i]:
             collinear.append(control)
         else:
+            factor[len(kept)] = rest / np.sqrt(rest[i])
             kept.append(control)
-            gram = gram - np.outer(gram[i], gram[i]) / gram[i, i]
-    x_varies = x.high == x.low or gram[1, 1] > 1e-9 * columns.size[1]
+    x_varies = x.high == x.low or gram[1, 1] - factor[:, 1] @ factor[:, 1] > 1e-9 * columns.size[1]
     return Diagnosis(collinear, of_x, kept, x_varies, sums)
 
 

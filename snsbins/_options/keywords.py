@@ -14,6 +14,8 @@ from .._typing import Adjust, Binning, Ci, Family, Several, Variable, Vce
 from .checks import at_most, choice, flag, number, whole
 
 MAX_BINS = 2000
+MAX_CONTROLS = 2000
+MAX_CURVES = 1000
 MAX_DEGREE = 6
 MAX_LEVELS = 100
 MAX_SIMS = 1_000_000

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options.keywords import MAX_LEVELS, Variables
+from .._options.keywords import MAX_CONTROLS, MAX_LEVELS, Variables
 from .other_frames import ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
@@ -82,6 +82,8 @@ def terms_of(source: Any, variables: Variables) -> list[Term]:
         spec = getattr(variables, role)
         if spec is None:
             continue
+        if role == "controls":
+            _check_count(spec, names)
         for item in _items(role, spec, names) if role in SEVERAL else [spec]:
             if role in SEVERAL[1:] and isinstance(item, str) and "^" in item and item not in names:
                 item = tuple(part.strip() for part in item.split("^"))
@@ -90,6 +92,22 @@ def terms_of(source: Any, variables: Variables) -> list[Term]:
                 raise ValueError(f"`{role}` holds an empty tuple; an interaction needs columns.")
             terms.append(tuple(_column(role, part, names) for part in (item if joint else [item])))
     return terms
+
+
+def _check_count(controls: Any, names: list[Hashable]) -> None:
+    """Refuse too many controls by their shape, before any is read."""
+    shape, count = list(getattr(controls, "shape", ())), 1
+    if len(shape) == 2:
+        count = shape[1]
+    elif isinstance(controls, Mapping | list | tuple | Set | pd.Index) and len(controls):
+        first = next(iter(controls))
+        several = isinstance(controls, Mapping) or _is_vector(first) or _has(names, first)
+        count = len(controls) if several else 1
+    if count > MAX_CONTROLS:
+        raise ValueError(
+            f"`controls` has {count:,} columns, but the limit is {MAX_CONTROLS:,}. If they are "
+            "dummies, give the column that they were made from to `absorb`."
+        )
 
 
 def _has(names: list[Hashable], spec: Any) -> bool:

@@ -17,7 +17,7 @@ from .._typing import Data
 from ..estimation.models.links import LINKS
 from . import columns
 from .study import Sorts, Study, study_of
-from .table import read_table
+from .table import check_curves, read_table
 
 
 @contextmanager
@@ -34,12 +34,15 @@ def reading(data: Data | None, variables: Variables, options: Options) -> Iterat
             other = "`hue`" if variables.hue is not None else "a list of `quantile`s"
             raise ValueError(f"Several `y` cannot be combined with {other}. Use facets or layers.")
         sorts: Sorts = {}
-        first, *rest = (
+        studies = (
             _read(source, replace(variables, y=y), options, held.enter_context(ExitStack()), sorts)
             for y in several.values()
         )
+        first = next(studies)
+        check_curves(len(first.groups) * len(several), options)
+        rest = tuple(studies)
         sorts.clear()
-        yield replace(first, outcomes=tuple(several), siblings=tuple(rest))
+        yield replace(first, outcomes=tuple(several), siblings=rest)
 
 
 def _read(
@@ -59,13 +62,17 @@ def _read(
         else:
             table = read_table(terms, options, to_drop=to_drop)
             study = study_of(table, terms, pool=options.same_bins, sorts=sorts)
-        if not options.family or not study.levels or not (more := _barren(study, options.family)):
+        if (
+            not options.family
+            or not study.levels
+            or not (more := _levels_at_a_bound(study, options.family))
+        ):
             return study
         to_drop += more
         held.close()
 
 
-def _barren(study: Study, family: str) -> list:
+def _levels_at_a_bound(study: Study, family: str) -> list:
     """The levels whose effect would be infinite. Their rows say nothing of the curve."""
     count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].top)
     found = []

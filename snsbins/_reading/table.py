@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import plural
-from .._options.keywords import MAX_LEVELS, Options
+from .._options.keywords import MAX_CURVES, MAX_LEVELS, Options
 from .._typing import Array
 from ..estimation.models.links import LINKS
 from . import columns, values
@@ -178,6 +178,7 @@ def read_table(
         y_level,
     )
     groups = values.interact(parts) if parts else None
+    check_curves(len(_keys(groups)), options)
     for key, effect, levels in to_drop:
         if key in (keys := _keys(groups)):
             rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
@@ -220,6 +221,15 @@ def check_levels(grouping: list[Column], levels: list[pd.Index]) -> None:
                 f"{column} has {found}, but the limit is {MAX_LEVELS}. Group its values first, "
                 "for example with pd.qcut."
             )
+
+
+def check_curves(count: int, options: Options) -> None:
+    count *= len(options.quantile) if isinstance(options.quantile, tuple) else 1
+    if count > MAX_CURVES:
+        raise ValueError(
+            f"The call has {count:,} curves in all its facets, but the limit is {MAX_CURVES:,}. "
+            "Group the levels of `hue`, `row` or `col` first, or draw fewer at a time."
+        )
 
 
 def _control(column: Column, whole: bool) -> Array | None:

@@ -214,3 +214,24 @@ def test_an_edited_table_does_not_reach_the_plot():
     fit.dots.rename(columns={"y": "wage"}, inplace=True)
     fit.line.drop(columns="x", inplace=True)
     close(artists(fit.plot(), "dots")[0].get_offsets(), dots)
+
+
+def test_too_many_controls_or_curves_are_refused_by_a_stated_limit():
+    wide = np.broadcast_to(0.0, (2000, 20_000))
+    dummies = pd.get_dummies(np.arange(2500)).iloc[:2000]
+    for controls in (wide, dummies, list(dummies), dict(dummies)):
+        with pytest.raises(ValueError, match=r"the limit is 2,000.*`absorb`"):
+            sb.binscatter(DF.join(dummies), **K, controls=controls)
+    with pytest.raises(ValueError, match=r"2,000 curves.*the limit is 1,000"):
+        sb.binscattergrid(DF, **K, hue=DF.index % 100, col=DF.index // 100)
+
+
+def test_the_papers_bins_are_still_pooled_over_few_clusters():
+    r = np.random.default_rng(0)
+    g = r.integers(0, 30, 3000)
+    x = r.random(30)[g] + r.random(3000) / 1e4
+    fit = sb.binscatter(
+        x=x, y=8 * np.sin(6 * x) + r.normal(size=3000), cluster=g, small_sample=False
+    )
+    assert pd.Series(g).groupby(fit.bin_of(x)).nunique().min() >= 4
+    assert fit.n_bins < fit.selection.dpi and "a bin spans 4 clusters" in sb.binscatter.__doc__

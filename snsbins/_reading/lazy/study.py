@@ -24,7 +24,7 @@ from .. import columns, values
 from ..columns import Term
 from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
-from ..table import LevelsToDrop, Table, check_levels, read_table
+from ..table import LevelsToDrop, Table, check_curves, check_levels, read_table
 from .passes import Parts
 
 
@@ -165,6 +165,7 @@ def read_lazy(
     keys = list(survey.dropped)
     distinct = [{key[i] for key in keys} for i in range(len(names.groups))]
     check_levels([single[role] for role in names.groups], distinct)
+    check_curves(len(keys), options)
     for column in (term[0] for term in typed if term[0].role == "controls"):
         if str(column.name) in names.effects and values.kind(column.values) != "category":
             levels = all_levels[names.effects.index(str(column.name))]
