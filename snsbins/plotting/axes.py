@@ -26,6 +26,8 @@ UNITS = {
     "\N{MICRO SIGN}s": "us",
     "ns": "ns",
 }
+ROUND_MULTIPLES = [(1,), (1, 3), (1, 2, 5), (1, 2, 3, 5, 7)]  # of powers of ten
+MIN_LOG_LABELS = 4
 MAX_CATEGORY_LABELS = 8  # that are all shown, however long
 TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
 
@@ -149,18 +151,24 @@ class DurationFormatter(ticker.Formatter):
 
 
 class RoundLogLocator(ticker.LogLocator):
-    """1, 2, 5, 10, 20, ..., and fewer of them the more decades are in view."""
+    """1, 2, 5, 10, 20, ...: fewer of them the more decades are in view, but at least four."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         decades = abs(np.log10(vmax / vmin)) if min(vmin, vmax) > 0 else np.inf
         room = cast(Any, self.axis).get_tick_space()  # a small facet has little
-        if decades < 0.7:
-            locator = ticker.MaxNLocator(min(max(room, 3), 6), steps=[1, 2, 5])
+        first = 2 if 3 * decades < min(room + 1, 7.5) else 1 if decades < 2 else 0
+        choices: list[ticker.Locator] = [
+            ticker.LogLocator(subs=subs, numticks=9 if len(subs) > 1 else min(max(room, 5), 9))
+            for subs in ROUND_MULTIPLES[first:]
+            if decades >= 0.7
+        ]
+        choices += [ticker.MaxNLocator(n, steps=[1, 2, 5]) for n in (min(max(room, 3), 6), 9)]
+        for locator in choices:
             ticks = np.asarray(locator.tick_values(vmin, vmax))
-            return ticks[ticks > 0]
-        subs = (1, 2, 5) if 3 * decades < min(room + 1, 7.5) else (1, 3) if decades < 2 else (1,)
-        self.set_params(subs=subs, numticks=9 if len(subs) > 1 else min(max(room, 3), 9))
-        return super().tick_values(vmin, vmax)
+            shown = (min(vmin, vmax) <= ticks) & (ticks <= max(vmin, vmax))
+            if shown.sum() >= MIN_LOG_LABELS or decades > 4:
+                break
+        return ticks[ticks > 0]
 
 
 def _plain_digits(x: float, pos: float) -> str:
