@@ -12,6 +12,7 @@ import pandas as pd
 from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate, effects_apart
 from .._messages import as_stored, plural, show
+from .._options.keywords import Options
 from ..estimation.finite_sample.joined_band import JoinedBand
 from .coefficients import jumps_in_words
 from .tables import dropped
@@ -172,21 +173,22 @@ def _uncertainty(estimate: Estimate) -> str:
         kinds.append("pointwise intervals")
     if not partition.discrete:
         notes.append("robust bias-corrected" if options.bias_correct else "without bias correction")
-    if isinstance(estimate.band, JoinedBand):
-        notes.append(f"joined across {plural(len(partition), 'bin')}")
-    elif partition is not estimate.partition:
-        notes.append(f"on {plural(len(partition), 'bin')}")
     parts = [f"{100 * options.level:.6g}% {_words(kinds)}", *notes]
-    if options.small_sample:
-        parts.append("with finite-sample calibration")
-    return ", ".join(parts)
+    own = ["smoothing"] * isinstance(estimate.band, JoinedBand)
+    own += ["finite-sample calibration"] * options.small_sample
+    return ", ".join([*parts, *[f"with snsbins's own {_words(own)}"] * bool(own)])
 
 
-def _errors(estimate: Estimate) -> str:
-    if estimate.inference is None:
+def _errors(estimates: list[Estimate]) -> str:
+    estimates = [estimate for estimate in estimates if estimate.inference]
+    if not estimates:
         return ""
-    clusters = zip(estimate.study.names.clusters, estimate.group.sample.cluster_counts)
-    if ways := [f"{name} ({plural(count, 'cluster')})" for name, count in clusters]:
+    estimate, ways = estimates[0], []
+    for i, name in enumerate(estimate.study.names.clusters):
+        counts = [each.group.sample.cluster_counts[i] for each in estimates]
+        fewest = f"{min(counts):,} to " * (min(counts) < max(counts))
+        ways.append(f"{name} ({fewest}{plural(max(counts), 'cluster')}{' a curve' * bool(fewest)})")
+    if ways:
         return f"clustered by {_words(ways)}"
     vce = estimate.options.vce
     return "homoskedastic" if vce == "const" else f"heteroskedasticity-robust ({vce})"
@@ -243,7 +245,10 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         levels = [f"{names.label('hue')} = {as_stored(e.group.key[0])}" for e in estimates]
         if describe is _bins and len({tail for _, tail in words}) == 1:
             return f"{_words(f'{w[0]} ({level})' for w, level in zip(words, levels))} {words[0][1]}"
-        return "; ".join(f"{text or 'none'} for {level}" for text, level in zip(texts, levels))
+        alike = defaultdict(list)
+        for text, level in zip(texts, levels):
+            alike[text or "none"].append(level)
+        return "; ".join(f"{text} for {_words(own)}" for text, own in alike.items())
 
     cutoffs = np.unique(
         np.hstack([e.partition.edges[1:-1][e.partition.at_cutoff] for e in estimates])
@@ -265,7 +270,7 @@ def facts(estimates: list[Estimate]) -> dict[str, str]:
         "Dots": _slope(estimates),
         "Weights": names.label("weights") if "weights" in names.single else "",
         "Confidence": each(_uncertainty),
-        "Standard errors": each(_errors),
+        "Standard errors": _errors(estimates),
         "Spread": spread_words(options.spread) if options.spread else "",
         "Overlay": _overlay(estimates[0]),
         "Rows": _rows(estimates[0]) if estimates[0].study.by_quantile else each(_rows),
@@ -285,7 +290,7 @@ SENTENCES = {
     "Jump (s.e.)": "The jump, with its standard error, is {}.",
     "Jump's bandwidths": "It comes from {} (Calonico, Cattaneo and Titiunik, 2014).",
     "Controls": "The estimates control for {}.",
-    "Fixed effects": "They absorb fixed effects for {}.",
+    "Fixed effects": "The estimates absorb fixed effects for {}.",
     "Dots": "The dots are {}.",
     "Weights": "Rows are weighted by {}.",
     "Confidence": "Uncertainty is shown by the {}.",
@@ -298,9 +303,8 @@ SENTENCES = {
 
 def caption(estimates: list[Estimate]) -> str:
     options, sentences = estimates[0].options, dict(SENTENCES)
-    source = " (Cattaneo, Crump, Farrell and Feng, 2024)"
     if options.adjust != "joint":
-        source, sentences["Controls"] = "", "The plot shows {}."
+        sentences["Controls"] = "The plot shows {}."
     kind = "fitted values" if options.degree else statistic(estimates[0]) + "s"
     if len({statistic(estimate) for estimate in estimates}) > 1:
         kind = "means"  # of several y, of which some are shares
@@ -310,10 +314,30 @@ def caption(estimates: list[Estimate]) -> str:
         kind = "quantiles"
     elif options.quantile:
         sentences["Quantile"] = "They are for the {} quantile." * bool(options.degree)
-    notes = (
+    notes = [
         sentences[heading].format(text, kind=kind) for heading, text in facts(estimates).items()
-    )
-    return " ".join([f"{title(estimates)}{source}.", *filter(None, notes)])
+    ]
+    notes[1:1] = [_line(options, all(estimate.partition.discrete for estimate in estimates))]
+    return " ".join(filter(None, [f"{title(estimates)}.", *notes, _credit(options)]))
+
+
+def _line(options: Options, discrete: bool) -> str:
+    if options.line == "connect":
+        return "Straight lines connect the dots."
+    if options.line_shape == (0, 0):
+        return "" if discrete else "The horizontal dash through each dot spans its bin."
+    if options.line_shape:
+        return f"The solid line is a piecewise polynomial of degree {options.line_shape[0]}."
+    return ""
+
+
+def _credit(options: Options) -> str:
+    """The default band is ours, and must not pass for the paper's."""
+    if options.adjust != "joint":
+        return ""
+    own = options.small_sample or options.joined_band
+    what = "The binning and the joint fit follow" if own else "The method is that of"
+    return f"{what} Cattaneo, Crump, Farrell and Feng (2024)."
 
 
 def as_text(estimates: list[Estimate]) -> str:
