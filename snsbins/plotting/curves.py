@@ -23,7 +23,7 @@ from .axes import (
 from .description import Chart
 from .legends import extend_legend, legend_entry
 from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms, has_bars
-from .notes import add_note
+from .notes import add_note, arrange_notes
 from .style import KWS, Style, shades
 from .view import in_view
 
@@ -39,6 +39,7 @@ def draw(chart: Chart, ax: Axes | None, style: Style, alone: bool = False) -> Ax
     set_labels(ax, *axis_labels(chart))
     if style.legend and (looks or style.label is not None or chart.spread):
         extend_legend(ax, shown_name(chart.names["hue"]) if looks else "", labelled)
+    arrange_notes(ax)
     return ax
 
 
@@ -79,7 +80,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         return []
     notes = [curve.note() for curve in curves if style.annotate]
     if looks:
-        notes = [f"{as_stored(curve.levels['hue'])}: {note}" for curve, note in zip(curves, notes)]
+        levels = (as_stored(curve.levels["hue"]) for curve in curves)
+        notes = [f"{level}: {note}".replace("\n", "\n  ") for level, note in zip(levels, notes)]
     if chart.logx:
         use_log(ax, "x")
     if chart.logy and not chart.deriv:

@@ -20,6 +20,7 @@ from .axes import as_typed, shown_name
 from .curves import axis_labels, check, draw_panel
 from .description import Chart
 from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
+from .notes import arrange_notes
 from .style import MAX_ORDER, Style
 
 MAX_TITLE_SHARE = 0.85  # of a facet's width
@@ -98,6 +99,8 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
             entries, shown_name(chart.names.get("hue")), shown, **crowded_look(len(shown))
         )
         tidy_legend(grid.legend)
+    for ax in grid.axes.flat:
+        arrange_notes(ax)
     return grid
 
 

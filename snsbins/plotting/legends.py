@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 
 MAX_ENTRIES_INSIDE, MAX_ENTRIES_PER_COLUMN = 5, 16
+MIN_INCHES_FOR_USUAL_SIZE = 1.8  # of an Axes; in a narrower one the legend would hide the dots
 
 
 def legend_entry(text: str) -> str:
@@ -47,6 +50,9 @@ def extend_legend(ax: Axes, title: str, fresh: list) -> None:
             "borderaxespad": 0,
             "frameon": False,
         }
+    elif ax.bbox.width < MIN_INCHES_FOR_USUAL_SIZE * ax.figure.dpi:
+        size = min(FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points(), 6.5)
+        look = {"fontsize": size, "title_fontsize": size, "handletextpad": 0, "labelspacing": 0.2}
     tidy_legend(ax.legend(*zip(*entries), title=title, **look) if entries else ax.legend([], []))
 
 
