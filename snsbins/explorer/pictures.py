@@ -22,7 +22,7 @@ from .._results.charting import chart_of, loss_of
 from .._results.tables import Report
 from ..plotting.axes import positions
 from ..plotting.curves import check, draw
-from ..plotting.grid import Facets, draw_grid
+from ..plotting.grid import Facets, draw_grid, load_backend
 from ..plotting.imse import draw_imse, mark_choice
 from .code import AXES
 from .session import Layer, View
@@ -106,6 +106,7 @@ def _grid(view: View) -> Any:
     """seaborn makes its figure through pyplot, which must neither show it nor keep it."""
     layer, before = view.layers[0], set(plt.get_fignums())
     shape = {key: value for key, value in view.grid.items() if value is not None}
+    load_backend()
     try:
         with plt.ioff(), plt.rc_context({"figure.dpi": DPI}):
             facets = Facets(view.state["row"], view.state["col"], **shape)

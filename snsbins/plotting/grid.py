@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import pandas as pd
 import seaborn as sns
 from matplotlib.text import Text
@@ -69,6 +70,7 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
         distinct = len(set(labels.values())) == len(labels)
         names = {role: labels[role] if distinct else role for role in orders}
         data = pd.DataFrame({name: keys[role] for role, name in names.items()})
+    load_backend()
     # seaborn lays its titles out at once, and a level such as "$$" is no valid mathematics.
     with mpl.rc_context({"text.parse_math": False}):
         grid = sns.FacetGrid(
@@ -102,6 +104,11 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     for ax in grid.axes.flat:
         arrange_notes(ax)
     return grid
+
+
+def load_backend() -> None:
+    """A notebook's backend changes pyplot's settings as it loads, which a context would undo."""
+    plt.draw_if_interactive()  # the one public call that loads it and makes no figure
 
 
 def _order(role: str, given: Any, levels: list, present: set) -> list:
