@@ -28,6 +28,15 @@ function guard({ target, type }) {
   setTimeout(keep);
 }
 
+// Ctrl+S and its like are meant for the notebook; those that edit text are not.
+function letThrough({ target, key, ctrlKey, metaKey }) {
+  const root = target.closest?.(".snsbins");
+  if (!root) return;
+  const meantForNotebook = (ctrlKey || metaKey) && !/^[acvxyz]$/i.test(key);
+  for (const held of [root, ...root.querySelectorAll(`[${GUARD}]`)]) held.removeAttribute(GUARD);
+  if (!meantForNotebook) target.setAttribute(GUARD, "true");
+}
+
 function render({ model, el }) {
   const requests = new Set(); // other views of this widget must not download too
 
@@ -64,7 +73,12 @@ function render({ model, el }) {
   el.classList.add("snsbins-tools");
   const [events, listener] = [["pointerdown", "pointerup", "click", "focusin"], (event) => guard(event)];
   for (const name of events) document.addEventListener(name, listener, true);
-  return () => events.forEach((name) => document.removeEventListener(name, listener, true));
+  const onKey = (event) => letThrough(event);
+  window.addEventListener("keydown", onKey, true); // before the notebook's own, on the document
+  return () => {
+    events.forEach((name) => document.removeEventListener(name, listener, true));
+    window.removeEventListener("keydown", onKey, true);
+  };
 }
 
 export default { render };
