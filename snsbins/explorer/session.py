@@ -125,6 +125,8 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
             known = []
     else:
         study, known = last.study, last.layers
+        if study.axis.kind == "category":
+            options.check_for_categories(str(columns.Column("x", state["x"])))
     layers = []
     for wanted in layer_states(state, options):
         alike = (old for old in known if all(same(old.state[k], wanted[k]) for k in FITTING))
