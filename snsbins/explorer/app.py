@@ -23,7 +23,7 @@ from .browser import Pointer, Tools, asset
 from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
 from .inputs import row
-from .panel import Panel
+from .panel import Panel, in_menu_words
 from .pictures import Imse, Plot
 from .saving import FORMATS, rendered, save_panel
 from .session import View, next_view, terms_of
@@ -170,7 +170,8 @@ class Explorer(w.VBox):
         return state | {"filters": rows.check(self._frame, state["filters"])}
 
     def _say(self, text: str, kind: str) -> None:
-        self._status.value = f'<div class="snsbins-status snsbins-{kind}">{escape(text)}</div>'
+        text = escape(in_menu_words(text), quote=False)
+        self._status.value = f'<div class="snsbins-status snsbins-{kind}">{text}</div>'
 
     def _refresh(self) -> None:
         self._panel.show(self._state)
@@ -221,10 +222,9 @@ class Explorer(w.VBox):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
         bins = ", ".join(str(len(fit.estimate.partition)) for fit in view.layers[0].fits)
         used = sum(group.summary.n for group in view.study.groups)
-        in_all = " in all" * bool(
-            view.study.n_dropped and view.study.notes
-        )  # a note may count some
-        counts = f"{used:,} rows, {view.study.n_dropped:,} dropped{in_all}; {bins} bins."
+        lost = view.study.n_dropped + view.filtered
+        in_all = " in all" * bool(lost and view.study.notes)  # a note may count some
+        counts = f"{used:,} rows, {lost:,} dropped{in_all}; {bins} bins."
         self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
 
     def _dots(self) -> pd.DataFrame | None:

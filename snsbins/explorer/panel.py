@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ast
+import re
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -13,11 +15,11 @@ import pandas as pd
 from .._messages import show
 from .._reading import values
 from .._reading.columns import SEVERAL
-from .column_roles import ColumnRoles
+from .column_roles import ROLES, ColumnRoles
 from .inputs import Flag, Menu, Outcomes, Search, Typed, checkbox, position, positions_in, row
 
 NONE = "(none)"
-MAX_FILTER_LEVELS = 30  # of a numeric column that is filtered by level and not by range
+MAX_FILTER_LEVELS = 6  # of a numeric column that is filtered by level and not by range
 TITLES = {
     "absorb": "fixed effects",
     "cluster": "clusters",
@@ -80,6 +82,29 @@ TYPED: dict[str, tuple[str, list[str], Callable[[str], Any]]] = {
     **{f"{axis}lim": (f"{axis} limits", ["from", "to"], position) for axis in "xy"},
     **{f"{axis}label": (f"{axis} label", [""], str) for axis in "xy"},
 }
+
+
+KEYWORD = re.compile(r"""`?\b(\w+)=("\w+"|True|False|-?(?:0|[1-9]\d*)(?:\.\d+)?)`?|`(\w+)`""")
+
+
+def in_menu_words(message: str) -> str:
+    """Return a message of the library's with its keywords as the side panel calls them."""
+    titles = TITLES | FLAGS | {key: each[0] for key, each in (MENUS | TYPED).items()}
+
+    def renamed(match: re.Match) -> str:
+        key = match[1] or match[3]
+        if key not in titles and key not in (*ROLES, "bins"):
+            return match[0]
+        title = f'"{titles.get(key, key)}"'
+        if match[3]:
+            return title
+        value = ast.literal_eval(match[2])
+        if key in FLAGS:
+            return f"{title} {'ticked' if value else 'unticked'}"
+        choices = MENUS[key][1].items() if key in MENUS else ()
+        return f"{title} set to {next((k for k, v in choices if v == value), value)}"
+
+    return KEYWORD.sub(renamed, message)
 
 
 class Panel:

@@ -12,6 +12,7 @@ from .._messages import as_stored, plural, show
 from .._results.coefficients import jumps_in_words, slopes
 from .._results.tables import Report, dropped, limits_at_dots
 from .._results.verdicts import comparison, shown_pvalue, usual_tests
+from .panel import in_menu_words
 from .session import View
 
 
@@ -42,30 +43,34 @@ def summary(view: View) -> str:
 
 
 def tests(view: View) -> str:
-    """One table of p-values, with a column for each curve."""
-    estimates = [report.estimate for report in view.layers[0].fits]
-    found, notes = {}, []
+    """Return a table of p-values for each curve, one below another, and one for their pairs."""
+    estimates, html, notes = [report.estimate for report in view.layers[0].fits], "", []
     for estimate in estimates:
         table, said = usual_tests(estimate, level=False)
-        found[_name(estimate) or "p"] = table.set_index("null")["pvalue"]
+        html += _p_values(_levels(estimate) or "The curve", table.set_index("null")["pvalue"])
         notes += said
-    html = _p_values(pd.DataFrame(found).rename_axis(None))
     if len(estimates) > 1 and not view.facets and not view.study.curves_share_rows:
         try:
             pairs, said = comparison({_name(e): e for e in estimates}, "two-sided")
             notes += said
-            html += _p_values(
-                pairs.set_index(pairs["a"] + " = " + pairs["b"])[["pvalue"]].set_axis(["p"], axis=1)
-            )
+            pvalues = pairs.set_index(pairs["a"] + " and " + pairs["b"])["pvalue"]
+            html += _p_values(f"The same curve, by {view.study.names.label('hue')}", pvalues)
         except ValueError as error:
             notes.append(str(error))
     return f"<strong>Tests: small p rejects</strong>{html}" + _paragraph(
-        "Notes", list(dict.fromkeys(notes))
+        "Notes", list(map(in_menu_words, dict.fromkeys(notes)))
     )
 
 
-def _p_values(table: pd.DataFrame) -> str:
-    return table.to_html(border=0, na_rep="", float_format=shown_pvalue)
+def _levels(estimate: Estimate) -> str:
+    names = estimate.study.names
+    levels = zip(names.groups, estimate.group.key)
+    return ", ".join(f"{names.label(role)} = {as_stored(level)}" for role, level in levels)
+
+
+def _p_values(title: str, pvalues: pd.Series) -> str:
+    table = pvalues.rename_axis(None).to_frame("p").rename_axis(columns=title)
+    return table.to_html(border=0, na_rep="", float_format=shown_pvalue, classes="snsbins-tests")
 
 
 def _short(value: Any) -> str:

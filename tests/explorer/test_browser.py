@@ -127,3 +127,28 @@ def test_keys_never_reach_the_notebook(tmp_path):
         for _ in range(100):
             page.wait_for_timeout(200 * (len(names) < 2))
         assert sorted(names) == ["wage-by-experience.csv", "wage-by-experience.png"]
+
+
+def test_every_groups_tests_are_in_reach_and_ctrl_s_saves(tmp_path):
+    expect.set_options(timeout=30_000)
+    source = SOURCE.replace("data()", "data().assign(region=lambda d: d.index % 4)")
+    with notebook(tmp_path, source.replace('"wage")', '"wage", hue="region")'), width=1440) as page:
+        page.get_by_role("button", name="Test shapes").click()
+        tables, side = page.locator(".snsbins-tests"), page.locator(".snsbins-side")
+        expect(tables).to_have_count(5)
+        for level in range(4):
+            expect(tables.nth(level)).to_contain_text(f"region = {level}")
+        last = tables.last.locator("td").last
+        side.hover()
+        page.mouse.wheel(0, 2000)
+        expect(last).to_be_in_viewport(ratio=1)
+
+        page.get_by_role("tab", name="Data", exact=True).click()
+        page.get_by_role("checkbox", name="log y").check()
+        expect(page.locator(".snsbins pre")).to_contain_text("logy=True")
+        page.keyboard.press("Control+s")
+        page.wait_for_function("!jupyterapp.shell.currentWidget.model.dirty", timeout=20_000)
+        assert json.loads((tmp_path / "explore.ipynb").read_text())["cells"][0]["outputs"]
+        page.keyboard.type("bdd")
+        page.keyboard.type("b")
+        expect(page.locator(".jp-Cell")).to_have_count(1)

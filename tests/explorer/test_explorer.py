@@ -227,3 +227,42 @@ def test_text_in_the_csv_stays_text(tmp_path):
     saved = pd.read_csv(tmp_path / "dots.csv")
     assert set(saved["'=h"]) == {"'=1+1", "'@x", "'007", "plain"}
     close(saved["y"], ui.result.dots["y"])
+
+
+@pytest.mark.parametrize("keywords", [{"overlay": 1}, {"bins": 2}, {"degree": 1}, {"cutoffs": 1}])
+def test_it_refuses_on_categories_what_the_call_refuses(keywords):
+    ranked = DF.assign(s=pd.Categorical(DF["text"], ordered=True))
+    ui = sb.explore(ranked, x="s", y="y")
+    code = ui.code
+    ui.update(**keywords)
+    assert "needs numbers, but" in page(ui) and ui.code == code
+
+
+def test_a_filter_on_many_whole_numbers_is_a_range_and_counts_as_dropped():
+    ui = sb.explore(DF.assign(school=DF.index % 19), x="x", y="y")
+    find(ui, "filter by").value = ["school"]
+    least, _ = ui._panel._filters["school"].boxes
+    least.value = "12"
+    assert ".ge(12)" in ui.code
+    assert f"rows, {np.sum(DF.index % 19 < 12):,} dropped" in page(ui)
+
+
+def test_messages_name_the_menus():
+    ui = sb.explore(DF.assign(y=np.exp(9 * DF["a"])), x="x", y="y")
+    assert '"log y" ticked or "statistic" set to median' in page(ui)
+    ui.update(quantile=0.5, family="logit")
+    assert '"statistic" cannot be combined with "model"' in page(ui)
+
+
+@pytest.mark.parametrize(
+    "facets",
+    ["sb.explore(df, **K).update(col='sector')", "sb.binscattergrid(df, **K, col='sector')"],
+)
+def test_facets_first_leave_later_plots_showing(facets, tmp_path, monkeypatch):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    monkeypatch.delenv("MPLBACKEND")
+    start = "import snsbins as sb; df = sb.example_data(500); K = dict(x='experience', y='wage')"
+    sources = [f"{start}\n{facets};", "import matplotlib.pyplot as plt; plt.plot([0, 1]);"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=120)
+    assert [list(each["data"]).count("image/png") for each in notebook.cells[1].outputs] == [1]
