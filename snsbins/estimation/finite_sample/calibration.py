@@ -175,9 +175,8 @@ def variance_slope(third_over_second: Array, variance: Array, bend: Array) -> Ar
     By Edgeworth's first term, at the critical value c that is (2 c^2 + 1) / (3 c^2) times the
     estimate's third moment over its second (Hall, 1992): 0.75 at c = 2, and 0.70 at c = 3.
 
-    A family's link already leans the limits by its `bend` times the variance. That is also the
-    least that the ratio can be for its outcomes, however few events there are to show it.
+    A family's link already leans the limits by its `bend` times the variance. That lean is never
+    taken back: the few events that would justify it cannot be told from other causes of variance.
     """
-    by_link, most = bend * variance, MAX_VARIANCE_SLOPE * np.sqrt(variance)
-    shows_more = (third_over_second - by_link) * by_link >= 0
-    return np.clip(0.75 * np.where(shows_more, third_over_second, by_link) - by_link, -most, most)
+    slope, most = 0.75 * third_over_second - bend * variance, MAX_VARIANCE_SLOPE * np.sqrt(variance)
+    return np.where(slope * bend < 0, 0, slope.clip(-most, most))
