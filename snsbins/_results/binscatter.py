@@ -34,6 +34,7 @@ from .._typing import (
     Properties,
     Shape,
 )
+from ..estimation.partition import Partition
 from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
@@ -157,6 +158,8 @@ class Binscatter(_Shown):
         interval, in the units of y. They do not depend on `bins`.
     edges : array or index
         The `n_bins + 1` edges; for categories, on the scale of their codes.
+    band_edges : array, index or None
+        Those of the bins behind the band, which may differ from the dots'.
     n_bins, n_obs, n_dropped : int
         The numbers of bins (empty ones too), of rows used and of rows dropped.
     dropped : pandas.Series
@@ -187,6 +190,11 @@ class Binscatter(_Shown):
     def dropped(self) -> pd.Series:
         (estimate,) = self._estimates
         return dropped(estimate.study, estimate.group.key)
+
+    @property
+    def band_edges(self) -> Any:
+        (estimate,) = self._estimates
+        return _edges(estimate, estimate.band.partition) if estimate.band else None
 
     def bin_of(self, x: Position | Positions) -> Array | pd.Series:
         """The `bin` that each value of x falls in.
@@ -362,16 +370,18 @@ def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:
     return BinscatterGroups(reports) if grouped else _single(reports[0])
 
 
+def _edges(estimate: Estimate, partition: Partition) -> Any:
+    axis = estimate.study.axis
+    return partition.edges.copy() if axis.kind == "category" else axis.decode(partition.edges)
+
+
 def _single(report: Report) -> Binscatter:
     estimate = report.estimate
-    edges = estimate.partition.edges.copy()
     # Copies, so that what the user does to a table does not reach the plot.
     tables: dict[str, Any] = {name: deepcopy(getattr(report, name)) for name in TABLES}
     return Binscatter(
         **tables,
-        edges=edges
-        if estimate.study.axis.kind == "category"
-        else estimate.study.axis.decode(edges),
+        edges=_edges(estimate, estimate.partition),
         n_bins=len(estimate.partition),
         n_obs=estimate.group.sample.x.n,
         n_dropped=estimate.group.n_dropped,
