@@ -1,4 +1,7 @@
-"""Choose the band's bins: the dots', amended so that the band holds for the curve itself."""
+"""Choose the band's bins: the dots', amended so that the band holds for the curve itself.
+
+See the appendix, equation 29.
+"""
 
 from __future__ import annotations
 

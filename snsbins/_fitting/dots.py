@@ -2,6 +2,8 @@
 
 Bin dummies miss the part of x that moves inside a bin. Controls or effects that explain most of x
 pick that part up, and the steps between the dots shrink. A spline follows x inside a bin.
+
+See the appendix, equations 4 and 5.
 """
 
 from __future__ import annotations
@@ -52,7 +54,7 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
 
 
 def _slope_kept(fits: Splines) -> float:
-    """Return the slope of the dots that x itself would get as the outcome. y plays no part."""
+    """Return the slope of the dots that x itself would get as the outcome: eq. 4."""
     setup, basis = fits.setup, fits.spline(0, 0)
     if not setup.sample.is_adjusted or len(fits.x) < 2 or fits.partition.discrete:
         return 1.0

@@ -1,7 +1,8 @@
 """The statistics: arrays in, arrays out. Internal; NumPy and SciPy only.
 
 The files at this level are Cattaneo, Crump, Farrell and Feng (2024), "On Binscatter". Read them in
-this order, with the paper open. "SA" is its supplemental appendix.
+this order, with the paper open. "SA" is its supplemental appendix, and "eq." an equation of
+docs/appendix.md.
 
 sample       the rows (y, x, w) of one curve, which are reached only through sums
 partition    the bins: quantile spaced, with ties kept whole (SA-2)

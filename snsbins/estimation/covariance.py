@@ -28,7 +28,7 @@ ROUNDING_SQUARED_RESIDUAL = 1e-24  # a mean squared residual of standardized y t
 
 
 def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tuple:
-    """The covariance of `fit.curve.coef`, then the sums `also` asks for, in one pass."""
+    """Return the covariance of `fit.curve.coef` (eq. 7), and the sums `also` asks for."""
     sample, layout = fit.sample, fit.sample.layout
     collect: Callable[[Binned, Array], Any]
     if layout.clusters:

@@ -257,6 +257,7 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
 
 
 def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = MEANS) -> Fit:
+    """Return the joint fit, and its curve with the controls held `at`: eqs. 1 and 2."""
     sums = sums or cross_products(sample, basis)
     columns = partial_out(sample, basis, sums, at)
     # One basis column gives way to the constant; any other redundancy is in the data.

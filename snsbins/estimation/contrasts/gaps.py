@@ -1,7 +1,7 @@
 """The test that two curves are equal, by the means of their gap over blocks of x.
 
 The paper looks for one x at which they differ, and so misses a small gap that runs everywhere. Its
-test is this one with each point as a block of its own.
+test is this one with each point as a block of its own. See the appendix, equations 36 and 37.
 """
 
 from __future__ import annotations

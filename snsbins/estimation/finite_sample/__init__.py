@@ -4,6 +4,6 @@ joined_band, wide_bins, abrupt_steps   the default band; its bins in a long tail
 effective_size                         how much information the rows hold
 clusters, movers                       where those, and not rows, carry the curve
 approximations                         from a fit to its `Inference`, with the right one of these:
-student, shares                        limits by Student's t and skewness; Wilson's for shares
+student, shares                        limits by Student's t and skewness; those near a bound
 calibration, row_influence             the variance and degrees of freedom behind those
 """

@@ -4,6 +4,8 @@ A linear spline is 1.65 times as uncertain at its knots as between them, and zig
 own band has teeth. Here it is read only at each bin's mean of x, and cubic Hermite pieces join
 those readings. The joined curve is linear in the spline's coefficients, reproduces a line, and has
 a bias of the spline's order. So its band is still a robust bias-corrected uniform band.
+
+See the appendix, equations 24 to 28.
 """
 
 from __future__ import annotations
@@ -98,7 +100,7 @@ class JoinedBand:
         return self.inference.critical_value(self.design(points), level, simulation)
 
     def limits(self, points: Grid, critical: float) -> Limits:
-        """The joined curve, its standard error, and the lower and upper limits.
+        """Return the joined curve, its standard error and its limits: eqs. 26 and 28.
 
         The distance to each limit is calibrated at the readings and joined without overshoot, so
         the band does not pinch between them, where the bias is greatest.
@@ -120,7 +122,7 @@ class JoinedBand:
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
     def _bias(self, values: Array) -> Array:
-        """By so much a line misses a bend: half the second derivative times the variance of x."""
+        """Return what a line misses of a bend: eq. 25."""
         (before, after), (x, bins) = self._neighbours(), (self.readings.x, self.readings.bins)
         left, right = self._chords(values)
         # The end of a stretch lies on its bin's own line, so that bin takes its neighbour's bend.
@@ -157,7 +159,7 @@ class JoinedBand:
         return sides, of_values, of_slopes
 
     def _joining(self, points: Grid) -> Design:
-        """From readings to the curve whose slope at each is the chord between its neighbours."""
+        """Return the map from the readings to the joined curve: H of eq. 24."""
         (before, after), x = self._neighbours(), self.readings.x
         sides, of_values, of_slopes = self._hermite(points)
         of_chords = ratio(of_slopes, (x[after] - x[before])[sides], 0)
@@ -169,7 +171,7 @@ class JoinedBand:
         return Design(weights, index)
 
     def _joined_monotonically(self, points: Grid, values: Array) -> Array:
-        """Each slope is the harmonic mean of the adjacent chords (Fritsch and Butland, 1984)."""
+        """Return the values joined without overshoot (Fritsch and Butland, 1984): M of eq. 24."""
         (before, after), (left, right) = self._neighbours(), self._chords(values)
         harmonic = np.sign(left) * ratio(2 * (left * right).clip(0), np.abs(left + right), 0)
         slopes = np.where(after - before == 2, harmonic, left + right)

@@ -50,7 +50,7 @@ class StudentEstimates:
         return student(critical, self.df)
 
     def limits(self, critical: float) -> Limits:
-        """The two roots in m, at the level of the normal quantile `critical`."""
+        """Return the two roots in m, at the level of the normal quantile `critical`: eq. 20."""
         t = self.student(critical)
         shift = t**2 * self.slope / 2
         half = np.sqrt(t**2 * self.adjusted + shift**2)
@@ -59,6 +59,7 @@ class StudentEstimates:
         return Limits(self.value, np.sqrt(self.variance), self.value - below, self.value + above)
 
     def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        """Return the normal quantile at which the limits just reach `null`: eq. 35."""
         gap, adjusted = self.value - null, self.adjusted.clip(least_variance)
         variance = np.maximum(adjusted - self.slope * gap, MIN_VARIANCE_SHARE * adjusted)
         t = gap / np.sqrt(variance.clip(1e-200))
@@ -68,7 +69,7 @@ class StudentEstimates:
         return t
 
     def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
-        """Combinations of estimates that are nearly independent (Welch's approximation)."""
+        """Return combinations of estimates that are nearly independent (Welch, 1947): eq. 34."""
 
         def power(k: int) -> Design:
             return Design(rows.values**k, rows.index)

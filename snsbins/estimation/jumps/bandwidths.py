@@ -33,7 +33,7 @@ def degree_and_bandwidths(sides: Sides, deriv: int) -> tuple[int, float, float]:
 
 
 def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> float:
-    """Return the bandwidth for the gap in derivative v of fits of degree p."""
+    """Return the bandwidth for the gap in derivative v of fits of degree p: eq. 39."""
     c = sides.within_reach(1.0, MIN_PILOT_VALUES)
     fit = sides.fit(sides.basis(c, p, p + 2), c)
     richer = sides.fit(sides.basis(pilot, p + 1, p + 2), pilot)

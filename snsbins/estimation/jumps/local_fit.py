@@ -1,4 +1,4 @@
-"""The local polynomial on each side of a cutoff, less its leading bias."""
+"""The local polynomial on each side of a cutoff, less its leading bias: appendix, eq. 38."""
 
 from __future__ import annotations
 

@@ -170,7 +170,7 @@ class Variance(NamedTuple):
 
 
 def variance_of(*terms: Term) -> Variance:
-    """Return the sandwich of the terms' sum, with the residuals of the first, which is the widest.
+    """Return the sandwich of the terms' sum, with the residuals of the first and widest: eq. 41.
 
     That sum is one of a_i y_i over rows. Each row's or cluster's a'e is inflated for its leverage,
     and the degrees of freedom are their effective number less one. A cluster's two sides count

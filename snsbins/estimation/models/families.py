@@ -187,7 +187,7 @@ def _drift(step: _Step, after: Residuals, block: Block) -> float:
 
 
 def _dispersion(fit: Fit) -> float:
-    """Pearson's."""
+    """Return Pearson's estimate of the dispersion."""
     gram = fit.columns.gram
     return float(max(gram[-1, -1] - gram[-1, :-1] @ fit.theta, 1e-300) / max(fit.residual_df, 1))
 

@@ -42,7 +42,7 @@ def quantiles_by_bin(partition: Partition, block: Block, values: Array, share: f
 def estimate_sparsity(
     sample: Sample, block: Block, errors: Array, tau: float, bins: int
 ) -> tuple[Array, float]:
-    """1 / f for each row, and the degrees of freedom of that estimate.
+    """Return 1 / f for each row, and the degrees of freedom of that estimate: eq. 33.
 
     x is cut into neighbourhoods. The residuals of each and of its neighbours are put on one scale,
     and the sparsity is the slope of their quantile function across a window around zero. That
