@@ -294,13 +294,14 @@ APPLIED = {
 
 def trial(name, seed, number):
     found = score(*APPLIED[name](np.random.default_rng([seed, number])), number)
-    return found["covers"], found["covers or warns"], found["warns"]
+    return found["covers"], found["covers or warns"], found["warns"], found.get("widening", np.nan)
 
 
 if __name__ == "__main__":
     given = arguments(__doc__.splitlines()[0], 500, only=[""])
-    header("Design", "Covers", "Covers or warns", "Warns")
+    header("Design", "Covers", "Covers or warns", "Warns", "Width")
     with pool() as workers:
         for name in (name for name in APPLIED if any(part in name for part in given.only)):
             found = workers.map(partial(trial, name, given.seed), range(given.samples))
-            row(name, *(f"{share:.1%}" for share in np.mean(found, axis=0)))
+            shares, width = np.nanmean(found, axis=0)[:3], np.nanmedian(found, axis=0)[3]
+            row(name, *(f"{share:.1%}" for share in shares), f"{width:.2f}")

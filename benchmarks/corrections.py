@@ -11,13 +11,32 @@ from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
 from snsbins._results import tables
-from snsbins.estimation.finite_sample import calibration, joined_band, shares, student
+from snsbins.estimation.finite_sample import (
+    calibration,
+    joined_band,
+    row_influence,
+    shares,
+    student,
+)
 
-Calibration, CORRECT = calibration.Calibration, calibration.Calibration.correct
+Calibration, Influence = calibration.Calibration, row_influence.RowInfluence
+ESTIMATES, VARIANCES, COUNT = (
+    Calibration.estimates,
+    Calibration.variances,
+    Influence.effective_count,
+)
+MODERATED = calibration.moderated
 
 
-def calibrated_without(**fields):
-    return Calibration, "correct", lambda self, *rest: CORRECT(replace(self, **fields), *rest)
+def without(**fields):
+    return Calibration, "estimates", lambda self, *rest: ESTIMATES(replace(self, **fields), *rest)
+
+
+def variances_afresh(self, *rest):
+    """So that a switch reaches each bin's variance and skewness without another fit."""
+    noise = calibration.local_variances(self.influence)
+    thirds = calibration.local_skewness(self.influence, noise) * noise**1.5
+    return VARIANCES(replace(self, noise=noise, third_moments=thirds), *rest)
 
 
 def plain_wilson(share, trials, t):
@@ -25,21 +44,37 @@ def plain_wilson(share, trials, t):
     return (trials * share + t**2 / 2 + np.array([-half, half])) / (trials + t**2)
 
 
-# What to replace in order to switch each off.
+# What to replace in order to switch each off, with its equation in docs/appendix.md.
 SWITCHES = {
-    "nothing": (calibration, "BORROWED_DF", calibration.BORROWED_DF),
-    "leverage": calibrated_without(power=0),
-    "Student's t": (student.StudentEstimates, "student", lambda self, c: np.full(len(self.df), c)),
-    "borrowed variance": (calibration, "moderated", lambda own, count, *_: (own, count + 7)),
-    "borrowing more under heavy tails": calibrated_without(rows_per_df=1),
-    "rows that share clusters": (calibration, "shared_clusters", lambda p, w, b, d: 0.0 * b),
-    "dominant clusters": calibrated_without(shocks=False),
-    "skewness": (calibration, "MAX_VARIANCE_SLOPE", 0),
-    "the mean of y under nested effects": calibrated_without(level=0.0),
-    "Wilson's limits": (shares.ShareEstimates, "limits", lambda self, c: self.usual.limits(c)),
-    "Jeffreys's inner limit": (shares, "wilson", plain_wilson),
-    "easing Wilson's near 0 and 1": (shares, "eased_near_bounds", lambda limits, *_: limits),
-    "the allowance for bends": (joined_band, "BEND_ALLOWANCE", 0),
+    "nothing": (calibration, "PRIOR_DF", calibration.PRIOR_DF),
+    "counting clusters, not rows (11)": (
+        Influence,
+        "effective_count",
+        lambda self, *rest: COUNT(replace(self, pairs=[]), *rest),
+    ),
+    "leverage (12)": (calibration, "MAX_LEVERAGE", 0),
+    "filling up thin bins (13)": (calibration, "MIN_BIN_DF", 1e-9),
+    "borrowing less from noisier bins (13)": (calibration, "MAX_ALIKE_RATIO", 1e100),
+    "the design effect (16)": (calibration, "design_effect", lambda _: 1.0),
+    "pooling with the model (17)": (
+        calibration,
+        "moderated",
+        lambda at, *rest: (at.jackknife, MODERATED(at, *rest)[1]),
+    ),
+    "pooling more under heavy tails (17)": without(heaviness=1),
+    "the mean of y under nested effects (17)": without(common_variance=0.0),
+    "Student's t (18)": (student, "student", lambda c, df: np.full(len(df), c)),
+    "clusters' degrees of freedom in squares (18)": (
+        calibration,
+        "moderated",
+        lambda at, effect, heaviness, _: MODERATED(at, effect, heaviness, False),
+    ),
+    "skewness (19)": (calibration, "MAX_VARIANCE_SLOPE", 0),
+    "the floor on the short side (20)": (student, "MIN_VARIANCE_SHARE", 0),
+    "Wilson's limits (22)": (shares.ShareEstimates, "limits", lambda self, c: self.usual.limits(c)),
+    "Jeffreys's inner limit (22)": (shares, "wilson", plain_wilson),
+    "easing near 0 and 1 (23)": (shares, "eased_near_bounds", lambda limits, *_: limits),
+    "the allowance for bends (26)": (joined_band, "BEND_ALLOWANCE", 0),
 }
 
 
@@ -50,8 +85,10 @@ def trial(seed, number):
         return design.levels
     drawn, found = promised(fit, design.keywords["x"]), {}
     for name, switch in SWITCHES.items():
-        with patch.object(*switch):
-            found[name] = 1.0 * holds(tables.band(fit._estimates[0])[drawn], design.truth).all()
+        with patch.object(*switch), patch.object(Calibration, "variances", variances_afresh):
+            band = tables.band(fit._estimates[0])[drawn]
+        found[name] = 1.0 * holds(band, design.truth).all()
+        found[f"width, {name}"] = np.median(band["upper"] - band["lower"])
     return design.levels | found
 
 
@@ -59,12 +96,13 @@ if __name__ == "__main__":
     given = arguments(__doc__, 4000)
     with pool() as workers:
         trials = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 20))
-    header("Switched off", "Coverage", "The level that loses most", "Points lost there")
+    header("Switched off", "Coverage", "Width", "The level that loses most", "Points lost there")
     for name in SWITCHES:
         changes = trials.assign(change=trials[name] - trials["nothing"])
         level, change = by_level(changes, ["y", *FACTORS], "change")[0]
         row(
             name,
             f"{trials[name].mean():.1%}",
+            f"{(trials[f'width, {name}'] / trials['width, nothing']).mean():.3f}",
             *((level, f"{-100 * change:.1f}") if change else ("", "")),
         )
