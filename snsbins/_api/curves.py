@@ -7,7 +7,7 @@ is imported on first use, because importing seaborn also loads ipywidgets.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._engine.progress import progress
 from .._messages import warn
@@ -43,6 +43,41 @@ from .._typing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from seaborn import FacetGrid
+    from typing_extensions import Unpack
+
+
+class Keywords(TypedDict, total=False):
+    """Those of `binscatter` that have no say in whether it returns one curve or several."""
+
+    x: Variable
+    controls: Several
+    absorb: Several
+    weights: Variable
+    exposure: Variable
+    cluster: Several
+    at: At
+    family: Family | None
+    spread: Literal["sd"] | float | None
+    bins: Bins
+    binning: Binning
+    min_count: int | None
+    same_bins: bool
+    degree: int | Literal["auto"] | None
+    smooth: int | None
+    deriv: int
+    line: Line
+    ci: Ci | None
+    level: float
+    bias_correct: bool
+    small_sample: bool
+    vce: Vce
+    overlay: Form | None
+    cutoffs: Position | Positions | None
+    logx: bool
+    logy: bool
+    adjust: Adjust
+    n_sims: int | None
+    seed: int
 
 
 def fit_keywords(keywords: Mapping[str, Any]) -> list[Report]:
@@ -53,6 +88,32 @@ def fit_keywords(keywords: Mapping[str, Any]) -> list[Report]:
     return reports
 
 
+@overload
+def binscatter(
+    data: Data | None = None,
+    *,
+    y: list[str],
+    quantile: float | None = None,
+    **keywords: Unpack[Keywords],
+) -> BinscatterGroups: ...
+@overload
+def binscatter(
+    data: Data | None = None,
+    *,
+    y: Variable,
+    hue: None = None,
+    quantile: float | None = None,
+    **keywords: Unpack[Keywords],
+) -> Binscatter: ...
+@overload
+def binscatter(
+    data: Data | None = None,
+    *,
+    y: Variable,
+    hue: Variable = None,
+    quantile: float | Sequence[float] | None = None,
+    **keywords: Unpack[Keywords],
+) -> BinscatterGroups: ...
 @spell_checked
 @documented
 def binscatter(

@@ -3,11 +3,13 @@
 import inspect
 import re
 from dataclasses import fields
+from pathlib import Path
 
 import pytest
 
 import snsbins as sb
 from snsbins import objects
+from snsbins._api.curves import Keywords
 from snsbins._options.keywords import Options, Variables
 from snsbins.plotting.grid import Facets
 from snsbins.plotting.style import Style
@@ -53,3 +55,25 @@ def test_every_keyword_is_typed_and_described(function):
         assert name in described
         assert "Any" not in parameter.annotation
         assert parameter.annotation == shared.get(name, parameter).annotation
+
+
+def test_the_overloads_take_every_keyword():
+    typed = {name: kind.__forward_arg__ for name, kind in Keywords.__annotations__.items()}
+    every = {name: p.annotation for name, p in keywords(sb.binscatter).items()}
+    assert typed == {k: v for k, v in every.items() if k not in ("y", "hue", "quantile")}
+
+
+def test_an_editor_knows_one_curve_from_several(tmp_path, monkeypatch):
+    api = pytest.importorskip("mypy.api")
+    calls = {
+        "y='b', bins=5": "Binscatter",
+        "y='b', quantile=0.5": "Binscatter",
+        "y='b', hue='c'": "BinscatterGroups",
+        "y='b', quantile=[0.1, 0.9]": "BinscatterGroups",
+        "y=['b', 'c']": "BinscatterGroups",
+    }
+    lines = [f"reveal_type(sb.binscatter({{}}, x='a', {call}))" for call in calls]
+    (script := tmp_path / "calls.py").write_text("\n".join(["import snsbins as sb", *lines]))
+    monkeypatch.chdir(Path(sb.__file__).parents[1])
+    report, *_ = api.run([str(script)])
+    assert re.findall(r'Revealed type is "[\w.]*?(\w+)"', report) == list(calls.values())
