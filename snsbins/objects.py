@@ -38,6 +38,10 @@ class Binscatter(Stat):
 n_sims, seed, min_count, same_bins, quantile, family
         As for `snsbins.binscatter`.
 
+    See Also
+    --------
+    snsbins.binscatterplot : Draws the same without `seaborn.objects`.
+
     Examples
     --------
     >>> import seaborn.objects as so

@@ -163,7 +163,19 @@ def binscatter(
     Returns
     -------
     Binscatter or BinscatterGroups
-        One curve, or with `hue` a mapping from each level to its curve.
+        One curve; or with `hue`, a list of quantiles or a list of y, a mapping to their curves.
+
+    {warns}
+
+    See Also
+    --------
+    binscatterplot : Draws it.
+    Binscatter.test : Tests the shape of the curve.
+    BinscatterGroups.compare : Tests whether groups have the same curve.
+
+    {method}
+
+    {references}
 
     Examples
     --------
@@ -251,6 +263,18 @@ def binscatterplot(
     Returns
     -------
     matplotlib.axes.Axes
+
+    {warns}
+
+    See Also
+    --------
+    binscatter : Returns the numbers, and can draw them too.
+    binscattergrid : Draws facets.
+    explore : Does the same with widgets.
+
+    {method}
+
+    {references}
 
     Examples
     --------
@@ -356,6 +380,16 @@ def binscattergrid(
     Returns
     -------
     seaborn.FacetGrid
+
+    {warns}
+
+    See Also
+    --------
+    binscatterplot : Draws on one Axes.
+
+    {method}
+
+    {references}
 
     Examples
     --------

@@ -11,7 +11,7 @@ YEARS = 10
 
 
 def example_data(n: int = 5000, *, seed: int = 0) -> pd.DataFrame:
-    """A simulated panel of workers, in which wages rise with experience and then level off.
+    """Return a simulated panel of workers, whose wages rise with experience and then level off.
 
     Abler workers have more experience and earn more, so `ability` confounds the relation. With
     it held fixed, the mean wage is a constant plus ``12 * (1 - exp(-experience / 8))``; the

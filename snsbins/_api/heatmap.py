@@ -32,7 +32,7 @@ def binheatmap_table(
     binning: Binning = "quantile",
     min_count: int = 10,
 ) -> pd.DataFrame:
-    """The numbers behind `binheatmap`. Nothing is drawn.
+    """Return the numbers behind `binheatmap`. Nothing is drawn.
 
     Parameters
     ----------
@@ -44,6 +44,19 @@ def binheatmap_table(
     pandas.DataFrame
         `x_bin, y_bin, x_left, x_right, y_left, y_right, n, z`, one row for each cell. `z` is the
         adjusted mean, and NaN where the cell is masked.
+
+    {warns}
+
+    See Also
+    --------
+    binheatmap : Draws them.
+
+    Notes
+    -----
+    The cells and the controls are fitted in one regression, as the bins of `binscatter` are.
+    There are no confidence limits.
+
+    {references}
 
     Examples
     --------
@@ -81,7 +94,7 @@ def binheatmap(
 ) -> Axes:
     """Draw the mean of z in cells of x and y, adjusted jointly for controls and fixed effects.
 
-    The mesh carries the gid "snsbins-heatmap". `binheatmap_table` gives its numbers.
+    The mesh carries the gid "snsbins-heatmap".
 
     Parameters
     ----------
@@ -102,6 +115,20 @@ def binheatmap(
     Returns
     -------
     matplotlib.axes.Axes
+
+    {warns}
+
+    See Also
+    --------
+    binheatmap_table : Returns the numbers.
+    binscatterplot : Bins one variable, and has a band.
+
+    Notes
+    -----
+    The cells and the controls are fitted in one regression, as the bins of `binscatter` are.
+    There are no confidence limits.
+
+    {references}
 
     Examples
     --------

@@ -95,7 +95,7 @@ def _rows(matrix: sparse.csr_matrix, start: int, count: int) -> sparse.csr_matri
 
 
 def scaled(matrix: Matrix, factors: Array) -> Matrix:
-    """Each row times its factor."""
+    """Return each row times its factor."""
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
     data = matrix.data * factors.repeat(np.diff(matrix.indptr))

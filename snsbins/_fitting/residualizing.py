@@ -37,7 +37,7 @@ def _residualized(study: Study) -> Study:
     constant, block = spline(by_cutoffs(sample.rows, sample.x, EMPTY), 0, 0), in_memory(sample.rows)
 
     def residuals(outcome: Array) -> Array:
-        """In the table's order."""
+        """Return the residuals in the table's order."""
         rows, out = block.with_outcome(outcome), np.empty(len(outcome))
         fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
         out[order] = fit.residuals()(constant.binned(rows))

@@ -163,6 +163,30 @@ _PARTS = {
     min_count : int, default 10
         Cells with fewer rows are masked. Their rows still inform the controls.
     """,
+    "warns": """
+    Warns
+    -----
+    BinscatterWarning
+        Once a call, if something was dropped or left out, or if the result is only rough.
+    """,
+    "method": r"""
+    Notes
+    -----
+    The dots come from one regression of y on the bins' indicators :math:`b(x)` and the controls
+    and fixed effects :math:`w`, which are then held at their means:
+
+    .. math:: \hat\Upsilon(x) = b(x)'\hat\beta + \bar w'\hat\gamma.
+
+    The bins, this fit and the bias correction of the limits are those of Cattaneo, Crump, Farrell
+    and Feng (2024). The smoothing of the band, its calibration for small samples, and the dots
+    where :math:`w` explains most of x are snsbins's own. :doc:`/docs/appendix` has every formula.
+    """,
+    "references": """
+    References
+    ----------
+    Cattaneo, M. D., R. K. Crump, M. H. Farrell and Y. Feng (2024). "On Binscatter." *American
+    Economic Review* 114(5).
+    """,
     "ax": """
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default the current Axes.

@@ -94,6 +94,18 @@ class _Shown:
         Returns
         -------
         matplotlib.axes.Axes
+
+        {warns}
+
+        See Also
+        --------
+        snsbins.binscatterplot : Fits and draws in one call.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> ax = fit.plot(color="black", annotate=True)
         """
         keywords = dict(locals())
         from ..plotting.curves import draw
@@ -103,6 +115,7 @@ class _Shown:
             chart_of(self._reports), ax, pick(Style, keywords), isinstance(self, Binscatter)
         )
 
+    @documented
     def tests(self) -> pd.DataFrame:
         """Test each named shape by the default method; with a `family`, all but the two signs.
 
@@ -112,6 +125,19 @@ class _Shown:
             `null, statistic, pvalue, verdict`, after the hue column if there is one. `verdict` says
             in words what was found, and where. A test that cannot be computed is NaN, with a
             warning. The p-values are not adjusted for their number.
+
+        {warns}
+
+        See Also
+        --------
+        snsbins.Binscatter.test : Tests one shape, with more choices.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> fit.tests()["null"].tolist()[:3]
+        ['constant', 'linear', 'increasing']
         """
         with progress():
             tables, notes = zip(*map(usual_tests, self._estimates))
@@ -120,7 +146,19 @@ class _Shown:
         return TestTable(tables[0] if single else stacked(self._estimates, tables))
 
     def caption(self) -> str:
-        """A note for the figure: the estimator, bins, controls, band, clustering and rows."""
+        """Return a note for the figure: the estimator, bins, controls, band, clustering and rows.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> fit.caption()[:34]
+        'Binscatter of wage on experience. '
+        """
         return describing.caption(self._estimates)
 
     def __repr__(self) -> str:
@@ -197,7 +235,7 @@ class Binscatter(_Shown):
         return _edges(estimate, estimate.band.partition) if estimate.band else None
 
     def bin_of(self, x: Position | Positions) -> Array | pd.Series:
-        """The `bin` that each value of x falls in.
+        """Return the `bin` that each value of x falls in.
 
         Parameters
         ----------
@@ -209,6 +247,17 @@ class Binscatter(_Shown):
         pandas.Series or numpy.ndarray
             For a Series, nullable integers on its index; otherwise floats in the shape of `x`.
             Missing outside the edges.
+
+        See Also
+        --------
+        predict : Gives the fit there.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> fit.bin_of([5, 15, 99]).tolist()
+        [0.0, 1.0, nan]
         """
         partition, points = self._estimates[0].partition, self._encoded(x)
         inside = (points >= partition.edges[0]) & (points <= partition.edges[-1])
@@ -222,7 +271,7 @@ class Binscatter(_Shown):
         return self._estimates[0].study.axis.encode(flat, "x").reshape(np.shape(x))
 
     def predict(self, x: Position | Positions) -> Array:
-        """The dots' fit at any values of x.
+        """Return the dots' fit at any values of x.
 
         Parameters
         ----------
@@ -233,6 +282,17 @@ class Binscatter(_Shown):
         -------
         numpy.ndarray
             In the shape of `x`; NaN outside the data and in empty bins.
+
+        See Also
+        --------
+        bin_of : Gives the bin there.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> bool(fit.predict(5) == fit.dots["y"][0])
+        True
         """
         (estimate,) = self._estimates
         seen, points = estimate.group.sample.x, self._encoded(x)
@@ -242,6 +302,7 @@ class Binscatter(_Shown):
         out[inside] = values_of(estimate, estimate.dots.curve, points[inside], bins)
         return out[()]
 
+    @documented
     def test(
         self,
         null: Shape | Form,
@@ -269,6 +330,21 @@ class Binscatter(_Shown):
         Returns
         -------
         ShapeTest
+
+        {warns}
+
+        See Also
+        --------
+        tests : Tests every named shape.
+        snsbins.BinscatterGroups.compare : Tests whether groups have the same curve.
+
+        Notes
+        -----
+        The default is snsbins's own. Its statistic is the most extreme t-ratio among differences of
+        bin means, all of which are zero or have one sign if the null holds: equations 34 and 35 of
+        :doc:`/docs/appendix`. A null that is not rejected is not thereby true.
+
+        {references}
 
         Examples
         --------
@@ -339,14 +415,12 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     def __len__(self) -> int:
         return len(self._by_level)
 
+    @documented
     def compare(self, alternative: Alternative = "two-sided") -> pd.DataFrame:
         """Test, for each pair of levels, that the curves are equal wherever both have data.
 
-        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Their gap is
-        averaged over the whole range that they share, its halves, its quarters and so on, and the
-        statistic is the most extreme t-ratio, shrunk for the many short stretches. With
-        `small_sample=False` it is the paper's: the most extreme t-ratio at any one x. Clusters may
-        span levels. The p-values are not adjusted for the number of pairs.
+        The curves are compared as drawn: at `at`, and in the derivative `deriv`. Clusters may span
+        levels. The p-values are not adjusted for the number of pairs.
 
         Parameters
         ----------
@@ -358,6 +432,27 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         pandas.DataFrame
             `a, b, statistic, pvalue`; NaN, with a warning, for a pair that cannot be compared.
             It prints with a verdict that says where the curves differ.
+
+        {warns}
+
+        See Also
+        --------
+        snsbins.Binscatter.test : Tests the shape of one curve.
+
+        Notes
+        -----
+        The gap is averaged over the whole range that the curves share, its halves, its quarters and
+        so on, and the statistic is the most extreme t-ratio: equations 36 and 37 of
+        :doc:`/docs/appendix`. With `small_sample=False` it is the paper's, which looks at single x.
+
+        {references}
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> groups = sb.binscatter(sb.example_data(), x="experience", y="wage", hue="sector")
+        >>> list(groups.compare().columns)
+        ['a', 'b', 'statistic', 'pvalue']
         """
         with progress():
             table, notes = comparison(dict(zip(self, self._estimates)), alternative)

@@ -12,6 +12,7 @@ from .._engine.progress import progress
 from .._fitting.bin_count import tradeoff
 from .._fitting.estimate import Estimate
 from .._fitting.setup import Setup
+from .._options.docs import documented
 from .._typing import Array
 from ..estimation.selection import Tradeoff
 
@@ -38,8 +39,9 @@ class Selection:
     def dpi(self) -> int:
         return self._tradeoff("dpi").count(self._setup.group.sample.x.n)
 
+    @documented
     def imse(self, counts: ArrayLike) -> Array:
-        """The estimated integrated mean squared error of the dots' fit.
+        """Return the estimated integrated mean squared error of the dots' fit.
 
         Parameters
         ----------
@@ -51,6 +53,21 @@ class Selection:
         numpy.ndarray
             Squared bias plus variance at each count, in the squared units of the dots, or with a
             `family` of the index.
+
+        Notes
+        -----
+        For J bins it is :math:`\\mathscr{V} J / n + \\mathscr{B} / J^2` at the default degree, with
+        the plug-in's estimates of the two constants.
+
+        {references}
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> few, best = fit.selection.imse([4, fit.selection.dpi])
+        >>> bool(few > best)
+        True
         """
         counts = np.asarray(counts, dtype=float)
         if not (counts >= 1).all():

@@ -105,6 +105,15 @@ def explore(
     Explorer
         An ipywidgets widget, with `result`, `figure`, `code` and `update(**keywords)`.
 
+    See Also
+    --------
+    binscatterplot : Draws the same picture in a script.
+
+    Notes
+    -----
+    It needs ipywidgets and anywidget in the notebook's front end. What other calls give as a
+    warning is shown under the picture.
+
     Examples
     --------
     >>> import snsbins as sb

@@ -116,12 +116,23 @@ class Explorer(w.VBox):
     def update(self, **keywords: Any) -> None:
         """Change keywords of `binscatterplot`, and move the widgets to match.
 
-        It also takes `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; and `filters`, a dict
-        from columns to lists of levels or to tuples (least, greatest), in which None leaves an end
-        open.
-
         An unknown keyword or column is an error. A choice that cannot be estimated shows its
         message in the widget, and leaves the picture, `result` and `code` as they were.
+
+        Parameters
+        ----------
+        **keywords
+            Those of `binscatterplot`; `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; and
+            `filters`, a dict from columns to lists of levels or to tuples (least, greatest), in
+            which None leaves an end open.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> ui = sb.explore(sb.example_data(), x="experience", y="wage")
+        >>> ui.update(bins=5, filters={"hours": (35, None)})
+        >>> ui.result.n_bins
+        5
         """
         check_keywords("update", keywords, list(DEFAULTS))
         state = self._checked(self._state | keywords)

@@ -141,12 +141,12 @@ def arrange_notes(ax: Any, renderer: RendererBase | None = None) -> None:
 
 
 def _dot_radius(ax: Axes) -> float:
-    """In pixels, with a little air."""
+    """Return the radius in pixels, with a little air."""
     return 0.8 * mpl.rcParams["lines.markersize"] * ax.figure.dpi / 72
 
 
 def _points(ax: Axes) -> tuple[Array, Array]:
-    """In pixels: the dots, and points along all else."""
+    """Return the dots, and points along all else, in pixels."""
     dots, others = [np.empty((0, 2))], [np.empty((0, 2))]
     for line in ax.lines:
         others.append(line.get_transform().transform(line.get_xydata()))
