@@ -131,7 +131,10 @@ class _Arranger(Artist):
 def add_note(ax: Axes, text: str, floor: float) -> None:
     if not any(isinstance(artist, _Arranger) for artist in ax.artists):
         ax.add_artist(_Arranger()).set_in_layout(False)
-    ax.add_artist(Note(ax, text, floor)).set(clip_on=False, gid="snsbins-annotation")
+    note = Note(ax, text, floor)
+    if any(line.get_gid() == "snsbins-cutoff" for line in ax.lines):  # it would strike through
+        note.set_bbox({"facecolor": ax.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 1})
+    ax.add_artist(note).set(clip_on=False, gid="snsbins-annotation")
 
 
 def arrange_notes(ax: Any, renderer: RendererBase | None = None) -> None:
