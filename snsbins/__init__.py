@@ -9,7 +9,7 @@ from ._results.selection import Selection
 from ._results.verdicts import ShapeTest
 from .explorer import explore
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "Binscatter",
