@@ -1,4 +1,6 @@
-"""A figure for a paper
+"""
+A figure for a paper
+====================
 
 The slope, its standard error and the rows in a free corner, and where the data lie along x.
 

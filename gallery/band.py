@@ -1,4 +1,6 @@
-"""The default band, beside the paper's
+"""
+The default band, beside the paper's
+====================================
 
 Both rest on the same linear spline. The paper reads it everywhere, and so is widest at its knots;
 the default reads it in the middle of each bin, and joins those readings.

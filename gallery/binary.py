@@ -1,4 +1,6 @@
-"""A binary outcome
+"""
+A binary outcome
+================
 
 The dots are shares. The overlay is any function of x: here a line in log income.
 

@@ -1,4 +1,6 @@
-"""Dates, with the rows behind
+"""
+Dates, with the rows behind
+===========================
 
 x may hold dates, periods or durations; `raw=True` shows the rows faintly.
 

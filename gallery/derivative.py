@@ -1,4 +1,6 @@
-"""A derivative
+"""
+A derivative
+============
 
 The return to a year of experience falls over a career, and ends near zero.
 

@@ -1,4 +1,6 @@
-"""Facets
+"""
+Facets
+======
 
 `binscattergrid` lays out a figure as `lmplot` does, with one legend.
 

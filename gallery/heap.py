@@ -1,4 +1,6 @@
-"""A heap, fixed effects and clusters
+"""
+A heap, fixed effects and clusters
+==================================
 
 No murder was recorded in 42% of county-years. They get a dot and an interval of their own.
 

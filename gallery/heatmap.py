@@ -1,4 +1,6 @@
-"""A heat map
+"""
+A heat map
+==========
 
 Means in cells of two variables, adjusted jointly for controls. Thin cells are left blank.
 

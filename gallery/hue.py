@@ -1,4 +1,6 @@
-"""One curve for each group
+"""
+One curve for each group
+========================
 
 Each level has its own bins, and the controls are held at one point for all.
 

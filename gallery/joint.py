@@ -1,4 +1,6 @@
-"""In a JointGrid
+"""
+In a JointGrid
+==============
 
 seaborn's grids take `binscatterplot` like any of their own functions.
 

@@ -1,4 +1,6 @@
-"""A one-column figure in greyscale
+"""
+A one-column figure in greyscale
+================================
 
 Sizes follow rcParams. `caption()` writes the note, and PDF output is vector.
 

@@ -1,4 +1,6 @@
-"""A logit
+"""
+A logit
+=======
 
 The controls enter the log odds, and the dashed overlay is the usual logit in log income.
 

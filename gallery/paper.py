@@ -1,10 +1,16 @@
-"""The paper's Figures 1 to 5
+"""
+The paper's Figures 1 to 5
+==========================
 
 Patents and taxes, as in "On Binscatter". Run it as `python paper.py path/to/agns.dta`; the data
 is in the replication files at github.com/nppackages-replication/CCFF_2024_AER.
 
 Data: Akcigit, Grigsby, Nicholas and Stantcheva (2022).
+
+.. image:: /gallery/paper.png
 """
+
+# sphinx_gallery_thumbnail_path = "gallery/paper.png"
 
 import sys
 

@@ -1,4 +1,6 @@
-"""A fan of quantiles
+"""
+Several quantiles
+=================
 
 Wealth is skewed, so its mean describes few households. The median and the outer deciles do better.
 

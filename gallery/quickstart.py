@@ -1,4 +1,6 @@
-"""Earnings and experience
+"""
+Earnings and experience
+=======================
 
 The default bins and band, with years of schooling held at their mean.
 

@@ -1,4 +1,6 @@
-"""Residualized against correct
+"""
+Residualized against correct
+============================
 
 Residualizing x and y, as Stata's `binscatter` does, shrinks the range and straightens the curve.
 
