@@ -54,7 +54,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
         approximation = Student(min(fit.residual_df, model.df) if small_sample else np.inf, least)
     else:
         approximation = Normal()
-    if calibrated or (known and small_sample):
+    if calibrated:
         curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     support = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
     inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, support)

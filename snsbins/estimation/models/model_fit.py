@@ -20,7 +20,7 @@ class ModelFit:
     least_cov: Array | None = None  # the model's own covariance, where residuals may not show it
     separated: bool = False  # whether a family's likelihood has no maximum
     df: float = np.inf  # of an estimate in the working weights
-    bias: float = 0.0  # of the whole curve
+    bias: float = 0.0  # of the whole curve, from Poisson's fixed effects
     even_cov: Array | None = None  # of a share's curve, if every row had the same share
 
     @property

@@ -43,10 +43,8 @@ def fit_quantile(
     # The signs' variance is known, though tied rows and few rows do not show it.
     unit_signs = _working(sample, errors, np.sqrt(tau * (1 - tau)), sparsity)
     known = replace(fit, sample=unit_signs.unclustered())
-    # The fit runs through k rows, which draws it towards the median by about k / n in rank.
-    bias = (0.5 - tau) * fit.k / sample.x.n / np.mean(1 / sparsity)
     floor = covariance(known, "HC0")[0]
-    return ModelFit(fit, "quantile", floor, df=df, bias=bias)
+    return ModelFit(fit, "quantile", floor, df=df)
 
 
 def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:

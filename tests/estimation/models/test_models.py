@@ -256,3 +256,14 @@ def test_a_quantiles_standard_error_is_about_the_true_one(tau, n):
 
     true = np.sqrt(tau * (1 - tau) / (n / 5)) / stats.norm.pdf(stats.norm.ppf(tau))
     assert np.mean([se(seed) for seed in range(8)]) == pytest.approx(true, rel=0.12)
+
+
+def test_clusters_that_hold_nothing_cost_an_outer_quantile_little_power():
+    rng = np.random.default_rng(0)
+    x, noise, side = rng.random(1500), rng.normal(size=1500), np.arange(1500) % 2
+    keywords = {"x": x, "y": noise + 0.6 * side, "hue": side, "quantile": 0.1, "bins": 100}
+    plain, clustered = (
+        sb.binscatter(**keywords, cluster=cluster, ci=None).compare()["statistic"].item()
+        for cluster in (None, rng.integers(150, size=1500))
+    )
+    assert clustered > 0.8 * plain > 3
