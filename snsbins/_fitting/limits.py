@@ -84,6 +84,13 @@ def _inference(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
             notes.append(f"Left out {part}the {what}: {why.format(which)}. Use fewer `bins`.")
     if not (known & spanned).any():
         return None, notes
+    tau, counts = fits.setup.options.quantile, fits.partition.counts[fits.bins]
+    bin_by_bin = fits.setup.options.small_sample and (what != "band" or fits.partition.discrete)
+    if tau and bin_by_bin and (thin := int(sum(counts * min(tau, 1 - tau) < 1 - 1e-9))):
+        notes.append(
+            f"The limits are rough in {plural(thin, 'bin')} with too few rows for one to lie "
+            "beyond this quantile. Use fewer `bins`, or `min_count`."
+        )
     return fits.inferred.inference, notes + _doubts(fits)
 
 

@@ -19,6 +19,7 @@ from ..sample import Sample
 
 SELF_SUFFICIENT_ROWS = 400  # give a density at the median without help from their neighbours
 MAX_ROWS_PER_CELL = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate
+DF_PER_ROW = 0.6  # in a window; with 1.5, unclustered bands cover 94% of the random designs
 BAND_REACH = 3  # standard errors, about as far as a band reaches
 MAX_DECAY = 0.5  # of the sparsity, from one neighbourhood to the next
 MAX_TAIL_SHARE = 0.85  # of the rows beyond the quantile, that a window may take in
@@ -87,8 +88,7 @@ def estimate_sparsity(
     slopes = (MAX_DECAY**distance * slopes).max(axis=1)
     by_steps = np.repeat(steps, partition.counts) * np.sqrt(n / bins / rarity)
     sparsity = np.maximum(np.repeat(slopes, partition.counts) * by_controls, by_steps).clip(1e-12)
-    # The fit averages over neighbourhoods, which steadies the estimate somewhat.
-    return sparsity, max(1.5 * float(np.median(inside)), 3.0)
+    return sparsity, max(DF_PER_ROW * float(np.median(inside)), 3.0)
 
 
 def _normal_density(tau: float) -> float:

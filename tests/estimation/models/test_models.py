@@ -267,3 +267,9 @@ def test_clusters_that_hold_nothing_cost_an_outer_quantile_little_power():
         for cluster in (None, rng.integers(150, size=1500))
     )
     assert clustered > 0.8 * plain > 3
+
+
+def test_bins_too_thin_for_a_quantile_are_said():
+    with pytest.warns(sb.BinscatterWarning, match="rough in 100 bins with too few rows for one"):
+        fit(quantile=0.05, bins=100, ci="pointwise")
+    assert fit(quantile=0.05, bins=100, min_count=20, ci="pointwise").intervals is not None
