@@ -129,6 +129,11 @@ def changes(before, after):
                 yield f"{part}: {name} changed" + f" from {was} to {now}" * (name != "size of x")
 
 
+def unpack(commit, folder):
+    archive = subprocess.check_output(["git", "archive", commit, "snsbins"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
 def start(package, given, path):
     command = [sys.executable, __file__, f"--seed={given.seed}", f"--samples={given.samples}"]
     return subprocess.Popen(
@@ -144,8 +149,7 @@ if __name__ == "__main__":
         Path(given.record).write_bytes(pickle.dumps(found))
         sys.exit()
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", given.commit, "snsbins"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        unpack(given.commit, folder)
         paths = Path(folder, "before"), Path(folder, "after")
         for process in [start(code, given, path) for code, path in zip([folder, str(ROOT)], paths)]:
             process.wait()

@@ -31,6 +31,11 @@ def frame(n, effects=(), seed=0):
     return pd.DataFrame({"x": x, "y": y + rng.normal(size=n), **columns}, copy=False)
 
 
+def with_events(n):
+    df = frame(n)
+    return df.assign(event=1.0 * (df["y"] > 1.5))
+
+
 def panel(n, signal=0):
     """Ten years of each unit, with unit and year effects; `signal` * x is added to y."""
     rng, df = np.random.default_rng(1), frame(n)

@@ -1,14 +1,9 @@
 """Quantiles and families: times beside means, and beside `binsreg`."""
 
-from measure import CONTROLS, frame, measure
+from measure import CONTROLS, measure, with_events
 from running import header, row
 
 import snsbins as sb
-
-
-def with_events(n):
-    df = frame(n)
-    return df.assign(event=1.0 * (df["y"] > 1.5))
 
 
 def means(df):

@@ -1,0 +1,41 @@
+"""The timed jobs on an earlier commit and on this checkout, side by side."""
+
+import sys
+import tempfile
+from functools import partial
+
+from compatibility import ROOT, unpack
+from measure import CONTROLS, frame, measure, panel, with_events
+from running import arguments, header, row
+
+EFFECTS = {"absorb": ["fe0", "fe1"]}
+JOBS = [
+    ("1,000 rows", 1000, frame, {}),
+    ("10,000 rows", 10_000, frame, {}),
+    ("A million rows", 10**6, frame, {}),
+    ("With a cutoff", 10**6, frame, {"cutoffs": 0.5}),
+    ("A logit", 10**6, with_events, {"y": "event", "family": "logit"}),
+    ("A median", 10**6, frame, {"quantile": 0.5}),
+    ("The panel, clustered by unit", 10**6, panel, EFFECTS | {"cluster": "fe0"}),
+    ("The panel, not clustered", 10**6, panel, EFFECTS),
+]
+
+
+def fit(folder, keywords, df):
+    """Each job has a process of its own, so the first import decides which code it runs."""
+    sys.path.insert(0, folder)
+    import snsbins as sb
+
+    assert sb.__file__.startswith(folder)
+    sb.binscatter(df, **{"x": "x", "y": "y", "controls": CONTROLS} | keywords)
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, 7, commit="HEAD")
+    header("Job", f"Milliseconds at {given.commit}", "Now", "Ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        unpack(given.commit, folder)
+        for title, n, data, keywords in JOBS:
+            jobs = [partial(fit, code, keywords) for code in (folder, str(ROOT))]
+            (before, _), (now, _) = measure(jobs, n, data, turns=given.samples)
+            row(title, f"{1000 * before:,.0f}", f"{1000 * now:,.0f}", f"{now / before:.2f}")
