@@ -92,7 +92,12 @@ class Kernel(NamedTuple):
     right: float
 
     def __call__(self, x: Array) -> Array:
-        return (1 - np.maximum(x / -self.left, x / self.right)).clip(0)
+        """Return its weights at sorted distances from the cutoff."""
+        start, middle, stop = x.searchsorted([-self.left, 0, self.right])
+        weights = np.zeros(len(x))
+        weights[start:middle] = 1 + x[start:middle] * (1 / self.left)
+        weights[middle:stop] = 1 - x[middle:stop] * (1 / self.right)
+        return weights
 
 
 def _window(
@@ -107,13 +112,11 @@ def _window(
 ) -> Block:
     block = block.select(slice(block.x.searchsorted(low), block.x.searchsorted(high, "right")))
     x = (block.x - cutoff) / unit
-    weights = kernel(x)
-    inside = np.flatnonzero(weights > 1e-9)
-    rows = slice(inside[0], inside[-1] + 1) if len(inside) else slice(0)
+    rows = slice(*x.searchsorted(np.array([-kernel.left, kernel.right]) * (1 - 1e-9)))
     block = block.select(rows)
     y = net(net.basis.binned(block)) if net else block.z[-1]
     z = np.vstack([block.z[:-1], y]) if adjusted else y[None]
-    return replace(block, x=x[rows], z=z, w=block.weigh(weights[rows]))
+    return replace(block, x=x[rows], z=z, w=block.weigh(kernel(x[rows])))
 
 
 def sides_of(sample: Sample, net: Residuals | None, stretches: Partition) -> list[Sides]:
@@ -216,8 +219,9 @@ def _sums(
     kernels = [kernel(block.x) for kernel, _ in parts]
     a = sum(k * influence(binned) for k, (_, influence) in zip(kernels, parts))
     a = a * block.weights / kernels[0]
-    local = np.split(binned.local[: len(roots[0])], [middle], axis=1)
-    orthonormal = np.hstack([root @ own for root, own in zip(roots, local)])
+    orthonormal = np.empty((len(roots[0]), len(e)))
+    for root, side in zip(roots, (slice(middle), slice(middle, None))):
+        np.matmul(root, binned.local[: len(root), side], out=orthonormal[:, side])
     leverage = block.weigh(np.einsum("ki,ki->i", orthonormal, orthonormal)).clip(0, MAX_LEVERAGE)
     inflated, squares = a * e / (1 - leverage), a * a
     rows = np.array([[np.count_nonzero(k[:middle]), np.count_nonzero(k[middle:])] for k in kernels])
