@@ -66,7 +66,8 @@ def test_every_shell_command_in_the_manual_is_run_by_ci():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links(page):
-    targets = re.findall(r'(?:\]\(|src="|href=")([^)"#:]+)[)"#]', read(page))
+    text = re.sub(r"```math.*?```", "", read(page), flags=re.DOTALL)
+    targets = re.findall(r'(?:\]\(|src="|href=")([^)"#:]+)[)"#]', text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
