@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from seaborn.objects import Boolean, Nominal, Stat
+from seaborn.objects import Boolean, Nominal, Stat, Temporal
 
 from ._api.curves import fit_keywords
 from ._fitting.bins import MAX_DISCRETE_VALUES
 from ._options.checks import choice
 from ._results.tables import Report
-from ._typing import At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
+from ._typing import Array, At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
 
 __all__ = ["Binscatter"]
 
@@ -109,6 +109,8 @@ n_sims, seed, min_count, same_bins, quantile, family
         keywords |= self._on_scale(scales, orient) | self._for_categories(
             data, scales, orient, other
         )
+        if isinstance(scales.get(orient), Temporal) and np.ndim(keywords["bins"]):
+            keywords["bins"] = _opening_their_bins(keywords["bins"], data[orient].max())
         if self.weights is None and "weight" in data:
             keywords["weights"] = "weight"
 
@@ -170,6 +172,12 @@ n_sims, seed, min_count, same_bins, quantile, family
         if fit.intervals is not None:
             return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")
         return rows if self.ci is None else rows.assign(lower=np.nan, upper=np.nan)
+
+
+def _opening_their_bins(edges: Array, last_row: float) -> Array:
+    """Return given dates, which seaborn has turned into days, a millisecond earlier."""
+    opens = np.append(np.ones(len(edges) - 1), last_row > edges[-1])
+    return edges - opens / 864e5
 
 
 def _as_categories(name: str) -> TypeError:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import seaborn.objects as so
 from matplotlib.figure import Figure
@@ -67,3 +68,10 @@ def test_facets_left_out_or_empty():
     data = DF.assign(y=DF["y"].mask(DF["h"] == 1))
     plot = so.Plot(data, x="x", y="y").facet("h", order=[2, 1]).add(so.Dot(), Binscatter(bins=5))
     assert [sum(len(c.get_offsets()) for c in ax.collections) for ax in render(plot)] == [5, 0]
+
+
+def test_given_dates_open_their_bins():
+    t = pd.Series(pd.date_range("2020-01-01", "2020-04-10"))
+    months = pd.date_range("2020-01-01", periods=4, freq="MS")
+    plot = so.Plot(x=t, y=t.dt.day).add(so.Dot(), Binscatter(bins=months, ci=None)).plot()
+    close(plot._figure.axes[0].collections[0].get_offsets()[:, 1], [16, 15, 16])
