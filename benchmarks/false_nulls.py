@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from random_designs import draw, pick
 
 T_RATIO = 4
+MAX_INDEX = 12  # that a departure may add; far larger counts take hours to draw
 # Each departure: the curve that it is added to, and the null that it makes false.
 FALSE = {
     "a slope": ("flat", "constant"),
@@ -62,6 +63,8 @@ def draw_false(rng, levels):
         return None
     form, size = departure(rng, kind, design.keywords), 0.0
     for _ in range(4):  # the size of a departure changes the variance of a count
+        if "family" in design.keywords and size * np.abs(form).max() > MAX_INDEX:
+            break
         y, *terms = design.redraw(size * form)
         if not np.isfinite(terms).all():  # no density among tied errors, or an overflow
             break
