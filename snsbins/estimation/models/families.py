@@ -105,7 +105,7 @@ def fit_family(
     found = _newton(sample, basis, at, _Step(link, start, 0.0, offset, guess), last_step)
     fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
-    event = _dispersion(fit) if link.top > 1 and total else 1.0
+    event = dispersion(fit) if link.top > 1 and total else 1.0
     separated = event * classical(fit).diagonal().max() > MAX_INDEX_ERROR**2
     if not separated and not found.settled:
         drift = sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max)
@@ -124,7 +124,7 @@ def fit_family(
     return ModelFit(fit, "family", floor, separated, bias=bias)
 
 
-def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
+def _bias_by_effects(fit: Fit, at: Held, event: float) -> float:
     """A level's effect is the log of a mean, and so too low by half its variance.
 
     That does not average out over the levels. The expansion holds for small variances only.
@@ -133,7 +133,7 @@ def _bias_by_effects(fit: Fit, at: Held, dispersion: float) -> float:
     if absorber is None:
         return bias
     for effect, shares in at.shares.items():
-        variances = ratio(np.array(dispersion), absorber.weight[absorber.effect == effect], 0)
+        variances = ratio(np.array(event), absorber.weight[absorber.effect == effect], 0)
         bias -= shares @ variances.clip(max=1) / 2
     return bias
 
@@ -186,7 +186,7 @@ def _drift(step: _Step, after: Residuals, block: Block) -> float:
     return float(np.abs(replace(step, last=after).index(block) - step.index(block)).max())
 
 
-def _dispersion(fit: Fit) -> float:
+def dispersion(fit: Fit) -> float:
     """Return Pearson's estimate of the dispersion."""
     gram = fit.columns.gram
     return float(max(gram[-1, -1] - gram[-1, :-1] @ fit.theta, 1e-300) / max(fit.residual_df, 1))

@@ -59,10 +59,10 @@ class FamilyModel:
         found = families.fit_family(
             sample, basis, self.held(sample, at), self.link, finite, self.pilot
         )
-        if finite and sums and self.link.top == 1:
-            share = (sums.mixed[:, 0, -1].sum() + 0.5) / (sums.local[:, 0, 0].sum() + 1)
-            variance = share * (1 - share) / self.link.slope(self.link.index(share)) ** 2
-            found = replace(found, even_cov=variance * classical(regress(sample, basis, sums, at)))
+        if finite and sums:  # a row's mean working weight is one over its variance on the index
+            noise = families.dispersion(found.fit) if self.link.top > 1 else 1.0
+            noise *= sample.x.n / found.fit.columns.weight
+            found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
         return averaged(found, self.averaged_over) if self.averaged_over else found
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:

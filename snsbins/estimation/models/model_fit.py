@@ -21,7 +21,7 @@ class ModelFit:
     separated: bool = False  # whether a family's likelihood has no maximum
     df: float = np.inf  # of an estimate in the working weights
     bias: float = 0.0  # of the whole curve, from Poisson's fixed effects
-    even_cov: Array | None = None  # of a share's curve, if every row had the same share
+    even_cov: Array | None = None  # of a family's index, if every row had the same mean
 
     @property
     def curve(self) -> Curve:
