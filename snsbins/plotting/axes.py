@@ -101,8 +101,9 @@ def _unit_drawn(axes: list, longest: pd.Timedelta, column_unit: str) -> pd.Timed
     drawn = limits[np.isfinite(limits)].max(initial=0)
     if not drawn or not longest > pd.Timedelta(0):
         return pd.Timedelta(days=1)
-    of_pandas = getattr(axes[0].get_major_formatter(), "unit", "ns")
-    candidates = (pd.Timedelta(1, code) for code in ("D", column_unit, of_pandas, "ns"))
+    by_pandas = type(axes[0].get_major_formatter()).__module__.startswith("pandas")
+    codes = ("s", "ms", "us") if by_pandas else ()  # pandas counts in its own index's unit
+    candidates = (pd.Timedelta(1, code) for code in ("D", column_unit, "ns", *codes))
     return min(candidates, key=lambda unit: abs(np.log(longest / unit / drawn)))
 
 
