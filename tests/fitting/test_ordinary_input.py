@@ -205,7 +205,7 @@ def test_hatches_and_dashes_by_level():
     assert [band.get_hatch() for band in artists(ax, "band")] == ["//", "xx"]
     assert [line.get_linestyle() for line in artists(ax, "line")] == ["-", ":"]
     with pytest.raises(ValueError, match="cannot use `band_kws`"):
-        sb.binscatterplot(DF, **K, band_kws={"hatch": {"/"}})
+        sb.binscatterplot(DF, **K, band_kws={"hatch": 3})
 
 
 def test_an_edited_table_does_not_reach_the_plot():
