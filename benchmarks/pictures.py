@@ -33,6 +33,9 @@ def judge(rows, ax):
     noisy = fit.intervals[fit.intervals["se"] > 1e-9 * rows[y].std()]
     widening = ((noisy["upper"] - noisy["lower"]) / (2 * 1.96 * noisy["se"])).max()
     return {
+        "A dot is cut off": not all(
+            ax.viewLim.contains(*dot) for dot in fit.dots[["x", "y"]].values
+        ),
         "A dot of under 5 rows": fit.dots["n"].min() < 5,
         "Dots fill under 60% of the width": width < 0.6,
         "Dots fill under a quarter of the height": height < 0.25,
