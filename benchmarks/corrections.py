@@ -23,9 +23,9 @@ Calibration, Influence = calibration.Calibration, row_influence.RowInfluence
 ESTIMATES, VARIANCES, COUNT = (
     Calibration.estimates,
     Calibration.variances,
-    Influence.effective_count,
+    Influence.effective_counts,
 )
-MODERATED = calibration.moderated
+MODERATED, DESIGN_EFFECT = calibration.moderated, calibration.design_effect
 
 
 def without(**fields):
@@ -49,13 +49,18 @@ SWITCHES = {
     "nothing": (calibration, "PRIOR_DF", calibration.PRIOR_DF),
     "counting clusters, not rows (11)": (
         Influence,
-        "effective_count",
+        "effective_counts",
         lambda self, *rest: COUNT(replace(self, pairs=[]), *rest),
     ),
     "leverage (12)": (calibration, "MAX_LEVERAGE", 0),
     "filling up thin bins (13)": (calibration, "MIN_BIN_DF", 1e-9),
     "borrowing less from noisier bins (13)": (calibration, "MAX_ALIKE_RATIO", 1e100),
-    "the design effect (16)": (calibration, "design_effect", lambda _: 1.0),
+    "the design effect (16)": (calibration, "design_effect", lambda at, _: at.rows * 0 + 1.0),
+    "its growth where large clusters decide (16)": (
+        calibration,
+        "design_effect",
+        lambda at, at_means: DESIGN_EFFECT(at._replace(cluster_size=0 * at.rows), at_means),
+    ),
     "pooling with the model (17)": (
         calibration,
         "moderated",

@@ -131,7 +131,7 @@ class Binscatter:
         return variance, common + own  # 14
 
     def at(self, x):
-        """nu, V_J, V_M, M_3 and U."""
+        """nu, V_J, V_M, M_3, U and q."""
         rows, w, a, (variance, skewness) = self.counted, self.weights, self.a(x), self.errors
         near = np.abs(self.bin_of(x)[:, None] - np.arange(rows.shape[1])) <= 3
         m, u = (near * ((w * a**power) @ rows) / (w @ rows) for power in (1, 2))  # 10
@@ -141,18 +141,22 @@ class Binscatter:
         nu = (u @ (w @ rows)) ** 2 / ((u @ by_cluster.T) ** 2).sum(axis=1)  # 11
         jackknife = self.sandwich(self.ell(x)) / (1 - np.minimum(1 / nu, 0.5)) ** 2  # 12
         third = (u * m) @ (skewness * variance**1.5 * (w**3 @ rows))
-        return nu, jackknife, u @ (variance * (w**2 @ rows)), third, u @ (w**2 @ rows)  # 15
+        q = (u @ (w @ rows)) ** 2 / (u**2 @ (w**2 @ rows)) / nu
+        return nu, jackknife, u @ (variance * (w**2 @ rows)), third, u @ (w**2 @ rows), q  # 15
 
     def limits(self, x, c, h):
         """The estimate, and its lower and upper limits."""
-        (nu, jackknife, modelled, third, unit), value = self.at(x), self.ell(x) @ self.y
+        (nu, jackknife, modelled, third, unit, size), value = self.at(x), self.ell(x) @ self.y
         at_means, counts = self.at(self.means(self.x)), self.counted.sum(axis=0)
-        effect = np.median((at_means[1] / at_means[2])[counts >= min(5, counts.mean())])  # 16
+        typical = counts >= min(5, counts.mean())
+        effect = np.median((at_means[1] / at_means[2])[typical])
         n, k_all, d, v0 = len(self.x), self.rank(self.absorb), plus(nu - 1), 0
         if any(map(self.is_nested, self.absorb)):
             v0 = n / (n - k_all) * ((self.weights * self.e) ** 2).sum() / self.weights.sum() ** 2
+        else:
+            effect += plus(effect - 1) * plus(size / np.median(at_means[5][typical]) - 1)  # 16
         pooled = (d * jackknife + 8 * h * effect * modelled) / (d + 8 * h)
-        v = np.maximum(self.sandwich(self.ell(x)), pooled) + max(effect, 1) * v0  # 17
+        v = np.maximum(self.sandwich(self.ell(x)), pooled) + np.maximum(effect, 1) * v0  # 17
         df = np.minimum(d + 8, n - k_all)  # 18
         if self.cluster is not None:
             df = np.minimum(np.sqrt(d**2 + 64), len(set(self.cluster)) - 1)

@@ -36,6 +36,7 @@ class Variances(NamedTuple):
     plain: NormalEstimates
     rows: Array  # in its bin
     effective: Array  # nu: the effective number of rows or clusters
+    cluster_size: Array  # q: the effective rows that share a cluster's error
     jackknife: Array  # V_J
     modelled: Array  # V_M, before the design effect
     per_unit_noise: Array  # U: the variance if each error's were one
@@ -51,6 +52,7 @@ class Calibration:
     power: int  # of 1 - leverage, that `vce` has not yet divided by
     most_df: float
     common_variance: float  # V_0: of the whole curve's height, where the sandwich cannot see it
+    nested: bool  # whether fixed effects absorb each cluster's own error
     binary: tuple[float, float] | None
     heaviness: float = 1.0  # how many rows say as much of their variance as one normal row
 
@@ -68,6 +70,7 @@ class Calibration:
             most_df=min(df, model.df),
             # A correction for bias is about as uncertain as it is large.
             common_variance=variance_of_mean(fit, meat) + model.bias**2,
+            nested=bool(sample.nested),
             binary=sample.binary,
         )
 
@@ -79,24 +82,23 @@ class Calibration:
         """Return equations 11, 12 and 15 at these points."""
         sums, near = self.influence.sums, self.influence.near[bins]
         means, squares = self.influence.at(x, bins, deriv)
-        count = self.influence.effective_count(squares, bins)
+        rows, count = self.influence.effective_counts(squares, bins)
         second = (squares * (sums.for_variance * self.noise)[near]).sum(axis=1)
         third = (squares * means * (sums.for_skewness * self.third_moments)[near]).sum(axis=1)
         sandwich = jackknife(plain.variance, count, self.power)
         unit = (squares * sums.w2[near]).sum(axis=1)
-        return Variances(
-            plain, sums.rows[bins], count, sandwich, second, unit, ratio(third, second, 0)
-        )
+        size, skew = np.where(self.nested, 1, rows / count), ratio(third, second, 0)
+        return Variances(plain, sums.rows[bins], count, size, sandwich, second, unit, skew)
 
     def estimates(
         self, at: Variances, at_bin_means: Variances, deriv: int, bend: Array
     ) -> StudentEstimates:
         """Return equations 17 to 19. `bend` is that of a family's link, and otherwise zero."""
-        effect = design_effect(at_bin_means)
+        effect = design_effect(at, at_bin_means)
         variance, df = moderated(at, effect, self.heaviness, self.clustered)
         variance = np.maximum(variance, at.plain.variance)
         if not deriv:  # errors that persist within clusters add to the mean of y as to the curve
-            variance += self.common_variance * max(effect, 1)
+            variance += self.common_variance * effect.clip(1)
         slope = variance_slope(at.third_over_second, variance, bend)
         df = np.minimum(df, self.most_df)
         return StudentEstimates(at.plain.value, at.plain.variance, variance, df, slope)
@@ -141,15 +143,22 @@ def local_skewness(influence: RowInfluence, noise: Array) -> Array:
     return common + departure / (around(rows) + PRIOR_DF)
 
 
-def design_effect(at_bin_means: Variances) -> float:
-    """Return what clusters, controls and effects multiply the variance by (Kish, 1965): eq. 16."""
+def design_effect(at: Variances, at_bin_means: Variances) -> Array:
+    """Return what clusters, controls and effects multiply the variance by (Kish, 1965): eq. 16.
+
+    Its excess over one grows with the clusters' size (Moulton, 1986). Where a large cluster decides
+    the fit, the residuals cannot show that, since the curve runs through the cluster's own error.
+    """
     ratios, rows = ratio(at_bin_means.jackknife, at_bin_means.modelled, 0), at_bin_means.rows
-    typical = ratios[(ratios > 0) & (rows >= min(MIN_TYPICAL_ROWS, rows.mean()))]
-    return float(np.median(typical)) if len(typical) else 1.0
+    typical = (ratios > 0) & (rows >= min(MIN_TYPICAL_ROWS, rows.mean()))
+    if not typical.any():
+        return np.ones(len(at.rows))
+    effect, size = np.median(ratios[typical]), np.median(at_bin_means.cluster_size[typical])
+    return effect + max(effect - 1, 0) * (at.cluster_size / size - 1).clip(0)
 
 
 def moderated(
-    at: Variances, effect: float, heaviness: float, clustered: bool
+    at: Variances, effect: Array, heaviness: float, clustered: bool
 ) -> tuple[Array, Array]:
     """Return the sandwich pooled with the model, and its degrees of freedom: eqs. 17 and 18.
 

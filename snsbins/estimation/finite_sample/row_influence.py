@@ -84,13 +84,14 @@ class RowInfluence:
         products = np.einsum("pnlm,pnm->pnl", self.moments[self.near[bins]], a)
         return products[:, :, 0], (products * a).sum(axis=2).clip(0)
 
-    def effective_count(self, mean_squares: Array, bins: Array) -> Array:
-        """Return how many rows or clusters carry each estimate (Satterthwaite, 1946): eq. 11."""
+    def effective_counts(self, mean_squares: Array, bins: Array) -> Array:
+        """Return how many rows carry each estimate, and how many clusters: eq. 11."""
         near = self.near[bins]
         shares = ratio(mean_squares, (mean_squares * self.weight[near]).sum(axis=1)[:, None], 0)
         by_rows = (shares**2 * self.sums.w2[near]).sum(axis=1)
         by_clusters = [np.einsum("pn,pnm,pm->p", shares, each[bins], shares) for each in self.pairs]
-        return ratio(np.ones(len(bins)), np.max([by_rows, *by_clusters], axis=0), 1)
+        squares = np.array([by_rows, np.max([by_rows, *by_clusters], axis=0)])
+        return ratio(np.ones(squares.shape), squares, 1)
 
 
 def bin_sums(fit: Fit, pearson: bool) -> partial:

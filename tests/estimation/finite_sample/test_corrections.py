@@ -58,3 +58,14 @@ def test_among_heaps_the_band_keeps_away_from_stray_rows():
     x = np.concatenate([np.repeat([0, 1, 2], 600), rng.uniform(0.1, 0.2, 300), [0.9]])
     band = sb.binscatter(x=x, y=rng.normal(size=len(x)), bins=10, degree=1).band
     assert band["x"].between(0.1, 0.2).any() and not band["x"].between(0.4, 0.99).any()
+
+
+@pytest.mark.filterwarnings("ignore::snsbins.BinscatterWarning")
+def test_the_band_covers_where_one_large_cluster_decides_the_fit():
+    rng, covered = np.random.default_rng(0), []
+    cluster = np.repeat(np.arange(81), [25] * 40 + [700] + [25] * 40)
+    for _ in range(100):
+        y = rng.normal(size=81)[cluster] + rng.normal(size=len(cluster))
+        band = sb.binscatter(x=cluster, y=y, cluster=cluster).band
+        covered.append(band.eval("lower < 0 < upper").all())
+    assert np.mean(covered) >= 0.88
