@@ -75,15 +75,15 @@ def _prepared(estimate: Estimate) -> _Compared:
     require_joint(estimate)
     options, summary = estimate.options, estimate.group.summary
     fits = band_fits(Splines(estimate.setup, estimate.partition), estimate.reason)
-    fit = fits.for_inference().fit
+    model = fits.for_inference()
+    fit = model.fit
     if reason := too_few(fit):
         raise EstimationError(reason)
     (inference, size), origin = fits.inferred, 0 if options.deriv else summary.centre[-1]
     # The paper compares a family's index, but each average over the rows has a link of its own.
     link = fit.curve.link if options.small_sample or options.at == "average" else None
-    side = Side(
-        inference, options.deriv, influence(fit, options.vce), summary.scale[-1], origin, link
-    )
+    by_cluster = influence(fit, options.vce)
+    side = Side(inference, options.deriv, by_cluster, summary.scale[-1], origin, link, model.pseudo)
     rough = options.small_sample and size.in_few_rows
     notes = [few_rows_note(estimate.setup, "tests")] if rough else []
     return _Compared(estimate, fit, side, quantiles_of_x(fit.sample), size.rows_per_unit, notes)

@@ -26,6 +26,7 @@ class Side:
     unit: float
     origin: float
     link: Link | None
+    pseudo: float  # events that its fit added to each row
 
     def has_limits(self, x: Array) -> Array:
         partition = self.inference.curve.basis.partition

@@ -123,6 +123,8 @@ def _block_means(side: Side, blocks: Blocks) -> tuple[StudentEstimates, Array, f
     value, slope, bend = side.origin + side.unit * at.value, np.ones(len(x)), np.zeros(len(x))
     if side.link:  # the index dives where events are few, and its means would be biased
         value, slope, bend = side.link.mean(value), side.link.slope(value), side.link.bend(value)
+        # The events added under separation raise a small group's curve more than a large one's.
+        value = value * (1 + 2 * side.pseudo / side.link.top) - side.pseudo
     unseen = calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
     by_point = inference.gradient(x, bins, side.deriv).tocsr(len(inference.cov))
     gradient = (weights @ sparse.diags(slope) @ by_point).toarray()

@@ -115,13 +115,13 @@ def fit_family(
         mixed = at_bounds(sums, link)[bins] == 0
         if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > MAX_DRIFT).any():
             return ModelFit(fit, "family")
+    pseudo = event / 2 * len(basis.constant) / weight if separated else 0.0
     if separated:
-        pseudo = event / 2 * len(basis.constant) / weight
         fit = _newton(sample, basis, at, _Step(link, start, pseudo, offset), last_step).fit
     # Where there are few events or none, the residuals cannot show the variance.
     floor = event * classical(fit) if separated or (sample.binary and link.top == 1) else None
     bias = _bias_by_effects(fit, at, event) if link.top > 1 else 0.0
-    return ModelFit(fit, "family", floor, separated, bias=bias)
+    return ModelFit(fit, "family", floor, pseudo, bias=bias)
 
 
 def _bias_by_effects(fit: Fit, at: Held, event: float) -> float:

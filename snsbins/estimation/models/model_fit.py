@@ -18,7 +18,7 @@ class ModelFit:
     fit: Fit
     kind: Literal["mean", "family", "quantile"] = "mean"
     least_cov: Array | None = None  # the model's own covariance, where residuals may not show it
-    separated: bool = False  # whether a family's likelihood has no maximum
+    pseudo: float = 0.0  # events added to each row, where a family's likelihood has no maximum
     df: float = np.inf  # of an estimate in the working weights
     bias: float = 0.0  # of the whole curve, from Poisson's fixed effects
     even_cov: Array | None = None  # of a family's index, if every row had the same mean
@@ -26,3 +26,7 @@ class ModelFit:
     @property
     def curve(self) -> Curve:
         return self.fit.curve
+
+    @property
+    def separated(self) -> bool:
+        return self.pseudo > 0

@@ -93,3 +93,14 @@ def test_the_race_gap_in_boston_mortgages():
     controls, df = ["lvrat", "chist", "phist", "insurance"], pd.read_csv(shared_file("hmda.csv.gz"))
     found = sb.binscatter(df, x="pirat", y="deny", hue="afam", family="logit", controls=controls)
     assert found.compare()["pvalue"].item() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::snsbins.BinscatterWarning")
+def test_a_stretch_without_events_is_no_gap_between_a_small_group_and_a_large_one():
+    rng, small, rejected = np.random.default_rng(0), np.arange(3000) < 300, 0
+    for _ in range(15):
+        x = rng.random(3000)
+        y = rng.random(3000) < expit(30 * x - 27)
+        fit = sb.binscatter(x=x, y=y, hue=small, family="logit", **QUICK)
+        rejected += fit.compare()["pvalue"].item() < 0.05
+    assert rejected <= 2
