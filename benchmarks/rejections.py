@@ -39,6 +39,15 @@ def rare_groups(rng):
     return outcome(events(0.05), hue=rng.random(N) < 0.3)(rng)
 
 
+def uneven_groups(draw, **keywords):
+    return outcome(draw, 5300, hue=np.arange(5300) < 300, **keywords)
+
+
+def steep_events(rng, x):
+    """Half of the range of x has next to none."""
+    return rng.random(len(x)) < expit(18 * x - 14)
+
+
 def mostly_zeros(rng, x):
     return rng.lognormal(size=N) * (rng.random(N) > 0.85)
 
@@ -57,6 +66,10 @@ TRUE = {
     "Pareto 1.5": (outcome(lambda rng, x: rng.pareto(1.5, N)), "linear"),
     "logit, 2 to 18% events": (outcome(logit_events, family="logit"), "linear"),
     "two groups with 5% events": (rare_groups, None),
+    "1% events in groups of 300 and 5,000": (uneven_groups(events(0.01)), None),
+    "the same, as a logit": (uneven_groups(events(0.01), family="logit"), None),
+    "those groups, a steep logit": (uneven_groups(steep_events, family="logit"), None),
+    "one steep logit": (outcome(steep_events, family="logit"), "linear"),
     "0.95 quantile": (outcome(noisy(lambda x: x), quantile=0.95), "linear"),
     "median of counts": (
         outcome(lambda rng, x: rng.poisson(1 + 3 * x), quantile=0.5),

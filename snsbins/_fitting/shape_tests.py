@@ -17,13 +17,13 @@ from .._reading.axis import Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.contrasts import shapes
-from ..estimation.contrasts.bin_means import BinMeans
+from ..estimation.contrasts.bin_means import BinMeans, with_events
 from ..estimation.finite_sample.approximations import infer
 from ..estimation.finite_sample.clusters import spanning_clusters, within_few_clusters
 from ..estimation.finite_sample.effective_size import EffectiveSize, score_sums
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
 from ..estimation.hypotheses import shape_test
-from ..estimation.models.model import MeanModel, Model, at_one_point
+from ..estimation.models.model import FamilyModel, MeanModel, Model, at_one_point
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
@@ -161,6 +161,10 @@ class Tester:
                 partition = by_value(sample.rows, x, cutoffs, pool=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
+            if isinstance(model, FamilyModel):
+                # If too few bins are left, the caller tries finer ones, but these are the finest.
+                pooled = with_events(sample, partition, model.link, cutoffs)
+                partition = pooled if affordable or len(pooled) >= 3 else partition
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
             found = model.fit(sample, basis, at)
             if found.curve.known(*bin_means(basis, found.fit.sums)).all():

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..._typing import Array
+from ..._engine.rows import Block
+from ..._engine.sums import totals
+from ..._typing import Array, Link
 from ..finite_sample.approximations import calibration_of, infer, simultaneous, student_estimates
 from ..finite_sample.student import StudentEstimates
 from ..models.model_fit import ModelFit
-from ..partition import Partition
+from ..partition import Partition, by_edges, pooled
 from ..regression import bin_means
+from ..sample import Sample
 
 # Times as much as a band does, a bin borrows its variance: a contrast of two bins has no limits
 # that lean. With 1, the tests of benchmarks/rejections.py reject 10% on 2% events.
 EXTRA_BORROWING = 4
+# With 5, a steep logit is called bent in 10% of samples. Rare events still get several bins.
+MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS = 10, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -55,3 +61,23 @@ class BinMeans:
         row = np.zeros(len(self.x))
         row[bins] = self.weight[bins] / self.weight[bins].sum()
         return row
+
+
+def with_events(sample: Sample, partition: Partition, link: Link, cutoffs: Array) -> Partition:
+    """Pool a family's bins until each has some rows off either bound.
+
+    A bin at a bound has an infinite index. Whatever stood in for it would pass for a bend.
+    """
+    for bound in (0, link.top):
+        events = sample.rows.reduce(partial(_rows_off, bound, partition))
+        below = np.append(0, events.cumsum())
+        fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
+        kept = pooled(below, below, fewest, partition.at_cutoff)
+        if len(kept) < len(partition) - 1:
+            edges = partition.edges[[0, *(kept + 1), -1]]
+            partition = by_edges(sample.rows, sample.x, edges, cutoffs)
+    return partition
+
+
+def _rows_off(bound: float, partition: Partition, block: Block) -> Array:
+    return totals(1.0 * (block.z[-1] != bound), partition.bounds(block.x))

@@ -90,3 +90,15 @@ def test_the_table_shows_bounds_and_verdicts():
     assert table["pvalue"].dtype == table["statistic"].dtype == float
     assert "> 37" in repr(table) and "< 0.001" in repr(table) and "37.0" not in repr(table)
     assert "&lt; 0.001" in table._repr_html_() and verdicts["constant"] in table._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore::snsbins.BinscatterWarning")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_steep_logit_is_linear_though_half_of_x_has_no_events(sign):
+    rng, linear, bent = np.random.default_rng(0), [], []
+    for _ in range(8):
+        x = rng.random(2000)
+        for found, index in ((linear, 18 * x - 14), (bent, np.minimum(18 * x - 12, 0))):
+            y = rng.logistic(size=2000) < sign * index
+            found.append(sb.binscatter(x=x, y=y, family="logit", ci=None).test("linear").pvalue)
+    assert np.median(linear) > 0.2 and max(bent) < 0.05
