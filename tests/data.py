@@ -28,7 +28,7 @@ def simulated(n=1009, seed=0):
 def shared_file(name):
     path = Path(os.environ.get("SNSBINS_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
-        pytest.skip(f"{name} is not distributed with the project; see SNSBINS_DATA in the README")
+        pytest.skip(f"{name} is not distributed with the project; see docs/development.md")
     return path
 
 
