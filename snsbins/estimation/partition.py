@@ -244,6 +244,15 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
         edges, walls = np.delete(edges, gone), np.delete(walls, gone)
 
 
+def keeping_edges(
+    rows: Ranked, x: XSummary, partition: Partition, kept: Array, cutoffs: Array
+) -> Partition:
+    """Return these bins with only the inner edges that `pooled` has kept."""
+    if len(kept) == len(partition) - 1:
+        return partition
+    return by_edges(rows, x, partition.edges[[0, *(kept + 1), -1]], cutoffs)
+
+
 def partition_at(
     known: Distribution,
     x: XSummary,

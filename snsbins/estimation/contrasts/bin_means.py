@@ -13,7 +13,7 @@ from ..._typing import Array, Link
 from ..finite_sample.approximations import calibration_of, infer, simultaneous, student_estimates
 from ..finite_sample.student import StudentEstimates
 from ..models.model_fit import ModelFit
-from ..partition import Partition, by_edges, pooled
+from ..partition import Partition, keeping_edges, pooled
 from ..regression import bin_means
 from ..sample import Sample
 
@@ -73,9 +73,7 @@ def with_events(sample: Sample, partition: Partition, link: Link, cutoffs: Array
         below = np.append(0, events.cumsum())
         fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
         kept = pooled(below, below, fewest, partition.at_cutoff)
-        if len(kept) < len(partition) - 1:
-            edges = partition.edges[[0, *(kept + 1), -1]]
-            partition = by_edges(sample.rows, sample.x, edges, cutoffs)
+        partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
     return partition
 
 

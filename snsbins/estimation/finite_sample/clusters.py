@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..partition import Partition, by_edges, pooled
+from ..partition import Partition, keeping_edges, pooled
 from ..regression import Fit
 from ..sample import Sample
 
@@ -32,9 +32,8 @@ def spanning_clusters(sample: Sample, partition: Partition, cutoffs: Array) -> P
     for ranges in sample.cluster_ranges:
         begun, ended = _below_edges(partition, ranges)
         kept = pooled(begun, ended, MIN_CLUSTERS_PER_CHOSEN_BIN, partition.at_cutoff)
-        if 2 <= len(kept) < len(partition) - 1:
-            edges = partition.edges[[0, *(kept + 1), -1]]
-            partition = by_edges(sample.rows, sample.x, edges, cutoffs)
+        if len(kept) >= 2:
+            partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
     return partition
 
 
