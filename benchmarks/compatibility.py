@@ -1,21 +1,24 @@
 """Random calls on messy data, on an earlier commit and on this checkout: what changed for a caller.
 
 It lists each call that newly raises, or whose columns, types or axis units are no longer the same.
+With `--values 1` it also lists any number, word, warning or pixel that differs.
 """
 
 import datetime as dt
+import hashlib
 import os
 import pickle
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from running import arguments
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from running import arguments, listening
 
 ROOT = Path(__file__).resolve().parents[1]
 TABLES = ("dots", "intervals", "band", "line", "overlay", "overlay_coef", "spread", "jumps")
@@ -44,6 +47,7 @@ OPTIONS = {
     **{name: [True] for name in ("logx", "logy", "same_bins")},
     **{name: [False] for name in ("small_sample", "bias_correct")},
 }
+STYLES = {"annotate": True, "marginal": True, "sized": True, "truncate": False, "raw": True}
 
 
 def messy(rng):
@@ -91,38 +95,61 @@ def random_call(seed, number):
         keywords["bins"] = x.iloc[np.linspace(0, len(x) - 1, 4).astype(int)].tolist()
     if "cutoffs" in keywords:
         keywords["cutoffs"] = x.iloc[len(x) // 2]
-    return df, keywords
+    if rng.random() < 0.08:
+        keywords["y"] = list(dict.fromkeys([keywords["y"], "amount", "nullable"]))
+    return df, keywords, {name: value for name, value in STYLES.items() if rng.random() < 0.25}
 
 
-def outcome(df, keywords):
-    """What a program could rely on, by part; an error stands in for the parts after it."""
-    from matplotlib.figure import Figure
+def pixels(ax):
+    ax.figure.canvas.draw()
+    return hashlib.sha256(ax.figure.canvas.buffer_rgba()).hexdigest()
 
+
+def new_axes():
+    return FigureCanvasAgg(Figure()).figure.add_subplot()
+
+
+def outcome(df, keywords, style):
+    """What a program could rely on, by part, and the values. An error ends the parts."""
     import snsbins as sb
 
     def columns(table):
         return None if table is None else {name: str(kind) for name, kind in table.dtypes.items()}
 
-    found = {}
-    try:
-        fit = sb.binscatter(df, **keywords)
-        found |= {name: columns(getattr(fit, name, None)) for name in TABLES}
-        ax = fit.plot(Figure().add_subplot())
-        size = np.abs(ax.get_xlim()).max()
-        found["axes"] = {"scales": (ax.get_xscale(), ax.get_yscale()), "size of x": size}
-        found["tests"] = columns(fit.compare() if "hue" in keywords else fit.tests())
-    except Exception as error:
-        found["error"] = f"{type(error).__name__}: {error}"
-    return found
+    found, values = {}, {}
+    with listening() as said:
+        try:
+            fit = sb.binscatter(df, **keywords)
+            tables = {name: getattr(fit, name, None) for name in TABLES}
+            found |= {name: columns(table) for name, table in tables.items()}
+            values |= {name: table.to_csv() for name, table in tables.items() if table is not None}
+            values |= {"caption": fit.caption(), "repr": repr(fit)}
+            ax = fit.plot(new_axes(), **style)
+            size = np.abs(ax.get_xlim()).max()
+            found["axes"] = {"scales": (ax.get_xscale(), ax.get_yscale()), "size of x": size}
+            values["pixels"] = pixels(ax)
+            for name in ("tests", "compare") if "hue" in keywords else ("tests",):
+                table = getattr(fit, name)()
+                found[name], values[name] = columns(table), table.to_csv()
+                found[f"{name} answered"] = dict.fromkeys(table.dropna().index, True)
+        except Exception as error:
+            found["error"] = values["error"] = f"{type(error).__name__}: {error}"
+    return found, values | {"warnings": said()}
+
+
+def changed_values(before, after):
+    return [f"{part} differs" for part in before | after if before.get(part) != after.get(part)]
 
 
 def changes(before, after):
-    """What was added is no change. Nor is a view of x under 20 times as wide or as narrow."""
+    """A view of x under 20 times as wide or as narrow is no change."""
     if "error" in after and len(after) < len(before) + ("error" not in before):
         yield f"newly raises {after['error'][:110]}"
     for part in (before.keys() & after.keys()) - {"error"}:
         if before[part] and not after[part]:
             yield f"has no {part}"
+        elif part in TABLES and before[part] and after[part].keys() - before[part].keys():
+            yield f"{part} has a new column"
         for name, was in before[part].items() if before[part] and after[part] else ():
             now = after[part].get(name)
             if abs(np.log(now / was)) > 3 if name == "size of x" else now != was:
@@ -142,9 +169,8 @@ def start(package, given, path):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 1000, commit="HEAD", record="")
+    given = arguments(__doc__, 1000, commit="HEAD", values=0, record="")
     if given.record:
-        warnings.simplefilter("ignore")
         found = [outcome(*random_call(given.seed, number)) for number in range(given.samples)]
         Path(given.record).write_bytes(pickle.dumps(found))
         sys.exit()
@@ -155,11 +181,13 @@ if __name__ == "__main__":
             process.wait()
         before, after = (pickle.loads(path.read_bytes()) for path in paths)
     counts = Counter()
-    for number, pair in enumerate(zip(before, after)):
-        if found := sorted(changes(*pair)):
-            print(number, random_call(given.seed, number)[1], *found, sep="\n    ")
+    for number, ((old, old_values), (new, new_values)) in enumerate(zip(before, after)):
+        found = sorted(changes(old, new))
+        found += changed_values(old_values, new_values) if given.values else []
+        if found:
+            print(number, *random_call(given.seed, number)[1:], *found, sep="\n    ")
             counts.update(found)
-    answered = [sum("error" not in each for each in side) for side in (before, after)]
+    answered = [sum("error" not in each for each, _ in side) for side in (before, after)]
     print(f"\nOf {given.samples:,} calls, {answered[0]:,} were answered, and {answered[1]:,} are.")
     for change, count in counts.most_common():
         print(f"{count:5} {change}")

@@ -1,4 +1,4 @@
-"""The interface of release 0.1.0. Programs written against it must keep working."""
+"""The interface of the releases so far. Programs written against it must keep working."""
 
 import inspect
 from dataclasses import fields
@@ -17,21 +17,26 @@ ADJUSTMENT = dict.fromkeys(["x", "y", "controls", "absorb", "weights"]) | {"at":
 STAT = {
     **dict.fromkeys(["cluster", "degree", "smooth", "cutoffs", "n_sims"]),
     **{"bins": "dpi", "binning": "quantile", "deriv": 0, "level": 95, "vce": "HC1", "seed": 0},
-    **{"bias_correct": True, "small_sample": True},
+    **{"bias_correct": True, "small_sample": True, "same_bins": False},
+    **dict.fromkeys(["min_count", "quantile", "family", "exposure"]),
 }
 FIT = {
     **ADJUSTMENT,
     **STAT,
     **{"hue": None, "line": True, "ci": "band", "overlay": None, "logx": False, "adjust": "joint"},
+    **{"spread": None, "logy": False},
 }
 STYLE = {
     **dict.fromkeys(["color", "palette", "hue_order", "label"]),
     **dict.fromkeys(["scatter_kws", "line_kws", "band_kws", "overlay_kws"]),
-    **{"marker": "o", "legend": True, "scatter": True, "raw": False},
+    **dict.fromkeys(["interval_kws", "spread_kws"]),
+    **{"marker": "o", "legend": True, "scatter": True, "raw": False, "truncate": True},
+    **{"annotate": False, "marginal": False, "sized": False},
 }
 GRID = dict.fromkeys(["row", "col", "col_wrap", "row_order", "col_order", "facet_kws"])
 CELLS = ADJUSTMENT | {"z": None, "bins": None, "binning": "quantile", "min_count": 10}
-MESH = dict.fromkeys(["vmin", "vmax", "cbar_kws", "ax"]) | {"cmap": "viridis", "cbar": True}
+MESH = dict.fromkeys(["vmin", "vmax", "cbar_kws", "ax", "color", "label"])
+MESH |= {"cmap": "viridis", "cbar": True}
 CALLS = [
     (sb.binscatter, ["data"], FIT | {"data": None}),
     (sb.binscatterplot, ["data"], FIT | STYLE | {"data": None, "ax": None}),
@@ -43,10 +48,13 @@ CALLS = [
     (sb.Binscatter.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.BinscatterGroups.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.Binscatter.predict, ["self", "x"], {}),
-    (sb.Binscatter.test, ["self", "null"], {}),
+    (sb.Binscatter.test, ["self", "null"], dict.fromkeys(["method", "against", "lp"])),
+    (sb.Binscatter.bin_of, ["self", "x"], {}),
+    (sb.Binscatter.tests, ["self"], {}),
+    (sb.BinscatterGroups.tests, ["self"], {}),
     (sb.Binscatter.caption, ["self"], {}),
     (sb.BinscatterGroups.caption, ["self"], {}),
-    (sb.BinscatterGroups.compare, ["self"], {}),
+    (sb.BinscatterGroups.compare, ["self", "alternative"], {"alternative": "two-sided"}),
     (sb.Selection.imse, ["self", "counts"], {}),
 ]
 TABLES = {
@@ -56,6 +64,8 @@ TABLES = {
     "line": "x y piece",
     "overlay": "x y piece",
     "overlay_coef": "coef se",
+    "spread": "x lower upper",
+    "jumps": "cutoff left right jump se lower upper",
 }
 DF = simulated()
 
@@ -86,20 +96,28 @@ def test_signatures(function, positional, defaults):
 def test_the_stat():
     found = {field.name: field.default for field in fields(objects.Binscatter)}
     order = "ci controls absorb weights cluster at bins binning degree smooth deriv level "
-    assert starts_with(found, order + "bias_correct small_sample vce cutoffs n_sims seed")
+    order += "bias_correct small_sample vce cutoffs n_sims seed min_count same_bins quantile "
+    assert starts_with(found, order + "family exposure")
     assert (STAT | {"ci": "pointwise", "at": "mean"}).items() <= found.items()
 
 
 def test_tables_and_attributes():
-    groups = sb.binscatter(DF, x="x", y="y", hue="two", ci="both", overlay=1)
+    everything = {"ci": "both", "overlay": 1, "spread": "sd", "cutoffs": 0.4}
+    groups = sb.binscatter(DF, x="x", y="y", hue="two", **everything)
     for table, columns in TABLES.items():
-        assert starts_with(getattr(groups[0], table), columns)
-        assert starts_with(getattr(groups, table), "two " + columns)
-    assert starts_with(groups.compare(), "a b statistic pvalue")
-    assert has(groups, "n_obs n_dropped")
-    assert has(groups[0], "edges n_bins n_obs n_dropped critical_value")
+        assert list(getattr(groups[0], table)) == columns.split()
+        assert list(getattr(groups, table)) == ["two", *columns.split()]
+    assert list(groups.compare()) == ["a", "b", "statistic", "pvalue"]
+    assert list(groups.tests()) == ["two", "null", "statistic", "pvalue", "verdict"]
+    shapes = "constant linear increasing decreasing convex concave positive negative"
+    assert groups[0].tests()["null"].tolist() == shapes.split()
+    assert has(groups, "n_obs n_dropped dropped")
+    assert has(groups[0], "edges band_edges n_bins n_obs n_dropped dropped critical_value")
+    assert groups.dropped.index.names == ["column", "reason"]
+    assert sb.binscatter(DF, x="x", y=["y", "a"]).dots.columns[0] == "outcome"
+    assert sb.binscatter(DF, x="x", y="y", quantile=[0.2, 0.8]).dots.columns[0] == "quantile"
     assert has(groups[0].selection, "rot dpi")
-    assert has(groups[0].test("linear"), "statistic pvalue null n_bins")
+    assert has(groups[0].test("linear"), "statistic pvalue null n_bins method")
     assert has(sb.explore(DF), "result figure code update")
     cells = sb.binheatmap_table(DF, x="x", y="a", z="y")
     assert starts_with(cells, "x_bin y_bin x_left x_right y_left y_right n z")
