@@ -10,7 +10,6 @@ from real_pairs import measured_pairs, resampled
 from running import arguments, by_level, header, listening, pool, row
 
 import snsbins as sb
-from snsbins._results.charting import chart_of
 
 # Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
 DOUBTS = re.compile("rough|too narrow|Left out (part of )?the|outside that range|no maximum")
@@ -22,7 +21,7 @@ def promised(fit, x):
 
     Those in a gap of x are left out: there the truth is only what the design makes up.
     """
-    drawn = chart_of(fit._reports).curves[0].band.groupby("piece")["x"]
+    drawn = fit._record.ribbon.groupby("piece")["x"]
     at, x = fit.band["x"].to_numpy(), np.sort(x)
     inside = (drawn.min().to_numpy() <= at[:, None]) & (at[:, None] <= drawn.max().to_numpy())
     after = x.searchsorted(at).clip(1, len(x) - 1)

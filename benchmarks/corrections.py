@@ -10,7 +10,7 @@ from band_coverage import first_curve, holds, promised, random_design
 from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
-from snsbins._results import tables
+from snsbins._results.recording import record_of
 from snsbins.estimation.finite_sample import (
     calibration,
     joined_band,
@@ -91,7 +91,7 @@ def trial(seed, number):
     drawn, found = promised(fit, design.keywords["x"]), {}
     for name, switch in SWITCHES.items():
         with patch.object(*switch), patch.object(Calibration, "variances", variances_afresh):
-            band = tables.band(fit._estimates[0])[drawn]
+            band = record_of(fit._estimate, fit._record.grouping).band[drawn]
         found[name] = 1.0 * holds(band, design.truth).all()
         found[f"width, {name}"] = np.median(band["upper"] - band["lower"])
     return design.levels | found

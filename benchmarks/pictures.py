@@ -11,14 +11,13 @@ from real_pairs import pairs
 from running import header, row
 
 import snsbins as sb
-from snsbins._results.charting import chart_of
 
 SHEET = 5, 6
 
 
 def travel(fit):
     """How far the drawn limits go up and down between the outermost dots."""
-    band = chart_of(fit._reports).curves[0].band
+    band = fit._record.ribbon
     band = band[band["x"].between(*fit.dots["x"].iloc[[0, -1]])]
     return band[["lower", "upper"]].diff().abs().sum().sum()
 

@@ -120,3 +120,9 @@ def as_stored(value: Any) -> Any:
     if isinstance(value, float) and abs(value) < 2**24 and float(np.float32(value)) == value:
         return float(str(np.float32(value)))
     return value
+
+
+def in_words(items: Iterable[object]) -> str:
+    """Return "a, b and c"."""
+    shown = list(map(str, items))
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -65,3 +65,4 @@ class Link:
     slope: Callable[[Array], Array]  # of the mean
     bend: Callable[[Array], Array]  # the mean's second derivative over its first
     terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y
+    averaged_over: Array | None = None  # [shift of the index or its share of the rows, point]

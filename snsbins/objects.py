@@ -13,7 +13,7 @@ from seaborn.objects import Boolean, Nominal, Stat, Temporal
 from ._api.curves import fit_keywords
 from ._fitting.bins import MAX_DISCRETE_VALUES
 from ._options.checks import choice
-from ._results.tables import Report
+from ._record import Record
 from ._typing import Array, At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
 
 __all__ = ["Binscatter"]
@@ -121,8 +121,8 @@ n_sims, seed, min_count, same_bins, quantile, family
             if part.empty and any_rows:
                 continue
             codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
-            for fit in fit_keywords(keywords | {"data": part, "hue": codes}):
-                member = part if codes is None else part[codes == fit.estimate.group.key[0]]
+            for fit, _ in fit_keywords(keywords | {"data": part, "hue": codes}):
+                member = part if codes is None else part[codes == fit.level]
                 frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
                 if "piece" in frame:  # separate groups keep it from joining across a jump
                     frame["group"] = frame.pop("piece") + sum(len(f) for f in frames)
@@ -163,7 +163,7 @@ n_sims, seed, min_count, same_bins, quantile, family
             if value is not None and orient in scales
         }
 
-    def _rows(self, fit: Report) -> pd.DataFrame:
+    def _rows(self, fit: Record) -> pd.DataFrame:
         if fit.band is not None:
             return fit.band.drop(columns="se")
         rows = fit.dots[["x", "y"]]

@@ -10,14 +10,16 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._engine.progress import progress
+from .._fitting.estimate import Estimate
 from .._messages import warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, Variables
 from .._reading.read import reading
+from .._record import Record
 from .._results.binscatter import Binscatter, BinscatterGroups, result_of
 from .._results.charting import chart_of
-from .._results.tables import Report, report_all
+from .._results.recording import record_all
 from .._typing import (
     Adjust,
     At,
@@ -80,12 +82,12 @@ class Keywords(TypedDict, total=False):
     seed: int
 
 
-def fit_keywords(keywords: Mapping[str, Any]) -> list[Report]:
+def fit_keywords(keywords: Mapping[str, Any]) -> list[tuple[Record, Estimate]]:
     options = pick(Options, keywords)
-    with progress(), reading(keywords["data"], pick(Variables, keywords), options) as study:
-        reports, notes = report_all(study, options)
+    with progress(), reading(keywords["data"], pick(Variables, keywords), options) as studies:
+        curves, notes = record_all(studies, options)
     warn(notes)
-    return reports
+    return curves
 
 
 @overload
@@ -289,7 +291,7 @@ def binscatterplot(
     from ..plotting.style import Style
 
     style = pick(Style, keywords)
-    return draw(chart_of(fit_keywords(keywords)), ax, style)
+    return draw(chart_of(fit_keywords(keywords), style), ax, style)
 
 
 @spell_checked
@@ -403,4 +405,4 @@ def binscattergrid(
     from ..plotting.style import Style
 
     facets, style = pick(Facets, keywords), pick(Style, keywords)
-    return draw_grid(chart_of(fit_keywords(keywords)), data, facets, style)
+    return draw_grid(chart_of(fit_keywords(keywords), style), data, facets, style)

@@ -1,7 +1,6 @@
 """From samples and options to estimates: which bins, which fits, and what must be said of them.
 
 estimate                   every curve of a call, step by step. Start here
-outcomes                   the same for several y
 setup                      all that is settled about a curve before its bins
 adjustment, identification the controls that can stay
 residualizing              the other tools' adjustment, for comparison

@@ -40,7 +40,7 @@ def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[
         sample, said = identified(group.sample, study.names)
         group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), said
     ready, said = group.cache.adjusted[key]
-    return replace(ready, key=group.key), notes + said  # quantiles share their rows' cache
+    return ready, notes + said
 
 
 def _check_level_sizes(study: Study, sample: Sample, options: Options) -> list[str]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import product
 from numbers import Integral
 from operator import add
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +45,7 @@ class Estimate:
     """One curve, on the scales of estimation."""
 
     setup: Setup
+    levels: dict[str, Any]  # of hue, row and col; several y or quantiles stand as levels of hue
     reason: Reason  # for its bins
     dots: Dots
     x: Array  # where the dots are
@@ -88,10 +91,29 @@ class Estimate:
         return Simulation(self.options.n_sims, self.options.seed)
 
 
-def estimate_all(
-    study: Study, options: Options, edges: Array | None = None
+def estimate_all(studies: list[Study], options: Options) -> tuple[list[Estimate], list[str]]:
+    """Return the curves that can be estimated, and notes on what was left out."""
+    estimates: list[Estimate] = []
+    said, edges = [], None
+    for study in studies:
+        found, notes = _of_one_outcome(study, options, edges)
+        estimates += found
+        said.append((study.outcome, notes))
+        if options.same_bins and edges is None and options.adjust == "joint":
+            edges = found[0].partition.edges.copy()  # every later y takes the first one's
+            spans = [group.sample.x for each in studies for group in each.groups]
+            edges[0] = min(edges[0], *(x.low for x in spans))
+            edges[-1] = max(edges[-1], *(x.high for x in spans))
+    return estimates, [
+        note if len(names) >= len(studies) else f"For y = {listing(names, len(names))}: {note}"
+        for note, names in _by_note(said).items()
+    ]
+
+
+def _of_one_outcome(
+    study: Study, options: Options, edges: Array | None
 ) -> tuple[list[Estimate], list[str]]:
-    """The curves that can be estimated, and notes on what was left out. All share any `edges`."""
+    """Return a curve for each quantile and group. All share any `edges`."""
     check_vce(study, options.vce)
     notes = [*study.notes, *_idle_cutoffs(study, options), *_counts_as_edges(study, options)]
     if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
@@ -101,31 +123,41 @@ def estimate_all(
     if edges is None:
         edges = _shared_edges(study, options)
     held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
-    if isinstance(options.quantile, tuple):
-        study, held = _once_a_quantile(study, options.quantile), held * len(options.quantile)
+    roles = [study.names.label(role) for role in study.names.groups]
+    variants = [({} if study.outcome is None else {"hue": study.outcome}, options)]
+    if by_quantile := isinstance(options.quantile, tuple):
+        roles.insert(0, "quantile")
+        variants = [({"hue": q}, replace(options, quantile=q)) for q in options.quantile]
 
-    def attempt(job: tuple[Group, Held]) -> tuple[Estimate | EstimationError, list[str]]:
-        group, at = job
-        own = replace(options, quantile=group.key[0]) if study.by_quantile else options
+    def attempt(job: tuple) -> tuple[Estimate | EstimationError, list[str]]:
+        (levels, own), (group, at) = job
         try:
             setup, notes = _set_up(study, group, own, at)
-            estimate, more = _estimate(setup, edges)
+            levels = levels | dict(zip(study.names.groups, group.key))
+            estimate, more = _estimate(setup, levels, edges)
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
         return estimate, notes + more
 
-    outcomes = study.each(attempt, list(zip(study.groups, held)))
+    jobs = list(product(variants, zip(study.groups, held)))
+    outcomes = study.each(attempt, jobs)
     estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
-    by_note: dict[str, list] = {}
-    for group, (_, own) in zip(study.groups, outcomes):
-        for note in own:
-            by_note.setdefault(note, []).append(group.key[0] if len(group.key) == 1 else group.key)
     if not estimates:
         raise ValueError(str(outcomes[0][0]))
-    where = ", ".join(study.names.label(role) for role in study.names.groups)
-    for note, keys in by_note.items():
-        notes.append(f"For {where} = {listing(keys)}: {note}" if where else note)
+    keys = [(own.quantile, *g.key) if by_quantile else g.key for (_, own), (g, _) in jobs]
+    said = [(key[0] if len(key) == 1 else key, own) for key, (_, own) in zip(keys, outcomes)]
+    for note, levels in _by_note(said).items():
+        notes.append(f"For {', '.join(roles)} = {listing(levels)}: {note}" if roles else note)
     return estimates, notes + _far_from_the_data(estimates)
+
+
+def _by_note(said: list[tuple[Any, list[str]]]) -> dict[str, list]:
+    """Return, for each note, the curves that it was said of."""
+    found: dict[str, list] = {}
+    for curve, notes in said:
+        for note in notes:
+            found.setdefault(note, []).append(curve)
+    return found
 
 
 def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Setup, list[str]]:
@@ -144,7 +176,9 @@ def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Set
     return with_degree(setup), notes
 
 
-def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[str]]:
+def _estimate(
+    setup: Setup, levels: dict[str, Any], shared_edges: Array | None
+) -> tuple[Estimate, list[str]]:
     chosen = choose_bins(setup, shared_edges)
     fits, setup = chosen.fits, chosen.fits.setup
     options, link = setup.options, LINKS.get(str(setup.options.family))
@@ -174,6 +208,7 @@ def _estimate(setup: Setup, shared_edges: Array | None) -> tuple[Estimate, list[
     summary, simulation = setup.group.summary, Simulation(options.n_sims, options.seed)
     estimate = Estimate(
         setup=setup,
+        levels=levels,
         reason=chosen.reason,
         dots=dots,
         x=fits.x[shown],
@@ -228,19 +263,6 @@ def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
         'they are predictions at the means of the controls and effects. at="average" averages the '
         "predictions over the rows instead."
     ]
-
-
-def _once_a_quantile(study: Study, quantiles: tuple[float, ...]) -> Study:
-    """The study with each group once for each quantile, as if those were levels of hue."""
-    groups = [replace(group, key=(q, *group.key)) for q in quantiles for group in study.groups]
-    names = replace(study.names, single=study.names.single | {"hue": "quantile"})
-    return replace(
-        study,
-        names=names,
-        groups=groups,
-        orders={"hue": list(quantiles)} | study.orders,
-        by_quantile=True,
-    )
 
 
 def effects_apart(estimates: list[Estimate]) -> list[int]:

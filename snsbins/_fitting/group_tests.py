@@ -45,13 +45,6 @@ def compare(
     if len(estimates) < 2:
         raise ValueError("`compare` needs at least two levels of `hue`.")
     first = next(iter(estimates.values()))
-    if first.study.by_quantile:
-        raise ValueError("`compare` is for levels of `hue`, not for quantiles of the same rows.")
-    if first.study.outcomes:
-        raise ValueError(
-            "`compare` is for levels of `hue`, not for several `y` on the same rows. Fit their "
-            'difference as y, and test that it is "positive" and "negative".'
-        )
     if first.options.family and first.options.deriv:
         raise ValueError("`compare` cannot be combined with both `family` and `deriv`.")
     stage("comparing the curves")

@@ -21,38 +21,35 @@ from .table import check_curves, read_table
 
 
 @contextmanager
-def reading(data: Data | None, variables: Variables, options: Options) -> Iterator[Study]:
-    """The study. It outlives the block, but a Dask frame is then read again on every pass."""
+def reading(data: Data | None, variables: Variables, options: Options) -> Iterator[list[Study]]:
+    """A study for each y. They outlive the block, but a Dask frame is then read on every pass."""
     stage("reading the data")
     source = columns.as_source(data)
+    several = columns.outcomes(source, variables.y)
+    if several and (variables.hue is not None or isinstance(options.quantile, tuple)):
+        other = "`hue`" if variables.hue is not None else "a list of `quantile`s"
+        raise ValueError(f"Several `y` cannot be combined with {other}. Use facets or layers.")
+    outcomes = several or {None: variables.y}
+    plans = [columns.plan(source, replace(variables, y=y)) for y in outcomes.values()]
+    if isinstance(options.quantile, tuple) and variables.hue is not None:
+        raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
+    if not columns.is_dask(source):  # all at once, as a query need not repeat its order
+        fetched = iter(columns.fetch(source, [term for terms in plans for term in terms]))
+        plans = [[next(fetched) for _ in terms] for terms in plans]
     with ExitStack() as held:
-        several = columns.outcomes(source, variables.y)
-        if several is None:
-            yield _read(source, variables, options, held, None)
-            return
-        if variables.hue is not None or isinstance(options.quantile, tuple):
-            other = "`hue`" if variables.hue is not None else "a list of `quantile`s"
-            raise ValueError(f"Several `y` cannot be combined with {other}. Use facets or layers.")
-        sorts: Sorts = {}
-        studies = (
-            _read(source, replace(variables, y=y), options, held.enter_context(ExitStack()), sorts)
-            for y in several.values()
-        )
-        first = next(studies)
-        check_curves(len(first.groups) * len(several), options)
-        rest = tuple(studies)
-        sorts.clear()
-        yield replace(first, outcomes=tuple(several), siblings=rest)
+        studies: list[Study] = []
+        sorts: Sorts | None = {} if several else None
+        for name, terms in zip(outcomes, plans):
+            study = _read(source, terms, options, held.enter_context(ExitStack()), sorts)
+            check_curves(len(study.groups) * len(outcomes), options)
+            studies.append(replace(study, outcome=name))
+        del sorts, plans
+        yield studies
 
 
 def _read(
-    source: Any, variables: Variables, options: Options, held: ExitStack, sorts: Sorts | None
+    source: Any, terms: list[columns.Term], options: Options, held: ExitStack, sorts: Sorts | None
 ) -> Study:
-    terms = columns.plan(source, variables)
-    if isinstance(options.quantile, tuple) and variables.hue is not None:
-        raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
-    if not columns.is_dask(source):
-        terms = columns.fetch(source, terms)
     to_drop: list = []
     while True:
         if columns.is_dask(source):

@@ -62,15 +62,8 @@ class Study:
     notes: list[str]
     reasons: Counter  # the rows dropped, by `Cause` and by curve's key
     numeric: set[str]  # those of hue, row and col that are numbers
-    by_quantile: bool = False  # whether the levels of hue are quantiles of the same rows
     pooled: Group | None = None  # all the curves' rows, if they are to share their bins
-    outcomes: tuple[Hashable, ...] = ()  # the names of several y, which then stand as hue
-    siblings: tuple[Study, ...] = ()  # those of the y after the first
-
-    @property
-    def curves_share_rows(self) -> bool:
-        """Whether the levels of hue are quantiles or outcomes, and not groups of rows."""
-        return self.by_quantile or bool(self.outcomes)
+    outcome: Hashable | None = None  # the name of its y, if the call has several
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,12 @@ import pandas as pd
 
 from .._engine.progress import progress
 from .._fitting.estimate import Estimate
-from .._fitting.readings import values_of
 from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.nulls import check_null
+from .._record import TABLES, Dropped, Record
 from .._typing import (
     Alternative,
     Array,
@@ -34,18 +35,15 @@ from .._typing import (
     Properties,
     Shape,
 )
-from ..estimation.partition import Partition
 from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
-from .selection import Selection, selection_of
-from .tables import Report, dropped, stacked
+from .selection import Selection, imse_of
+from .stretch import band_range
 from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-TABLES = ("dots", "intervals", "band", "line", "overlay", "overlay_coef", "spread", "jumps")
 
 
 class _Shown:
@@ -53,11 +51,24 @@ class _Shown:
 
     if TYPE_CHECKING:
         dots: pd.DataFrame
-        _reports: list[Report]
+
+        @property
+        def _fits(self) -> list[Binscatter]: ...
+
+    @property
+    def _records(self) -> list[Record]:
+        return [fit._record for fit in self._fits]
 
     @property
     def _estimates(self) -> list[Estimate]:
-        return [report.estimate for report in self._reports]
+        """Return the estimates behind the records, which reach the rows."""
+        found = [fit._estimate for fit in self._fits if fit._estimate]
+        if not found:
+            raise ValueError(
+                "This needs the rows, which a loaded result does not hold. Do it on the result of "
+                "sb.binscatter, where the data is."
+            )
+        return found
 
     @spell_checked
     @documented
@@ -84,7 +95,7 @@ class _Shown:
         spread_kws: Properties | None = None,
         overlay_kws: Properties | None = None,
     ) -> Axes:
-        """Draw the result, without fitting again.
+        """Draw the result.
 
         Parameters
         ----------
@@ -111,9 +122,10 @@ class _Shown:
         from ..plotting.curves import draw
         from ..plotting.style import Style
 
-        return draw(
-            chart_of(self._reports), ax, pick(Style, keywords), isinstance(self, Binscatter)
-        )
+        style = pick(Style, keywords)
+        estimates = self._estimates if raw else [fit._estimate for fit in self._fits]
+        chart = chart_of(list(zip(self._records, estimates)), style)
+        return draw(chart, ax, style, alone=isinstance(self, Binscatter))
 
     @documented
     def tests(self) -> pd.DataFrame:
@@ -140,10 +152,10 @@ class _Shown:
         ['constant', 'linear', 'increasing']
         """
         with progress():
-            tables, notes = zip(*map(usual_tests, self._estimates))
+            tables, notes = zip(*map(usual_tests, self._records, self._estimates))
         warn(chain(*notes))
         single = isinstance(self, Binscatter)
-        return TestTable(tables[0] if single else stacked(self._estimates, tables))
+        return TestTable(tables[0] if single else _stacked(self._records, tables))
 
     def caption(self) -> str:
         """Return a note for the figure: the estimator, bins, controls, band, clustering and rows.
@@ -159,13 +171,13 @@ class _Shown:
         >>> fit.caption()[:34]
         'Binscatter of wage on experience. '
         """
-        return describing.caption(self._estimates)
+        return describing.caption(self._records)
 
     def __repr__(self) -> str:
-        return describing.as_text(self._estimates)
+        return describing.as_text(self._records)
 
     def _repr_html_(self) -> str:
-        return describing.as_html(self._estimates, self.dots)
+        return describing.as_html(self._records, self.dots)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -182,7 +194,10 @@ class Binscatter(_Shown):
     band : pandas.DataFrame or None
         `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
         unbroken stretches; a heap, or each value of a discrete x, is a piece of one row. The band
-        is promised to hold as far as it is drawn: about from the first dot to the last.
+        is promised to hold within `band_range`.
+    band_range : pandas.DataFrame or None
+        `left, right`: from where to where the band is drawn, for each unbroken stretch. That is
+        about from the first dot to the last.
     line, overlay : pandas.DataFrame or None
         `x, y, piece`.
     overlay_coef : pandas.DataFrame or None
@@ -222,17 +237,24 @@ class Binscatter(_Shown):
     selection: Selection
     spread: pd.DataFrame | None
     jumps: pd.DataFrame | None
-    _reports: list[Report]
+    _record: Record
+    _estimate: Estimate | None  # which holds the rows
+
+    @property
+    def _fits(self) -> list[Binscatter]:
+        return [self]
 
     @property
     def dropped(self) -> pd.Series:
-        (estimate,) = self._estimates
-        return dropped(estimate.study, estimate.group.key)
+        return _as_series(self._record.dropped)
 
     @property
     def band_edges(self) -> Any:
-        (estimate,) = self._estimates
-        return _edges(estimate, estimate.band.partition) if estimate.band else None
+        return _edges(self._record, self._record.band_edges)
+
+    @property
+    def band_range(self) -> pd.DataFrame | None:
+        return band_range(self._record)
 
     def bin_of(self, x: Position | Positions) -> Array | pd.Series:
         """Return the `bin` that each value of x falls in.
@@ -259,16 +281,16 @@ class Binscatter(_Shown):
         >>> fit.bin_of([5, 15, 99]).tolist()
         [0.0, 1.0, nan]
         """
-        partition, points = self._estimates[0].partition, self._encoded(x)
-        inside = (points >= partition.edges[0]) & (points <= partition.edges[-1])
-        bins = np.where(inside, partition.locate(points), np.nan)
+        fit, points = self._record.polynomials, self._encoded(x)
+        inside = (points >= fit.edges[0]) & (points <= fit.edges[-1])
+        bins = np.where(inside, fit.locate(points), np.nan)
         if isinstance(x, pd.Series):
             return pd.Series(bins, x.index, name="bin").astype("Int64")
         return bins[()]
 
     def _encoded(self, x: Any) -> Array:
         flat = np.ravel(x) if np.ndim(x) > 1 else x
-        return self._estimates[0].study.axis.encode(flat, "x").reshape(np.shape(x))
+        return self._record.axis.encode(flat, "x").reshape(np.shape(x))
 
     def predict(self, x: Position | Positions) -> Array:
         """Return the dots' fit at any values of x.
@@ -294,13 +316,7 @@ class Binscatter(_Shown):
         >>> bool(fit.predict(5) == fit.dots["y"][0])
         True
         """
-        (estimate,) = self._estimates
-        seen, points = estimate.group.sample.x, self._encoded(x)
-        inside = (points >= seen.low) & (points <= seen.high)
-        bins = estimate.partition.locate(points[inside])
-        out = np.full(points.shape, np.nan)
-        out[inside] = values_of(estimate, estimate.dots.curve, points[inside], bins)
-        return out[()]
+        return self._record.polynomials(self._encoded(x), self._record.options.deriv)[()]
 
     @documented
     def test(
@@ -357,7 +373,7 @@ class Binscatter(_Shown):
         checked = check_null(null, tester.estimate.options.small_sample, method, against, lp)
         try:
             with progress():
-                outcome, notes = shape_test_of(tester, null, checked)
+                outcome, notes = shape_test_of(self._record, tester, null, checked)
         except EstimationError as error:
             raise ValueError(str(error)) from None
         warn(notes)
@@ -372,18 +388,22 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     dots, intervals, band, line, overlay, overlay_coef, spread, jumps : pandas.DataFrame or None
         The levels' tables stacked, with a column named after the hue variable ("hue" if it has
         no name, or if the table already has a column of that name).
+    band_range : pandas.DataFrame or None
+        Likewise.
     n_obs, n_dropped : int
         The numbers of rows used and not used, over all levels.
     dropped : pandas.Series
         As for `Binscatter`, over all levels and the rows that have none.
     """
 
-    def __init__(self, reports: list[Report]) -> None:
-        self._reports, study = reports, reports[0].estimate.study
-        self._by_level = {report.estimate.group.key[0]: _single(report) for report in reports}
-        over = max if study.curves_share_rows else sum  # those curves share their rows
-        self.n_obs = over([fit.n_obs for fit in self.values()])
-        self.n_dropped = study.n_dropped + over([g.summary.n for g in study.groups]) - self.n_obs
+    def __init__(self, fits: list[Binscatter]) -> None:
+        self._by_level, grouping = (
+            {fit._record.level: fit for fit in fits},
+            fits[0]._record.grouping,
+        )
+        counts = [fit.n_obs for fit in fits]  # quantiles and several y share their rows
+        self.n_obs = sum(counts) if grouping.by == "levels" else max(counts)
+        self.n_dropped = grouping.n_rows - self.n_obs
         self.dots = self._stacked("dots")
         self.intervals = self._stacked("intervals")
         self.band = self._stacked("band")
@@ -394,13 +414,19 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         self.jumps = self._stacked("jumps")
 
     @property
+    def _fits(self) -> list[Binscatter]:
+        return list(self._by_level.values())
+
+    @property
     def dropped(self) -> pd.Series:
-        every = pd.concat([dropped(estimate.study, None) for estimate in self._estimates])
-        return every[~every.index.duplicated()]  # each of several y has a study of its own
+        return _as_series(self._records[0].grouping.dropped)
+
+    @property
+    def band_range(self) -> pd.DataFrame | None:
+        return _stacked(self._records, [fit.band_range for fit in self._fits])
 
     def _stacked(self, table: str) -> pd.DataFrame | None:
-        tables = [getattr(report, table) for report in self._reports]
-        return stacked(self._estimates, tables) if any(t is not None for t in tables) else None
+        return _stacked(self._records, [getattr(record, table) for record in self._records])
 
     def __getitem__(self, level: Any) -> Binscatter:
         if level not in self._by_level:
@@ -454,33 +480,65 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> list(groups.compare().columns)
         ['a', 'b', 'statistic', 'pvalue']
         """
+        self._require_groups("`compare`")
         with progress():
             table, notes = comparison(dict(zip(self, self._estimates)), alternative)
         warn(notes)
         return table
 
+    def _require_groups(self, method: str) -> None:
+        by = self._records[0].grouping.by
+        if by == "quantiles":
+            raise ValueError(
+                f"{method} is for levels of `hue`, not for quantiles of the same rows."
+            )
+        if by == "outcomes":
+            raise ValueError(
+                f"{method} is for levels of `hue`, not for several `y` on the same rows. Fit their "
+                'difference as y, and test that it is "positive" and "negative".'
+            )
 
-def result_of(reports: list[Report]) -> Binscatter | BinscatterGroups:
-    grouped = "hue" in reports[0].estimate.study.names.single
-    return BinscatterGroups(reports) if grouped else _single(reports[0])
+
+def result_of(curves: Sequence[tuple[Record, Estimate]]) -> Binscatter | BinscatterGroups:
+    fits = [single(r, Selection(partial(imse_of, e.setup)), e) for r, e in curves]
+    return BinscatterGroups(fits) if "hue" in curves[0][0].levels else fits[0]
 
 
-def _edges(estimate: Estimate, partition: Partition) -> Any:
-    axis = estimate.study.axis
-    return partition.edges.copy() if axis.kind == "category" else axis.decode(partition.edges)
-
-
-def _single(report: Report) -> Binscatter:
-    estimate = report.estimate
+def single(record: Record, selection: Selection, estimate: Estimate | None) -> Binscatter:
     # Copies, so that what the user does to a table does not reach the plot.
-    tables: dict[str, Any] = {name: deepcopy(getattr(report, name)) for name in TABLES}
+    tables: dict[str, Any] = {name: deepcopy(getattr(record, name)) for name in TABLES}
     return Binscatter(
         **tables,
-        edges=_edges(estimate, estimate.partition),
-        n_bins=len(estimate.partition),
-        n_obs=estimate.group.sample.x.n,
-        n_dropped=estimate.group.n_dropped,
-        critical_value=estimate.critical_value,
-        selection=selection_of(estimate),
-        _reports=[report],
+        edges=_edges(record, record.polynomials.edges),
+        n_bins=record.n_bins,
+        n_obs=record.n_obs,
+        n_dropped=record.n_dropped,
+        critical_value=record.critical_value,
+        selection=selection,
+        _record=record,
+        _estimate=estimate,
     )
+
+
+def _edges(record: Record, edges: Array | None) -> Any:
+    if edges is None:
+        return None
+    return edges.copy() if record.axis.kind == "category" else record.axis.decode(edges)
+
+
+def _as_series(dropped: Dropped) -> pd.Series:
+    table = pd.DataFrame(dropped, columns=["column", "reason", "rows"])
+    return table.set_index(["column", "reason"])["rows"].astype(int)
+
+
+def _stacked(records: list[Record], tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
+    """Return the tables of the levels of hue, one below another, with a column for the level."""
+    found = {record.level: table for record, table in zip(records, tables) if table is not None}
+    if not found:
+        return None
+    out = pd.concat(list(found.values()))
+    out = out if out.index.name else out.reset_index(drop=True)
+    name = records[0].names.single["hue"]
+    levels = [level for level, table in found.items() for _ in range(len(table))]
+    out.insert(0, "hue" if name is None or name in out else name, levels)
+    return out

@@ -1,9 +1,11 @@
-"""Describe estimates for drawing."""
+"""Get records ready for a picture, with what only their rows can add: slopes, histograms, rows."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,53 +14,40 @@ from .._engine.rows import Block
 from .._fitting.bins import few_values
 from .._fitting.estimate import Estimate
 from .._fitting.heatmap import Cells
+from .._fitting.overlay import fit_overlay
+from .._record import Record
 from .._typing import Array
-from ..plotting.description import Chart, DrawnCurve, Loss, Mesh
-from .coefficients import annotation
-from .describing import spread_words, statistic
-from .selection import selection_of
-from .tables import Report, band_at, band_grid
+from ..plotting.description import Chart, DrawnCurve, Mesh
+from .describing import annotation, spread_words, y_label
+from .recording import overlay_coef
+from .stretch import truncated
 
-MAX_BARS = 12  # more make a fence
-MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
-MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
+if TYPE_CHECKING:
+    from ..plotting.style import Style
 
 
-def chart_of(reports: list[Report]) -> Chart:
-    study, options = reports[0].estimate.study, reports[0].estimate.options
-    curves = list(map(_curve, reports))
-    return Chart(
-        curves=curves,
-        names=study.names.single,
-        y_label=_y_label(
-            reports[0].estimate,
-            alone=len({r.estimate.study.names.label("y") for r in reports}) == 1,
-        ),
-        orders=study.orders,
-        logx=options.logx,
-        logy=options.logy,
-        deriv=options.deriv,
-        numeric_hue="hue" in study.numeric,
-        unit=study.axis.unit,
-        shades=study.by_quantile,
-        spread=spread_words(options.spread) if options.spread else "",
-    )
+def chart_of(curves: Sequence[tuple[Record, Estimate | None]], style: Style) -> Chart:
+    """A record without its estimate holds its slopes and histograms already."""
+    records, drawn = [record for record, _ in curves], []
+    if style.raw and records[0].options.deriv:
+        raise ValueError("`raw` rows are values of y, which cannot share an axis with `deriv`.")
+    for record, estimate in curves:
+        if not style.truncate:
+            record = whole(record)
+        elif not style.raw:
+            record = truncated(record)
+        if estimate and style.annotate:
+            record = replace(record, slopes=slopes_of(estimate))
+        if estimate and style.marginal:
+            record = replace(record, histogram=histogram_of(record, estimate))
+        rows = partial(_raw_rows, estimate) if estimate else None
+        drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
+    return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
 
 
-def _y_label(estimate: Estimate, alone: bool) -> str:
-    """Empty for a bare vector's mean. Unless y is `alone`, the legend names it."""
-    names, options = estimate.study.names, estimate.options
-    named = alone and (names.single["y"] is not None or names.y_level is not None)
-    label = names.label("y") if named else "y" if options.deriv else ""
-    if named and names.y_level is not None:
-        label = f"share with {label}"
-    if options.logy and options.deriv:
-        label = f"log({label})"
-    if "exposure" in names.single:
-        label = f"{label} per {names.label('exposure')}".strip()
-    if options.quantile is not None and not estimate.study.by_quantile:
-        label = f"{statistic(estimate)} of {label}" if label else statistic(estimate)
-    return label
+def whole(record: Record) -> Record:
+    """Return the record as `truncate=False` draws it."""
+    return replace(record, ribbon=record.whole_ribbon, histogram=record.whole_histogram)
 
 
 def mesh_of(cells: Cells) -> Mesh:
@@ -68,74 +57,31 @@ def mesh_of(cells: Cells) -> Mesh:
     return Mesh(x, y, z, names.single, label)
 
 
-def loss_of(estimate: Estimate) -> Loss:
-    selection = selection_of(estimate)
-    best, level = selection.dpi, next(iter(estimate.group.key), None)
-    return Loss(
-        level, best, len(estimate.partition), lambda j: selection.imse(j) / selection.imse(best)
-    )
-
-
-def _curve(report: Report) -> DrawnCurve:
-    estimate = report.estimate
-    partition, study = estimate.partition, estimate.study
-    return DrawnCurve(
-        levels=dict(zip(study.names.groups, estimate.group.key)),
-        dots=report.dots,
-        line=report.line,
-        band=_ribbons(estimate, promised_only=True),
-        whole_band=partial(_ribbons, estimate, promised_only=False),
-        intervals=report.intervals,
-        overlay=report.overlay,
-        spread=report.spread,
-        cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
-        steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
-        weights=estimate.weights,
-        rows=partial(_raw_rows, estimate),
-        histogram=partial(_histogram, estimate),
-        note=partial(annotation, estimate),
-    )
-
-
-def _ribbons(estimate: Estimate, promised_only: bool) -> pd.DataFrame | None:
-    """The band, with `piece` numbering the ribbons and bars to draw.
-
-    A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
-    A few values keep their bars, as does a heap that stands apart in a continuous x.
-    """
-    if estimate.band is None:
+def slopes_of(estimate: Estimate) -> pd.DataFrame | None:
+    """Return the overlay's terms but for its intercepts; without an overlay, a line's."""
+    # The polynomials on the sides of a cutoff are there to be seen, and their terms say little.
+    curved = estimate.jumps and estimate.options.overlay not in (None, 1)
+    if estimate.study.axis.kind == "category" or curved:
         return None
-    grid, partition = band_grid(estimate, promised_only), estimate.band.partition
-    band = band_at(estimate, grid)
-    points = partition.points
-    bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
-    if (
-        estimate.options.deriv
-        or estimate.study.axis.kind == "category"
-        or points.sum() <= bars
-        or len(partition) < 2
-    ):
-        return band
-    filled = partition.counts > 0
-    bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
-    gaps = partition.left[1:] - partition.right[:-1]
-    usual = np.median(gaps if partition.values is None else np.diff(partition.values))
-    bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(estimate.x), 3 * usual)
-    across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
-    across &= np.diff(grid.x) <= MAX_BRIDGE * np.ptp(estimate.x)
-    breaks = (np.diff(band["piece"]) > 0) & ~across
-    return band.assign(piece=np.append(0, np.cumsum(breaks)))
+    if estimate.overlay is None:
+        setup = estimate.setup.with_options(overlay=1)
+        estimate = replace(estimate, setup=setup, overlay=fit_overlay(setup)[0])
+    table = overlay_coef(estimate)
+    assert table is not None and estimate.overlay is not None
+    return table[estimate.overlay.curve.basis.constant == 0]
 
 
-def _histogram(estimate: Estimate, low: Any, high: Any) -> pd.DataFrame:
-    """`left, right, n`: the rows in about 50 equal steps of x, between these two values."""
+def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
+    """Return `left, right, n`: the rows in about 50 equal steps of x, along what is drawn."""
     sample, axis = estimate.group.sample, estimate.study.axis
     if axis.kind == "category":
         categories = axis.decode(estimate.x)
         return pd.DataFrame(
             {"left": categories, "right": categories, "n": estimate.partition.counts}
         )
-    low, high = axis.encode([low, high], "x")
+    tables = record.dots, record.line, record.ribbon, record.overlay
+    drawn = pd.concat([table["x"] for table in tables if table is not None and len(table)])
+    low, high = axis.encode([drawn.min(), drawn.max()], "x")
     if few_values(estimate.partition) or low == high:
         low, high = sample.x.low, sample.x.high
     edges = np.linspace(low, high, min(int(np.sqrt(sample.x.n)), 50) + 1)

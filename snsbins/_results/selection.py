@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,20 @@ from numpy.typing import ArrayLike
 from .._engine.blas import one_blas_thread
 from .._engine.progress import progress
 from .._fitting.bin_count import tradeoff
-from .._fitting.estimate import Estimate
 from .._fitting.setup import Setup
 from .._options.docs import documented
 from .._typing import Array
-from ..estimation.selection import Tradeoff
+
+
+@dataclass(frozen=True)
+class Imse:
+    """One selector's count, and its IMSE at J bins in the units of y: eq. 3."""
+
+    count: int
+    variance: float
+    variance_power: float  # of J
+    bias: float
+    bias_power: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,15 +39,15 @@ class Selection:
         The direct plug-in count, or the rule of thumb where the plug-in cannot be computed.
     """
 
-    _setup: Setup
+    _by_selector: Callable[[str], Imse]
 
     @property
     def rot(self) -> int:
-        return self._tradeoff("rot").count(self._setup.group.sample.x.n)
+        return self._by_selector("rot").count
 
     @property
     def dpi(self) -> int:
-        return self._tradeoff("dpi").count(self._setup.group.sample.x.n)
+        return self._by_selector("dpi").count
 
     @documented
     def imse(self, counts: ArrayLike) -> Array:
@@ -72,15 +82,18 @@ class Selection:
         counts = np.asarray(counts, dtype=float)
         if not (counts >= 1).all():
             raise ValueError("`counts` must be numbers of bins, each at least 1.")
-        return self._tradeoff("dpi").imse(counts) * self._setup.group.summary.scale[-1] ** 2
+        imse = self._by_selector("dpi")
+        return imse.variance * counts**imse.variance_power + imse.bias * counts**imse.bias_power
 
     def __repr__(self) -> str:
         return f"Selection(rot={self.rot}, dpi={self.dpi})"
 
-    def _tradeoff(self, method: str) -> Tradeoff:
-        with progress(), one_blas_thread():
-            return tradeoff(self._setup, self._setup.target, method)
 
-
-def selection_of(estimate: Estimate) -> Selection:
-    return Selection(estimate.setup)
+def imse_of(setup: Setup, selector: str) -> Imse:
+    with progress(), one_blas_thread():
+        found = tradeoff(setup, setup.target, selector)
+    unit, target = float(setup.group.summary.scale[-1]) ** 2, found.target
+    variance, bias = unit * found.variance, unit * found.bias
+    return Imse(
+        found.count(setup.sample.x.n), variance, 1.0 + 2 * target.deriv, bias, -2.0 * target.order
+    )

@@ -14,6 +14,7 @@ from .._fitting.shape_tests import Finding, Tester
 from .._messages import as_stored, listing, plural, show
 from .._options.nulls import SHAPES, Null, check_null
 from .._reading.axis import place
+from .._record import Record
 from .._typing import Alternative, Form, Method, Shape
 from ..estimation.finite_sample.student import MAX_SCORE
 from ..estimation.sample import EstimationError
@@ -127,11 +128,13 @@ def _p_in_words(pvalue: float) -> str:
     return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
 
 
-def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> tuple[ShapeTest, list[str]]:
+def shape_test_of(
+    record: Record, tester: Tester, given: Shape | Form, null: Null
+) -> tuple[ShapeTest, list[str]]:
     estimate, study = tester.estimate, tester.estimate.study
     found = tester(null)
-    y, logy = study.names.label("y"), estimate.options.logy
-    what = f"{statistic(estimate, index=bool(null.deriv) or logy)} of {f'log({y})' if logy else y}"
+    y, logy = record.names.label("y"), estimate.options.logy
+    what = f"{statistic(record, index=bool(null.deriv) or logy)} of {f'log({y})' if logy else y}"
     claim = f"the {what} is {_claim(estimate, given, null)}"
     where = place(study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd)
     finding, size = _departure(found, null) + where, round(1 - estimate.options.level, 12)
@@ -140,14 +143,16 @@ def shape_test_of(tester: Tester, given: Shape | Form, null: Null) -> tuple[Shap
     ), found.notes
 
 
-def usual_tests(estimate: Estimate, level: bool = True) -> tuple[pd.DataFrame, list[str]]:
+def usual_tests(
+    record: Record, estimate: Estimate, level: bool = True
+) -> tuple[pd.DataFrame, list[str]]:
     """With those of the `level`'s sign, unless a family settles it."""
     tester, rows, notes = Tester(estimate), [], []
     failed: dict[str, list] = {}
     for shape in (s for s in SHAPES if SHAPES[s][0] or (level and not estimate.link)):
         try:
             found, said = shape_test_of(
-                tester, shape, check_null(shape, estimate.options.small_sample)
+                record, tester, shape, check_null(shape, estimate.options.small_sample)
             )
             rows.append((shape, found.statistic, found.pvalue, _verdict(found)))
             notes += said

@@ -54,10 +54,6 @@ class Tradeoff:
     variance: float
     method: Literal["rot", "dpi"]
 
-    def imse(self, counts: Array) -> Array:
-        q, v = self.target.order, self.target.deriv
-        return self.variance * counts ** (1.0 + 2 * v) + self.bias * counts ** (-2.0 * q)
-
     @property
     def optimum(self) -> float:
         q, v = self.target.order, self.target.deriv

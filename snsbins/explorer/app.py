@@ -17,7 +17,6 @@ from .._engine.progress import silence
 from .._messages import BinscatterWarning, check_keywords
 from .._reading import columns
 from .._results.binscatter import Binscatter, BinscatterGroups
-from .._results.charting import loss_of
 from . import rows, summaries
 from .browser import Pointer, Tools, asset
 from .code import DEFAULTS, Origin, reopening, same, with_imports
@@ -26,7 +25,7 @@ from .inputs import row
 from .panel import Panel, in_menu_words
 from .pictures import Imse, Plot
 from .saving import FORMATS, rendered, save_panel
-from .session import View, next_view, terms_of
+from .session import View, losses, next_view, terms_of
 from .static_output import StaticOutput
 
 NO_TESTS = 'Press "Test shapes".'
@@ -221,20 +220,21 @@ class Explorer(w.VBox):
         self._show_table()
 
         layer, asked = view.layers[0], view.state["bins"]
-        best = [loss_of(f.estimate).best for f in layer.fits if not f.estimate.partition.discrete]
+        discrete = all(record.facts.discrete for record in layer.records)
+        best = [] if discrete else [loss.best for loss in losses(layer)]
         most = 100 * -(-max(best, default=1) // 50)
         self._imse.show(layer, most)
-        count = asked if isinstance(asked, int) else len(layer.fits[0].estimate.partition)
+        count = asked if isinstance(asked, int) else layer.records[0].n_bins
         self._panel.show_bins(count, most)
 
     def _summarize(self, view: View, notes: list[str]) -> None:
         notes = [*(note for layer in view.layers for note in layer.notes), *notes]
         if self._pinned and not self._pinned.shares_axes(view):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
-        bins = ", ".join(str(len(fit.estimate.partition)) for fit in view.layers[0].fits)
-        used = sum(group.summary.n for group in view.study.groups)
-        lost = view.study.n_dropped + view.filtered
-        in_all = " in all" * bool(lost and view.study.notes)  # a note may count some
+        bins = ", ".join(str(record.n_bins) for record in view.layers[0].records)
+        study = view.studies[0]
+        used, lost = view.grouping.n_rows - study.n_dropped, study.n_dropped + view.filtered
+        in_all = " in all" if lost and study.notes else ""  # a note may count some
         counts = f"{used:,} rows, {lost:,} dropped{in_all}; {bins} bins."
         self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
 
@@ -261,7 +261,7 @@ class Explorer(w.VBox):
     def _download(self, widget: Tools, message: dict, buffers: list) -> None:
         if (dots := self._dots()) is not None and (kind := message.get("kind")) in FORMATS:
             assert self._view is not None
-            outcomes = self._view.study.outcomes or [self._view.state["y"]]
+            outcomes = [study.names.single["y"] for study in self._view.studies]
             title = f"{' '.join(map(str, outcomes))} by {self._view.state['x']}"
             name = re.sub(r"\W+", "-", title).strip("-")[:100]
             reply = {"name": f"{name}.{kind}", "request": message.get("request")}

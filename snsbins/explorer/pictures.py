@@ -18,14 +18,14 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .._results.charting import chart_of, loss_of
-from .._results.tables import Report
+from .._record import Record
+from .._results.charting import chart_of
 from ..plotting.axes import positions
-from ..plotting.curves import check, draw
+from ..plotting.curves import draw
 from ..plotting.grid import Facets, draw_grid, load_backend
 from ..plotting.imse import draw_imse, mark_choice
 from .code import AXES
-from .session import Layer, View
+from .session import Layer, View, losses
 from .summaries import about_dots
 
 DPI = 120
@@ -70,13 +70,11 @@ class Plot(_Picture):
         self._publish()
         found = []
         for layer in (*(pinned.layers if pinned else ()), *view.layers):
-            order = layer.style.hue_order if "hue" in layer.fits[0].estimate.study.orders else None
-            for report in layer.fits:
-                key = report.estimate.group.key
-                if order is None or key[0] in list(order):
-                    found += _places(
-                        panels[key[-len(view.facets) :] if view.facets else ()], report
-                    )
+            order = layer.style.hue_order if "hue" in layer.records[0].levels else None
+            for record, estimate in layer.fits:
+                if order is None or record.level in list(order):
+                    texts = about_dots(record, estimate)
+                    found += _places(panels[view.facet_of(record)], record, texts)
         return found
 
     def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
@@ -95,7 +93,7 @@ class Plot(_Picture):
             self.figure.clear()
             panels = {(): self.figure.add_axes(AXES_PLACE)}
             for layer in (*(pinned.layers if pinned else ()), *view.layers):
-                draw(chart_of(layer.fits), panels[()], layer.style)
+                draw(chart_of(layer.fits, layer.style), panels[()], layer.style)
             panels[()].set(**settings)
             _make_room_for_legend(panels[()])
         self._canvas.draw()
@@ -110,7 +108,7 @@ def _grid(view: View) -> Any:
     try:
         with plt.ioff(), plt.rc_context({"figure.dpi": DPI}):
             facets = Facets(view.state["row"], view.state["col"], **shape)
-            return draw_grid(chart_of(layer.fits), None, facets, layer.style)
+            return draw_grid(chart_of(layer.fits, layer.style), None, facets, layer.style)
     finally:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)
@@ -123,12 +121,12 @@ def _make_room_for_legend(ax: Axes) -> None:
         ax.set_position((left, bottom, max(width - box.width / ax.figure.bbox.width, 0.3), height))
 
 
-def _places(ax: Axes, report: Report) -> list[tuple[float, float, str]]:
-    dots = np.column_stack([positions(ax.xaxis, report.dots["x"]), report.dots["y"]])
+def _places(ax: Axes, record: Record, texts: list[str]) -> list[tuple[float, float, str]]:
+    dots = np.column_stack([positions(ax.xaxis, record.dots["x"]), record.dots["y"]])
     width, height = ax.figure.bbox.size
     return [
         (x / width, 1 - y / height, text)
-        for (x, y), text in zip(ax.transData.transform(dots), about_dots(report))
+        for (x, y), text in zip(ax.transData.transform(dots), texts)
         if ax.bbox.contains(x, y)
     ]
 
@@ -141,21 +139,19 @@ class Imse(_Picture):
         self._drawn: Any = None
 
     def show(self, layer: Layer, most: int) -> None:
-        # With one or two values of x there is no count to choose.
-        estimates = [fit.estimate for fit in layer.fits]
-        losses = [loss_of(e) for e in estimates if not e.partition.discrete or len(e.partition) > 2]
-        key = most, [(loss.best, *loss.relative([2, 100])) for loss in losses], repr(layer.style)
+        curves = losses(layer)
+        key = most, [(loss.best, *loss.relative([2, 100])) for loss in curves], repr(layer.style)
         if key != self._drawn:
             self.figure.clear()
             ax = self.figure.add_axes((0.14, 0.32, 0.8, 0.55))
             colour = "C0" if layer.style.color is None else layer.style.color
-            looks = check(chart_of(layer.fits), layer.style) or {None: [colour]}
-            colours = [looks.get(loss.level, ["none"])[0] for loss in losses]
-            self._markers = draw_imse(ax, losses, colours, most)
+            looks = layer.style.looks(layer.records[0].grouping) or {None: (colour, "o")}
+            colours = [looks.get(loss.level, ["none"])[0] for loss in curves]
+            self._markers = draw_imse(ax, curves, colours, most)
             self._canvas.draw()
             self._background, self._drawn = self._canvas.copy_from_bbox(self.figure.bbox), key
         self._canvas.restore_region(self._background)
-        mark_choice(self._markers, losses)
+        mark_choice(self._markers, curves)
         for marker in self._markers:
             self.figure.draw_artist(marker)
         self._publish()

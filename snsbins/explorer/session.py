@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from math import ceil
 from typing import Any
 
 import pandas as pd
 
+from .._fitting.estimate import Estimate
 from .._options.checks import pick
 from .._options.keywords import Options, Variables
 from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
+from .._record import Grouping, Record
 from .._results.binscatter import result_of
-from .._results.tables import Report, report_all
+from .._results.recording import record_all
+from .._results.selection import Selection, imse_of
+from ..plotting.description import Loss
 from ..plotting.style import Style
 from . import rows
 from .code import DEFAULTS, Origin, call, same
@@ -29,8 +34,12 @@ class Layer:
     """One `binscatterplot` call."""
 
     state: dict[str, Any]
-    fits: list[Report]
+    fits: list[tuple[Record, Estimate]]
     notes: list[str]
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for record, _ in self.fits]
 
     @property
     def style(self) -> Style:
@@ -39,34 +48,41 @@ class Layer:
 
 @dataclass(frozen=True)
 class View:
-    study: Study
-    inputs: list  # all that the study depends on
+    studies: list[Study]
+    inputs: list  # all that those depend on
     state: dict[str, Any]
     layers: list[Layer]  # the last is the one asked for
     filters: list  # as `rows.conditions` gives them
     filtered: int  # rows
 
     @property
+    def grouping(self) -> Grouping:
+        return self.layers[0].records[0].grouping
+
+    @property
     def facets(self) -> list[str]:
-        return [role for role in ("row", "col") if role in self.study.orders]
+        return [role for role in ("row", "col") if role in self.grouping.orders]
 
     @property
     def grid(self) -> dict[str, Any]:
         """The keywords of `binscattergrid` that fit the facets into the explorer's frame."""
         if not self.facets:
             return {}
-        down, across = (len(self.study.orders.get(role, [None])) for role in ("row", "col"))
+        down, across = (len(self.grouping.orders.get(role, [None])) for role in ("row", "col"))
         wrap = ceil((1.5 * across) ** 0.5) if self.facets == ["col"] and across > 3 else None
         down, across = (ceil(across / wrap), wrap) if wrap else (down, across)
         height = round(max(min(4.4 / down, 7.5 / across), MIN_FACET_HEIGHT), 1)
         return {"col_wrap": wrap, "height": height, "aspect": 1.2 if down > 1 else None}
 
+    def facet_of(self, record: Record) -> tuple:
+        return tuple(record.levels[role] for role in self.facets)
+
     def result(self) -> Any:
-        by_facet: dict[Any, list[Report]] = {}
-        for report in self.layers[-1].fits:
-            key = report.estimate.group.key[-len(self.facets) :] if self.facets else ()
-            by_facet.setdefault(key[0] if len(key) == 1 else key, []).append(report)
-        results = {key: result_of(reports) for key, reports in by_facet.items()}
+        by_facet: dict[Any, list] = {}
+        for record, estimate in self.layers[-1].fits:
+            key = self.facet_of(record)
+            by_facet.setdefault(key[0] if len(key) == 1 else key, []).append((record, estimate))
+        results = {key: result_of(fits) for key, fits in by_facet.items()}
         return results if self.facets else results[()]
 
     def lines(self, origin: Origin, name: str, last: bool) -> list[str]:
@@ -121,17 +137,27 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     ]
     if last is None or not same(inputs, last.inputs):
         used = rows.filtered(frame, terms_of(frame, state), filters)
-        with reading(used, pick(Variables, state), options) as study:
+        with reading(used, pick(Variables, state), options) as studies:
             known = []
     else:
-        study, known = last.study, last.layers
-        if study.axis.kind == "category":
+        studies, known = last.studies, last.layers
+        if studies[0].axis.kind == "category":
             options.check_for_categories(str(columns.Column("x", state["x"])))
     layers = []
     for wanted in layer_states(state, options):
         alike = (old for old in known if all(same(old.state[k], wanted[k]) for k in FITTING))
         old = next(alike, None)
-        fits, notes = (old.fits, old.notes) if old else report_all(study, pick(Options, wanted))
+        fits, notes = (old.fits, old.notes) if old else record_all(studies, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
-    kept = study.n_dropped + sum(group.summary.n for group in study.groups)
-    return View(study, inputs, state, layers, filters, len(frame) - kept)
+    kept = layers[0].records[0].grouping.n_rows
+    return View(studies, inputs, state, layers, filters, len(frame) - kept)
+
+
+def losses(layer: Layer) -> list[Loss]:
+    """Return how each curve's IMSE depends on its bins, where there is a count to choose."""
+    found = []
+    for record, estimate in layer.fits:
+        count, selection = len(estimate.partition), Selection(partial(imse_of, estimate.setup))
+        if count > 2 or not record.facts.discrete:
+            found.append(Loss(record.level, selection.dpi, count, selection.imse))
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -9,19 +10,21 @@ import pandas as pd
 
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show
-from .._results.coefficients import jumps_in_words, slopes
-from .._results.tables import Report, dropped, limits_at_dots
+from .._record import Record
+from .._results.charting import slopes_of
+from .._results.describing import jumps_in_words, slopes
+from .._results.recording import limits_at_dots
 from .._results.verdicts import comparison, shown_pvalue, usual_tests
 from .panel import in_menu_words
 from .session import View
 
 
-def _name(estimate: Estimate) -> str:
-    return ", ".join(str(as_stored(level)) for level in estimate.group.key)
+def _name(record: Record) -> str:
+    return ", ".join(str(as_stored(level)) for level in record.levels.values())
 
 
-def _named(estimate: Estimate, text: str) -> str:
-    return f"{_name(estimate)}: {text}" if estimate.group.key else text
+def _named(record: Record, text: str) -> str:
+    return f"{_name(record)}: {text}" if record.levels else text
 
 
 def _paragraph(title: str, lines: list[str]) -> str:
@@ -30,10 +33,10 @@ def _paragraph(title: str, lines: list[str]) -> str:
 
 
 def summary(view: View) -> str:
-    estimates = [report.estimate for report in view.layers[0].fits]
-    overlays = [_named(e, slopes(e)) for e in estimates if e.overlay]
-    jumps = [_named(e, jump) for e in estimates for jump in jumps_in_words(e)]
-    lost = [f"{name} is {why}: {n:,}" for (name, why), n in dropped(view.study, None).items()]
+    fits = view.layers[0].fits
+    overlays = [_named(r, slopes(replace(r, slopes=slopes_of(e)))) for r, e in fits if e.overlay]
+    jumps = [_named(record, jump) for record, _ in fits for jump in jumps_in_words(record)]
+    lost = [f"{name} is {why}: {n:,}" for name, why, n in view.grouping.dropped]
     lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
     return (
         _paragraph("Overlay", overlays)
@@ -44,17 +47,17 @@ def summary(view: View) -> str:
 
 def tests(view: View) -> str:
     """Return a table of p-values for each curve, one below another, and one for their pairs."""
-    estimates, html, notes = [report.estimate for report in view.layers[0].fits], "", []
-    for estimate in estimates:
-        table, said = usual_tests(estimate, level=False)
-        html += _p_values(_levels(estimate) or "The curve", table.set_index("null")["pvalue"])
+    fits, html, notes = view.layers[0].fits, "", []
+    for record, estimate in fits:
+        table, said = usual_tests(record, estimate, level=False)
+        html += _p_values(_levels(record) or "The curve", table.set_index("null")["pvalue"])
         notes += said
-    if len(estimates) > 1 and not view.facets and not view.study.curves_share_rows:
+    if len(fits) > 1 and not view.facets and view.grouping.by == "levels":
         try:
-            pairs, said = comparison({_name(e): e for e in estimates}, "two-sided")
+            pairs, said = comparison({_name(r): e for r, e in fits}, "two-sided")
             notes += said
             pvalues = pairs.set_index(pairs["a"] + " and " + pairs["b"])["pvalue"]
-            html += _p_values(f"The same curve, by {view.study.names.label('hue')}", pvalues)
+            html += _p_values(f"The same curve, by {record.names.label('hue')}", pvalues)
         except ValueError as error:
             notes.append(str(error))
     return f"<strong>Tests: small p rejects</strong>{html}" + _paragraph(
@@ -62,9 +65,8 @@ def tests(view: View) -> str:
     )
 
 
-def _levels(estimate: Estimate) -> str:
-    names = estimate.study.names
-    levels = zip(names.groups, estimate.group.key)
+def _levels(record: Record) -> str:
+    names, levels = record.names, record.levels.items()
     return ", ".join(f"{names.label(role)} = {as_stored(level)}" for role, level in levels)
 
 
@@ -83,21 +85,20 @@ def _short(value: Any) -> str:
     )
 
 
-def about_dots(report: Report) -> list[str]:
+def about_dots(record: Record, estimate: Estimate) -> list[str]:
     """For each dot: its range, rows, value and interval."""
-    estimate = report.estimate
-    names, limits = estimate.study.names, {}
+    names, limits = record.names, {}
     if estimate.inference is not None:
         table = limits_at_dots(estimate)
         limits = dict(zip(table.index, zip(table["lower"], table["upper"])))
     texts = []
-    for i, (_, left, right, n, x, y) in enumerate(report.dots.itertuples(index=False)):
+    for i, (_, left, right, n, x, y) in enumerate(record.dots.itertuples(index=False)):
         point = (
             estimate.partition.points[estimate.bins[i]]
             and estimate.group.sample.x.values is not None
         )
         lines = [
-            _name(estimate),
+            _name(record),
             f"{names.label('x')}: "
             + (_short(x) if point else f"{_short(left)} to {_short(right)}"),
         ]
@@ -113,12 +114,11 @@ def about_dots(report: Report) -> list[str]:
 def dots_table(view: View) -> pd.DataFrame:
     """The dots of every curve, with their pointwise limits if there are any."""
     tables = []
-    for report in view.layers[-1].fits:
-        estimate, table = report.estimate, report.dots.copy()
+    for record, estimate in view.layers[-1].fits:
+        table, names = record.dots.copy(), record.names
         if estimate.inference is not None:
             table = table.join(limits_at_dots(estimate)[["lower", "upper"]])
-        names = estimate.study.names
-        for role, level in reversed(list(zip(names.groups, estimate.group.key))):
+        for role, level in reversed(record.levels.items()):
             table.insert(
                 0, role if names.label(role) in table else names.label(role), [level] * len(table)
             )

@@ -8,27 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from .._record import Record
 from .._typing import Array
 
 
 @dataclass(frozen=True)
 class DrawnCurve:
-    """One curve's tables in the user's units, with the columns that `Binscatter` documents."""
-
-    levels: dict[str, Any]  # of hue, row and col, as far as those are given
-    dots: pd.DataFrame
-    line: pd.DataFrame | None
-    band: pd.DataFrame | None  # a piece of one row is drawn as a bar, and any other as a ribbon
-    whole_band: Callable[[], pd.DataFrame | None]  # also where it is not promised to hold
-    intervals: pd.DataFrame | None
-    overlay: pd.DataFrame | None
-    spread: pd.DataFrame | None
-    cutoffs: Any
-    steps: bool  # whether the line jumps from bin to bin
-    weights: Array  # of the dots' bins
-    rows: Callable[[int], pd.DataFrame]  # x and y of about so many rows
-    histogram: Callable[[Any, Any], pd.DataFrame]  # left, right and n, between two values of x
-    note: Callable[[], str]  # the slope and the rows
+    record: Record  # cut to the stretch that is drawn
+    note: str  # the annotation, if there is to be one
+    raw_rows: Callable[[int], pd.DataFrame] | None  # x and y of about so many, if they are wanted
     y_limits: tuple[float, float] | None = None  # how far the limits may stretch the y axis
 
 
@@ -37,20 +25,13 @@ class Chart:
     """The curves of one call."""
 
     curves: list[DrawnCurve]
-    names: dict[str, Hashable | None]  # of the variables, by role; None for a bare vector
     y_label: str  # as plain text
-    orders: dict[str, list]  # the levels of hue, row and col in the order to show them
-    logx: bool
-    logy: bool
-    deriv: int
-    numeric_hue: bool
-    unit: str  # in which matplotlib would count the user's column, if x holds durations
-    shades: bool  # whether the levels of hue are degrees of one thing
     spread: str  # what the spread is, for the legend
 
-    def label(self, role: str) -> str:
-        name = self.names.get(role)
-        return role if name is None else str(name)
+    @property
+    def first(self) -> Record:
+        """Return a record to ask for what all have in common."""
+        return self.curves[0].record
 
 
 @dataclass(frozen=True)
@@ -71,4 +52,7 @@ class Loss:
     level: Any  # of hue
     best: int
     current: int
-    relative: Callable[[Any], Array]  # to its value at `best`
+    imse: Callable[[Any], Array]
+
+    def relative(self, counts: Any) -> Array:
+        return self.imse(counts) / self.imse(self.best)

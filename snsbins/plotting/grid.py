@@ -18,7 +18,7 @@ from .._messages import as_stored, suggest
 from .._options.checks import at_most, whole
 from .._options.keywords import MAX_LEVELS
 from .axes import as_typed, shown_name
-from .curves import axis_labels, check, draw_panel
+from .curves import axis_labels, check_properties, draw_panel
 from .description import Chart
 from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
 from .notes import arrange_notes
@@ -52,21 +52,23 @@ class Facets:
 
 
 def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.FacetGrid:
-    looks = check(chart, style)
-    keys = pd.DataFrame([curve.levels for curve in chart.curves])
+    check_properties(chart, style)
+    variables, grouping = chart.first.names, chart.first.grouping
+    looks = style.looks(grouping)
+    keys = pd.DataFrame([curve.record.levels for curve in chart.curves])
     orders: dict[str, list] = {
-        role: _order(role, getattr(facets, f"{role}_order"), chart.orders[role], set(keys[role]))
+        role: _order(role, getattr(facets, f"{role}_order"), grouping.orders[role], set(keys[role]))
         for role in ("row", "col")
-        if role in chart.orders
+        if role in grouping.orders
     }
 
     # With the user's own frame behind it, the grid can map further layers.
-    names = {role: chart.names[role] for role in orders}
+    names = {role: variables.single[role] for role in orders}
     own = isinstance(data, pd.DataFrame) and all(
         isinstance(getattr(facets, role), str) and name in data for role, name in names.items()
     )
     if not own:
-        labels = {role: chart.label(role) for role in orders}
+        labels = {role: variables.label(role) for role in orders}
         distinct = len(set(labels.values())) == len(labels)
         names = {role: labels[role] if distinct else role for role in orders}
         data = pd.DataFrame({name: keys[role] for role, name in names.items()})
@@ -84,11 +86,11 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
         )
     for text in grid.figure.findobj(Text):
         text.set_parse_math(mpl.rcParams["text.parse_math"])
-    _set_titles(grid, {role: chart.label(role) for role in orders})
+    _set_titles(grid, {role: variables.label(role) for role in orders})
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
-            if inside := [c for c in chart.curves if here.items() <= c.levels.items()]:
+            if inside := [c for c in chart.curves if here.items() <= c.record.levels.items()]:
                 ax = grid.facet_axis(i, j, modify_state=False)
                 draw_panel(ax, replace(chart, curves=inside), style, looks)
     grid.set_axis_labels(*axis_labels(chart))
@@ -98,7 +100,7 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
         order = dict.fromkeys([*(legend_entry(style.entry(level)) for level in looks), *entries])
         shown = [label for label in order if label in entries]
         grid.add_legend(
-            entries, shown_name(chart.names.get("hue")), shown, **crowded_look(len(shown))
+            entries, shown_name(variables.single.get("hue")), shown, **crowded_look(len(shown))
         )
         tidy_legend(grid.legend)
     for ax in grid.axes.flat:

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import ScaledTranslation
 
+from .._record import Record
 from .._typing import Array
 from .axes import positions
 from .description import DrawnCurve
@@ -25,10 +26,16 @@ HISTOGRAM_HEIGHT = 0.12  # the height of the histogram, as a share of the Axes'
 
 
 def draw_curve(
-    ax: Axes, curve: DrawnCurve, style: Style, colour: Any, marker: Any, among: int = 1
+    ax: Axes,
+    drawn: DrawnCurve,
+    style: Style,
+    colour: Any,
+    marker: Any,
+    among: int = 1,
+    usual_weight: float = 1,
 ) -> list:
     """`among` is the number of curves that share the Axes."""
-    width = mpl.rcParams["lines.linewidth"]
+    curve, width = drawn.record, mpl.rcParams["lines.linewidth"]
     # Listed from the most to the least telling: the first stands in the legend.
     artists: list[Any] = []
     look: dict[str, Any]
@@ -36,7 +43,7 @@ def draw_curve(
     if style.scatter:
         size = mpl.rcParams["lines.markersize"] ** 2 * np.clip(35 / len(curve.dots), 0.35, 1)
         size *= np.clip(6 / among, 0.4, 1)
-        size = size * curve.weights if style.sized else size
+        size = size * (curve.weights / usual_weight) if style.sized else size
         look = {"color": colour, "marker": marker, "s": size, "zorder": 3, "gid": "snsbins-dots"}
         own = normalize_kwargs(style.scatter_kws, Collection)
         if MarkerStyle(own.get("marker", marker)).is_filled() and "facecolor" not in own:
@@ -63,15 +70,15 @@ def draw_curve(
         artists += _plot(ax, curve.overlay, look, style.overlay_kws)
 
     before = ax.dataLim.frozen()
-    if curve.band is not None:
-        artists += _band(ax, curve.band, colour, _band_alpha(among), style)
+    if curve.ribbon is not None:
+        artists += _band(ax, curve.ribbon, colour, _band_alpha(among), style)
     if curve.intervals is not None:
         look = {"color": colour, "linewidth": width * 0.8, "alpha": 0.9, "gid": "snsbins-intervals"}
         look |= normalize_kwargs(style.interval_kws, Collection)
         artists.append(_bars(ax, curve.intervals, look))
-    if curve.y_limits:
+    if drawn.y_limits:
         # The data's extent is amended, not the view, so that autoscaling goes on as ever.
-        (low, high), (least, most) = ax.dataLim.intervaly, curve.y_limits
+        (low, high), (least, most) = ax.dataLim.intervaly, drawn.y_limits
         ax.dataLim.intervaly = min(before.y0, max(low, least)), max(before.y1, min(high, most))
         ax.autoscale_view()
     if curve.spread is not None:
@@ -79,8 +86,8 @@ def draw_curve(
         look = {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": width * 0.8, "zorder": 2}
         look |= {"marker": "_", "markersize": width * 3, "gid": "snsbins-spread"}
         artists += _plot(ax, _outline(curve.spread, curve.cutoffs), look, style.spread_kws)
-    if style.raw:
-        rows = curve.rows(RAW_ROWS // among)
+    if style.raw and drawn.raw_rows:
+        rows = drawn.raw_rows(RAW_ROWS // among)
         look = {"s": mpl.rcParams["lines.markersize"] ** 2 / 6, "linewidth": 0, "zorder": 0.9}
         look |= {"color": colour, "alpha": float(np.clip(8 / np.sqrt(len(rows) + 1), 0.12, 0.4))}
         x = positions(ax.xaxis, rows["x"])
@@ -94,9 +101,9 @@ def _band_alpha(among: int) -> float:
     return 0.2 if among == 1 else min(0.16, 0.42 / among)
 
 
-def has_bars(curve: DrawnCurve) -> bool:
+def has_bars(curve: Record) -> bool:
     """Whether its limits are bars alone, which other curves' would overprint on the same x."""
-    return curve.band is not None and not curve.band["piece"].duplicated().any()
+    return curve.ribbon is not None and not curve.ribbon["piece"].duplicated().any()
 
 
 def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
@@ -181,15 +188,8 @@ def _cutoffs(ax: Axes, cutoffs: Any, width: float) -> None:
         ax.axvline(x, color="0.5", ls=":", lw=width * 0.7, zorder=1.5, gid="snsbins-cutoff")
 
 
-def draw_histograms(ax: Axes, curves: list[DrawnCurve], colours: list) -> None:
-    """Each spans what is drawn of its curve, and all are on one scale."""
-    tables = []
-    for curve in curves:
-        drawn = (
-            t["x"] for t in (curve.dots, curve.line, curve.band, curve.overlay) if t is not None
-        )
-        x = pd.concat([part for part in drawn if len(part)])
-        tables.append(curve.histogram(x.min(), x.max()))
+def draw_histograms(ax: Axes, tables: list, colours: list) -> None:
+    """Draw the tables of `left, right, n`, all on one scale."""
     sides = [np.array([positions(ax.xaxis, t[side]) for side in ("left", "right")]) for t in tables]
     if tables[0]["left"].dtype == "category":  # an earlier layer may have put them in any order
         tables = [table.iloc[np.argsort(side[0])] for table, side in zip(tables, sides)]
@@ -208,7 +208,7 @@ def draw_histograms(ax: Axes, curves: list[DrawnCurve], colours: list) -> None:
         keep = np.array([~np.roll(touch, 1), ground == 0, ground == 0, ~touch])
         outline = corners.transpose(2, 0, 1)[keep.T]
         look: dict[str, Any] = {"facecolor": ("0.5", 0.3), "linewidth": 0}
-        if len(curves) > 1:  # filled, they would mix to mud
+        if len(tables) > 1:  # filled, they would mix to mud
             look = {"facecolor": (colour, 0.06), "edgecolor": (colour, 0.7), "linewidth": 0.7}
         look |= {"zorder": 0.8, "transform": ax.get_xaxis_transform()}
         ax.add_collection(PolyCollection([outline], gid="snsbins-marginal", **look), autolim=False)

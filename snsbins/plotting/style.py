@@ -16,6 +16,7 @@ from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
 from .._options.checks import at_most, flag
+from .._record import Grouping
 from .axes import as_typed
 
 MIN_COLOUR_DISTANCE = 0.25  # in RGB, from which two colours are told apart at a glance
@@ -83,17 +84,23 @@ class Style:
         """What the legend calls a level of hue."""
         return ("" if self.label is None else f"{self.label}: ") + as_typed(level)
 
-    def looks(self, levels: list, numeric: bool) -> dict[Any, tuple[Any, Any]]:
-        """The colour and marker of each level of hue to draw, in order."""
-        order = levels
+    def looks(self, grouping: Grouping) -> dict[Any, tuple[Any, Any]]:
+        """Return the colour and marker of each level of hue to draw, in order."""
+        if "hue" not in grouping.orders:
+            return {}
+        order = levels = grouping.orders["hue"]
         if self.hue_order is not None:
             order = list(at_most("hue_order", self.hue_order, MAX_ORDER))
         if not any(level in levels for level in order):
             hint = suggest(order[0] if order else "", levels)
             raise ValueError(f"`hue_order` names no level of `hue`. {hint}")
         colours, markers = self.palette, self.marker
+        if colours is None and grouping.by == "quantiles":
+            colours = _shades(self.color, levels)
         if not isinstance(colours, Mapping):
-            colours = dict(zip(order, self._colours(order, levels if numeric else None)))
+            colours = dict(
+                zip(order, self._colours(order, levels if grouping.numeric_hue else None))
+            )
         if not isinstance(markers, Mapping):
             markers = dict(zip(order, cycle(self.markers)))
         for name, table in (("palette", colours), ("marker", markers)):
@@ -137,7 +144,7 @@ def _stand_out(colours: list) -> bool:
     return bool(min(from_paper, between_ends) > MIN_COLOUR_DISTANCE)
 
 
-def shades(colour: Any, levels: list) -> dict:
+def _shades(colour: Any, levels: list) -> dict:
     """From a light shade of the colour for the least level to a dark one for the greatest."""
     base = to_rgb("C0" if colour is None else colour)
     ends = [sns.light_palette(base, 10)[5], base, sns.dark_palette(base, 10)[5]]

@@ -13,15 +13,14 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..._engine.linear import ratio
 from ..._engine.rows import Block, Rows, add
-from ..._typing import Array, Link
+from ..._typing import Array
 from ..regression import Held, bin_means, regress
+from .links import GRID_REACH, GRID_STEP, averaged_link
 from .model_fit import ModelFit
 
 # The c_i are tallied on a grid, so that they add up over blocks. Each is shared among four points
 # by cubic interpolation, which keeps the mean of a smooth function to about 1e-8.
-GRID_STEP, GRID_REACH = 1 / 32, 60
 GRID = np.arange(-GRID_REACH / GRID_STEP - 2, GRID_REACH / GRID_STEP + 3) * GRID_STEP
 
 
@@ -64,7 +63,7 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
 
     average = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
     at_average = regress(fit.sample, curve.basis, fit.sums, average)
-    mixed = _mixture(link, GRID[counts != 0], counts[counts != 0] / counts.sum())
+    mixed = averaged_link(link, np.array([GRID, counts / counts.sum()])[:, counts != 0])
     # The scores sum to zero, so the average has none of the effects' bias.
     return replace(found, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
 
@@ -98,39 +97,3 @@ def _tally(
     moved = weights * link_slope(index + added).clip(1e-100)
     by_level = (np.bincount(c, moved, len(values)) for c, values in zip(block.effects, effects))
     return counts, moved.sum(), controls @ moved, *by_level
-
-
-def _mixture(link: Link, added: Array, shares: Array) -> Link:
-    mean, slope = (partial(_mean_of, f, added, shares) for f in (link.mean, link.slope))
-    second = partial(_mean_of, partial(_second_derivative, link), added, shares)
-    return replace(
-        link,
-        index=partial(_inverse, mean),
-        mean=partial(_within, link.top, mean),
-        slope=slope,
-        bend=partial(_over, second, slope),
-    )
-
-
-def _mean_of(
-    function: Callable[[Array], Array], added: Array, shares: Array, index: Array
-) -> Array:
-    return function(np.add.outer(np.minimum(index, 600), added)) @ shares
-
-
-def _second_derivative(link: Link, index: Array) -> Array:
-    return link.bend(index) * link.slope(index)
-
-
-def _within(top: float, mean: Callable[[Array], Array], index: Array) -> Array:
-    return mean(index).clip(0, top)
-
-
-def _over(top: Callable[[Array], Array], bottom: Callable[[Array], Array], index: Array) -> Array:
-    return ratio(top(index), bottom(index), 0)
-
-
-def _inverse(mean: Callable[[Array], Array], values: Array) -> Array:
-    """By interpolation, which is ample for a test's bound."""
-    index = np.arange(-2 * GRID_REACH, 2 * GRID_REACH, GRID_STEP)
-    return np.interp(np.log(values), np.log(np.maximum.accumulate(mean(index)).clip(1e-300)), index)

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy import special
 
+from ..._engine.linear import ratio
 from ..._typing import Array, Link
+
+GRID_STEP, GRID_REACH = 1 / 32, 60  # of the index, where it is tabulated
 
 
 def _logit_slope(index: Array) -> Array:
@@ -51,3 +58,44 @@ LINKS = {
     ),
     "poisson": Link("log mean", np.inf, np.log, np.exp, np.exp, np.ones_like, _poisson_terms),
 }
+
+
+def averaged_link(link: Link, averaged_over: Array) -> Link:
+    """Return the link whose mean is this one's averaged over some shifts of the index."""
+    added, shares = averaged_over
+    mean, slope = (partial(_mean_of, f, added, shares) for f in (link.mean, link.slope))
+    second = partial(_mean_of, partial(_second_derivative, link), added, shares)
+    return replace(
+        link,
+        index=partial(_inverse, mean),
+        mean=partial(_clipped, link.top, mean),
+        slope=slope,
+        bend=partial(_quotient, second, slope),
+        averaged_over=averaged_over,
+    )
+
+
+def _mean_of(
+    function: Callable[[Array], Array], added: Array, shares: Array, index: Array
+) -> Array:
+    return function(np.add.outer(np.minimum(index, 600), added)) @ shares
+
+
+def _second_derivative(link: Link, index: Array) -> Array:
+    return link.bend(index) * link.slope(index)
+
+
+def _clipped(top: float, mean: Callable[[Array], Array], index: Array) -> Array:
+    return mean(index).clip(0, top)
+
+
+def _quotient(
+    top: Callable[[Array], Array], bottom: Callable[[Array], Array], index: Array
+) -> Array:
+    return ratio(top(index), bottom(index), 0)
+
+
+def _inverse(mean: Callable[[Array], Array], values: Array) -> Array:
+    """By interpolation, which is ample for a test's bound."""
+    index = np.arange(-2 * GRID_REACH, 2 * GRID_REACH, GRID_STEP)
+    return np.interp(np.log(values), np.log(np.maximum.accumulate(mean(index)).clip(1e-300)), index)

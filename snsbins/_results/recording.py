@@ -1,0 +1,292 @@
+"""From an estimate to its record: tables in the user's units, and the facts behind its caption."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+from math import factorial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.blas import one_blas_thread
+from .._fitting.estimate import Estimate, estimate_all
+from .._fitting.overlay import coefficients
+from .._fitting.readings import band_limits, pointwise_limits, values_of
+from .._messages import show
+from .._options.keywords import Options
+from .._reading.study import Study
+from .._record import Dropped, Grouping, Polynomials, Record
+from .._typing import Array
+from ..estimation.inference import Grid, Limits, known_grid, on_values
+from ..estimation.partition import Partition
+from ..estimation.regression import Curve
+from .facts import facts_of
+
+MAX_BARS = 12  # more make a fence
+MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
+MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
+
+
+@one_blas_thread()
+def record_all(
+    studies: list[Study], options: Options
+) -> tuple[list[tuple[Record, Estimate]], list[str]]:
+    """Return each curve's record with its estimate, and the notes to warn of."""
+    estimates, notes = estimate_all(studies, options)
+    grouping = _grouping(studies, options)
+    return [(record_of(estimate, grouping), estimate) for estimate in estimates], notes
+
+
+def _grouping(studies: list[Study], options: Options) -> Grouping:
+    first = studies[0]
+    lost: dict[tuple, Any] = {}
+    for column, why, rows in (cause for study in studies for cause in dropped(study, None)):
+        lost.setdefault((column, why), (column, why, rows))
+    n_rows = first.n_dropped + sum(group.summary.n for group in first.groups)
+    found = Grouping("levels", first.orders, "hue" in first.numeric, n_rows, list(lost.values()))
+    if first.outcome is not None:
+        outcomes = [study.outcome for study in studies]
+        return replace(found, by="outcomes", orders={"hue": outcomes} | first.orders)
+    if isinstance(options.quantile, tuple):
+        return replace(found, by="quantiles", orders={"hue": [*options.quantile]} | first.orders)
+    return found
+
+
+def record_of(estimate: Estimate, grouping: Grouping) -> Record:
+    study, group, partition = estimate.study, estimate.group, estimate.partition
+    standing_in: dict[str, dict] = {
+        "levels": {},
+        "quantiles": {"hue": "quantile"},
+        "outcomes": {"hue": "outcome", "y": study.outcome},
+    }
+    band, ribbon, whole_ribbon = _bands(estimate) if estimate.band else (None, None, None)
+    return Record(
+        levels=estimate.levels,
+        grouping=grouping,
+        names=replace(study.names, single=study.names.single | standing_in[grouping.by]),
+        axis=study.axis,
+        options=estimate.options,
+        facts=facts_of(estimate),
+        n_obs=group.sample.x.n,
+        n_dropped=group.n_dropped,
+        dropped=dropped(study, group.key),
+        critical_value=estimate.critical_value,
+        band_edges=estimate.band.partition.edges if estimate.band else None,
+        polynomials=_polynomials(estimate),
+        dots=dots(estimate),
+        intervals=intervals(estimate),
+        band=band,
+        line=line(estimate),
+        overlay=overlay(estimate),
+        overlay_coef=overlay_coef(estimate),
+        spread=spread(estimate),
+        jumps=jumps(estimate),
+        ribbon=ribbon,
+        whole_ribbon=whole_ribbon,
+        weights=estimate.weights,
+        cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
+        steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
+    )
+
+
+def _polynomials(estimate: Estimate) -> Polynomials:
+    """Return the dots' fit, expanded about each dot, since a bin's centre would tell its ends."""
+    curve, partition, options = estimate.dots.curve, estimate.partition, estimate.options
+    summary, bins, origins = estimate.group.summary, np.arange(len(partition)), partition.edges[1:]
+    origins = origins.clip(max=estimate.x[-1])
+    origins[estimate.bins] = estimate.x
+    terms = np.array([curve(origins, bins, k) / factorial(k) for k in range(options.degree + 1)])
+    terms *= summary.scale[-1]
+    terms[0] += summary.centre[-1]
+    if not options.deriv:
+        terms[1:, partition.points] = 0
+    if not options.degree:
+        terms[0] = np.select([estimate.bounds < 0, estimate.bounds > 0], [-np.inf, 700], terms[0])
+    return Polynomials(
+        partition.edges,
+        opens=partition.limits < partition.edges[1:-1],
+        support=np.array([summary.low[0], summary.high[0]]),
+        origins=origins,
+        coefficients=terms,
+        link=options.family or ("log" if options.logy and not options.deriv else "identity"),
+        averaged_over=curve.link.averaged_over if curve.link else None,
+    )
+
+
+def spread(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.spread is None:
+        return None
+    table = dots(estimate)
+    y, offsets = table["y"].to_numpy(), estimate.spread * estimate.group.summary.scale[-1]
+    lower, upper = y * np.exp(offsets) if estimate.options.logy else y + offsets
+    return pd.DataFrame({"x": table["x"], "lower": lower, "upper": upper})
+
+
+def dots(estimate: Estimate) -> pd.DataFrame:
+    x, bins, partition = estimate.x, estimate.bins, estimate.partition
+    decode = estimate.study.axis.decode
+    ordinal = estimate.study.axis.kind == "category"
+    columns = {
+        "bin": bins.copy(),
+        "left": decode(x if ordinal else partition.edges[bins]),
+        "right": decode(x if ordinal else partition.edges[bins + 1]),
+        "n": partition.counts[bins],
+        "x": decode(x),
+        "y": values_of(estimate, estimate.dots.curve, x, bins),
+    }
+    return pd.DataFrame(columns)
+
+
+def line(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.options.line == "connect":
+        sides = np.append(0, np.cumsum(estimate.partition.at_cutoff))
+        return dots(estimate)[["x", "y"]].assign(piece=sides[estimate.bins])
+    if estimate.line is None:
+        return None
+    degree = estimate.line.basis.degree
+    bends = degree - estimate.options.deriv > 1 or (
+        degree > 0 and bool(estimate.link or estimate.options.logy)
+    )
+    return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
+
+
+def overlay(estimate: Estimate) -> pd.DataFrame | None:
+    return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
+
+
+def _steps(curve: Curve) -> Array:
+    """The segments in each bin that make a curve look smooth: more where it is wide."""
+    widths = curve.basis.partition.right - curve.basis.partition.left
+    # About 150 across the range; irrational, so that rounding error cannot tip a round share.
+    wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
+    return np.maximum(wide, min(max(150 // len(widths), 4), 24))
+
+
+def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
+    deriv = estimate.options.deriv
+    grid = known_grid(curve, deriv, steps)
+    y = values_of(estimate, curve, grid.x, grid.bins)
+    return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+
+
+def intervals(estimate: Estimate) -> pd.DataFrame | None:
+    return None if estimate.intervals is None else limits_at_dots(estimate).reset_index(drop=True)
+
+
+def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
+    """Pointwise limits, indexed by the dots that have them."""
+    known, limits = pointwise_limits(estimate)
+    return _limits_table(estimate, estimate.x[known], limits).set_axis(known)
+
+
+def _bands(estimate: Estimate) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the band's table, its ribbon where it is promised, and its whole ribbon."""
+    assert estimate.band is not None
+    partition = estimate.band.partition
+    promised, whole = (_band_grid(estimate, promised_only) for promised_only in (True, False))
+    grids = [on_values(whole, partition), promised, whole]
+    # Most points are in all three, so each pair of a bin and an x is worked out once.
+    pairs = [grid.bins + 1j * grid.x for grid in grids]
+    distinct = np.unique(np.hstack(pairs))
+    points = Grid(distinct.imag, distinct.real.astype(int), np.zeros(len(distinct), int))
+    limits, places = np.array(band_limits(estimate, points)), map(distinct.searchsorted, pairs)
+    pieces = [grids[0].piece, *(_ribbon_pieces(estimate, partition, grid) for grid in grids[1:])]
+    table, ribbon, whole_ribbon = (
+        _limits_table(estimate, grid.x, Limits(*limits[:, place]), piece=piece)
+        for grid, place, piece in zip(grids, places, pieces)
+    )
+    return table, ribbon, whole_ribbon
+
+
+def _band_grid(estimate: Estimate, promised_only: bool) -> Grid:
+    """The band may have bins of its own, but it keeps out of the dots' empty ones."""
+    band, partition = estimate.band, estimate.partition
+    assert band is not None
+    points = band.grid(_steps(band.inference.curve), promised_only)
+    if partition.counts.all() or band.partition is partition:
+        return points
+    bins = partition.locate(points.x)
+    return points.where((partition.left[bins] <= points.x) & (points.x <= partition.right[bins]))
+
+
+def _ribbon_pieces(estimate: Estimate, partition: Partition, grid: Grid) -> Array:
+    """Number the ribbons and bars to draw.
+
+    A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
+    A few values keep their bars, as does a heap that stands apart in a continuous x.
+    """
+    points = partition.points
+    bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
+    if (
+        estimate.options.deriv
+        or estimate.study.axis.kind == "category"
+        or points.sum() <= bars
+        or len(partition) < 2
+        or not len(grid.x)
+    ):
+        return grid.piece
+    filled = partition.counts > 0
+    bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
+    gaps = partition.left[1:] - partition.right[:-1]
+    usual = np.median(gaps if partition.values is None else np.diff(partition.values))
+    bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(estimate.x), 3 * usual)
+    across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
+    across &= np.diff(grid.x) <= MAX_BRIDGE * np.ptp(estimate.x)
+    return np.append(0, np.cumsum((np.diff(grid.piece) > 0) & ~across))
+
+
+def jumps(estimate: Estimate) -> pd.DataFrame | None:
+    if not estimate.jumps:
+        return None
+    found = pd.DataFrame(estimate.jumps)
+    jump = found["right"] - found["left"]
+    return found[["cutoff", "left", "right"]].assign(
+        cutoff=estimate.study.axis.decode(found["cutoff"].to_numpy()),
+        jump=jump,
+        se=found["se"],
+        lower=jump - found["half_width"],
+        upper=jump + found["half_width"],
+    )
+
+
+def _limits_table(estimate: Estimate, x: Array, limits: Limits, **more: Array) -> pd.DataFrame:
+    columns = dict(zip(["y", "se", "lower", "upper"], limits))
+    return pd.DataFrame({"x": estimate.study.axis.decode(x), **columns, **more})
+
+
+def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
+    if estimate.overlay is None:
+        return None
+    coef, se = coefficients(estimate.setup, estimate.overlay)
+    return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
+
+
+def _terms(estimate: Estimate) -> list[str]:
+    assert estimate.overlay is not None
+    basis, form = estimate.overlay.curve.basis, estimate.options.overlay
+    x = estimate.study.names.label("x")
+    if callable(form):
+        name = getattr(form, "__name__", "f").replace("<lambda>", "f")
+        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
+    else:
+        base = f"log({x})" if estimate.options.logx else x
+        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
+    cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
+    if not cutoffs:
+        return ["Intercept", *terms]
+    inner = [f"{a} <= {x} < {b}" for a, b in pairwise(cutoffs)]
+    sides = [f"{x} < {cutoffs[0]}", *inner, f"{x} >= {cutoffs[-1]}"]
+    return [f"{term} ({side})" for side in sides for term in ("Intercept", *terms)]
+
+
+def dropped(study: Study, key: tuple | None) -> Dropped:
+    """Of one curve, or of all if `key` is None."""
+    counts: dict[tuple, int] = {}
+    # A column in two roles loses the same rows twice.
+    for cause in dict.fromkeys(cause for cause, _ in study.reasons):
+        column = cause.column.role if cause.column.name is None else cause.column.name
+        rows = sum(n for (c, k), n in study.reasons.items() if c == cause and key in (None, k))
+        counts[column, cause.why] = max(rows, counts.get((column, cause.why), 0))
+    return sorted(((c, why, n) for (c, why), n in counts.items() if n), key=lambda row: -row[2])
