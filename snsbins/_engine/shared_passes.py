@@ -1,6 +1,6 @@
-"""Let the curves of one call share their passes over a Dask frame.
+"""Let the curves of one call, and the parts of one curve, share their passes over a lazy frame.
 
-Each curve is estimated by ordinary sequential code, in a thread of its own. A thread that asks
+Each is estimated by ordinary sequential code, in a thread of its own. A thread that asks
 for a pass waits until every other has asked too or has finished, and one pass then serves all.
 """
 
@@ -21,14 +21,14 @@ Serve = Callable[[list], list]  # answers several requests at once
 _desk: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
 
 
-def ask(serve: Serve, request: Any) -> Any:
-    """The answer to one request, served with others if inside `in_shared_passes`."""
+def ask(serve: Serve, requests: list) -> list:
+    """Return the answers to some requests, served with others if inside `in_shared_passes`."""
     desk = _desk.get()
     if desk is None:
-        return serve([request])[0]
-    answer: Future = Future()
-    desk.put((serve, request, answer))
-    return answer.result()
+        return serve(requests)
+    answers: Future = Future()
+    desk.put((serve, requests, answers))
+    return answers.result()
 
 
 def in_shared_passes(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
@@ -54,9 +54,10 @@ def in_shared_passes(function: Callable[[Any], T], items: Sequence[Any]) -> list
             entry = desk.get()
             running, waiting = running - 1, waiting + [entry] * (entry is not None)
             if waiting and not running:
-                answers = waiting[0][0]([request for _, request, _ in waiting])
-                for (_, _, answer), value in zip(waiting, answers):
-                    answer.set_result(value)
+                every = [request for _, requests, _ in waiting for request in requests]
+                found = iter(ask(waiting[0][0], every))  # this thread may be sharing passes too
+                for _, requests, answers in waiting:
+                    answers.set_result([next(found) for _ in requests])
                 running, waiting = len(waiting), []
     except BaseException:
         # Refuse every request, made or still to come, so that no thread is left waiting.

@@ -47,7 +47,7 @@ class Parts:
                 future.release()
 
     def reduce(self, function: Callable[[Any], T], combine: Combine) -> T:
-        return ask(self._one_pass, (function, combine))
+        return ask(self._one_pass, [(function, combine)])[0]
 
     def _one_pass(self, requests: list) -> list:
         """The tree has a fixed shape, so the sums do not depend on the scheduling."""
