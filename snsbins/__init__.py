@@ -4,7 +4,7 @@ from ._api.curves import binscatter, binscattergrid, binscatterplot
 from ._api.example import example_data
 from ._api.heatmap import binheatmap, binheatmap_table
 from ._messages import BinscatterWarning
-from ._results.binscatter import Binscatter, BinscatterGroups
+from ._results.binscatter import Binscatter, BinscatterGroups, load
 from ._results.selection import Selection
 from ._results.verdicts import ShapeTest
 from .explorer import explore
@@ -24,4 +24,5 @@ __all__ = [
     "binscatterplot",
     "example_data",
     "explore",
+    "load",
 ]

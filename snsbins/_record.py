@@ -82,6 +82,17 @@ class Polynomials:
 
 
 @dataclass(frozen=True)
+class Imse:
+    """One selector's count, and its IMSE at J bins in the units of y: eq. 3."""
+
+    count: int
+    variance: float
+    variance_power: float  # of J
+    bias: float
+    bias_power: float
+
+
+@dataclass(frozen=True)
 class Record:
     levels: dict[str, Any]  # of hue, row and col, as far as those are given
     grouping: Grouping

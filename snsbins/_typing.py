@@ -5,7 +5,8 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from os import PathLike
+from typing import IO, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,7 @@ Color: TypeAlias = str | Sequence[float]
 Palette: TypeAlias = str | Sequence[Color] | Mapping[Any, Color] | Callable[..., object]
 Marker: TypeAlias = Hashable | list[Hashable] | Mapping[Any, Hashable]
 Levels: TypeAlias = Sequence[Hashable] | Array | pd.Index
+File: TypeAlias = str | PathLike[str] | IO[str] | IO[bytes]
 Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[1]
 
@@ -62,6 +64,13 @@ def same_fit(a, b, tolerance=1e-8):
 
 def artists(ax, name):
     return [child for child in ax.get_children() if child.get_gid() == f"snsbins-{name}"]
+
+
+def pixels(fit, **style):
+    canvas = FigureCanvasAgg(Figure())
+    fit.plot(canvas.figure.add_subplot(), **style)
+    canvas.draw()
+    return hash(bytes(canvas.buffer_rgba()))
 
 
 def covered_by_notes(figure):

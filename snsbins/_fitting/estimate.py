@@ -17,6 +17,7 @@ from .._options.keywords import Options
 from .._reading.dropped_rows import OUTSIDE_EDGES
 from .._reading.study import Group, Study
 from .._typing import Array, Link
+from ..estimation.finite_sample.clusters import fewest_clusters
 from ..estimation.inference import Band, Inference
 from ..estimation.models.families import at_bounds
 from ..estimation.models.links import LINKS
@@ -35,6 +36,7 @@ from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
 from .residualizing import residualized
 from .setup import Setup, encode_cutoffs
+from .splines import Splines
 
 MAX_GAP_TO_DATA = 0.25  # of a family's dots, as a share of the mean of y or of its odds
 MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time than it takes
@@ -60,6 +62,7 @@ class Estimate:
     overlay: Overlay | None
     jumps: list[Jump]
     spread: Array | None  # [lower or upper, dot], less the dots
+    fewest_clusters: int | None  # in a bin, under `min_count`
 
     @property
     def study(self) -> Study:
@@ -191,9 +194,14 @@ def _estimate(
             f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`."
         )
 
-    band, intervals, on_limits = fit_limits(chosen)
-    overlay, on_overlay = fit_overlay(setup)
-    jumps, on_jumps = fit_jumps(setup)
+    (band, intervals, on_limits), (overlay, on_overlay), (jumps, on_jumps), fewest = (
+        setup.study.together(
+            lambda: fit_limits(chosen),
+            lambda: fit_overlay(setup),
+            lambda: fit_jumps(setup),
+            lambda: _fewest_clusters(fits),
+        )
+    )
     notes = chosen.notes + on_dots + on_limits + on_overlay + on_jumps
     line = spread = None
     if options.line_shape == shape:
@@ -223,8 +231,14 @@ def _estimate(
         overlay=overlay,
         jumps=jumps,
         spread=spread,
+        fewest_clusters=fewest,
     )
     return estimate, notes
+
+
+def _fewest_clusters(fits: Splines) -> int | None:
+    sample, wanted = fits.setup.sample, fits.setup.options.min_count
+    return fewest_clusters(sample, fits.partition) if wanted and sample.layout.clusters else None
 
 
 def _shared_edges(study: Study, options: Options) -> Array | None:

@@ -67,7 +67,8 @@ _PARTS = {
     binning : {"quantile", "uniform", "weighted"}, default "quantile"
         Bins of equal rows, of equal width, or of equal weight, as Stata's are.
     min_count : int, optional
-        The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour.
+        The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour,
+        as do thin bars of the histogram. The picture and a saved file stop at the outermost dots.
     same_bins : bool, default False
         With `hue` or facets, give every curve the same edges, chosen on the pooled rows.
     degree : int or "auto", optional

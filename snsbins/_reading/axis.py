@@ -60,8 +60,10 @@ class Axis:
             # Undo the rounding of exp(log(x)) for values that were short decimals.
             rounded = np.array([float(f"{v:.13g}") for v in np.exp(x)])
             return np.where(logarithm(rounded) == x, rounded, np.exp(x))
+        missing, x = np.isnan(x), np.nan_to_num(x)
         fine = self.kind == "duration" and np.abs(x).max(initial=0) < 1
         ticks = np.round(x * (864e11 if fine else 864e8)).astype(np.int64)
+        ticks[missing] = np.iinfo(np.int64).min  # NaT
         if self.kind == "duration":
             return pd.TimedeltaIndex(ticks.view("m8[ns]" if fine else "m8[us]"))
         index = pd.DatetimeIndex(ticks.view("M8[us]"))

@@ -70,6 +70,10 @@ class Study:
         in_memory = isinstance(self.groups[0].sample.rows, MemoryRows)
         return list(map(function, items)) if in_memory else in_shared_passes(function, items)
 
+    def together(self, *jobs: Callable[[], Any]) -> list:
+        """Return what each job does. They must not depend on each other."""
+        return self.each(lambda job: job(), jobs)
+
 
 @dataclass(frozen=True)
 class Outline:

@@ -245,7 +245,7 @@ def doubts(name: str, levels: pd.Index) -> list[str]:
     """Notes on levels that may be one and the same, or several run together."""
     notes = []
     for part in (levels.unique(i) for i in range(levels.nlevels)):
-        if part.dtype.kind == "f" and len(part) and np.abs(part).max() > 2**53:
+        if part.dtype.kind == "f" and np.any((abs(part) > 2**53) & np.isfinite(part)):
             notes.append(
                 f"{name!r} holds ids as floats too large to be exact, so some may have merged. "
                 'Read them as text or as "Int64".'

@@ -16,14 +16,15 @@ from .._engine.progress import progress
 from .._fitting.estimate import Estimate
 from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
-from .._options.checks import pick
+from .._options.checks import pick, whole
 from .._options.docs import documented, spell_checked
 from .._options.nulls import check_null
-from .._record import TABLES, Dropped, Record
+from .._record import TABLES, Dropped, Imse, Record
 from .._typing import (
     Alternative,
     Array,
     Color,
+    File,
     Form,
     Function,
     Levels,
@@ -38,7 +39,9 @@ from .._typing import (
 from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
-from .selection import Selection, imse_of
+from .saving import document_of, on_its_own, with_all_it_needs
+from .selection import Selection, imse_of, saved_imse
+from .storage import document, files
 from .stretch import band_range
 from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tests
 
@@ -173,6 +176,39 @@ class _Shown:
         """
         return describing.caption(self._records)
 
+    def save(self, path: File, digits: int | None = None) -> None:
+        """Write the result as JSON, without its rows, for `snsbins.load` to read.
+
+        Under `min_count` the file holds nothing from beyond the outermost dots. It is no guarantee
+        of privacy: :doc:`/docs/saving` says what it holds.
+
+        Parameters
+        ----------
+        path : path or open file
+            A file at this path is replaced only once the new one is whole.
+        digits : int, optional
+            Round every estimate to so many significant digits. Counts and dates stay as they are.
+
+        See Also
+        --------
+        snsbins.load : Reads the file.
+
+        Examples
+        --------
+        >>> import io
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+        >>> fit.save(file := io.StringIO(), digits=4)
+        >>> sb.load(io.StringIO(file.getvalue())).dots["n"].tolist()
+        [1250, 1250, 1250, 1250]
+        """
+        digits = None if digits is None else whole("digits", digits, 1, 17)
+        with progress():
+            curves = [fit._for_a_file() for fit in self._fits]
+        if not (grouped := isinstance(self, BinscatterGroups)):
+            curves = [(on_its_own(record), selection) for record, selection in curves]
+        files.write({"grouped": grouped, "digits": digits} | document_of(curves, digits), path)
+
     def __repr__(self) -> str:
         return describing.as_text(self._records)
 
@@ -210,7 +246,8 @@ class Binscatter(_Shown):
         sides' bias-corrected local linear fits at the cutoff, and their difference with its robust
         interval, in the units of y. They do not depend on `bins`.
     edges : array or index
-        The `n_bins + 1` edges; for categories, on the scale of their codes.
+        The `n_bins + 1` edges; for categories, on the scale of their codes. In a result that was
+        saved under `min_count`, the outermost are missing.
     band_edges : array, index or None
         Those of the bins behind the band, which may differ from the dots'.
     n_bins, n_obs, n_dropped : int
@@ -282,11 +319,21 @@ class Binscatter(_Shown):
         [0.0, 1.0, nan]
         """
         fit, points = self._record.polynomials, self._encoded(x)
-        inside = (points >= fit.edges[0]) & (points <= fit.edges[-1])
+        low, high = np.where(np.isnan(fit.edges[[0, -1]]), fit.support, fit.edges[[0, -1]])
+        inside = (points >= low) & (points <= high)
         bins = np.where(inside, fit.locate(points), np.nan)
         if isinstance(x, pd.Series):
             return pd.Series(bins, x.index, name="bin").astype("Int64")
         return bins[()]
+
+    def _for_a_file(self) -> tuple[Record, dict[str, Imse]]:
+        record = self._record
+        if self._estimate:
+            record = with_all_it_needs(record, self._estimate)
+        try:
+            return record, {name: self.selection._by_selector(name) for name in ("rot", "dpi")}
+        except ValueError:  # there is no number of bins to choose
+            return record, {}
 
     def _encoded(self, x: Any) -> Array:
         flat = np.ravel(x) if np.ndim(x) > 1 else x
@@ -497,6 +544,47 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
                 f"{method} is for levels of `hue`, not for several `y` on the same rows. Fit their "
                 'difference as y, and test that it is "positive" and "negative".'
             )
+
+
+def load(path: File) -> Binscatter | BinscatterGroups:
+    """Read a result that `save` wrote. No code in the file is run.
+
+    The result has the same tables, caption and predictions, and draws the same picture. What needs
+    the rows, such as `test`, `compare` and `raw=True`, raises an error.
+
+    Parameters
+    ----------
+    path : path or open file
+        Of at most 200 MB.
+
+    Returns
+    -------
+    Binscatter or BinscatterGroups
+        Whichever was saved.
+
+    See Also
+    --------
+    Binscatter.save : Writes the file.
+
+    Examples
+    --------
+    >>> import io
+    >>> import snsbins as sb
+    >>> fit = sb.binscatter(sb.example_data(), x="experience", y="wage", bins=4)
+    >>> fit.save(file := io.StringIO())
+    >>> sb.load(io.StringIO(file.getvalue())).caption() == fit.caption()
+    True
+    """
+    content = files.read(path)
+    try:
+        curves = document.read(content)
+        fits = [single(r, Selection(partial(saved_imse, saved)), None) for r, saved in curves]
+        result = BinscatterGroups(fits) if content["grouped"] else fits[0]
+        result.caption()  # a field that contradicts another fails here, and not in later use
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(f"The file cannot be loaded, as it is damaged: {cause}.") from None
+    return result
 
 
 def result_of(curves: Sequence[tuple[Record, Estimate]]) -> Binscatter | BinscatterGroups:

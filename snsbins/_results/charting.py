@@ -17,10 +17,11 @@ from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
 from .._record import Record
 from .._typing import Array
+from ..estimation.partition import EMPTY, pooled
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
 from .recording import overlay_coef
-from .stretch import truncated
+from .stretch import truncated, withheld
 
 if TYPE_CHECKING:
     from ..plotting.style import Style
@@ -34,6 +35,8 @@ def chart_of(curves: Sequence[tuple[Record, Estimate | None]], style: Style) -> 
     for record, estimate in curves:
         if not style.truncate:
             record = whole(record)
+        elif estimate and record.options.min_count and not style.raw:
+            record = withheld(record, lone_values(estimate))
         elif not style.raw:
             record = truncated(record)
         if estimate and style.annotate:
@@ -82,7 +85,8 @@ def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
     tables = record.dots, record.line, record.ribbon, record.overlay
     drawn = pd.concat([table["x"] for table in tables if table is not None and len(table)])
     low, high = axis.encode([drawn.min(), drawn.max()], "x")
-    if few_values(estimate.partition) or low == high:
+    fewest = estimate.options.min_count
+    if (few_values(estimate.partition) or low == high) and not fewest:
         low, high = sample.x.low, sample.x.high
     edges = np.linspace(low, high, min(int(np.sqrt(sample.x.n)), 50) + 1)
     if sample.x.tied_values is not None and len(sample.x.tied_values) > 1:
@@ -92,10 +96,21 @@ def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
         start = values[min(values.searchsorted(low), len(values) - 1)]
         edges = np.arange(start - spacing / 2, max(start, high) + step, step)
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
-    counts = np.diff(sample.rows.distribution(np.empty(0, int), limits).count(limits))
+    below = sample.rows.distribution(EMPTY, limits).count(limits)
+    kept = [0, *(pooled(below, below, fewest, np.zeros(len(edges) - 2, bool)) + 1), -1]
+    kept = kept if below[-1] - below[0] >= fewest else [0]
+    edges, counts = edges[kept], np.diff(below[kept])
     return pd.DataFrame(
         {"left": axis.decode(edges[:-1]), "right": axis.decode(edges[1:]), "n": counts}
     )
+
+
+def lone_values(estimate: Estimate) -> Array:
+    """Return the values of a tied x that one row alone holds, on which curves may be traced."""
+    sample = estimate.group.sample
+    if (values := sample.x.tied_values) is None:
+        return np.empty(0)
+    return values[np.diff(sample.rows.distribution(EMPTY, values).count(values), prepend=0) == 1]
 
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

@@ -21,6 +21,7 @@ SENTENCES = {
     "Exposure": "Rates are for each unit of {}.",
     "Prediction": "Each is the prediction {}.",
     "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
+    "Fewest clusters in a bin": "The fewest clusters in a bin are {}.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
     "Jump (s.e.)": "The jump, with its standard error, is {}.",
@@ -229,7 +230,8 @@ def _line(options: Options, discrete: bool) -> str:
     if options.line == "connect":
         return "Straight lines connect the dots."
     if options.line_shape == (0, 0):
-        return "" if discrete else "The horizontal dash through each dot spans its bin."
+        ends = ", as far as the outermost dots" if options.min_count else ""
+        return "" if discrete else f"The horizontal dash through each dot spans its bin{ends}."
     if options.line_shape:
         return f"The solid line is a piecewise polynomial of degree {options.line_shape[0]}."
     return ""

@@ -25,6 +25,7 @@ def facts_of(estimate: Estimate) -> Facts:
     sample, names, at = estimate.group.sample, estimate.study.names, estimate.options.at
     words = {
         "Bins": _bins(estimate),
+        "Fewest clusters in a bin": f"{fewest:,}" if (fewest := estimate.fewest_clusters) else "",
         "Jump's bandwidths": _windows(estimate),
         "Controls": _controls(estimate),
         "Confidence": _uncertainty(estimate),

@@ -13,18 +13,8 @@ from .._engine.progress import progress
 from .._fitting.bin_count import tradeoff
 from .._fitting.setup import Setup
 from .._options.docs import documented
+from .._record import Imse
 from .._typing import Array
-
-
-@dataclass(frozen=True)
-class Imse:
-    """One selector's count, and its IMSE at J bins in the units of y: eq. 3."""
-
-    count: int
-    variance: float
-    variance_power: float  # of J
-    bias: float
-    bias_power: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -97,3 +87,9 @@ def imse_of(setup: Setup, selector: str) -> Imse:
     return Imse(
         found.count(setup.sample.x.n), variance, 1.0 + 2 * target.deriv, bias, -2.0 * target.order
     )
+
+
+def saved_imse(saved: dict[str, Imse], selector: str) -> Imse:
+    if selector not in saved:
+        raise ValueError("There was no number of bins to choose for this curve.")
+    return saved[selector]

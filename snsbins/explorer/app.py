@@ -82,9 +82,7 @@ class Explorer(w.VBox):
     def _lay_out(self) -> list[w.Widget]:
         test = w.Button(description="Test shapes")
         test.on_click(self._test)
-        side = self._panel.tabs(
-            self._imse.widget, self._tests, save_panel(lambda: self.figure, self._dots)
-        )
+        side = self._panel.tabs(self._imse.widget, self._tests, save_panel(self._rendered))
         centre = [
             row(self._panel.bins, self._panel.automatic, self._undo, self._pin),
             w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame"),
@@ -258,14 +256,20 @@ class Explorer(w.VBox):
         finally:
             self._tests.value = text
 
+    def _rendered(self, kind: str) -> bytes:
+        return rendered(kind, self.figure, self._view)
+
     def _download(self, widget: Tools, message: dict, buffers: list) -> None:
-        if (dots := self._dots()) is not None and (kind := message.get("kind")) in FORMATS:
-            assert self._view is not None
-            outcomes = [study.names.single["y"] for study in self._view.studies]
-            title = f"{' '.join(map(str, outcomes))} by {self._view.state['x']}"
-            name = re.sub(r"\W+", "-", title).strip("-")[:100]
+        if self._view is None or (kind := message.get("kind")) not in FORMATS:
+            return
+        outcomes = [study.names.single["y"] for study in self._view.studies]
+        title = f"{' '.join(map(str, outcomes))} by {self._view.state['x']}"
+        name = re.sub(r"\W+", "-", title).strip("-")[:100]
+        try:
             reply = {"name": f"{name}.{kind}", "request": message.get("request")}
-            widget.send(reply, [rendered(kind, self.figure, dots)])
+            widget.send(reply, [self._rendered(kind)])
+        except ValueError as error:
+            self._say(str(error), "error")
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

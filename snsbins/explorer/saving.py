@@ -1,4 +1,4 @@
-"""Save the figure or the dots."""
+"""Save the figure, the dots or the result."""
 
 from __future__ import annotations
 
@@ -10,18 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
-import pandas as pd
 from matplotlib.figure import Figure
 
+from .._results.binscatter import result_of
 from .inputs import checkbox, row
+from .session import View
+from .summaries import dots_table
 
-FORMATS = ("png", "pdf", "svg", "csv")
+FORMATS = ("png", "pdf", "svg", "csv", "json")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
 
 
-def save_panel(figure: Callable[[], Figure], dots: Callable[[], pd.DataFrame | None]) -> w.Widget:
-    """A file name and a button for each format. `dots()` are those in view, if any."""
+def save_panel(render: Callable[[str], bytes]) -> w.Widget:
+    """Return a file name, and a button for each format that `render` takes."""
     name = w.Text(
         "binscatter",
         description="file",
@@ -31,11 +33,9 @@ def save_panel(figure: Callable[[], Figure], dots: Callable[[], pd.DataFrame | N
     replace, said = checkbox("replace an existing file"), w.HTML()
 
     def clicked(button: w.Button) -> None:
-        if (shown := dots()) is None:
-            return
         kind = button.description.lower()
         try:
-            text = f"Saved {save(name.value, kind, figure(), shown, replace.value)}."
+            text = f"Saved {save(name.value, kind, render(kind), replace.value)}."
         except FileExistsError as error:
             text = f"{error.filename} exists. Choose another name, or tick the box to replace it."
         except (OSError, ValueError) as error:
@@ -48,24 +48,28 @@ def save_panel(figure: Callable[[], Figure], dots: Callable[[], pd.DataFrame | N
     return w.VBox([w.HTML("Save where the kernel runs:"), name, row(*buttons), replace, said])
 
 
-def save(name: str, kind: str, figure: Figure, dots: pd.DataFrame, replace: bool) -> Path:
+def save(name: str, kind: str, content: bytes, replace: bool) -> Path:
     """Write the file, which must not exist unless `replace` is true."""
     if not name.strip():
         raise ValueError("Give the file a name.")
     path = Path(name.strip()).expanduser()
     stem = path.stem if path.suffix[1:].lower() in FORMATS else path.name
     path = path.with_name(f"{stem}.{kind}")
-    # Render first, so that a failure cannot leave half a file.
-    content = rendered(kind, figure, dots)
     with path.open("wb" if replace else "xb") as file:
         file.write(content)
     return path
 
 
-def rendered(kind: str, figure: Figure, dots: pd.DataFrame) -> bytes:
+def rendered(kind: str, figure: Figure, view: View | None) -> bytes:
+    if view is None:
+        raise ValueError("There is no picture yet.")
     content = io.BytesIO()
-    if kind == "csv":
-        table = dots.rename(columns=_as_text)
+    if kind == "json":
+        if view.facets:
+            raise ValueError("A saved result holds one panel. Filter to a facet, or use `hue`.")
+        result_of(view.layers[0].fits).save(content)
+    elif kind == "csv":
+        table = dots_table(view).rename(columns=_as_text)
         for column in (c for c, dtype in table.dtypes.items() if dtype.kind in "OU"):
             table[column] = table[column].map(_as_text)
         content.write(table.to_csv(index=False).encode("utf-8-sig"))  # the mark is for Excel

@@ -196,14 +196,13 @@ def draw_histograms(ax: Axes, tables: list, colours: list) -> None:
         sides = [np.sort(side) + [[-0.5], [0.5]] for side in sides]
     scaled = ax.xaxis.get_transform().transform
     heights = [
-        t["n"].to_numpy() / (np.ptp(scaled(np.array([a[0], b[0]]))) or 1)
-        for t, (a, b) in zip(tables, sides)
+        t["n"].to_numpy() / (scaled(b) - scaled(a)).clip(1e-300) for t, (a, b) in zip(tables, sides)
     ]
-    top = max(height.max() for height in heights) or 1
+    top = max(height.max(initial=0) for height in heights) or 1
     for (left, right), height, colour in zip(sides, heights, colours):
         tops, ground = HISTOGRAM_HEIGHT * height / top, np.zeros(len(height))
         # Between two bars that do not touch, the outline drops to the axis.
-        touch = np.append(np.isclose(right[:-1], left[1:], rtol=1e-12, atol=0), False)
+        touch = np.append(np.isclose(right[:-1], left[1:], rtol=1e-12, atol=0), False)[: len(left)]
         corners = np.array([[left, ground], [left, tops], [right, tops], [right, ground]])
         keep = np.array([~np.roll(touch, 1), ground == 0, ground == 0, ~touch])
         outline = corners.transpose(2, 0, 1)[keep.T]

@@ -105,7 +105,7 @@ class Counted:
         ({"bins": 10}, 13),
         ({"bins": 10, "small_sample": False}, 5),
         ({"bins": 10, "controls": None, "ci": None}, 3),
-        ({"absorb": "f", "overlay": 1}, 14),
+        ({"absorb": "f", "overlay": 1}, 12),
         ({"hue": "h"}, 11),
     ],
 )

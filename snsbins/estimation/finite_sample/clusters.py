@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from ..._engine.levels import by_code
+from ..._engine.rows import Block, Layout
 from ..._typing import Array
 from ..partition import Partition, keeping_edges, pooled
 from ..regression import Fit
@@ -25,6 +29,19 @@ def clusters_by_bin(sample: Sample, partition: Partition) -> Array:
     tables = (_below_edges(partition, ranges) for ranges in sample.cluster_ranges)
     counts = [begun[1:] - ended[:-1] for begun, ended in tables]
     return np.min([np.full(len(partition), np.inf), *counts], axis=0)
+
+
+def fewest_clusters(sample: Sample, partition: Partition) -> int:
+    """Return the fewest clusters, of any one variable, that have rows in a bin."""
+    tables = sample.rows.reduce(partial(_rows_by_cluster, sample.layout, partition))
+    counts = [np.asarray((table > 0).sum(axis=0))[0, partition.counts > 0] for table in tables]
+    return int(np.min(counts))
+
+
+def _rows_by_cluster(layout: Layout, partition: Partition, block: Block) -> tuple:
+    ones, bins = np.ones((len(block.x), 1)), partition.locate(block.x).astype(np.int32)
+    ways = zip(block.clusters[: layout.ways.count(1)], layout.clusters)
+    return tuple(by_code(codes, size, ones, bins, len(partition)) for codes, size in ways)
 
 
 def spanning_clusters(sample: Sample, partition: Partition, cutoffs: Array) -> Partition:

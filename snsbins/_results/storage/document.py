@@ -1,0 +1,347 @@
+"""Records as the JSON document of docs/saving.md, and back.
+
+Version 1 is permanent: a change to what is written needs a new version, and must still read this.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._options.checks import choice
+from ..._options.keywords import MAX_BINS, MAX_CURVES, Options
+from ..._reading.axis import Axis
+from ..._reading.table import Names
+from ..._reading.values import days
+from ..._record import Dropped, Facts, Grouping, Imse, Polynomials, Record
+from ..._typing import Array
+from ...estimation.models.links import LINKS
+from . import labels
+
+OPTIONS = [
+    "quantile",
+    "family",
+    "spread",
+    "min_count",
+    "degree",
+    "smooth",
+    "deriv",
+    "line",
+    "ci",
+    "level",
+    "bias_correct",
+    "small_sample",
+    "vce",
+    "logx",
+    "logy",
+    "adjust",
+]
+COLUMNS = {
+    "dots": "bin left right n x y weight",
+    "intervals": "x y se lower upper",
+    "band": "x y se lower upper piece ribbon whole_ribbon",
+    "line": "x y piece",
+    "overlay": "x y piece",
+    "overlay_coef": "term coef se",
+    "spread": "x lower upper",
+    "jumps": "cutoff left right jump se lower upper",
+    "slopes": "term coef se",
+    "histogram": "left right n",
+    "whole_histogram": "left right n",
+}
+# The three tables of the band share most rows, so a row gives its piece in each that has it.
+BANDS = {"band": "piece", "ribbon": "ribbon", "whole_ribbon": "whole_ribbon"}
+LIMITS = ["x", "y", "se", "lower", "upper"]
+WHOLE_NUMBERS = ("bin", "n", *BANDS.values())
+
+Curves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
+
+
+@dataclass(frozen=True)
+class Writer:
+    axis: Axis
+    digits: int | None  # significant ones
+
+    def document(self, curves: Curves) -> dict[str, Any]:
+        axis, grouping = self.axis, curves[0][0].grouping
+        return {
+            "axis": {
+                "kind": axis.kind,
+                "zone": labels.zone_name(axis.zone),
+                "single": bool(axis.single),
+                "unit": axis.unit,
+                "categories": list(map(labels.to_json, axis.categories)),
+            },
+            "grouping": {
+                "by": grouping.by,
+                "orders": {k: list(map(labels.to_json, v)) for k, v in grouping.orders.items()},
+                "numeric_hue": grouping.numeric_hue,
+                "n_rows": int(grouping.n_rows),
+                "dropped": _dropped_to_json(grouping.dropped),
+            },
+            "curves": [self.curve(record, selection) for record, selection in curves],
+        }
+
+    def curve(self, record: Record, selection: dict[str, Imse]) -> dict[str, Any]:
+        names, options, facts = record.names, record.options, record.facts
+        tables = {name: getattr(record, name) for name in COLUMNS}
+        tables |= {"dots": record.dots.assign(weight=record.weights), "band": _merged(record)}
+        return {
+            "levels": {role: labels.to_json(level) for role, level in record.levels.items()},
+            "names": {
+                **{role: labels.to_json(name) for role, name in names.single.items()},
+                "controls": list(map(labels.to_json, names.controls)),
+                "absorb": names.effects,
+                "cluster": names.clusters,
+                "y_level": labels.to_json(names.y_level),
+            },
+            "options": {name: getattr(options, name) for name in OPTIONS}
+            | {"average": options.at == "average"},
+            "facts": asdict(facts) | {"slope_kept": self.number(facts.slope_kept)},
+            "n_obs": int(record.n_obs),
+            "n_dropped": int(record.n_dropped),
+            "dropped": _dropped_to_json(record.dropped),
+            "critical_value": self.number(record.critical_value),
+            "cutoffs": self.positions(record.cutoffs),
+            "steps": bool(record.steps),
+            "selection": {
+                selector: {name: self.number(value) for name, value in asdict(imse).items()}
+                | {"count": imse.count}
+                for selector, imse in selection.items()
+            },
+            "band_edges": None if record.band_edges is None else self.scaled(record.band_edges),
+            "fit": self.polynomials(record.polynomials),
+            **{name: self.table(name, table) for name, table in tables.items()},
+        }
+
+    def polynomials(self, fit: Polynomials) -> dict[str, Any]:
+        by_bin = zip(self.scaled(fit.origins), map(self.numbers, fit.coefficients.T))
+        averaged = () if fit.averaged_over is None else fit.averaged_over.T
+        return {
+            "link": fit.link,
+            "edges": self.scaled(fit.edges),
+            "opens": np.flatnonzero(fit.opens).tolist(),
+            "support": self.scaled(fit.support),
+            "polynomials": [[j, origin, *terms] for j, (origin, terms) in enumerate(by_bin)],
+            "averaged_over": list(map(self.numbers, averaged)),
+        }
+
+    def table(self, name: str, table: pd.DataFrame | None) -> dict[str, list] | None:
+        if table is None:
+            return None
+        table, names, columns = table.reset_index(), COLUMNS[name].split(), []
+        for column in names:
+            if column == "term":
+                columns.append(table[column].tolist())
+            elif column in WHOLE_NUMBERS:
+                columns.append([None if np.isnan(v) else int(v) for v in table[column]])
+            else:
+                write = self.positions if _holds_x(name, column) else self.numbers
+                columns.append(write(table[column]))
+        return {"columns": names, "rows": list(map(list, zip(*columns)))}
+
+    def positions(self, x: Any) -> list:
+        """Return values of x in the user's units."""
+        if self.axis.kind == "category":
+            return list(map(labels.to_json, x))
+        if self.axis.kind == "date":
+            moments = pd.DatetimeIndex(x)
+            moments = moments.tz_convert("UTC") if self.axis.zone else moments
+            return [None if pd.isna(moment) else moment.isoformat() for moment in moments]
+        return self.numbers(days(pd.TimedeltaIndex(x)) if self.axis.kind == "duration" else x)
+
+    def scaled(self, x: Array) -> list:
+        """Return values of x on the scale of estimation. A date has no significant digits."""
+        return (Writer(self.axis, None) if self.axis.kind == "date" else self).numbers(x)
+
+    def numbers(self, values: Any) -> list:
+        return list(map(self.number, np.asarray(values, float).tolist()))
+
+    def number(self, value: float | None) -> float | str | None:
+        if value is None or value != value:
+            return None
+        value = float(f"{value:.{self.digits}g}" if self.digits else value)
+        return {np.inf: "Inf", -np.inf: "-Inf"}.get(value, value)
+
+
+def _holds_x(table: str, column: str) -> bool:
+    return column in ("x", "cutoff") or (column in ("left", "right") and table != "jumps")
+
+
+def _dropped_to_json(dropped: Dropped) -> list:
+    return [[labels.to_json(column), why, int(rows)] for column, why, rows in dropped]
+
+
+def _merged(record: Record) -> pd.DataFrame | None:
+    if record.band is None:
+        return None
+    rows: dict[tuple, dict] = {}
+    for name, column in BANDS.items():
+        table = getattr(record, name)
+        repeats = table[LIMITS].groupby(LIMITS, dropna=False, observed=True).cumcount()
+        for row, repeat in zip(table.to_dict("records"), repeats):
+            piece = row.pop("piece")
+            rows.setdefault((*row.values(), repeat), row)[column] = piece
+    merged = pd.DataFrame(rows.values(), columns=COLUMNS["band"].split())
+    types = {"x": record.band["x"].dtype} | dict.fromkeys(BANDS.values(), float)
+    return merged.astype(types).sort_values("x", kind="stable")
+
+
+def read(document: dict[str, Any]) -> Curves:
+    """Return the curves. A damaged document raises whatever error comes first."""
+    given, common = document["axis"], document["grouping"]
+    axis = Axis(
+        choice("kind", given["kind"], ("number", "log", "category", "date", "duration")),
+        labels.zone_of(given["zone"]),
+        _checked(given["single"], bool),
+        choice("unit", given["unit"], ("s", "ms", "us", "ns")),
+        tuple(map(labels.from_json, given["categories"])),
+    )
+    grouping = Grouping(
+        choice("by", common["by"], ("levels", "quantiles", "outcomes")),
+        {role: list(map(labels.from_json, order)) for role, order in common["orders"].items()},
+        _checked(common["numeric_hue"], bool),
+        _checked(common["n_rows"], int),
+        _dropped(common["dropped"]),
+    )
+    if not 0 < len(document["curves"]) <= MAX_CURVES:
+        raise ValueError(f"it must have from 1 to {MAX_CURVES:,} curves")
+    return [(_record(c, axis, grouping), _selection(c["selection"])) for c in document["curves"]]
+
+
+def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
+    given, tables = curve["options"], {name: _table(name, curve[name], axis) for name in COLUMNS}
+    options = Options(
+        **{name: given[name] for name in OPTIONS}, at="average" if given["average"] else "mean"
+    )
+    dots, band = tables.pop("dots"), tables.pop("band")
+    if dots is None or dots.empty:
+        raise ValueError("a curve has no dots")
+    for name, column in BANDS.items():
+        tables[name] = None if band is None else _one_band(band, column)
+    levels = {role: labels.from_json(level) for role, level in curve["levels"].items()}
+    names, critical = _names(curve["names"]), curve["critical_value"]
+    if any(v not in grouping.orders[k] or k not in names.single for k, v in levels.items()):
+        raise ValueError("a curve's level is not among the `orders`")
+    return Record(
+        levels=levels,
+        grouping=grouping,
+        names=names,
+        axis=axis,
+        options=options,
+        facts=_facts(curve["facts"]),
+        n_obs=_checked(curve["n_obs"], int),
+        n_dropped=_checked(curve["n_dropped"], int),
+        dropped=_dropped(curve["dropped"]),
+        critical_value=None if critical is None else float(critical),
+        band_edges=None if curve["band_edges"] is None else _numbers(curve["band_edges"]),
+        polynomials=_polynomials(curve["fit"], options.degree),
+        dots=dots.drop(columns="weight"),
+        weights=dots["weight"].to_numpy(),
+        cutoffs=_positions(curve["cutoffs"], axis),
+        steps=_checked(curve["steps"], bool),
+        **tables,
+    )
+
+
+def _names(names: dict[str, Any]) -> Names:
+    roles = ["x", "y", *(r for r in ("weights", "exposure", "hue", "row", "col") if r in names)]
+    return Names(
+        {role: labels.from_json(names[role]) for role in roles},
+        tuple(map(labels.from_json, names["controls"])),
+        tuple(_checked(name, str) for name in names["absorb"]),
+        tuple(_checked(name, str) for name in names["cluster"]),
+        labels.from_json(names["y_level"]),
+    )
+
+
+def _facts(facts: dict[str, Any]) -> Facts:
+    flags = ("discrete", "distorted", "net", "straight")
+    return Facts(
+        words={heading: _checked(text, str) for heading, text in facts["words"].items()},
+        adjusted_for=_checked(facts["adjusted_for"], str),
+        effects_held=[_checked(how, str) for how in facts["effects_held"]],
+        slope_kept=float(_numbers([facts["slope_kept"]])[0]),
+        clusters=[_checked(count, int) for count in facts["clusters"]],
+        **{name: _checked(facts[name], bool) for name in flags},
+    )
+
+
+def _selection(selection: dict[str, Any]) -> dict[str, Imse]:
+    terms = ("variance", "variance_power", "bias", "bias_power")
+    return {
+        selector: Imse(_checked(imse["count"], int), *_numbers([imse[term] for term in terms]))
+        for selector, imse in selection.items()
+    }
+
+
+def _polynomials(fit: dict[str, Any], degree: int) -> Polynomials:
+    edges, (low, high) = _numbers(fit["edges"]), _numbers(fit["support"])
+    if not 2 <= len(edges) <= 2 * MAX_BINS:
+        raise ValueError(f"a curve has {len(edges):,} edges")
+    by_bin, opens = np.full((len(edges) - 1, degree + 2), np.nan), np.zeros(len(edges) - 2, bool)
+    opens[fit["opens"]] = True
+    for j, *terms in fit["polynomials"]:
+        by_bin[j] = _numbers(terms)
+    averaged = np.array([_numbers(pair) for pair in fit["averaged_over"]]).reshape(-1, 2).T
+    link = choice("link", fit["link"], ("identity", "log", *LINKS))
+    origins, coefficients = by_bin[:, 0], by_bin[:, 1:].T
+    averaged_over = averaged.copy() if averaged.size else None
+    return Polynomials(
+        edges, opens, np.array([low, high]), origins, coefficients, link, averaged_over
+    )
+
+
+def _table(name: str, table: dict[str, list] | None, axis: Axis) -> Any:
+    if table is None:
+        return None
+    names = COLUMNS[name].split()
+    columns: dict[str, Any] = {}
+    if table["columns"] != names or any(len(row) != len(names) for row in table["rows"]):
+        raise ValueError(f"each row of `{name}` must have the columns {', '.join(names)}")
+    for i, column in enumerate(names):
+        values = [row[i] for row in table["rows"]]
+        if column == "term":
+            columns[column] = [_checked(term, str) for term in values]
+        elif column in WHOLE_NUMBERS and name != "band":
+            columns[column] = np.array([_checked(value, int) for value in values], np.int64)
+        else:
+            columns[column] = (
+                _positions(values, axis) if _holds_x(name, column) else _numbers(values)
+            )
+    frame = pd.DataFrame(columns)
+    return frame.set_index("term") if "term" in frame else frame
+
+
+def _one_band(merged: pd.DataFrame, column: str) -> pd.DataFrame:
+    rows = merged.dropna(subset=column).sort_values(column, kind="stable", ignore_index=True)
+    return rows[LIMITS].assign(piece=rows[column].astype(np.int64))
+
+
+def _positions(values: list, axis: Axis) -> Any:
+    if axis.kind == "category":
+        codes = {json.dumps(labels.to_json(each)): i for i, each in enumerate(axis.categories)}
+        return axis.decode(np.array([codes[json.dumps(value)] for value in values], float))
+    if axis.kind == "date":
+        texts = ["NaT" if value is None else value.removesuffix("+00:00") for value in values]
+        moments = pd.DatetimeIndex(np.array(texts, "M8[us]"))
+        return moments.tz_localize("UTC").tz_convert(axis.zone) if axis.zone else moments
+    return axis.decode(_numbers(values)) if axis.kind == "duration" else _numbers(values)
+
+
+def _numbers(values: list) -> Array:
+    return np.array([np.nan if value is None else float(value) for value in values], float)
+
+
+def _dropped(dropped: list) -> Dropped:
+    return [(labels.from_json(c), _checked(why, str), _checked(n, int)) for c, why, n in dropped]
+
+
+def _checked(value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{str(value)[:40]!r} stands where there should be a {kind.__name__}")
+    return value
