@@ -42,12 +42,13 @@ class Facts:
     words: dict[str, str]  # by heading, where each curve speaks for itself
     discrete: bool  # whether each dot is one value of x
     adjusted_for: str  # "controls", "effects", both or nothing
-    effects_held: list[str]  # for each effect: "own", "pooled", or "at" and a level
+    effects_held: list[str]  # for each effect: "own", "apart", "pooled", or "at" and a level
     slope_kept: float  # the share of a straight line that the paper's dots would keep
     distorted: bool  # whether that is too little
     net: bool  # whether the dots were mended for it
     clusters: list[int]  # for each cluster variable
     straight: bool  # whether the annotation's terms are slopes
+    contrast: str = ""  # what a difference is of, as in "tech minus retail"
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,16 @@ class Polynomials:
     coefficients: Array  # [power of x less the origin, bin]; NaN where there is no fit
     link: str  # "identity", "log", or a family's name
     averaged_over: Array | None  # [shift of the index or its share of the rows, point]
+    deriv: int  # that is shown
+    offset: float = 0.0  # taken off, in the units of y
 
     def locate(self, x: Array) -> Array:
         inner = self.edges[1:-1]
         return np.searchsorted(np.where(self.opens, np.nextafter(inner, -np.inf), inner), x)
 
-    def __call__(self, x: Array, deriv: int) -> Array:
-        """Return the fit, or a derivative of it, in the units of y."""
-        inside = (x >= self.support[0]) & (x <= self.support[1])
+    def __call__(self, x: Array) -> Array:
+        """Return what the dots show, in the units of y."""
+        deriv, inside = self.deriv, (x >= self.support[0]) & (x <= self.support[1])
         bins, out = self.locate(x[inside]), np.full(x.shape, np.nan)
         distance, coefficients = x[inside] - self.origins[bins], self.coefficients[:, bins]
         index = polyval(distance, coefficients, tensor=False)
@@ -78,7 +81,7 @@ class Polynomials:
             link = link if self.averaged_over is None else averaged_link(link, self.averaged_over)
             values = values * link.slope(index) if deriv else link.mean(index.clip(max=700))
         out[inside] = np.exp(values.clip(max=700)) if self.link == "log" else values
-        return out
+        return out - self.offset
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,11 @@ class Record:
     @property
     def n_bins(self) -> int:
         return len(self.polynomials.edges) - 1
+
+    @property
+    def log_y_axis(self) -> bool:
+        """Return whether y is drawn on a log axis. Slopes and differences are of log y itself."""
+        return self.options.logy and not self.options.deriv and not self.facts.contrast
 
     @property
     def level(self) -> Any:

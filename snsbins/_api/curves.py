@@ -10,16 +10,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._engine.progress import progress
-from .._fitting.estimate import Estimate
 from .._messages import warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, Variables
 from .._reading.read import reading
-from .._record import Record
-from .._results.binscatter import Binscatter, BinscatterGroups, result_of
+from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of
 from .._results.charting import chart_of
-from .._results.recording import record_all
 from .._typing import (
     Adjust,
     At,
@@ -82,12 +79,12 @@ class Keywords(TypedDict, total=False):
     seed: int
 
 
-def fit_keywords(keywords: Mapping[str, Any]) -> list[tuple[Record, Estimate]]:
+def fit_keywords(keywords: Mapping[str, Any]) -> list[Binscatter]:
     options = pick(Options, keywords)
     with progress(), reading(keywords["data"], pick(Variables, keywords), options) as studies:
-        curves, notes = record_all(studies, options)
+        fits, notes = fit_all(studies, options)
     warn(notes)
-    return curves
+    return fits
 
 
 @overload
@@ -252,7 +249,7 @@ def binscatterplot(
 
     The artists carry the gids "snsbins-dots", "snsbins-line", "snsbins-band",
     "snsbins-intervals", "snsbins-overlay", "snsbins-spread", "snsbins-raw", "snsbins-cutoff",
-    "snsbins-annotation" and "snsbins-marginal".
+    "snsbins-annotation" and "snsbins-marginal". A difference also has "snsbins-zero".
 
     Parameters
     ----------
@@ -291,7 +288,7 @@ def binscatterplot(
     from ..plotting.style import Style
 
     style = pick(Style, keywords)
-    return draw(chart_of(fit_keywords(keywords), style), ax, style)
+    return draw(chart_of(curves_of(fit_keywords(keywords)), style), ax, style)
 
 
 @spell_checked
@@ -405,4 +402,4 @@ def binscattergrid(
     from ..plotting.style import Style
 
     facets, style = pick(Facets, keywords), pick(Style, keywords)
-    return draw_grid(chart_of(fit_keywords(keywords), style), data, facets, style)
+    return draw_grid(chart_of(curves_of(fit_keywords(keywords)), style), data, facets, style)

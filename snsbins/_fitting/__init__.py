@@ -12,6 +12,7 @@ overlay, limits            the parametric fit; the band and intervals
 jumps                      the jump at each cutoff
 units, readings            from the scale of a fit to that of y; values and limits on that scale
 shape_tests, group_tests   the fits behind `test` and `compare`
+differences                between two groups, and from a reference value of x
 heatmap                    means in cells of two binned variables
 
 A step that has something to tell the user returns its `notes`, which the call gives as one warning.

@@ -32,7 +32,17 @@ STRAY_GAP_RATIO = 10  # times the range of all other values, beyond which one lo
 
 # What decided the bins. The caption has words for each.
 Reason = Literal[
-    "given", "shared", "values", "rows", "rot", "dpi", "clusters", "movers", "identified", "bends"
+    "given",
+    "shared",
+    "values",
+    "rows",
+    "rot",
+    "dpi",
+    "clusters",
+    "movers",
+    "identified",
+    "bends",
+    "gap",
 ]
 
 

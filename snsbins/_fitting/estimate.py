@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
@@ -59,10 +60,10 @@ class Estimate:
     intervals: Inference | None
     band: Band | None
     critical_value: float | None
-    overlay: Overlay | None
-    jumps: list[Jump]
-    spread: Array | None  # [lower or upper, dot], less the dots
-    fewest_clusters: int | None  # in a bin, under `min_count`
+    overlay: Overlay | None = None
+    jumps: Sequence[Jump] = ()
+    spread: Array | None = None  # [lower or upper, dot], less the dots
+    fewest_clusters: int | None = None  # in a bin, under `min_count`
 
     @property
     def study(self) -> Study:

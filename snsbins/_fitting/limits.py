@@ -41,11 +41,11 @@ def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[
 def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
     fits, setup, ci = chosen.fits, chosen.fits.setup, chosen.fits.setup.options.ci
     if ci == "pointwise":
-        return None, *_inference(fits, "intervals")
+        return None, *inference_on(fits, "intervals")
 
     own = band_fits(fits, chosen.reason)
     shared = ci == "both" and own is fits
-    inference, notes = _inference(own, "band and intervals" if shared else "band")
+    inference, notes = inference_on(own, "band and intervals" if shared else "band")
     band = band_on(own, fits.x) if inference else None
     step = abrupt_step(band, own.for_inference().fit) if isinstance(band, JoinedBand) else None
     if step is not None:
@@ -55,7 +55,7 @@ def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str
         )
     if ci != "both" or shared:
         return band, inference if shared else None, notes
-    intervals, more = _inference(fits, "intervals")
+    intervals, more = inference_on(fits, "intervals")
     return band, intervals, notes + more
 
 
@@ -68,7 +68,7 @@ def band_on(fits: Splines, dots: Array) -> Band:
     return UniformBand(inference, options.deriv)
 
 
-def _inference(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
+def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
     """`what` it is for, in the words of a warning: the band, the intervals or both."""
     model = fits.for_inference()
     if reason := too_few(model.fit):
@@ -91,10 +91,10 @@ def _inference(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
             f"The limits are rough in {plural(thin, 'bin')} with too few rows for one to lie "
             "beyond this quantile. Use fewer `bins`, or `min_count`."
         )
-    return fits.inferred.inference, notes + _doubts(fits)
+    return fits.inferred.inference, notes + doubts(fits)
 
 
-def _doubts(fits: Splines) -> list[str]:
+def doubts(fits: Splines) -> list[str]:
     """Notes on what no calibration can make up for."""
     setup, partition, (inference, size) = fits.setup, fits.partition, fits.inferred
     names, options, fit, notes = setup.names, setup.options, fits.for_inference().fit, []

@@ -12,6 +12,7 @@ from .._engine.design import Design
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric
+from ..estimation.comparison import influence
 from ..estimation.covariance import covariance
 from ..estimation.models.averaging import averaged
 from ..estimation.models.model import FamilyModel, at_one_point
@@ -25,6 +26,7 @@ from .splines import too_few
 class Overlay:
     curve: Curve
     cov: Array  # NaN if the rows or clusters are too few
+    influence: list  # of each cluster, if there may be a difference from another group's
 
 
 def form_basis(setup: Setup, form: Form, argument: str) -> Basis:
@@ -37,13 +39,14 @@ def form_basis(setup: Setup, form: Form, argument: str) -> Basis:
     return parametric(by_cutoffs(sample.rows, sample.x, setup.cutoffs), sample.x, form)
 
 
-def fit_overlay(setup: Setup) -> tuple[Overlay | None, list[str]]:
+def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, list[str]]:
     if setup.options.overlay is None:
         return None, []
     # Its coefficients are those at one point, even where its curve is an average.
     basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
     found = at_one_point(model).fit(setup.sample, basis, setup.at)
     cov = covariance(found.fit, setup.options.vce)[0]
+    by_cluster = influence(found.fit, setup.options.vce) if compared else []
     if isinstance(model, FamilyModel) and model.averaged_over:
         found = averaged(found, model.averaged_over)
     if found.least_cov is not None and not cov.any():
@@ -53,13 +56,11 @@ def fit_overlay(setup: Setup) -> tuple[Overlay | None, list[str]]:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
     if found.separated:
         notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
-    return Overlay(found.curve, cov * np.nan if too_few(found.fit) else cov), notes
+    return Overlay(found.curve, cov * np.nan if too_few(found.fit) else cov, by_cluster), notes
 
 
-def coefficients(setup: Setup, overlay: Overlay) -> tuple[Array, Array]:
-    """Return the coefficients in the user's units, and their standard errors."""
-    curve, summary = overlay.curve, setup.group.summary
-    basis = curve.basis
+def to_users_terms(basis: Basis) -> Design:
+    """Return the map from an overlay's coefficients to those on the user's own x or regressors."""
     if isinstance(basis.features, Features):
         scale = basis.features.scale.ravel()
         block = np.diag(np.append(1, 1 / scale))
@@ -67,7 +68,13 @@ def coefficients(setup: Setup, overlay: Overlay) -> tuple[Array, Array]:
         blocks = [block] * len(basis.centre)
     else:
         blocks = [_expand_powers(c, s, basis.width) for c, s in zip(basis.centre, basis.scale)]
-    design = Design.of(linalg.block_diag(*blocks))
+    return Design.of(linalg.block_diag(*blocks))
+
+
+def coefficients(setup: Setup, overlay: Overlay) -> tuple[Array, Array]:
+    """Return the coefficients in the user's units, and their standard errors."""
+    curve, summary = overlay.curve, setup.group.summary
+    basis, design = curve.basis, to_users_terms(curve.basis)
     coef = curve.values(design) * summary.scale[-1] + basis.constant * summary.centre[-1]
     se = np.sqrt(design.variances(overlay.cov)) * summary.scale[-1]
     rounding = 1e-13 * np.abs(design.values).sum(axis=1) * summary.scale[-1]

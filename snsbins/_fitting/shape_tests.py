@@ -8,12 +8,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
 from .._engine.rows import Block
 from .._engine.sums import totals
+from .._engine.suprema import Simulation
 from .._options.nulls import Null
-from .._reading.axis import Regressors
+from .._reading.axis import Axis, Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.contrasts import shapes
@@ -32,6 +32,7 @@ from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
 from .estimate import Estimate
 from .limits import few_rows_note
 from .overlay import form_basis
+from .setup import Setup
 from .splines import too_few
 
 # Tuned on the random designs of benchmarks/false_rejections.py.
@@ -64,24 +65,11 @@ class Tester:
     estimate: Estimate
     _means: dict[tuple, tuple[Fit, BinMeans]] = field(default_factory=dict)
 
-    @one_blas_thread()
-    def __call__(self, null: Null) -> Finding:
+    def test(self, null: Null) -> Finding:
         require_joint(self.estimate)
         stage("testing")
-        if self.estimate.study.axis.kind == "category" and (
-            null.form or null.deriv == 2 or callable(null.against)
-        ):
-            raise EstimationError("This test needs distances along x, which holds categories.")
+        check_distances(self.estimate.study.axis, null)
         return self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
-
-    def _bound(self, null: Null, link: Link | None) -> Callable[[Array], Array]:
-        """`against` as a function of x, on the scale of estimation."""
-        against, estimate = null.against, self.estimate
-        if callable(against):
-            against = Regressors(against, estimate.study.axis, "against")
-            against.check(estimate.group.sample.x.low, estimate.group.sample.x.high, single=True)
-        summary = estimate.group.summary
-        return partial(_bound, against, link, summary.centre[-1], summary.scale[-1])
 
     def _by_contrasts(self, null: Null) -> Finding:
         affordable, notes = self._affordable
@@ -90,21 +78,7 @@ class Tester:
         while affordable and not any(contrast.weights.any() for contrast in contrasts):
             affordable = 2 * affordable if 2 * affordable < MAX_BINS else None
             means, contrasts = self._contrasts(null, affordable)
-        found, contrasts = shapes.contrast_test(
-            means, contrasts, null.sign, self.estimate.simulation
-        )
-
-        # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
-        strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
-        strong = np.flatnonzero(
-            strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
-        )
-        i = min(strong, key=lambda i: (-contrasts[i].deriv, len(contrasts[i].bins), -strength[i]))
-        (_, bins, deriv), partition = contrasts[i], means.partition
-        where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
-        return Finding(
-            found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, notes
-        )
+        return replace(finding_of(means, contrasts, null, self.estimate.simulation), notes=notes)
 
     def _contrasts(
         self, null: Null, affordable: int | None
@@ -119,22 +93,9 @@ class Tester:
             self._means[of_level, affordable] = lines.fit, found_means
         fit, means = self._means[of_level, affordable]
         if not null.deriv:
-            bound = _means_by_bin(fit, self._bound(null, fit.curve.link))
-            estimates = replace(means.estimates, value=means.estimates.value - bound)
-            means = replace(means, estimates=estimates)
-        deriv, regressors = null.deriv, None
-        if null.form is not None:
-            regressors = self._regressors(null.form, fit)
-            degree = shapes.polynomial_degree(means, regressors)
-            deriv, regressors = (0, regressors) if degree is None else (degree + 1, None)
-        if regressors is not None:
-            contrasts = shapes.departures(means, regressors, means.stretches())
-        else:
-            contrasts = (shapes.levels, shapes.rises, shapes.bends)[deriv](means)
-        if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
-            every = np.arange(len(means.x))
-            contrasts += shapes.departures(means, np.ones((len(every), 1)), [every])
-        return means, contrasts
+            means = means.less(means_by_bin(fit, bound_of(setup, null, fit.curve.link)))
+        regressors = None if null.form is None else regressors_by_bin(setup, null.form, fit)
+        return means, contrasts_for(null, means, regressors)
 
     @cached_property
     def _affordable(self) -> tuple[int | None, list[str]]:
@@ -171,26 +132,12 @@ class Tester:
                 return found
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
 
-    def _regressors(self, form: Form, fit: Fit) -> Array:
-        """The null's regressors, as means by bin."""
-        sample, axis = fit.sample, self.estimate.study.axis
-        function: Callable[[Array], Array]
-        if callable(form):
-            function = Regressors(form, axis, "null")
-            function.check(sample.x.low, sample.x.high)
-        else:
-            function = partial(_powers, sample.x.mean, sample.x.sd or 1, form)
-        basis = parametric(fit.curve.basis.partition, sample.x, function)
-        sums = sample.rows.reduce(partial(_local_sums, basis))
-        means = sums / sums[:, :1]
-        return means / np.abs(means).max(axis=0).clip(1)
-
     def _by_derivative(self, null: Null) -> Finding:
         estimate, v = self.estimate, null.deriv
         setup, options, at = estimate.setup, estimate.options, MEANS
         sample, partition = setup.working_rows, estimate.partition
         if not v:
-            sample = sample.with_rows_changed(partial(_less, self._bound(null, estimate.link)))
+            sample = sample.with_rows_changed(partial(_less, bound_of(setup, null, estimate.link)))
             at = setup.model.held(setup.sample, setup.at)
         notes: list[str] = []
         if options.automatic and not few_values(partition):
@@ -213,6 +160,77 @@ class Tester:
         )
 
 
+def contrasts_for(null: Null, means: BinMeans, regressors: Array | None) -> list[shapes.Contrast]:
+    """Return the contrasts that the null signs, given any `regressors_by_bin` of its form."""
+    deriv = null.deriv
+    if regressors is not None:
+        if (degree := shapes.polynomial_degree(means, regressors)) is None:
+            return shapes.departures(means, regressors, means.stretches())
+        deriv = degree + 1
+    contrasts = (shapes.levels, shapes.rises, shapes.bends)[deriv](means)
+    if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
+        every = np.arange(len(means.x))
+        contrasts += shapes.departures(means, np.ones((len(every), 1)), [every])
+    return contrasts
+
+
+def finding_of(
+    means: BinMeans, contrasts: list[shapes.Contrast], null: Null, simulation: Simulation
+) -> Finding:
+    found, contrasts = shapes.contrast_test(means, contrasts, null.sign, simulation)
+
+    # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
+    strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
+    strong = np.flatnonzero(
+        strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
+    )
+    i = min(strong, key=lambda i: (-contrasts[i].deriv, len(contrasts[i].bins), -strength[i]))
+    (_, bins, deriv), partition = contrasts[i], means.partition
+    where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
+    return Finding(
+        found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, []
+    )
+
+
+def regressors_by_bin(setup: Setup, form: Form, fit: Fit) -> Array:
+    """The null's regressors, as means by bin."""
+    sample, axis = fit.sample, setup.study.axis
+    function: Callable[[Array], Array]
+    if callable(form):
+        function = Regressors(form, axis, "null")
+        function.check(sample.x.low, sample.x.high)
+    else:
+        function = partial(_powers, sample.x.mean, sample.x.sd or 1, form)
+    basis = parametric(fit.curve.basis.partition, sample.x, function)
+    sums = sample.rows.reduce(partial(_local_sums, basis))
+    means = sums / sums[:, :1]
+    return means / np.abs(means).max(axis=0).clip(1)
+
+
+def check_distances(axis: Axis, null: Null) -> None:
+    if axis.kind == "category" and (null.form or null.deriv == 2 or callable(null.against)):
+        raise EstimationError("This test needs distances along x, which holds categories.")
+
+
+def against_at(setup: Setup, null: Null) -> Callable[[Array], Array]:
+    """Return `against` as a function of x on the scale of estimation, in the units of y."""
+    against = null.against
+    if callable(against):
+        against = Regressors(against, setup.study.axis, "against")
+        against.check(setup.sample.x.low, setup.sample.x.high, single=True)
+    return partial(_at_each_x, against)
+
+
+def _at_each_x(against: float | Function, x: Array) -> Array:
+    return np.asarray(against(x))[0] if callable(against) else np.full(x.shape, float(against))
+
+
+def bound_of(setup: Setup, null: Null, link: Link | None) -> Callable[[Array], Array]:
+    """Return the same with y on the scale of estimation too."""
+    summary = setup.group.summary
+    return partial(_bound, against_at(setup, null), link, summary.centre[-1], summary.scale[-1])
+
+
 def _check_testable(fit: Fit) -> None:
     reason = too_few(fit)
     if within_few_clusters(fit).any():
@@ -230,7 +248,7 @@ def _local_sums(basis: Basis, block: Block) -> Array:
     return totals(block.weigh(binned.local), binned.bounds)
 
 
-def _means_by_bin(fit: Fit, function: Callable[[Array], Array]) -> Array:
+def means_by_bin(fit: Fit, function: Callable[[Array], Array]) -> Array:
     partition = fit.curve.basis.partition
     return fit.sample.rows.reduce(partial(_totals, partition, function)) / fit.sums.local[:, 0, 0]
 
@@ -244,12 +262,12 @@ def _less(function: Callable[[Array], Array], block: Block) -> Block:
 
 
 def _bound(
-    against: float | Function, link: Link | None, centre: float, scale: float, x: Array
+    against: Callable[[Array], Array], link: Link | None, centre: float, scale: float, x: Array
 ) -> Array:
-    means = np.asarray(against(x))[0] if callable(against) else np.array([against], float)
+    means = against(x)
     if link and not ((means > 0) & (means < link.top)).all():
         raise EstimationError("With a `family`, `against` must lie strictly inside the range of y.")
-    return np.broadcast_to(link.index(means) if link else (means - centre) / scale, x.shape)
+    return link.index(means) if link else (means - centre) / scale
 
 
 def _less_fitted(curve: Curve, block: Block) -> Block:

@@ -164,6 +164,12 @@ _PARTS = {
     min_count : int, default 10
         Cells with fewer rows are masked. Their rows still inform the controls.
     """,
+    "limits": """
+    ci : {"band", "pointwise", "both"} or None, optional
+        As for `snsbins.binscatter`; by default the fit's.
+    level : float, optional
+        Likewise.
+    """,
     "warns": """
     Warns
     -----

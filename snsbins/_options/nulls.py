@@ -37,7 +37,7 @@ class Null:
 
 def check_null(
     null: Shape | Form,
-    small_sample: bool,
+    by_contrasts: bool,
     method: Method | None = None,
     against: float | Function | None = None,
     lp: float | None = None,
@@ -52,7 +52,7 @@ def check_null(
             null if callable(null) else whole("null", null, 0, MAX_DEGREE) or None,
         )
     if method is None:
-        method = "contrasts" if small_sample and lp is None else "derivative"
+        method = "contrasts" if by_contrasts and lp is None else "derivative"
     method = choice("method", method, get_args(Method))
     if against is not None and deriv:
         raise ValueError('`against` goes only with the nulls "positive" and "negative".')

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
+from .._fitting.differences import Relative, Source
 from .._fitting.estimate import Estimate
-from .._fitting.shape_tests import Tester
 from .._messages import as_stored, suggest, warn
 from .._options.checks import pick, whole
 from .._options.docs import documented, spell_checked
+from .._options.keywords import Options
 from .._options.nulls import check_null
+from .._reading.study import Study
 from .._record import TABLES, Dropped, Imse, Record
 from .._typing import (
     Alternative,
     Array,
+    Bins,
+    Ci,
     Color,
     File,
     Form,
@@ -39,11 +44,21 @@ from .._typing import (
 from ..estimation.sample import EstimationError
 from . import describing
 from .charting import chart_of
+from .differences import difference_of, relative_to
+from .recording import record_all
 from .saving import document_of, on_its_own, with_all_it_needs
-from .selection import Selection, imse_of, saved_imse
+from .selection import Selection, imse_of, imse_of_gap, saved_imse
 from .storage import document, files
 from .stretch import band_range
-from .verdicts import ShapeTest, TestTable, comparison, shape_test_of, usual_tests
+from .verdicts import (
+    ShapeTest,
+    TestTable,
+    by_contrasts,
+    comparison,
+    shape_test_of,
+    tester_of,
+    usual_tests,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +78,7 @@ class _Shown:
         return [fit._record for fit in self._fits]
 
     @property
-    def _estimates(self) -> list[Estimate]:
+    def _estimates(self) -> list[Source]:
         """Return the estimates behind the records, which reach the rows."""
         found = [fit._estimate for fit in self._fits if fit._estimate]
         if not found:
@@ -126,9 +141,8 @@ class _Shown:
         from ..plotting.style import Style
 
         style = pick(Style, keywords)
-        estimates = self._estimates if raw else [fit._estimate for fit in self._fits]
-        chart = chart_of(list(zip(self._records, estimates)), style)
-        return draw(chart, ax, style, alone=isinstance(self, Binscatter))
+        curves = list(zip(self._records, self._estimates)) if raw else curves_of(self._fits)
+        return draw(chart_of(curves, style), ax, style, alone=isinstance(self, Binscatter))
 
     @documented
     def tests(self) -> pd.DataFrame:
@@ -275,7 +289,7 @@ class Binscatter(_Shown):
     spread: pd.DataFrame | None
     jumps: pd.DataFrame | None
     _record: Record
-    _estimate: Estimate | None  # which holds the rows
+    _estimate: Source | None  # which holds the rows
 
     @property
     def _fits(self) -> list[Binscatter]:
@@ -363,7 +377,7 @@ class Binscatter(_Shown):
         >>> bool(fit.predict(5) == fit.dots["y"][0])
         True
         """
-        return self._record.polynomials(self._encoded(x), self._record.options.deriv)[()]
+        return self._record.polynomials(self._encoded(x))[()]
 
     @documented
     def test(
@@ -416,8 +430,8 @@ class Binscatter(_Shown):
         >>> fit.test("linear").pvalue < 0.05
         True
         """
-        tester = Tester(self._estimates[0])
-        checked = check_null(null, tester.estimate.options.small_sample, method, against, lp)
+        tester = tester_of(self._estimates[0])
+        checked = check_null(null, by_contrasts(self._record), method, against, lp)
         try:
             with progress():
                 outcome, notes = shape_test_of(self._record, tester, null, checked)
@@ -425,6 +439,60 @@ class Binscatter(_Shown):
             raise ValueError(str(error)) from None
         warn(notes)
         return outcome
+
+    @documented
+    def relative_to(
+        self, x0: Position, *, ci: Ci | EllipsisType | None = ..., level: float | None = None
+    ) -> Binscatter:
+        """Return the curve less its own value at `x0`.
+
+        For a discrete x this is the event-study plot: the dot at `x0` is zero and has no limits,
+        and the others have pointwise and simultaneous ones. Otherwise the band pinches at `x0`.
+        It does not depend on `at`, but for a `family`, whose differences are in the units of y.
+        With `logy` they are in log points.
+
+        Parameters
+        ----------
+        x0 : value
+            In the units of the data's x.
+        {limits}
+
+        Returns
+        -------
+        Binscatter
+
+        {warns}
+
+        See Also
+        --------
+        snsbins.BinscatterGroups.difference : Subtracts another group's curve.
+
+        Notes
+        -----
+        See equation 44 of :doc:`/docs/appendix`.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> fit = sb.binscatter(sb.example_data(), x="year", y="wage", absorb="worker")
+        >>> len(fit.dots), len(fit.relative_to(2012).intervals)
+        (10, 9)
+        """
+        found, notes = self._relative_to(x0, ci, level)
+        warn(notes)
+        return found
+
+    def _relative_to(
+        self, x0: Position, ci: Any, level: float | None
+    ) -> tuple[Binscatter, list[str]]:
+        (source,), record = self._estimates, self._record
+        if isinstance(source, Relative):
+            raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
+        if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
+            ci = "both"
+        with progress():
+            record, found, notes = relative_to(record, source, x0, _asked(record, ci, level))
+        return single(record, self.selection, found), notes
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
@@ -527,13 +595,121 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> list(groups.compare().columns)
         ['a', 'b', 'statistic', 'pvalue']
         """
-        self._require_groups("`compare`")
+        estimates = self._of_groups("`compare`")
         with progress():
-            table, notes = comparison(dict(zip(self, self._estimates)), alternative)
+            table, notes = comparison(estimates, alternative)
         warn(notes)
         return table
 
-    def _require_groups(self, method: str) -> None:
+    @documented
+    def difference(
+        self,
+        a: Hashable,
+        b: Hashable,
+        *,
+        bins: Bins = "dpi",
+        ci: Ci | EllipsisType | None = ...,
+        level: float | None = None,
+    ) -> Binscatter:
+        """Return the curve of level `a` less that of level `b`, wherever both have data.
+
+        The controls are held at the same point in both, and clusters may span the levels. A
+        `family`'s difference is in the units of y, and with `logy` it is in log points.
+
+        Parameters
+        ----------
+        a, b : levels of `hue`
+            What to subtract from, and what to subtract.
+        bins : "dpi", "unique", int or sequence, default "dpi"
+            The difference's own bins. Few give few dots, and do not weaken the band.
+        {limits}
+
+        Returns
+        -------
+        Binscatter
+            Its `test("constant")` asks whether the gap varies with x. With an `overlay` in the fit,
+            `overlay_coef` has the differences of the coefficients. `n` counts both levels' rows.
+
+        {warns}
+
+        See Also
+        --------
+        compare : Gives a p-value for each pair of levels.
+        snsbins.Binscatter.relative_to : Subtracts a curve's own value at one x.
+
+        Notes
+        -----
+        Both curves are fitted finely, and their gap is then averaged in bins of equal precision:
+        equations 42 and 43 of :doc:`/docs/appendix`.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> groups = sb.binscatter(sb.example_data(), x="experience", y="wage", hue="sector")
+        >>> gap = groups.difference("tech", "retail")
+        >>> gap.test("negative").pvalue < 0.05
+        True
+        """
+        estimates, records = self._of_groups("`difference`"), []
+        for given in (a, b):
+            try:
+                records.append(self[given]._record)
+            except KeyError as error:
+                raise ValueError(error.args[0]) from None
+        if records[0] is records[1]:
+            raise ValueError(f"`difference` needs two different levels, not {a!r} twice.")
+        asked = replace(
+            _asked(records[0], ci, level),
+            bins=bins,
+            degree=0,
+            smooth=0,
+            deriv=0,
+            line=None,
+            overlay=None,
+            min_count=0,
+        )
+        with progress():
+            record, found, notes = difference_of(
+                records, [estimates[r.level] for r in records], asked
+            )
+        warn(notes)
+        return single(record, Selection(partial(imse_of_gap, found)), found)
+
+    @documented
+    def relative_to(
+        self, x0: Position, *, ci: Ci | EllipsisType | None = ..., level: float | None = None
+    ) -> BinscatterGroups:
+        """Return each level's curve less its own value at `x0`.
+
+        Parameters
+        ----------
+        x0 : value
+            In the units of the data's x.
+        {limits}
+
+        Returns
+        -------
+        BinscatterGroups
+
+        {warns}
+
+        See Also
+        --------
+        snsbins.Binscatter.relative_to : Says more.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> groups = sb.binscatter(sb.example_data(), x="year", y="wage", hue="sector")
+        >>> groups.relative_to(2010).dots["y"].tolist()[0]
+        0.0
+        """
+        found, notes = zip(*(fit._relative_to(x0, ci, level) for fit in self._fits))
+        warn(chain(*notes))
+        return BinscatterGroups(list(found))
+
+    def _of_groups(self, method: str) -> dict[Any, Estimate]:
+        """Return each level's estimate, for a method that sets groups of rows side by side."""
         by = self._records[0].grouping.by
         if by == "quantiles":
             raise ValueError(
@@ -542,8 +718,15 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         if by == "outcomes":
             raise ValueError(
                 f"{method} is for levels of `hue`, not for several `y` on the same rows. Fit their "
-                'difference as y, and test that it is "positive" and "negative".'
+                'difference as y, and test that it is "equal" to zero.'
             )
+        found = {k: e for k, e in zip(self, self._estimates) if isinstance(e, Estimate)}
+        if not found:
+            raise ValueError(
+                f"{method} is for the curves as they were fitted. For a difference in differences, "
+                "write groups.difference(a, b).relative_to(x0)."
+            )
+        return found
 
 
 def load(path: File) -> Binscatter | BinscatterGroups:
@@ -587,12 +770,21 @@ def load(path: File) -> Binscatter | BinscatterGroups:
     return result
 
 
-def result_of(curves: Sequence[tuple[Record, Estimate]]) -> Binscatter | BinscatterGroups:
-    fits = [single(r, Selection(partial(imse_of, e.setup)), e) for r, e in curves]
-    return BinscatterGroups(fits) if "hue" in curves[0][0].levels else fits[0]
+def fit_all(studies: list[Study], options: Options) -> tuple[list[Binscatter], list[str]]:
+    """Return a result for each curve, and the notes to warn of."""
+    curves, notes = record_all(studies, options)
+    return [single(r, Selection(partial(imse_of, e.setup)), e) for r, e in curves], notes
 
 
-def single(record: Record, selection: Selection, estimate: Estimate | None) -> Binscatter:
+def result_of(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:
+    return BinscatterGroups(fits) if "hue" in fits[0]._record.levels else fits[0]
+
+
+def curves_of(fits: list[Binscatter]) -> list[tuple[Record, Source | None]]:
+    return [(fit._record, fit._estimate) for fit in fits]
+
+
+def single(record: Record, selection: Selection, estimate: Source | None) -> Binscatter:
     # Copies, so that what the user does to a table does not reach the plot.
     tables: dict[str, Any] = {name: deepcopy(getattr(record, name)) for name in TABLES}
     return Binscatter(
@@ -606,6 +798,15 @@ def single(record: Record, selection: Selection, estimate: Estimate | None) -> B
         _record=record,
         _estimate=estimate,
     )
+
+
+def _asked(record: Record, ci: Any, level: float | None) -> Options:
+    """Return the record's options with these two checked, where they are given."""
+    ci, level = (
+        record.options.ci if ci is ... else ci,
+        record.options.level if level is None else level,
+    )
+    return replace(record.options, ci=ci, level=level)
 
 
 def _edges(record: Record, edges: Array | None) -> Any:

@@ -12,14 +12,17 @@ import pandas as pd
 
 from .._engine.rows import Block
 from .._fitting.bins import few_values
+from .._fitting.differences import Source, groups_of
 from .._fitting.estimate import Estimate
 from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
 from .._record import Record
 from .._typing import Array
+from ..estimation.contrasts.gaps import quantiles_of_x
 from ..estimation.partition import EMPTY, pooled
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
+from .differences import coefficient_gaps, without_intercepts
 from .recording import overlay_coef
 from .stretch import truncated, withheld
 
@@ -27,23 +30,24 @@ if TYPE_CHECKING:
     from ..plotting.style import Style
 
 
-def chart_of(curves: Sequence[tuple[Record, Estimate | None]], style: Style) -> Chart:
+def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Chart:
     """A record without its estimate holds its slopes and histograms already."""
     records, drawn = [record for record, _ in curves], []
-    if style.raw and records[0].options.deriv:
-        raise ValueError("`raw` rows are values of y, which cannot share an axis with `deriv`.")
-    for record, estimate in curves:
+    if style.raw and (records[0].options.deriv or records[0].facts.contrast):
+        other = "a difference" if records[0].facts.contrast else "`deriv`"
+        raise ValueError(f"`raw` rows are values of y, which cannot share an axis with {other}.")
+    for record, source in curves:
         if not style.truncate:
             record = whole(record)
-        elif estimate and record.options.min_count and not style.raw:
-            record = withheld(record, lone_values(estimate))
+        elif source and record.options.min_count and not style.raw:
+            record = withheld(record, lone_values(source))
         elif not style.raw:
             record = truncated(record)
-        if estimate and style.annotate:
-            record = replace(record, slopes=slopes_of(estimate))
-        if estimate and style.marginal:
-            record = replace(record, histogram=histogram_of(record, estimate))
-        rows = partial(_raw_rows, estimate) if estimate else None
+        if source and style.annotate:
+            record = replace(record, slopes=slopes_of(source))
+        if source and style.marginal:
+            record = replace(record, histogram=histogram_of(record, source))
+        rows = partial(_raw_rows, source) if isinstance(source, Estimate) else None
         drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
     return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
 
@@ -60,27 +64,27 @@ def mesh_of(cells: Cells) -> Mesh:
     return Mesh(x, y, z, names.single, label)
 
 
-def slopes_of(estimate: Estimate) -> pd.DataFrame | None:
+def slopes_of(source: Source) -> pd.DataFrame | None:
     """Return the overlay's terms but for its intercepts; without an overlay, a line's."""
+    estimate, *others = groups_of(source)
     # The polynomials on the sides of a cutoff are there to be seen, and their terms say little.
     curved = estimate.jumps and estimate.options.overlay not in (None, 1)
     if estimate.study.axis.kind == "category" or curved:
         return None
-    if estimate.overlay is None:
+    if estimate.overlay is None and not others:
         setup = estimate.setup.with_options(overlay=1)
         estimate = replace(estimate, setup=setup, overlay=fit_overlay(setup)[0])
-    table = overlay_coef(estimate)
-    assert table is not None and estimate.overlay is not None
-    return table[estimate.overlay.curve.basis.constant == 0]
+    table = coefficient_gaps([estimate, *others]) if others else overlay_coef(estimate)
+    return without_intercepts(table)
 
 
-def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
+def histogram_of(record: Record, source: Source) -> pd.DataFrame:
     """Return `left, right, n`: the rows in about 50 equal steps of x, along what is drawn."""
-    sample, axis = estimate.group.sample, estimate.study.axis
+    estimate, axis = groups_of(source)[0], record.axis
+    sample = estimate.group.sample
     if axis.kind == "category":
-        categories = axis.decode(estimate.x)
         return pd.DataFrame(
-            {"left": categories, "right": categories, "n": estimate.partition.counts}
+            {"left": record.dots["x"], "right": record.dots["x"], "n": record.dots["n"]}
         )
     tables = record.dots, record.line, record.ribbon, record.overlay
     drawn = pd.concat([table["x"] for table in tables if table is not None and len(table)])
@@ -96,7 +100,8 @@ def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
         start = values[min(values.searchsorted(low), len(values) - 1)]
         edges = np.arange(start - spacing / 2, max(start, high) + step, step)
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
-    below = sample.rows.distribution(EMPTY, limits).count(limits)
+    rows = (each.group.sample.rows for each in groups_of(source))
+    below = np.sum([each.distribution(EMPTY, limits).count(limits) for each in rows], axis=0)
     kept = [0, *(pooled(below, below, fewest, np.zeros(len(edges) - 2, bool)) + 1), -1]
     kept = kept if below[-1] - below[0] >= fewest else [0]
     edges, counts = edges[kept], np.diff(below[kept])
@@ -105,12 +110,14 @@ def histogram_of(record: Record, estimate: Estimate) -> pd.DataFrame:
     )
 
 
-def lone_values(estimate: Estimate) -> Array:
+def lone_values(source: Source) -> Array:
     """Return the values of a tied x that one row alone holds, on which curves may be traced."""
-    sample = estimate.group.sample
-    if (values := sample.x.tied_values) is None:
-        return np.empty(0)
-    return values[np.diff(sample.rows.distribution(EMPTY, values).count(values), prepend=0) == 1]
+    found = [np.empty(0)]
+    for sample in (estimate.group.sample for estimate in groups_of(source)):
+        if sample.x.tied_values is not None:
+            values, counts = quantiles_of_x(sample, 0)
+            found.append(values[counts == 1])
+    return np.concatenate(found)
 
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

@@ -16,6 +16,8 @@ from ..estimation.models.links import LINKS
 
 SENTENCES = {
     "Bins": "Dots are {kind} in {}.",
+    "Difference": "Each is that of {}.",
+    "Reference": "The value at {} is subtracted.",
     "Quantile": "The quantiles shown are {}.",
     "Model": "They come from a {}.",
     "Exposure": "Rates are for each unit of {}.",
@@ -47,7 +49,7 @@ def statistic(record: Record, index: bool = False) -> str:
         return "rate"
     if q is None and record.names.y_level is not None:
         return "share"
-    if q is None and options.logy and not index:
+    if q is None and options.logy and not index and not record.facts.contrast:
         return "geometric mean"
     return "mean" if q is None else "median" if q == 0.5 else f"{q:g} quantile"
 
@@ -63,16 +65,22 @@ def y_label(records: list[Record]) -> str:
     first, names, options = records[0], records[0].names, records[0].options
     alone = len({record.names.label("y") for record in records}) == 1
     named = alone and (names.single["y"] is not None or names.y_level is not None)
-    label = names.label("y") if named else "y" if options.deriv else ""
+    label = names.label("y") if named else "y" if options.deriv or first.facts.contrast else ""
     if named and names.y_level is not None:
         label = f"share with {label}"
+    contrast = first.facts.contrast
     if options.logy and options.deriv:
         label = f"log({label})"
     if "exposure" in names.single:
         label = f"{label} per {names.label('exposure')}".strip()
     if options.quantile is not None and first.grouping.by != "quantiles":
         label = f"{statistic(first)} of {label}" if label else statistic(first)
-    return label
+    if options.deriv:
+        x, power = names.label("x"), "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
+        label = f"d{power} {label} / d {f'log({x})' if options.logx else x}{power}"
+    elif contrast and options.logy:
+        label += " in log points"
+    return f"{label},\n{contrast}" if contrast else label
 
 
 def title(records: list[Record]) -> str:
@@ -84,7 +92,8 @@ def title(records: list[Record]) -> str:
     if options.deriv:
         y = f"the derivative of {y}" if options.deriv == 1 else f"derivative {options.deriv} of {y}"
     by = f", by {names.label('hue')}" if len(records) > 1 and not several else ""
-    return f"Binscatter of {y} on {f'log({x})' if options.logx else x}{by}"
+    contrast = f", {records[0].facts.contrast}" if records[0].facts.contrast else ""
+    return f"Binscatter of {y} on {f'log({x})' if options.logx else x}{by}{contrast}"
 
 
 def summary(records: list[Record]) -> dict[str, str]:
@@ -177,9 +186,9 @@ def _effects(records: list[Record]) -> str:
         how = ""
         if held[0].startswith("at "):
             how = f", held {held[0]}"
-        elif "own" not in held:
+        elif set(held) == {"pooled"}:
             how = ", held at the pooled shares of the levels that the groups have in common"
-        elif len(records) > 1 and records[0].grouping.by == "levels":
+        elif "apart" in held or (len(records) > 1 and records[0].grouping.by == "levels"):
             how = ", at each group's own levels, so that the gap between curves includes them"
         by_hold[how].append(name)
     return "; ".join(in_words(effects) + how for how, effects in by_hold.items())
@@ -219,10 +228,13 @@ def caption(records: list[Record]) -> str:
         kind = "quantiles"
     elif options.quantile:
         sentences["Quantile"] = "They are for the {} quantile." * bool(options.degree)
+    if records[0].facts.contrast:
+        kind = f"differences of {kind}" + (", in log points," if options.logy else "")
     notes = [
         sentences[heading].format(text, kind=kind) for heading, text in summary(records).items()
     ]
-    notes[1:1] = [_line(options, all(record.facts.discrete for record in records))]
+    place = 1 + sum(heading in records[0].facts.words for heading in ("Difference", "Reference"))
+    notes.insert(place, _line(options, all(record.facts.discrete for record in records)))
     return " ".join(filter(None, [f"{title(records)}.", *notes, _credit(options)]))
 
 

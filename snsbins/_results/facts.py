@@ -5,8 +5,11 @@ from __future__ import annotations
 from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate
 from .._messages import in_words, plural, show
+from .._options.keywords import Options
 from .._record import Facts
 from ..estimation.finite_sample.joined_band import JoinedBand
+from ..estimation.inference import Band
+from ..estimation.partition import Partition
 
 REASONS: dict[Reason, str] = {
     "dpi": "chosen to minimize the IMSE (direct plug-in)",
@@ -17,6 +20,7 @@ REASONS: dict[Reason, str] = {
     "clusters": "pooled so that each spans several clusters",
     "movers": "as few levels of a fixed effect move between them",
     "identified": "the nearest number to the automatic one that identifies the curve",
+    "gap": "chosen to suit the difference",
     "bends": "as many as for the curve itself, since fewer would miss how it bends",
 }
 
@@ -87,22 +91,30 @@ def _controls(estimate: Estimate) -> str:
 
 
 def _uncertainty(estimate: Estimate) -> str:
-    options = estimate.options
     if estimate.inference is None:
         return ""
-    kinds, notes = [], []
-    partition = estimate.inference.curve.basis.partition
-    if estimate.band:
-        partition = estimate.band.partition
-        kinds.append("simultaneous intervals" if partition.discrete else "uniform band")
-    if estimate.intervals:
-        kinds.append("pointwise intervals")
-    if not partition.discrete:
-        notes.append("robust bias-corrected" if options.bias_correct else "without bias correction")
-    parts = [f"{100 * options.level:.6g}% {in_words(kinds)}", *notes]
-    own = ["smoothing"] * isinstance(estimate.band, JoinedBand)
-    own += ["finite-sample calibration"] * options.small_sample
-    return ", ".join([*parts, *[f"with snsbins's own {in_words(own)}"] * bool(own)])
+    behind = estimate.band.inference if estimate.band else estimate.inference
+    partition = behind.curve.basis.partition
+    return confidence_words(estimate.options, estimate.band, bool(estimate.intervals), partition)
+
+
+def confidence_words(options: Options, band: Band | None, intervals: bool, bins: Partition) -> str:
+    kinds = {
+        "simultaneous intervals" if bins.discrete else "uniform band": band,
+        "pointwise intervals": intervals,
+    }
+    if not any(kinds.values()):
+        return ""
+    parts = [f"{100 * options.level:.6g}% {in_words(kind for kind in kinds if kinds[kind])}"]
+    if not bins.discrete:
+        parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
+    ours = {
+        "smoothing": isinstance(band, JoinedBand),
+        "finite-sample calibration": options.small_sample,
+    }
+    if any(ours.values()):
+        parts.append(f"with snsbins's own {in_words(part for part in ours if ours[part])}")
+    return ", ".join(parts)
 
 
 def _overlay(estimate: Estimate) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from math import factorial
 from typing import Any
@@ -19,11 +21,13 @@ from .._options.keywords import Options
 from .._reading.study import Study
 from .._record import Dropped, Grouping, Polynomials, Record
 from .._typing import Array
-from ..estimation.inference import Grid, Limits, known_grid, on_values
+from ..estimation.contrasts.differences import RelativeBand
+from ..estimation.inference import Band, Grid, Limits, known_grid, on_values
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
 from .facts import facts_of
 
+OVERLAY_STEPS = 200
 MAX_BARS = 12  # more make a fence
 MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
 MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
@@ -61,7 +65,7 @@ def record_of(estimate: Estimate, grouping: Grouping) -> Record:
         "quantiles": {"hue": "quantile"},
         "outcomes": {"hue": "outcome", "y": study.outcome},
     }
-    band, ribbon, whole_ribbon = _bands(estimate) if estimate.band else (None, None, None)
+    bands = band_tables(estimate, estimate.band, partial(band_limits, estimate))
     return Record(
         levels=estimate.levels,
         grouping=grouping,
@@ -77,14 +81,12 @@ def record_of(estimate: Estimate, grouping: Grouping) -> Record:
         polynomials=_polynomials(estimate),
         dots=dots(estimate),
         intervals=intervals(estimate),
-        band=band,
         line=line(estimate),
         overlay=overlay(estimate),
-        overlay_coef=overlay_coef(estimate),
+        overlay_coef=overlay_coef(estimate) if estimate.overlay else None,
         spread=spread(estimate),
         jumps=jumps(estimate),
-        ribbon=ribbon,
-        whole_ribbon=whole_ribbon,
+        **bands,
         weights=estimate.weights,
         cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
@@ -112,6 +114,7 @@ def _polynomials(estimate: Estimate) -> Polynomials:
         coefficients=terms,
         link=options.family or ("log" if options.logy and not options.deriv else "identity"),
         averaged_over=curve.link.averaged_over if curve.link else None,
+        deriv=options.deriv,
     )
 
 
@@ -153,7 +156,16 @@ def line(estimate: Estimate) -> pd.DataFrame | None:
 
 
 def overlay(estimate: Estimate) -> pd.DataFrame | None:
-    return _trace(estimate, estimate.overlay.curve, 200) if estimate.overlay else None
+    return _trace(estimate, estimate.overlay.curve, OVERLAY_STEPS) if estimate.overlay else None
+
+
+def overlay_grid(partition: Partition) -> tuple[Array, Array, Array]:
+    """Return points between each pair of cutoffs, the middle of their stretch, and its number."""
+    cutoffs = partition.edges[1:-1][partition.at_cutoff]
+    ends = np.hstack([partition.left[0], cutoffs, partition.right[-1]])
+    piece = np.arange(len(ends) - 1).repeat(OVERLAY_STEPS + 1)
+    x = np.linspace(ends[:-1], ends[1:], OVERLAY_STEPS + 1).T.ravel()
+    return x, (ends[:-1] / 2 + ends[1:] / 2)[piece], piece
 
 
 def _steps(curve: Curve) -> Array:
@@ -178,32 +190,33 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
 def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
     """Pointwise limits, indexed by the dots that have them."""
     known, limits = pointwise_limits(estimate)
-    return _limits_table(estimate, estimate.x[known], limits).set_axis(known)
+    return limits_table(estimate, estimate.x[known], limits).set_axis(known)
 
 
-def _bands(estimate: Estimate) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def band_tables(
+    estimate: Estimate, band: Band | None, limits_at: Callable[[Grid], Limits]
+) -> dict[str, Any]:
     """Return the band's table, its ribbon where it is promised, and its whole ribbon."""
-    assert estimate.band is not None
-    partition = estimate.band.partition
-    promised, whole = (_band_grid(estimate, promised_only) for promised_only in (True, False))
+    names = "band", "ribbon", "whole_ribbon"
+    if band is None:
+        return dict.fromkeys(names)
+    partition = band.partition
+    promised, whole = (_band_grid(band, estimate.partition, only) for only in (True, False))
     grids = [on_values(whole, partition), promised, whole]
     # Most points are in all three, so each pair of a bin and an x is worked out once.
     pairs = [grid.bins + 1j * grid.x for grid in grids]
     distinct = np.unique(np.hstack(pairs))
     points = Grid(distinct.imag, distinct.real.astype(int), np.zeros(len(distinct), int))
-    limits, places = np.array(band_limits(estimate, points)), map(distinct.searchsorted, pairs)
-    pieces = [grids[0].piece, *(_ribbon_pieces(estimate, partition, grid) for grid in grids[1:])]
-    table, ribbon, whole_ribbon = (
-        _limits_table(estimate, grid.x, Limits(*limits[:, place]), piece=piece)
-        for grid, place, piece in zip(grids, places, pieces)
-    )
-    return table, ribbon, whole_ribbon
+    limits, places = np.array(limits_at(points)), map(distinct.searchsorted, pairs)
+    pieces = [grids[0].piece, *(_ribbon_pieces(estimate, band, grid) for grid in grids[1:])]
+    return {
+        name: limits_table(estimate, grid.x, Limits(*limits[:, place]), piece=piece)
+        for name, grid, place, piece in zip(names, grids, places, pieces)
+    }
 
 
-def _band_grid(estimate: Estimate, promised_only: bool) -> Grid:
-    """The band may have bins of its own, but it keeps out of the dots' empty ones."""
-    band, partition = estimate.band, estimate.partition
-    assert band is not None
+def _band_grid(band: Band, partition: Partition, promised_only: bool) -> Grid:
+    """The band may have bins of its own, but it keeps out of the empty ones of the dots'."""
     points = band.grid(_steps(band.inference.curve), promised_only)
     if partition.counts.all() or band.partition is partition:
         return points
@@ -211,19 +224,20 @@ def _band_grid(estimate: Estimate, promised_only: bool) -> Grid:
     return points.where((partition.left[bins] <= points.x) & (points.x <= partition.right[bins]))
 
 
-def _ribbon_pieces(estimate: Estimate, partition: Partition, grid: Grid) -> Array:
+def _ribbon_pieces(estimate: Estimate, band: Band, grid: Grid) -> Array:
     """Number the ribbons and bars to draw.
 
     A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
     A few values keep their bars, as does a heap that stands apart in a continuous x.
     """
-    points = partition.points
+    partition, points = band.partition, band.partition.points
     bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
     if (
         estimate.options.deriv
         or estimate.study.axis.kind == "category"
         or points.sum() <= bars
         or len(partition) < 2
+        or (partition.discrete and isinstance(band, RelativeBand))  # an event study has bars
         or not len(grid.x)
     ):
         return grid.piece
@@ -251,14 +265,13 @@ def jumps(estimate: Estimate) -> pd.DataFrame | None:
     )
 
 
-def _limits_table(estimate: Estimate, x: Array, limits: Limits, **more: Array) -> pd.DataFrame:
+def limits_table(estimate: Estimate, x: Array, limits: Limits, **more: Array) -> pd.DataFrame:
     columns = dict(zip(["y", "se", "lower", "upper"], limits))
     return pd.DataFrame({"x": estimate.study.axis.decode(x), **columns, **more})
 
 
-def overlay_coef(estimate: Estimate) -> pd.DataFrame | None:
-    if estimate.overlay is None:
-        return None
+def overlay_coef(estimate: Estimate) -> pd.DataFrame:
+    assert estimate.overlay is not None
     coef, se = coefficients(estimate.setup, estimate.overlay)
     return pd.DataFrame({"coef": coef, "se": se}, index=pd.Index(_terms(estimate), name="term"))
 

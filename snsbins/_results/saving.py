@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.estimate import Estimate
+from .._fitting.differences import Source
 from .._messages import warn
 from .._record import Imse, Record, as_numbers
 from .charting import histogram_of, lone_values, slopes_of, whole
@@ -18,15 +18,15 @@ from .stretch import truncated, withheld
 MAX_ROUNDING_SHARE = 0.02  # of the dots' range, by which rounding may move one without a warning
 
 
-def with_all_it_needs(record: Record, estimate: Estimate) -> Record:
+def with_all_it_needs(record: Record, source: Source) -> Record:
     """Return the record with what only its rows can add."""
     if record.options.min_count:
-        record = withheld(record, lone_values(estimate))
+        record = withheld(record, lone_values(source))
     return replace(
         record,
-        slopes=slopes_of(estimate),
-        histogram=histogram_of(truncated(record), estimate),
-        whole_histogram=histogram_of(whole(record), estimate),
+        slopes=slopes_of(source),
+        histogram=histogram_of(truncated(record), source),
+        whole_histogram=histogram_of(whole(record), source),
     )
 
 

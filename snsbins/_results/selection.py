@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._engine.blas import one_blas_thread
 from .._engine.progress import progress
 from .._fitting.bin_count import tradeoff
+from .._fitting.differences import Difference
 from .._fitting.setup import Setup
 from .._options.docs import documented
 from .._record import Imse
@@ -87,6 +88,12 @@ def imse_of(setup: Setup, selector: str) -> Imse:
     return Imse(
         found.count(setup.sample.x.n), variance, 1.0 + 2 * target.deriv, bias, -2.0 * target.order
     )
+
+
+def imse_of_gap(difference: Difference, selector: str) -> Imse:
+    """A difference has one selector: eq. 43."""
+    bias, variance = difference.imse_constants
+    return Imse(difference.count, variance, 1.0, bias, -2.0)
 
 
 def saved_imse(saved: dict[str, Imse], selector: str) -> Imse:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from .._engine.blas import one_blas_thread
+from .._fitting.differences import Source
 from .._fitting.estimate import Estimate
 from .._fitting.group_tests import compare
 from .._fitting.shape_tests import Finding, Tester
@@ -128,31 +131,48 @@ def _p_in_words(pvalue: float) -> str:
     return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
 
 
+def tester_of(source: Source) -> Callable[[Null], Finding]:
+    """Return what tests the curve. Tests by the same one share their fits."""
+    return Tester(source).test if isinstance(source, Estimate) else source.test
+
+
 def shape_test_of(
-    record: Record, tester: Tester, given: Shape | Form, null: Null
+    record: Record, test: Callable[[Null], Finding], given: Shape | Form, null: Null
 ) -> tuple[ShapeTest, list[str]]:
-    estimate, study = tester.estimate, tester.estimate.study
-    found = tester(null)
-    y, logy = record.names.label("y"), estimate.options.logy
-    what = f"{statistic(record, index=bool(null.deriv) or logy)} of {f'log({y})' if logy else y}"
-    claim = f"the {what} is {_claim(estimate, given, null)}"
-    where = place(study.names.label("x"), study.axis, found.where, estimate.group.sample.x.sd)
-    finding, size = _departure(found, null) + where, round(1 - estimate.options.level, 12)
+    with one_blas_thread():
+        found = test(null)
+    y, logy, words = record.names.label("y"), record.options.logy, record.facts.words
+    of_index = logy or (bool(null.deriv) and "Difference" not in words)
+    what = f"{statistic(record, of_index)} of {f'log({y})' if logy else y}"
+    what += f", {record.facts.contrast}," if record.facts.contrast else ""
+    claim = f"the {what} is {_claim(record, given, null)}"
+    where = place(record.names.label("x"), record.axis, found.where, _spread_of_x(record))
+    finding, size = _departure(found, null) + where, round(1 - record.options.level, 12)
     return ShapeTest(
         found.statistic, found.pvalue, given, found.n_bins, null.method, finding, claim, size
     ), found.notes
 
 
+def _spread_of_x(record: Record) -> float:
+    return float(np.std(record.polynomials.origins))
+
+
+def by_contrasts(record: Record) -> bool:
+    """Return whether those are the default. A difference has no other method."""
+    return record.options.small_sample or bool(record.facts.contrast)
+
+
 def usual_tests(
-    record: Record, estimate: Estimate, level: bool = True
+    record: Record, source: Source, level: bool = True
 ) -> tuple[pd.DataFrame, list[str]]:
     """With those of the `level`'s sign, unless a family settles it."""
-    tester, rows, notes = Tester(estimate), [], []
+    test, rows, notes = tester_of(source), [], []
+    level = level and (bool(record.facts.contrast) or not record.options.family)
     failed: dict[str, list] = {}
-    for shape in (s for s in SHAPES if SHAPES[s][0] or (level and not estimate.link)):
+    for shape in (shape for shape in SHAPES if level or SHAPES[shape][0]):
         try:
             found, said = shape_test_of(
-                record, tester, shape, check_null(shape, estimate.options.small_sample)
+                record, test, shape, check_null(shape, by_contrasts(record))
             )
             rows.append((shape, found.statistic, found.pvalue, _verdict(found)))
             notes += said
@@ -191,20 +211,20 @@ def _verdict(test: ShapeTest) -> str:
     return f"not rejected {level}: no clear sign that it {DEPARTURES[str(test.null)]}"
 
 
-def _claim(estimate: Estimate, given: Shape | Form, null: Null) -> str:
-    x = estimate.study.names.label("x")
+def _claim(record: Record, given: Shape | Form, null: Null) -> str:
+    x = record.names.label("x")
     if null.deriv == 0 and null.against == 0:
         return f"{str(given).lower()} at every {x}"
     if null.deriv == 0:
         return f"at {'least' if null.sign > 0 else 'most'} {_bound(null)} at every {x}"
     jumps = null.form is not None or null.deriv == 2 or null.method == "derivative"
-    sides = " on each side of the cutoffs" * bool(jumps and estimate.partition.at_cutoff.any())
+    sides = " on each side of the cutoffs" if jumps and len(record.cutoffs) else ""
     if callable(given):
         name = getattr(given, "__name__", "<lambda>")
         words = f"the given function of {x}" if name == "<lambda>" else f"{name}({x})"
         return f"linear in {words}{sides}"
     shape = given.lower() if isinstance(given, str) else f"a polynomial of degree {int(given)}"
-    return f"{shape} in {f'log({x})' if estimate.options.logx else x}{sides}"
+    return f"{shape} in {f'log({x})' if record.options.logx else x}{sides}"
 
 
 def _bound(null: Null) -> str:

@@ -50,8 +50,15 @@ def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
 def joint_covariance(first: Side, second: Side) -> Array:
     """Return the covariance of both curves' coefficients, each times its `unit`."""
     cov = linalg.block_diag(*(side.inference.cov * side.unit**2 for side in (first, second)))
-    k = len(first.inference.cov)
-    for (f, a), (g, b) in zip(first.influence, second.influence):
-        cov[:k, k:] += np.sign(f) * np.sqrt(f * g) * first.unit * second.unit * a.inner(b)
+    k, between = len(first.inference.cov), cross_covariance(first.influence, second.influence)
+    cov[:k, k:] += first.unit * second.unit * between
     cov[k:, :k] = cov[:k, k:].T
     return matrix_power(cov, 1) if len(first.influence) > 1 else cov
+
+
+def cross_covariance(
+    first: list[tuple[float, LevelMatrix]], second: list[tuple[float, LevelMatrix]]
+) -> Array | float:
+    """Return the covariance of two fits' coefficients, through the clusters that they share."""
+    terms = (np.sign(f) * np.sqrt(f * g) * a.inner(b) for (f, a), (g, b) in zip(first, second))
+    return sum(terms, 0.0)

@@ -179,6 +179,9 @@ class Band(Protocol):
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
         """Points along the band, about `steps` to a bin."""
 
+    def design(self, points: Grid) -> Design:
+        """The gradient of the band's centre in the coefficients."""
+
     def critical_value(self, level: float, simulation: Simulation) -> float: ...
 
     def limits(self, points: Grid, critical: float) -> Limits: ...
@@ -199,6 +202,9 @@ class UniformBand:
         curve = self.inference.curve
         bends = curve.basis.degree > self.deriv * (curve.link is None)
         return self.inference.grid(self.deriv, steps if bends else 1)
+
+    def design(self, points: Grid) -> Design:
+        return self.inference.gradient(points.x, points.bins, self.deriv)
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         return self.inference.critical_value(self.inference.process(self.deriv), level, simulation)

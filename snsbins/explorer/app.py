@@ -37,8 +37,8 @@ class Explorer(w.VBox):
     Attributes
     ----------
     result : Binscatter, BinscatterGroups, dict or None
-        The numbers behind the picture; with facets, a dict of them by facet. None only until a
-        first choice could be estimated.
+        The numbers behind the picture; with facets, a dict of them by facet, and with several
+        differences by level. None only until a first choice could be estimated.
     figure : matplotlib.figure.Figure
         The picture. Without facets, it is redrawn in place on every change.
     code : str
@@ -119,7 +119,8 @@ class Explorer(w.VBox):
         Parameters
         ----------
         **keywords
-            Those of `binscatterplot`; `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`; and
+            Those of `binscatterplot`; `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`;
+            `minus`, a level of `hue` to show the others' differences from; and
             `filters`, a dict from columns to lists of levels or to tuples (least, greatest), in
             which None leaves an end open.
 
@@ -132,6 +133,8 @@ class Explorer(w.VBox):
         5
         """
         check_keywords("update", keywords, list(DEFAULTS))
+        if "hue" in keywords and not same(keywords["hue"], self._state["hue"]):
+            keywords.setdefault("minus", None)
         state = self._checked(self._state | keywords)
         if not same(state, self._state):
             self._history.append(self._state)
@@ -209,15 +212,16 @@ class Explorer(w.VBox):
         if self._view is None or view.layers[-1].fits is not self._view.layers[-1].fits:
             self._result, self._tests.value = view.result(), NO_TESTS
         self._view = view
-        before = pinned.lines(self._origin, "pinned", last=False) if pinned else []
-        self._tools.code = with_imports(before + view.lines(self._origin, "rows", last=True))
+        before = pinned.lines(self._origin, last=False) if pinned else []
+        self._tools.code = with_imports(before + view.lines(self._origin, last=True))
         self._tools.reopening = reopening(view.state, self._origin)
         self._code.value = f"<pre>{escape(self.code)}</pre>"
         self._facts.value = summaries.summary(view)
         self._static_output.update(bytes(self._plot.widget.value), self.code)
         self._show_table()
 
-        layer, asked = view.layers[0], view.state["bins"]
+        self._panel.show_levels(view.grouping.orders.get("hue", []), view.state["minus"])
+        layer, asked = view.fitted[0], view.state["bins"]
         discrete = all(record.facts.discrete for record in layer.records)
         best = [] if discrete else [loss.best for loss in losses(layer)]
         most = 100 * -(-max(best, default=1) // 50)
@@ -229,7 +233,7 @@ class Explorer(w.VBox):
         notes = [*(note for layer in view.layers for note in layer.notes), *notes]
         if self._pinned and not self._pinned.shares_axes(view):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
-        bins = ", ".join(str(record.n_bins) for record in view.layers[0].records)
+        bins = ", ".join(str(record.n_bins) for record, _ in view.curves)
         study = view.studies[0]
         used, lost = view.grouping.n_rows - study.n_dropped, study.n_dropped + view.filtered
         in_all = " in all" if lost and study.notes else ""  # a note may count some

@@ -23,7 +23,8 @@ KEYWORDS = {
     if field.name != "z"
 }
 AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel"])
-DEFAULTS = KEYWORDS | AXES | {"filters": None}
+DEFAULTS = KEYWORDS | AXES | {"filters": None, "minus": None}
+STYLES = {field.name: field.default for field in fields(Style)}
 PLACEHOLDER = "YOUR_FRAME"  # for one that has no name, as any other name could hold other rows
 IMPORTS = {
     "datetime": "import datetime",
@@ -104,7 +105,7 @@ def with_imports(lines: list[str]) -> str:
 
 def reopening(state: Mapping[str, Any], origin: Origin) -> str:
     """The code that opens the explorer in this state."""
-    later = {key: DEFAULTS[key] for key in ("row", "col", "filters", *AXES)}
+    later = {key: DEFAULTS[key] for key in ("row", "col", "filters", "minus", *AXES)}
     at_once = {key: default for key, default in KEYWORDS.items() if key not in later}
     opening = f"sb.explore({', '.join([origin.name, *changed(state, at_once)])})"
     if not (updates := changed(state, later)):
@@ -118,8 +119,15 @@ def changed(state: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
 
 def call(state: Mapping[str, Any], data: str, last: bool, **more: Any) -> str:
     """The `last` call of a picture also sets its axes."""
-    faceted = state["row"] is not None or state["col"] is not None
-    keywords = [f"data={data}", *changed(state, KEYWORDS), *changed(more, dict.fromkeys(more))]
-    text = f"sb.{'binscattergrid' if faceted else 'binscatterplot'}({', '.join(keywords)})"
+    if "difference" in state:
+        fitting = changed(state, {key: KEYWORDS[key] for key in KEYWORDS if key not in STYLES})
+        text = f"sb.binscatter({', '.join([f'data={data}', *fitting])})"
+        text += (
+            f".difference{literal(state['difference'])}.plot({', '.join(changed(state, STYLES))})"
+        )
+    else:
+        faceted = state["row"] is not None or state["col"] is not None
+        keywords = [f"data={data}", *changed(state, KEYWORDS), *changed(more, dict.fromkeys(more))]
+        text = f"sb.{'binscattergrid' if faceted else 'binscatterplot'}({', '.join(keywords)})"
     axes = changed(state, AXES) if last else []
-    return text + f".set({', '.join(axes)})" * bool(axes)
+    return f"{text}.set({', '.join(axes)})" if axes else text

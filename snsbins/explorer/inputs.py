@@ -54,6 +54,10 @@ class Menu:
         self.choices = Choices(choices.items())
         self.widget = w.Dropdown(description=title, options=list(choices), **WIDE)
 
+    def offer(self, pairs: list[tuple[str, Any]]) -> None:
+        self.choices = Choices(pairs)
+        self.widget.options = list(self.choices.values)
+
     def get(self) -> Any:
         return self.choices.values[self.widget.value]
 

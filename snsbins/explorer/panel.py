@@ -93,7 +93,7 @@ def in_menu_words(message: str) -> str:
 
     def renamed(match: re.Match) -> str:
         key = match[1] or match[3]
-        if key not in titles and key not in (*ROLES, "bins"):
+        if key not in titles and key not in (*ROLES, "bins", "minus"):
             return match[0]
         title = f'"{titles.get(key, key)}"'
         if match[3]:
@@ -117,6 +117,7 @@ class Panel:
         self.inputs: dict[str, Any] = {key: Menu(*menu) for key, menu in MENUS.items()}
         self.inputs |= {key: Flag(title) for key, title in FLAGS.items()}
         self.inputs |= {key: Typed(*typed) for key, typed in TYPED.items()}
+        self.inputs["minus"] = Menu("minus", {NONE: None})
         self.inputs["adjust"] = Flag("residualized beside", "residualize", "joint")
         for role, names in roles.by_role.items():
             self.inputs[role] = Search(
@@ -159,7 +160,7 @@ class Panel:
             "Data": [
                 *of("x y"),
                 row(*of("logx logy")),
-                *of("controls absorb cluster hue weights col row"),
+                *of("controls absorb cluster hue minus weights col row"),
             ],
             "Fit": [
                 *of("quantile family overlay ci level spread"),
@@ -240,6 +241,13 @@ class Panel:
                 self._filter(name, kept).set(kept)
             self._filters = {name: self._filters[name] for name in filters}
             self._filter_rows.children = [each.widget for each in self._filters.values()]
+
+    def show_levels(self, levels: list, chosen: Any) -> None:
+        """Offer the levels of hue to subtract."""
+        with self._quietly():
+            self.inputs["minus"].offer([(NONE, None), *((show(each), each) for each in levels)])
+            self.inputs["minus"].set(chosen)
+        self.inputs["minus"].widget.layout.display = None if levels else "none"
 
     def show_bins(self, count: int, most: int) -> None:
         with self._quietly(), self.bins.hold_sync():

@@ -19,7 +19,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .._record import Record
-from .._results.charting import chart_of
 from ..plotting.axes import positions
 from ..plotting.curves import draw
 from ..plotting.grid import Facets, draw_grid, load_backend
@@ -71,14 +70,15 @@ class Plot(_Picture):
         found = []
         for layer in (*(pinned.layers if pinned else ()), *view.layers):
             order = layer.style.hue_order if "hue" in layer.records[0].levels else None
-            for record, estimate in layer.fits:
+            for record, source in layer.curves:
                 if order is None or record.level in list(order):
-                    texts = about_dots(record, estimate)
+                    texts = about_dots(record, source)
                     found += _places(panels[view.facet_of(record)], record, texts)
         return found
 
     def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
-        settings = {name: view.state[name] for name in AXES if view.state[name] is not None}
+        state = view.layers[-1].state
+        settings = {name: state[name] for name in AXES if state[name] is not None}
         for name in {"xlim", "ylim"} & set(settings):
             if not isinstance(settings[name], tuple | list) or len(settings[name]) != 2:
                 raise ValueError(f"`{name}` must be a pair: (least, greatest).")
@@ -93,7 +93,7 @@ class Plot(_Picture):
             self.figure.clear()
             panels = {(): self.figure.add_axes(AXES_PLACE)}
             for layer in (*(pinned.layers if pinned else ()), *view.layers):
-                draw(chart_of(layer.fits, layer.style), panels[()], layer.style)
+                draw(layer.chart, panels[()], layer.style)
             panels[()].set(**settings)
             _make_room_for_legend(panels[()])
         self._canvas.draw()
@@ -108,7 +108,7 @@ def _grid(view: View) -> Any:
     try:
         with plt.ioff(), plt.rc_context({"figure.dpi": DPI}):
             facets = Facets(view.state["row"], view.state["col"], **shape)
-            return draw_grid(chart_of(layer.fits, layer.style), None, facets, layer.style)
+            return draw_grid(layer.chart, None, facets, layer.style)
     finally:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)

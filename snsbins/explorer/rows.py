@@ -71,31 +71,24 @@ def filtered(frame: pd.DataFrame, terms: list[columns.Term], tests: list) -> pd.
     return rows
 
 
-def filtering(tests: list, origin: Origin, name: str) -> tuple[list[str], str]:
-    """The lines that do as `filtered` does, and what the frame is called after them."""
+def filtering(tests: list, origin: Origin) -> str:
+    """Return the expression that does as `filtered` does. It assigns to no name of the user's."""
     if not tests:
-        return [], origin.name
-    name += "_" * (name == origin.name)
-    source = origin.name if origin.eager == origin.name else name
-    lines = [] if source == origin.name else [f"{name} = {origin.eager}"]
+        return origin.name
     if origin.polars is not None:
-        masks = (
-            _in_polars(source, origin.polars.collect_schema()[test[0]], *test) for test in tests
-        )
-        return [*lines, f"{name} = {source}.filter({' & '.join(masks)})"], name
-    masks = (
-        f"{source}[{literal(column)}].{test}({literal(value)})" for column, test, value in tests
-    )
-    return [*lines, f"{name} = {source}[{' & '.join(masks)}]"], name
+        masks = (_in_polars(origin.polars.collect_schema()[test[0]], *test) for test in tests)
+        return f"{origin.eager}.pipe(lambda d: d.filter({' & '.join(masks)}))"
+    masks = (f"d[{literal(column)}].{test}({literal(value)})" for column, test, value in tests)
+    return f"{origin.eager}.loc[lambda d: {' & '.join(masks)}]"
 
 
-def _in_polars(source: str, dtype: Any, column: Hashable, test: str, value: Any) -> str:
+def _in_polars(dtype: Any, column: Hashable, test: str, value: Any) -> str:
     def native(item: Any) -> Any:
         if isinstance(item, pd.Timestamp):
             return item.date() if str(dtype) == "Date" else item.to_pydatetime()
         return item.to_pytimedelta() if isinstance(item, pd.Timedelta) else item
 
-    series = f"{source}[{literal(column)}]"
+    series = f"d[{literal(column)}]"
     if test == "isin":
         return f"{series}.is_in({literal(list(map(native, value)))})"
     if test == "ge" and dtype.is_float():  # Polars takes NaN for the greatest number

@@ -65,8 +65,8 @@ def rendered(kind: str, figure: Figure, view: View | None) -> bytes:
         raise ValueError("There is no picture yet.")
     content = io.BytesIO()
     if kind == "json":
-        if view.facets:
-            raise ValueError("A saved result holds one panel. Filter to a facet, or use `hue`.")
+        if isinstance(view.result(), dict):
+            raise ValueError("A file holds one facet, or one difference. Filter the rows to that.")
         result_of(view.layers[0].fits).save(content)
     elif kind == "csv":
         table = dots_table(view).rename(columns=_as_text)

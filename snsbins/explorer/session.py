@@ -3,43 +3,53 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from math import ceil
 from typing import Any
 
 import pandas as pd
 
-from .._fitting.estimate import Estimate
+from .._fitting.differences import Source
+from .._messages import show
 from .._options.checks import pick
 from .._options.keywords import Options, Variables
 from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
 from .._record import Grouping, Record
-from .._results.binscatter import result_of
-from .._results.recording import record_all
-from .._results.selection import Selection, imse_of
-from ..plotting.description import Loss
+from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
+from .._results.charting import chart_of
+from .._results.describing import y_label
+from ..plotting.axes import as_typed
+from ..plotting.description import Chart, Loss
 from ..plotting.style import Style
 from . import rows
 from .code import DEFAULTS, Origin, call, same
 
 MIN_FACET_HEIGHT = 2.0  # inches, below which titles and ticks overprint
 READING = [field.name for field in fields(Variables) if field.name != "z"]
+AXIS_CHOICES = ("x", "y", "logx", "logy", "deriv", "minus")
 FITTING = [field.name for field in fields(Options)]
 
 
 @dataclass(frozen=True)
 class Layer:
-    """One `binscatterplot` call."""
+    """One call that draws."""
 
     state: dict[str, Any]
-    fits: list[tuple[Record, Estimate]]
+    fits: list[Binscatter]
     notes: list[str]
 
     @property
     def records(self) -> list[Record]:
-        return [record for record, _ in self.fits]
+        return [fit._record for fit in self.fits]
+
+    @property
+    def curves(self) -> list[tuple[Record, Source]]:
+        return [(fit._record, fit._estimates[0]) for fit in self.fits]
+
+    @property
+    def chart(self) -> Chart:
+        return chart_of(self.curves, self.style)
 
     @property
     def style(self) -> Style:
@@ -51,13 +61,14 @@ class View:
     studies: list[Study]
     inputs: list  # all that those depend on
     state: dict[str, Any]
-    layers: list[Layer]  # the last is the one asked for
+    fitted: list[Layer]  # the last is the one asked for
+    layers: list[Layer]  # to draw: those, or the differences between the levels of the first
     filters: list  # as `rows.conditions` gives them
     filtered: int  # rows
 
     @property
     def grouping(self) -> Grouping:
-        return self.layers[0].records[0].grouping
+        return self.fitted[0].records[0].grouping
 
     @property
     def facets(self) -> list[str]:
@@ -77,19 +88,29 @@ class View:
     def facet_of(self, record: Record) -> tuple:
         return tuple(record.levels[role] for role in self.facets)
 
+    @property
+    def curves(self) -> list[tuple[Record, Source]]:
+        """Return those to describe and test: not the residualized, which is only for comparison."""
+        joint = (layer for layer in self.layers if layer.records[0].options.adjust == "joint")
+        return [curve for layer in joint for curve in layer.curves]
+
     def result(self) -> Any:
+        if self.state["minus"] is not None:
+            by_level = {layer.state["difference"][0]: layer.fits[0] for layer in self.layers}
+            return by_level if len(by_level) > 1 else self.layers[0].fits[0]
         by_facet: dict[Any, list] = {}
-        for record, estimate in self.layers[-1].fits:
-            key = self.facet_of(record)
-            by_facet.setdefault(key[0] if len(key) == 1 else key, []).append((record, estimate))
+        for fit in self.layers[-1].fits:
+            key = self.facet_of(fit._record)
+            by_facet.setdefault(key[0] if len(key) == 1 else key, []).append(fit)
         results = {key: result_of(fits) for key, fits in by_facet.items()}
         return results if self.facets else results[()]
 
-    def lines(self, origin: Origin, name: str, last: bool) -> list[str]:
-        lines, data = rows.filtering(self.filters, origin, name)
-        for layer in self.layers:
-            lines.append(call(layer.state, data, last and layer is self.layers[-1], **self.grid))
-        return lines
+    def lines(self, origin: Origin, last: bool) -> list[str]:
+        data = rows.filtering(self.filters, origin)
+        return [
+            call(layer.state, data, last and layer is self.layers[-1], **self.grid)
+            for layer in self.layers
+        ]
 
     def pinned(self) -> View:
         """The same curves in grey, to stand behind later ones."""
@@ -103,7 +124,7 @@ class View:
         return replace(self, layers=[replace(self.layers[0], state=self.layers[0].state | grey)])
 
     def shares_axes(self, other: View) -> bool:
-        alike = (same(self.state[k], other.state[k]) for k in ("x", "y", "logx", "logy", "deriv"))
+        alike = (same(self.state[k], other.state[k]) for k in AXIS_CHOICES)
         return all(alike) and not self.facets and not other.facets
 
 
@@ -140,24 +161,48 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
         with reading(used, pick(Variables, state), options) as studies:
             known = []
     else:
-        studies, known = last.studies, last.layers
+        studies, known = last.studies, last.fitted
         if studies[0].axis.kind == "category":
             options.check_for_categories(str(columns.Column("x", state["x"])))
     layers = []
     for wanted in layer_states(state, options):
         alike = (old for old in known if all(same(old.state[k], wanted[k]) for k in FITTING))
         old = next(alike, None)
-        fits, notes = (old.fits, old.notes) if old else record_all(studies, pick(Options, wanted))
+        fits, notes = (old.fits, old.notes) if old else fit_all(studies, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
     kept = layers[0].records[0].grouping.n_rows
-    return View(studies, inputs, state, layers, filters, len(frame) - kept)
+    view = View(studies, inputs, state, layers, layers, filters, len(frame) - kept)
+    return view if state["minus"] is None else replace(view, layers=_differences(view))
+
+
+def _differences(view: View) -> list[Layer]:
+    """Return a layer for each other level of hue, less the chosen one."""
+    state, groups = view.state, result_of(view.fitted[0].fits)
+    if view.facets or len(view.fitted) > 1 or not isinstance(groups, BinscatterGroups):
+        raise ValueError("`minus` needs a `hue`, and neither facets nor a residualized plot.")
+    order = groups if state["hue_order"] is None else [k for k in state["hue_order"] if k in groups]
+    pairs = [(level, state["minus"]) for level in order if level != state["minus"]]
+    if not pairs:
+        raise ValueError("`minus` needs another level of `hue` to subtract it from.")
+    own = state | {key: DEFAULTS[key] for key in ("palette", "hue_order", "marker", "raw")}
+    layers = [
+        Layer(own | {"difference": pair}, [groups.difference(*pair)], view.fitted[0].notes)
+        for pair in pairs
+    ]
+    if len(layers) == 1:
+        return layers
+    shared = y_label(layers[0].records).split(",\n")[0] + f",\nminus {show(state['minus'])}"
+    ylabel = as_typed(shared) if state["ylabel"] is None else state["ylabel"]
+    return [
+        replace(layer, state=layer.state | {"label": as_typed(a), "ylabel": ylabel, "color": None})
+        for layer, (a, _) in zip(layers, pairs)
+    ]
 
 
 def losses(layer: Layer) -> list[Loss]:
     """Return how each curve's IMSE depends on its bins, where there is a count to choose."""
-    found = []
-    for record, estimate in layer.fits:
-        count, selection = len(estimate.partition), Selection(partial(imse_of, estimate.setup))
-        if count > 2 or not record.facts.discrete:
-            found.append(Loss(record.level, selection.dpi, count, selection.imse))
-    return found
+    return [
+        Loss(fit._record.level, fit.selection.dpi, fit.n_bins, fit.selection.imse)
+        for fit in layer.fits
+        if fit.n_bins > 2 or not fit._record.facts.discrete
+    ]

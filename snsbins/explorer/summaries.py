@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from html import escape
 from typing import Any
 
 import pandas as pd
 
+from .._engine.blas import one_blas_thread
+from .._fitting.differences import Difference, Source, with_own_intervals
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show
 from .._record import Record
@@ -20,59 +23,75 @@ from .session import View
 
 
 def _name(record: Record) -> str:
-    return ", ".join(str(as_stored(level)) for level in record.levels.values())
+    return record.facts.contrast or ", ".join(str(as_stored(v)) for v in record.levels.values())
 
 
 def _named(record: Record, text: str) -> str:
-    return f"{_name(record)}: {text}" if record.levels else text
+    return f"{_name(record)}: {text}" if _name(record) else text
 
 
 def _paragraph(title: str, lines: list[str]) -> str:
     body = escape("\n".join(lines)).replace("\n", "<br>")
-    return f"<p><strong>{title}</strong><br>{body}</p>" * bool(lines)
+    return f"<p><strong>{escape(title)}</strong><br>{body}</p>" if lines else ""
+
+
+def _of_which(view: View) -> str:
+    return " of the joint fit" if len(view.fitted) > 1 else ""
 
 
 def summary(view: View) -> str:
-    fits = view.layers[0].fits
-    overlays = [_named(r, slopes(replace(r, slopes=slopes_of(e)))) for r, e in fits if e.overlay]
-    jumps = [_named(record, jump) for record, _ in fits for jump in jumps_in_words(record)]
+    overlays = [
+        _named(record, slopes(replace(record, slopes=slopes_of(source))))
+        for record, source in view.curves
+        if record.overlay is not None
+    ]
+    jumps = [_named(record, jump) for record, _ in view.curves for jump in jumps_in_words(record)]
     lost = [f"{name} is {why}: {n:,}" for name, why, n in view.grouping.dropped]
-    lost += [f"by the filters: {view.filtered:,}"] * bool(view.filtered)
+    if view.filtered:
+        lost.append(f"by the filters: {view.filtered:,}")
     return (
-        _paragraph("Overlay", overlays)
+        _paragraph(f"Overlay{_of_which(view)}", overlays)
         + _paragraph("Jump (s.e.)", jumps)
         + _paragraph("Rows dropped", lost)
     )
 
 
 def tests(view: View) -> str:
-    """Return a table of p-values for each curve, one below another, and one for their pairs."""
-    fits, html, notes = view.layers[0].fits, "", []
-    for record, estimate in fits:
-        table, said = usual_tests(record, estimate, level=False)
-        html += _p_values(_levels(record) or "The curve", table.set_index("null")["pvalue"])
+    """Return the verdicts on each curve, one below another, and on their pairs."""
+    html, notes = "", []
+    for record, source in view.curves:
+        table, said = usual_tests(record, source, level=bool(record.facts.contrast))
+        html += _verdicts(_levels(record) or "The curve", table.itertuples(index=False))
         notes += said
-    if len(fits) > 1 and not view.facets and view.grouping.by == "levels":
+    groups = {_name(record): e for record, e in view.curves if isinstance(e, Estimate)}
+    if len(groups) > 1 and not view.facets and view.grouping.by == "levels":
         try:
-            pairs, said = comparison({_name(r): e for r, e in fits}, "two-sided")
+            pairs, said = comparison(groups, "two-sided")
             notes += said
-            pvalues = pairs.set_index(pairs["a"] + " and " + pairs["b"])["pvalue"]
-            html += _p_values(f"The same curve, by {record.names.label('hue')}", pvalues)
+            rows = (
+                (f"{a} and {b}", t, p, (pairs.findings or {}).get((a, b, p), "cannot be tested"))
+                for a, b, t, p in pairs.itertuples(index=False)
+            )
+            html += _verdicts(f"The same curve, by {record.names.label('hue')}", rows)
         except ValueError as error:
             notes.append(str(error))
-    return f"<strong>Tests: small p rejects</strong>{html}" + _paragraph(
-        "Notes", list(map(in_menu_words, dict.fromkeys(notes)))
-    )
+    notes = list(map(in_menu_words, dict.fromkeys(notes)))
+    return f"<strong>Tests{_of_which(view)}</strong>{html}{_paragraph('Notes', notes)}"
 
 
 def _levels(record: Record) -> str:
-    names, levels = record.names, record.levels.items()
-    return ", ".join(f"{names.label(role)} = {as_stored(level)}" for role, level in levels)
+    named = (f"{record.names.label(k)} = {as_stored(v)}" for k, v in record.levels.items())
+    return record.facts.contrast or ", ".join(named)
 
 
-def _p_values(title: str, pvalues: pd.Series) -> str:
-    table = pvalues.rename_axis(None).to_frame("p").rename_axis(columns=title)
-    return table.to_html(border=0, na_rep="", float_format=shown_pvalue, classes="snsbins-tests")
+def _verdicts(title: str, rows: Iterable[tuple]) -> str:
+    body = "".join(
+        f"<tr><th>{escape(null)}</th><td>{escape(shown_pvalue(pvalue))}</td></tr>"
+        f'<tr><td colspan="2" class="snsbins-verdict">{escape(verdict)}</td></tr>'
+        for null, _, pvalue, verdict in rows
+    )
+    head = f"<thead><tr><th>{escape(title)}</th><th>p</th></tr></thead>"
+    return f'<table class="snsbins-tests">{head}<tbody>{body}</tbody></table>'
 
 
 def _short(value: Any) -> str:
@@ -85,42 +104,47 @@ def _short(value: Any) -> str:
     )
 
 
-def about_dots(record: Record, estimate: Estimate) -> list[str]:
-    """For each dot: its range, rows, value and interval."""
-    names, limits = record.names, {}
-    if estimate.inference is not None:
-        table = limits_at_dots(estimate)
-        limits = dict(zip(table.index, zip(table["lower"], table["upper"])))
-    texts = []
-    for i, (_, left, right, n, x, y) in enumerate(record.dots.itertuples(index=False)):
-        point = (
-            estimate.partition.points[estimate.bins[i]]
-            and estimate.group.sample.x.values is not None
-        )
-        lines = [
-            _name(record),
-            f"{names.label('x')}: "
-            + (_short(x) if point else f"{_short(left)} to {_short(right)}"),
-        ]
-        lines += [plural(n, "row"), f"{names.label('y')}: {_short(y)}"]
-        if i in limits:
-            lines.append(
-                f"{100 * estimate.options.level:g}% interval: {' to '.join(map(_short, limits[i]))}"
-            )
+@one_blas_thread()
+def dots_with_limits(record: Record, source: Source) -> pd.DataFrame:
+    """Return the dots, with the limits that ci="pointwise" gives them unless there are none."""
+    assert isinstance(source, Estimate | Difference)
+    estimate = with_own_intervals(source)
+    if estimate.intervals is None:
+        return record.dots.copy()
+    return record.dots.join(limits_at_dots(estimate)[["lower", "upper"]])
+
+
+def about_dots(record: Record, source: Source) -> list[str]:
+    """Return, for each dot: its range, rows, value and interval."""
+    assert isinstance(source, Estimate | Difference)
+    estimate, names, texts = (
+        source.estimate if isinstance(source, Difference) else source,
+        record.names,
+        [],
+    )
+    one_value = estimate.partition.points & (estimate.group.sample.x.values is not None)
+    for dot in dots_with_limits(record, source).itertuples():
+        span = _short(dot.x) if one_value[dot.bin] else f"{_short(dot.left)} to {_short(dot.right)}"
+        lines = [_name(record), "residualized" if record.options.adjust != "joint" else ""]
+        lines += [f"{names.label('x')}: {span}", plural(dot.n, "row")]
+        lines.append(f"{names.label('y')}: {_short(dot.y)}")
+        if pd.notna(getattr(dot, "lower", None)):
+            level = f"{100 * record.options.level:g}%"
+            lines.append(f"{level} interval: {_short(dot.lower)} to {_short(dot.upper)}")
         texts.append("\n".join(filter(None, lines)))
     return texts
 
 
 def dots_table(view: View) -> pd.DataFrame:
-    """The dots of every curve, with their pointwise limits if there are any."""
+    """Return the dots of every curve, each labelled."""
     tables = []
-    for record, estimate in view.layers[-1].fits:
-        table, names = record.dots.copy(), record.names
-        if estimate.inference is not None:
-            table = table.join(limits_at_dots(estimate)[["lower", "upper"]])
+    for record, source in (curve for layer in view.layers for curve in layer.curves):
+        table, names = dots_with_limits(record, source), record.names
         for role, level in reversed(record.levels.items()):
-            table.insert(
-                0, role if names.label(role) in table else names.label(role), [level] * len(table)
-            )
+            name = role if names.label(role) in table else names.label(role)
+            table.insert(0, name, [level] * len(table))
+        if len(view.layers) > 1 or record.facts.contrast:
+            label = "residualized" if record.options.adjust != "joint" else "joint"
+            table.insert(0, "curve", record.facts.contrast or label, allow_duplicates=True)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)

@@ -55,13 +55,9 @@ def check_properties(chart: Chart, style: Style) -> None:
 
 
 def axis_labels(chart: Chart) -> tuple[str, str]:
-    names, options = chart.first.names, chart.first.options
-    if not options.deriv:
-        return shown_name(names.single["x"]), as_typed(chart.y_label)
-    x, power = names.label("x"), "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
-    # Escaped as a whole: a dollar sign in each name would make a pair.
-    slope = f"d{power} {chart.y_label} / d {f'log({x})' if options.logx else x}{power}"
-    return as_typed(x), as_typed(slope)
+    names = chart.first.names
+    x = as_typed(names.label("x")) if chart.first.options.deriv else shown_name(names.single["x"])
+    return x, as_typed(chart.y_label)
 
 
 def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
@@ -76,8 +72,10 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     first = curves[0].record
     if first.options.logx:
         use_log(ax, "x")
-    if first.options.logy and not first.options.deriv:
+    if first.log_y_axis:
         use_log(ax, "y")
+    if first.facts.contrast and not any(line.get_gid() == "snsbins-zero" for line in ax.lines):
+        ax.axhline(0, color="0.4", linewidth=0.8, zorder=1.5, gid="snsbins-zero")
     if first.axis.kind == "duration":
         use_durations(ax.xaxis, pd.Index(first.dots["x"]), first.axis.unit)
     if style.truncate and not style.raw:

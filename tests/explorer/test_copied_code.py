@@ -67,7 +67,7 @@ def test_random_states(library, seed):
         ranged = name in RANGES and (name == "ratio" or rng.random() < 0.5)
         filters[name] = RANGES[name] if ranged else levels[: len(levels) - (name != "said")]
     ui.update(**state, filters=filters)
-    assert "rows = " in ui.code, ui._status.value
+    assert "lambda d: " in ui.code, ui._status.value
     plt.close("all")
     exec(ui.code, {"frame": frame, "sb": sb})
     close(marks(plt.gcf()), marks(ui.figure))

@@ -139,7 +139,7 @@ def test_no_more_work_than_needed(ui, monkeypatch):
     assert ui.result.n_bins == 5
     ui.update(deriv=0)
     result, before = ui.result, picture(ui)
-    monkeypatch.setattr(session, "record_all", None)
+    monkeypatch.setattr(session, "fit_all", None)
     ui.update(raw=True, color="red")
     assert ui.result is result
     assert picture(ui) != before

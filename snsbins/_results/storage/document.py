@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._options.checks import choice
-from ..._options.keywords import MAX_BINS, MAX_CURVES, Options
+from ..._options.checks import choice, whole
+from ..._options.keywords import MAX_BINS, MAX_CURVES, MAX_DEGREE, Options
 from ..._reading.axis import Axis
 from ..._reading.table import Names
 from ..._reading.values import days
@@ -123,6 +123,8 @@ class Writer:
         averaged = () if fit.averaged_over is None else fit.averaged_over.T
         return {
             "link": fit.link,
+            "deriv": fit.deriv,
+            "offset": self.number(fit.offset),
             "edges": self.scaled(fit.edges),
             "opens": np.flatnonzero(fit.opens).tolist(),
             "support": self.scaled(fit.support),
@@ -239,7 +241,7 @@ def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
         dropped=_dropped(curve["dropped"]),
         critical_value=None if critical is None else float(critical),
         band_edges=None if curve["band_edges"] is None else _numbers(curve["band_edges"]),
-        polynomials=_polynomials(curve["fit"], options.degree),
+        polynomials=_polynomials(curve["fit"]),
         dots=dots.drop(columns="weight"),
         weights=dots["weight"].to_numpy(),
         cutoffs=_positions(curve["cutoffs"], axis),
@@ -264,6 +266,7 @@ def _facts(facts: dict[str, Any]) -> Facts:
     return Facts(
         words={heading: _checked(text, str) for heading, text in facts["words"].items()},
         adjusted_for=_checked(facts["adjusted_for"], str),
+        contrast=_checked(facts["contrast"], str),
         effects_held=[_checked(how, str) for how in facts["effects_held"]],
         slope_kept=float(_numbers([facts["slope_kept"]])[0]),
         clusters=[_checked(count, int) for count in facts["clusters"]],
@@ -279,10 +282,11 @@ def _selection(selection: dict[str, Any]) -> dict[str, Imse]:
     }
 
 
-def _polynomials(fit: dict[str, Any], degree: int) -> Polynomials:
+def _polynomials(fit: dict[str, Any]) -> Polynomials:
     edges, (low, high) = _numbers(fit["edges"]), _numbers(fit["support"])
     if not 2 <= len(edges) <= 2 * MAX_BINS:
         raise ValueError(f"a curve has {len(edges):,} edges")
+    degree = whole("degree", len(fit["polynomials"][0]) - 3, 0, MAX_DEGREE)
     by_bin, opens = np.full((len(edges) - 1, degree + 2), np.nan), np.zeros(len(edges) - 2, bool)
     opens[fit["opens"]] = True
     for j, *terms in fit["polynomials"]:
@@ -291,8 +295,10 @@ def _polynomials(fit: dict[str, Any], degree: int) -> Polynomials:
     link = choice("link", fit["link"], ("identity", "log", *LINKS))
     origins, coefficients = by_bin[:, 0], by_bin[:, 1:].T
     averaged_over = averaged.copy() if averaged.size else None
+    deriv, offset = whole("deriv", fit["deriv"], 0, degree), float(fit["offset"])
+    support = np.array([low, high])
     return Polynomials(
-        edges, opens, np.array([low, high]), origins, coefficients, link, averaged_over
+        edges, opens, support, origins, coefficients, link, averaged_over, deriv, offset
     )
 
 

@@ -5,6 +5,6 @@ no such bias: those of a monotone curve are monotone, and those of a convex curv
 
 bin_means   the means, with their calibrated uncertainty
 shapes      the contrasts for each null, and the test of the most extreme
-gaps        the test that two curves are equal
-own_levels  what fixed effects that the groups do not share add to a gap's variance
+gaps        the gap between two curves, and the test that it is zero
+differences that gap as a curve of its own; a curve less its value at a reference
 """

@@ -52,6 +52,9 @@ class BinMeans:
             found = replace(found, variance=found.variance + calibration.common_variance)
         return cls(basis.partition, x, sums.local[bins, 0, 0], found, cov, most_df)
 
+    def less(self, values: Array) -> BinMeans:
+        return replace(self, estimates=replace(self.estimates, value=self.estimates.value - values))
+
     def stretches(self) -> list[Array]:
         """The bins between each pair of cutoffs."""
         return np.split(np.arange(len(self.x)), np.flatnonzero(self.partition.at_cutoff) + 1)

@@ -1,4 +1,4 @@
-"""The test that two curves are equal, by the means of their gap over blocks of x.
+"""The gap between two curves, averaged over blocks of x, and the test that it is zero.
 
 The paper looks for one x at which they differ, and so misses a small gap that runs everywhere. Its
 test is this one with each point as a block of its own. See the appendix, equations 36 and 37.
@@ -6,7 +6,8 @@ test is this one with each point as a block of its own. See the appendix, equati
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,52 +15,64 @@ from scipy import sparse
 
 from ..._engine.design import Design
 from ..._engine.linear import ratio
+from ..._engine.rows import Block, Layout
 from ..._engine.suprema import Simulation
 from ..._typing import Array
 from ..comparison import Side, joint_covariance
-from ..finite_sample.approximations import calibration_of, student_estimates
+from ..finite_sample.approximations import Student, calibration_of, student_estimates
 from ..finite_sample.student import StudentEstimates
 from ..hypotheses import Verdict, verdict_on_scores
+from ..inference import Normal
+from ..partition import EMPTY
+from ..regression import Fit
 from ..sample import EstimationError, Sample
 
-QUANTILES = 512  # of each group's x, at which the curves are read
+MIN_QUANTILES, QUANTILES_PER_BIN = 512, 8  # of each group's x, at which the curves are read
 # Tuned on the random designs of benchmarks/false_rejections.py.
 MAX_BLOCKS = 32
 MIN_UNITS_PER_BLOCK = 10  # of `EffectiveSize`, in the group with fewer
 DISCOUNT = 1 / 6  # a block that is one of J counts for 1 / (1 + DISCOUNT log J), as they are many
 
 
-class Blocks(NamedTuple):
+class GapBlocks(NamedTuple):
     x: Array
     weights: sparse.csr_matrix  # [block, point]
     discounts: Array  # [block]
 
 
-def quantiles_of_x(sample: Sample) -> Array:
-    ranks = ((np.arange(QUANTILES) + 0.5) * sample.x.n / QUANTILES).astype(int)
-    return sample.rows.distribution(ranks, np.empty(0)).at(ranks)
+def quantiles_of_x(sample: Sample, bins: int) -> tuple[Array, Array]:
+    """Return values of x that are enough to average so many bins, and the rows that each is for."""
+    x = sample.x
+    if (values := x.tied_values) is not None:
+        return values, np.diff(sample.rows.distribution(EMPTY, values).count(values), prepend=0)
+    count = max(MIN_QUANTILES, QUANTILES_PER_BIN * bins)
+    ranks = ((np.arange(count) + 0.5) * x.n / count).astype(int)
+    return sample.rows.distribution(ranks, EMPTY).at(ranks), np.full(count, x.n / count)
 
 
-def single_points(first: Side, second: Side) -> Blocks:
+def single_points(first: Side, second: Side) -> GapBlocks:
     x = np.union1d(first.grid(), second.grid())
     x = x[_shared(first, second, x)]
-    return Blocks(x, sparse.identity(len(x), format="csr"), np.ones(len(x)))
+    return GapBlocks(x, sparse.identity(len(x), format="csr"), np.ones(len(x)))
 
 
-def nested_blocks(sides: list[Side], x: Array, rows: Array, rows_per_unit: float) -> Blocks:
-    """Return the whole range that the curves share, its halves, its quarters and so on.
+def shared_points(sides: list[Side], quantiles: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Return the `quantiles_of_x` at which both curves have limits, and their weights, in rows.
 
-    `x` is [side, quantile], and `rows` is [side]. A point weighs as the harmonic mean of the two
-    groups' densities there, which makes the mean gap most precise.
+    A point weighs as the harmonic mean of the two groups' densities there, which makes the mean
+    gap most precise.
     """
-    points, place = np.unique(x.ravel(), return_inverse=True)
-    mass = np.array([np.bincount(own, minlength=len(points)) for own in place.reshape(2, -1)])
+    points = np.union1d(quantiles[0][0], quantiles[1][0])
+    mass = np.array([np.bincount(points.searchsorted(x), n, len(points)) for x, n in quantiles])
     shared = _shared(sides[0], sides[1], points)
-    points, mass = points[shared], mass[:, shared] * rows[:, None] / QUANTILES
+    points, mass = points[shared], mass[:, shared]
     cells = (MAX_BLOCKS * _midpoints(mass.sum(axis=0))).astype(int)
     nearby = np.array([np.bincount(cells, own)[cells] for own in mass])
-    weights = (mass * nearby[::-1]).sum(axis=0) / nearby.sum(axis=0) / 2 + 1e-9
+    return points, (mass * nearby[::-1]).sum(axis=0) / nearby.sum(axis=0) / 2 + 1e-9
 
+
+def nested_blocks(points: Array, weights: Array, rows_per_unit: float) -> GapBlocks:
+    """Return the whole range of the `shared_points`, its halves, its quarters and so on."""
     most = min(weights.sum() / rows_per_unit / MIN_UNITS_PER_BLOCK, MAX_BLOCKS)
     position, members = _midpoints(weights), []
     for count in 2 ** np.arange(int(np.log2(max(most, 1))) + 1):
@@ -68,7 +81,7 @@ def nested_blocks(sides: list[Side], x: Array, rows: Array, rows_per_unit: float
     blocks = np.array([*{row.tobytes(): row for row in np.vstack(members) if row.any()}.values()])
     totals = blocks @ weights
     discounts = 1 / (1 + DISCOUNT * np.log(weights.sum() / totals))
-    return Blocks(points, sparse.csr_matrix(blocks * weights / totals[:, None]), discounts)
+    return GapBlocks(points, sparse.csr_matrix(blocks * weights / totals[:, None]), discounts)
 
 
 def _midpoints(weights: Array) -> Array:
@@ -82,61 +95,121 @@ def _shared(first: Side, second: Side, x: Array) -> Array:
     return shared
 
 
-def gap_test(
-    sides: list[Side],
-    blocks: Blocks,
-    own_levels: tuple[float, float],
-    most_df: float,
-    sign: int,
-    simulation: Simulation,
-) -> Verdict:
-    """Return whether the first curve less the second has this `sign`, or is 0.
+@dataclass(frozen=True)
+class Gap:
+    """The first curve less the second, in the units of y."""
 
-    `own_levels` is the variance that `gap_variance` adds, with its degrees of freedom.
-    """
-    (a, of_a, unseen_a), (b, of_b, unseen_b) = (_block_means(side, blocks) for side in sides)
-    k, (extra, extra_df) = of_a.shape[1], own_levels
-    design, cov = Design.of(np.hstack([of_a, -of_b])), joint_covariance(*sides)
-    cov[:k, :k] += unseen_a
-    cov[k:, k:] += unseen_b
-    together = design.variances(cov)
-    cov[:k, :k] += extra
-    extra *= of_a.sum(axis=1) ** 2
+    sides: list[Side]
+    cov: Array  # the sandwich of both curves' coefficients
+    own_levels: tuple[float, float]  # the variance that `gap_variance` adds, and its df
+    most_df: float
 
-    # Each curve's calibration carries over, and their degrees of freedom add as in Welch (1947).
-    apart = a.adjusted + b.adjusted
-    adjusted = apart * ratio(together, a.variance + b.variance, 1) + extra
-    by_part = a.adjusted**2 / a.df + b.adjusted**2 / b.df + extra**2 / extra_df
-    df = np.minimum(ratio((apart + extra) ** 2, by_part, np.inf), most_df)
-    slope = ratio(a.slope * a.adjusted - b.slope * b.adjusted, apart + extra, 0)
-    gaps = StudentEstimates(a.value - b.value, together, adjusted, df, slope)
-    # Without noise, rounding error over rounding error must not count as evidence.
-    scores = gaps.scores(0.0, (1e-10 * sides[0].unit * np.abs(of_a).max()) ** 2)
-    return verdict_on_scores(scores, design, cov, sign, simulation, discounts=blocks.discounts)
+    @classmethod
+    def of(cls, sides: list[Side], own_levels: tuple[float, float], most_df: float) -> Gap:
+        return cls(sides, joint_covariance(*sides), own_levels, most_df)
+
+    @property
+    def cov_with_heights(self) -> Array:
+        """Return `cov`, with the noise in each curve's height that no sandwich sees."""
+        cov, k = self.cov.copy(), len(self.sides[0].inference.cov)
+        cov[:k, :k] += _unseen(self.sides[0]) + self.own_levels[0]
+        cov[k:, k:] += _unseen(self.sides[1])
+        return cov
+
+    def values(self, x: Array) -> Array:
+        a, b = (_at_points(side, x)[0].value for side in self.sides)
+        return a - b
+
+    def means(self, x: Array, weights: sparse.csr_matrix) -> tuple[StudentEstimates, Array]:
+        """Return the gap's means over blocks of points, and their gradient: eq. 36."""
+        (a, of_a), (b, of_b) = (_block_means(side, x, weights) for side in self.sides)
+        gradient, extra = np.hstack([of_a, -of_b]), self.own_levels[0] * of_a.sum(axis=1) ** 2
+        variance = Design.of(gradient).variances(self.cov_with_heights)
+        found = a.less(b, (variance - extra).clip(0)).with_noise(extra, self.own_levels[1])
+        return replace(found, df=np.minimum(found.df, self.most_df)), gradient
+
+    def test(self, blocks: GapBlocks, sign: int, simulation: Simulation) -> Verdict:
+        """Return whether the gap has this `sign`, or is 0."""
+        gaps, gradient = self.means(blocks.x, blocks.weights)
+        # Without noise, rounding error over rounding error must not count as evidence.
+        scores = gaps.scores(0.0, (1e-10 * self.sides[0].unit * np.abs(gradient).max()) ** 2)
+        design, cov = Design.of(gradient), self.cov_with_heights
+        return verdict_on_scores(scores, design, cov, sign, simulation, discounts=blocks.discounts)
 
 
-def _block_means(side: Side, blocks: Blocks) -> tuple[StudentEstimates, Array, float]:
-    """Return one curve's means over the blocks, their gradient, and its level's unseen variance."""
-    inference, x, weights = side.inference, blocks.x, blocks.weights
-    bins, calibration = inference.curve.basis.partition.locate(x), calibration_of(inference)
-    at = student_estimates(inference, x, bins, side.deriv)
-    value, slope, bend = side.origin + side.unit * at.value, np.ones(len(x)), np.zeros(len(x))
+def _unseen(side: Side) -> float:
+    calibration = calibration_of(side.inference)
+    return calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
+
+
+def in_units(side: Side, at: StudentEstimates) -> tuple[StudentEstimates, Array]:
+    """Return a curve's estimates in the units of y, and the inverse link's slope at each."""
+    value = side.origin + side.unit * at.value
+    slope, bend = np.ones(len(value)), np.zeros(len(value))
     if side.link:  # the index dives where events are few, and its means would be biased
         value, slope, bend = side.link.mean(value), side.link.slope(value), side.link.bend(value)
         # The events added under separation raise a small group's curve more than a large one's.
         value = value * (1 + 2 * side.pseudo / side.link.top) - side.pseudo
-    unseen = calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
+    scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
+    lean = np.zeros(len(value)) if normal else scale * (at.slope + bend * at.adjusted)
+    return StudentEstimates(
+        value, at.variance * scale**2, at.adjusted * scale**2, at.df, lean
+    ), slope
+
+
+def _at_points(side: Side, x: Array) -> tuple[StudentEstimates, Array]:
+    bins = side.inference.curve.basis.partition.locate(x)
+    return in_units(side, student_estimates(side.inference, x, bins, side.deriv))
+
+
+def _block_means(
+    side: Side, x: Array, weights: sparse.csr_matrix
+) -> tuple[StudentEstimates, Array]:
+    """Return one curve's means over the blocks, and their gradient."""
+    inference, unseen = side.inference, _unseen(side)
+    bins, calibration = inference.curve.basis.partition.locate(x), calibration_of(inference)
+    at, slope = _at_points(side, x)
     by_point = inference.gradient(x, bins, side.deriv).tocsr(len(inference.cov))
     gradient = (weights @ sparse.diags(slope) @ by_point).toarray()
     variance = Design.of(gradient).variances(inference.cov * side.unit**2 + unseen)
 
     # A mean over a block is as one point's estimate on so many times the rows.
-    scale = side.unit * slope
-    times = ratio(weights @ (at.variance * scale**2 + unseen * slope**2), variance, 1).clip(1)
-    adjusted = np.maximum(weights @ (at.adjusted * scale**2) / times, variance)
-    df = times * ratio(np.ones(len(times)), weights @ (1 / at.df), np.inf)
-    skew = weights @ (scale * (at.slope + bend * at.adjusted)) / times
-    found = StudentEstimates(weights @ value, variance, adjusted, df, skew * bool(calibration))
-    if calibration:
-        found = replace(found, df=np.minimum(df, calibration.most_df))
-    return found, gradient, unseen
+    shares = sparse.diags(1 / (abs(weights) @ np.ones(len(x))).clip(1e-300)) @ abs(weights)
+    times = ratio(shares @ (at.variance + unseen * slope**2), variance, 1).clip(1)
+    adjusted = np.maximum(shares @ at.adjusted / times, variance)
+    df = times * ratio(np.ones(len(times)), shares @ (1 / at.df), np.inf)
+    df = np.minimum(df, calibration.most_df) if calibration else df
+    lean = shares @ at.slope / times
+    return StudentEstimates(weights @ at.value, variance, adjusted, df, lean), gradient
+
+
+def level_influence(fit: Fit, effects: list[int]) -> list[Array]:
+    """How much the mean of these fixed effects owes to each level, and to each cluster.
+
+    Where two groups have different levels, the gap between their curves includes the gap between
+    those means, and the levels are a sample too.
+    """
+    layout = fit.sample.layout
+    estimated = -fit.residuals().raw[-sum(layout.effects) :]
+    values = np.split(estimated, np.cumsum(layout.effects)[:-1])
+    sums = fit.sample.rows.reduce(partial(_effect_sums, layout, {f: values[f] for f in effects}))
+    return [(total - weight * total.sum() / weight.sum()) / weight.sum() for total, weight in sums]
+
+
+def _effect_sums(layout: Layout, values: dict[int, Array], block: Block) -> tuple:
+    effect = block.weigh(np.sum([v[block.effects[f]] for f, v in values.items()], axis=0))
+    ways = [(block.effects[f], layout.effects[f]) for f in values]
+    ways += list(zip(block.clusters, layout.clusters))[: layout.ways.count(1)]
+    return tuple((np.bincount(c, effect, g), np.bincount(c, block.w, g)) for c, g in ways)
+
+
+def gap_variance(first: list[Array], second: list[Array]) -> tuple[float, float]:
+    """The variance that two `level_influence`s give the gap, and its degrees of freedom."""
+    found = [(0.0, np.inf)]
+    for a, b in zip(first, second):
+        counts = np.array([np.count_nonzero(a), np.count_nonzero(b)]).clip(2)
+        parts = np.array([a, b]) * np.sqrt(counts / (counts - 1))[:, None]
+        each = (parts**2).sum(axis=1)
+        df = ratio(each.sum() ** 2, (each**2 / (counts - 1)).sum(), np.inf)  # Welch (1947)
+        found.append((float(((parts[0] - parts[1]) ** 2).sum()), float(df)))
+    return max(found)

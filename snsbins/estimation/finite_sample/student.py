@@ -79,3 +79,21 @@ class StudentEstimates:
         df = ratio(total**2, power(4) @ (self.adjusted**2 / self.df), np.inf)
         slope = ratio(power(3) @ (self.slope * self.adjusted), total, 0)
         return StudentEstimates(rows @ self.value, variance, adjusted, df, slope)
+
+    def less(self, other: StudentEstimates, variance: Array) -> StudentEstimates:
+        """Return these less others, given the `variance` of the differences.
+
+        Each one's calibration carries over, and their degrees of freedom add as in Welch (1947).
+        """
+        apart = self.adjusted + other.adjusted
+        adjusted = apart * ratio(variance, self.variance + other.variance, 1)
+        df = ratio(apart**2, self.adjusted**2 / self.df + other.adjusted**2 / other.df, np.inf)
+        slope = ratio(self.slope * self.adjusted - other.slope * other.adjusted, apart, 0)
+        return StudentEstimates(self.value - other.value, variance, adjusted, df, slope)
+
+    def with_noise(self, variance: Array, df: float) -> StudentEstimates:
+        """Return these with an independent, symmetric error added."""
+        adjusted = self.adjusted + variance
+        both = ratio(adjusted**2, self.adjusted**2 / self.df + variance**2 / df, np.inf)
+        slope = ratio(self.slope * self.adjusted, adjusted, 0)
+        return StudentEstimates(self.value, self.variance + variance, adjusted, both, slope)

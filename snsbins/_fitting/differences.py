@@ -1,0 +1,292 @@
+"""Fit the difference between two groups' curves, and a curve less its value at a reference.
+
+The points at which a gap is read stand as the rows of a small study of their own, so that the usual
+bins, splines and tables serve for it.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+from typing import TypeAlias
+
+import numpy as np
+
+from .._engine.progress import stage
+from .._options.keywords import MAX_BINS, Options
+from .._options.nulls import Null
+from .._reading.axis import encode_edges
+from .._reading.study import group_of
+from .._reading.table import Table
+from .._typing import Array
+from ..estimation.comparison import Side
+from ..estimation.contrasts import differences
+from ..estimation.contrasts.bin_means import BinMeans
+from ..estimation.contrasts.differences import RelativeBand, projected, without_height
+from ..estimation.contrasts.gaps import Gap, shared_points
+from ..estimation.finite_sample.approximations import simultaneous
+from ..estimation.finite_sample.joined_band import JoinedBand
+from ..estimation.finite_sample.wide_bins import MIN_PART_ROWS, split_wide_bins
+from ..estimation.inference import Band, Grid, UniformBand
+from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled
+from ..estimation.regression import MEANS
+from ..estimation.sample import EstimationError
+from . import shape_tests
+from .bins import Reason, as_asked, few_values
+from .dots import Dots
+from .estimate import Estimate
+from .group_tests import Compared, fits_behind_band, gap_of, prepared
+from .limits import band_on, doubts, inference_on
+from .setup import Setup
+from .shape_tests import Finding, Tester
+from .splines import Splines
+
+MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One group's curve less another's."""
+
+    groups: list[Estimate]
+    estimate: Estimate  # whose rows are the gap's points, with y in the user's units
+    gap: Gap
+    band: Band  # whether or not it was asked for
+    count: int  # the automatic one
+    imse_constants: tuple[float, float]
+    units: float  # of information, as in `EffectiveSize`
+
+    def test(self, null: Null) -> Finding:
+        _check_method(null)
+        setup, fits = self.estimate.setup, self._steps
+        shape_tests.check_distances(setup.study.axis, null)
+        fit = fits((0, 0)).fit
+        means = differences.gap_bin_means(self.gap, fit)
+        if not null.deriv:
+            means = means.less(
+                shape_tests.means_by_bin(fit, shape_tests.bound_of(setup, null, None))
+            )
+        regressors = (
+            None if null.form is None else shape_tests.regressors_by_bin(setup, null.form, fit)
+        )
+        contrasts = shape_tests.contrasts_for(null, means, regressors)
+        return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
+
+    @cached_property
+    def _steps(self) -> Splines:
+        """Return the bins for tests: as many as keep each one's mean near normal."""
+        setup, partition = self.estimate.setup, self.band.partition
+        count = max(int(self.units / shape_tests.MIN_UNITS_PER_BIN), shape_tests.MIN_BINS)
+        count = min(count + 2 * len(setup.cutoffs), shape_tests.MAX_BINS, len(partition))
+        return Splines(setup, partition if few_values(partition) else _bins(setup, count))
+
+
+@dataclass(frozen=True)
+class Relative:
+    """A curve, or a difference, less its own value at a reference."""
+
+    of: Estimate | Difference
+    estimate: Estimate  # the curve's own, for its dots and bins
+    band: RelativeBand
+
+    @property
+    def dots(self) -> tuple[Array, Grid]:
+        """Return which dots have limits, and where they lie in the band's bins."""
+        x = self.estimate.x
+        known = np.flatnonzero(self.band.side.has_limits(x) & (x != self.band.reference.x))
+        return known, Grid(
+            x[known], self.band.partition.locate(x[known]), np.zeros(len(known), int)
+        )
+
+    def test(self, null: Null) -> Finding:
+        if null.deriv:  # the shape is the curve's own
+            return (
+                self.of.test(null)
+                if isinstance(self.of, Difference)
+                else Tester(self.of).test(null)
+            )
+        _check_method(null)
+        setup, (known, points) = self.estimate.setup, self.dots
+        shape_tests.check_distances(setup.study.axis, null)
+        (found, design), bins = self.band.at(points), self.estimate.bins[known]
+        cov = design @ (design @ self.band.inference.cov).T
+        partition = self.estimate.partition
+        partition = replace(partition, left=partition.left[bins], right=partition.right[bins])
+        means = BinMeans(partition, points.x, self.estimate.weights[known], found, cov, np.inf)
+        means = means.less(shape_tests.against_at(setup, null)(points.x))
+        contrasts = shape_tests.contrasts_for(null, means, None)
+        return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
+
+
+Source: TypeAlias = Estimate | Difference | Relative  # what lies behind a record, with the rows
+
+
+def groups_of(source: Source) -> list[Estimate]:
+    """Return the one or two estimates from real rows."""
+    source = source.of if isinstance(source, Relative) else source
+    return source.groups if isinstance(source, Difference) else [source]
+
+
+def with_own_intervals(source: Estimate | Difference) -> Estimate:
+    """Return the estimate with the intervals of ci="pointwise", if it has any limits."""
+    estimate = source.estimate if isinstance(source, Difference) else source
+    if estimate.intervals or not estimate.band:
+        return estimate
+    fits = Splines(estimate.setup, estimate.partition)
+    if isinstance(source, Difference):
+        return replace(estimate, intervals=projected(source.gap, fits((1, 1)).fit))
+    try:
+        return replace(estimate, intervals=inference_on(fits, "intervals")[0])
+    except EstimationError:
+        return estimate
+
+
+def _check_method(null: Null) -> None:
+    if null.method != "contrasts":
+        raise EstimationError('A difference is tested by method="contrasts" alone, without `lp`.')
+
+
+def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, list[str]]:
+    """`asked` has the difference's `bins`, `ci` and `level`."""
+    stage("estimating the difference")
+    discrete = any(few_values(e.partition) or e.options.bins == "unique" for e in groups)
+    pair = groups[0].study.each(lambda estimate: _side(estimate, discrete), groups)
+    gap = gap_of(pair)
+    x, weights = shared_points(gap.sides, [each.quantiles for each in pair])
+    if asked.edges:
+        low, high = encode_edges(groups[0].study.axis, asked.edges)[[0, -1]]
+        if not (inside := (low <= x) & (x <= high)).any():
+            raise EstimationError("the curves have no values of x in common within `bins`")
+        x, weights = x[inside], weights[inside]
+    rows, counts = weights.sum(), [len(each.fits.partition) for each in pair]
+    discrete = discrete or all(each.fits.partition.discrete for each in pair)
+    points = None if discrete else max(MIN_POINTS, POINTS_PER_BIN * max(counts))
+    setup = _study_of_points(groups, gap, x, weights, points, asked)
+
+    if discrete:
+        count, constants, fine = len(x), (np.nan, np.nan), _bins(setup, "unique")
+    else:
+        # A polynomial of a higher degree needs few bins, and says nothing of what steps need.
+        most = MAX_BINS if groups[0].options.degree else min(counts)
+        count = min(differences.pilot_count(rows), most)
+        pilot = Splines(setup, _bins(setup, count))((1, 1)).fit
+        bias, variance = constants = differences.imse_constants(gap, pilot)
+        best = ceil((2 * bias / variance) ** (1 / 3)) if variance > 0 else most
+        count = min(max(best, count), most, setup.sample.x.n // POINTS_PER_BIN)
+        fine = _bins(setup, count)
+    automatic = fine = _with_enough_rows(setup, fine, groups)
+    if not discrete:
+        fewest = ceil(MIN_PART_ROWS * setup.sample.x.n / rows)
+        fine = _with_enough_rows(setup, split_wide_bins(setup.sample, fine, fewest), groups)
+    reason: Reason = "gap" if asked.automatic else "given"
+    partition = automatic
+    if not asked.automatic:
+        partition = _with_enough_rows(setup, _bins(setup, asked.bins), groups)
+
+    fits, behind_band = Splines(setup, partition), Splines(setup, fine)((1, 1)).fit
+    inference = projected(gap, behind_band)
+    band: Band = UniformBand(inference, 0)
+    if not fine.discrete:
+        band = JoinedBand.of(behind_band, inference, 0, fits.x)
+    steps, banded = fits((0, 0)), asked.ci not in (None, "pointwise")
+    estimate = Estimate(
+        setup=setup,
+        levels={},
+        reason=reason,
+        dots=Dots(steps.curve, steps.fit.residuals()),
+        x=fits.x,
+        y=steps.curve(fits.x, fits.bins),
+        bins=fits.bins,
+        weights=fits.weights,
+        bounds=np.zeros(len(partition)),
+        line=steps.curve if setup.options.line_shape else None,
+        intervals=projected(gap, fits((1, 1)).fit) if asked.ci in ("pointwise", "both") else None,
+        band=band if banded else None,
+        critical_value=band.critical_value(asked.level, groups[0].simulation) if banded else None,
+    )
+    units = rows / max(each.rows_per_unit for each in pair)
+    notes = [note for each in pair for note in doubts(each.fits)] if asked.ci else []
+    return Difference(groups, estimate, gap, band, count, constants, units), notes
+
+
+def _side(estimate: Estimate, discrete: bool) -> Compared:
+    """Rare values of a discrete x may be pooled for the dots, but the groups must meet at each."""
+    setup, fits = estimate.setup, None
+    if discrete and setup.sample.x.values is not None and not setup.options.min_count:
+        fits = Splines(setup, by_value(setup.sample.rows, setup.sample.x, setup.cutoffs))
+    found = prepared(estimate, fits=fits)
+    inference = simultaneous(found.side.inference, found.fits.inferred.size.heaviness)
+    return replace(found, side=replace(found.side, inference=inference))
+
+
+def _study_of_points(
+    groups: list[Estimate], gap: Gap, x: Array, weights: Array, count: int | None, asked: Options
+) -> Setup:
+    """Return the gap as rows: `count` of equal weight, so that they are binned by it, or all."""
+    study, options, w = groups[0].study, groups[0].options, None if count else weights
+    if count:
+        below = np.cumsum(weights)
+        x = x[below.searchsorted((np.arange(count) + 0.5) / count * below[-1])]
+    gaps = gap.values(x)
+    names = replace(study.names, controls=(), effects=(), clusters=())
+    table = Table(names, study.axis, x, [gaps], w, [], [], None, None, Counter(), {}, natural=True)
+    group = group_of(table, (), None, 0)
+    if count and any(each.group.sample.x.tied_values is None for each in groups):
+        group = replace(group, sample=replace(group.sample, x=replace(group.sample.x, values=None)))
+    line = options.line and ("connect" if options.line == "connect" or options.deriv else True)
+    plain = Options(
+        bins=asked.bins,
+        line=line,
+        ci=asked.ci,
+        level=asked.level,
+        small_sample=options.small_sample,
+        cutoffs=options.cutoffs,
+        logx=options.logx,
+        n_sims=options.n_sims,
+        seed=options.seed,
+    )
+    return Setup(replace(study, names=names, groups=[group]), group, plain)
+
+
+def _bins(setup: Setup, bins: object) -> Partition:
+    return as_asked(setup.with_options(bins=bins))[0]
+
+
+def rows_below(estimate: Estimate, partition: Partition) -> Array:
+    """Return how many of a group's rows lie below each edge of a gap's bins."""
+    limits = np.hstack(
+        [np.nextafter(partition.edges[0], -np.inf), partition.limits, partition.edges[-1]]
+    )
+    return estimate.group.sample.rows.distribution(EMPTY, limits).count(limits)
+
+
+def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]) -> Partition:
+    """Pool the bins until each group has its `min_count` in each."""
+    for estimate in groups if groups[0].options.min_count else ():
+        below, fewest = rows_below(estimate, partition), estimate.options.min_count
+        kept = pooled(below, below, fewest, partition.at_cutoff)
+        if np.diff(below[[0, *(kept + 1), -1]]).min() < fewest:
+            raise EstimationError("under `min_count` rows of a group lie where both have data")
+        partition = keeping_edges(setup.sample.rows, setup.sample.x, partition, kept, setup.cutoffs)
+    return partition
+
+
+def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None, list[str]]:
+    """Return None if the curve has no limits at the reference."""
+    stage("estimating the differences")
+    if isinstance(of, Difference):
+        estimate, band, notes = of.estimate, of.band, []
+        side = Side(band.inference, 0, [], 1.0, 0.0, None, 0.0)
+    else:
+        # Only through a family's link does a difference depend on where the controls are held.
+        estimate, setup = of, of.setup if of.options.family else replace(of.setup, at=MEANS)
+        fits = fits_behind_band(of, setup)
+        band, notes = band_on(fits, of.x), doubts(fits)
+        side = replace(prepared(of, fits=fits).side, inference=band.inference)
+    x = np.array([x0])
+    if not side.has_limits(x).all():
+        return None, []
+    reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
+    return Relative(of, estimate, RelativeBand(band, without_height(side), reference)), notes

@@ -1,0 +1,226 @@
+"""The records of differences: between two groups, and from a reference value of x."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.blas import one_blas_thread
+from .._engine.suprema import normal_critical_value
+from .._fitting.differences import (
+    Difference,
+    Relative,
+    fit_difference,
+    fit_relative,
+    groups_of,
+    rows_below,
+)
+from .._fitting.estimate import Estimate, effects_apart
+from .._fitting.group_tests import check_comparable
+from .._fitting.overlay import fit_overlay, to_users_terms
+from .._fitting.readings import values_of
+from .._messages import as_stored, listing, show
+from .._options.keywords import Options
+from .._record import Grouping, Record
+from .._typing import Array
+from ..estimation.comparison import cross_covariance
+from ..estimation.finite_sample.clusters import fewest_clusters
+from ..estimation.partition import Partition
+from ..estimation.sample import EstimationError
+from .facts import confidence_words
+from .recording import band_tables, limits_table, overlay_coef, overlay_grid, record_of
+
+
+@one_blas_thread()
+def difference_of(
+    records: list[Record], groups: list[Estimate], asked: Options
+) -> tuple[Record, Difference, list[str]]:
+    check_comparable(groups[0], "`difference`")
+    first, (a, b) = records[0], (as_stored(record.level) for record in records)
+    if first.axis.kind == "category":
+        asked.check_for_categories(repr(first.names.label("x")))
+    try:
+        found, notes = fit_difference(groups, asked)
+    except EstimationError as error:
+        raise ValueError(f"There is no difference between {a!r} and {b!r}: {error}.") from None
+    lost: dict[tuple, int] = {}
+    for column, why, rows in records[0].dropped + records[1].dropped:
+        lost[column, why] = lost.get((column, why), 0) + rows
+    dropped = sorted(((c, why, rows) for (c, why), rows in lost.items()), key=lambda row: -row[2])
+    n_obs, n_dropped = (sum(getattr(r, name) for r in records) for name in ("n_obs", "n_dropped"))
+    record = record_of(found.estimate, Grouping("levels", {}, False, n_obs + n_dropped, dropped))
+    counts = np.diff([rows_below(each, found.estimate.partition) for each in groups]).sum(axis=0)
+
+    hue, own = first.names.label("hue"), record.options
+    words = first.facts.words | {k: record.facts.words.get(k, "") for k in ("Bins", "Confidence")}
+    words["Difference"] = f"{hue} = {show(a)} minus {hue} = {show(b)}, wherever both have rows"
+    words["Jump's bandwidths"] = ""
+    if words.get("Fewest clusters in a bin"):
+        fewest = (fewest_clusters(e.group.sample, found.estimate.partition) for e in groups)
+        words["Fewest clusters in a bin"] = f"{min(fewest):,}"
+    apart, named = effects_apart(groups), isinstance(a, str) and isinstance(b, str)
+    ranges = zip(*(each.group.sample.cluster_ranges for each in groups))
+    facts = replace(
+        record.facts,
+        words={heading: text for heading, text in words.items() if text},
+        adjusted_for=first.facts.adjusted_for,
+        effects_held=["apart" if f in apart else h for f, h in enumerate(first.facts.effects_held)],
+        clusters=[int(np.isfinite(np.minimum(p[0], q[0])).sum()) for p, q in ranges],
+        straight=first.facts.straight,
+        contrast=f"{a} minus {b}" if named else f"{hue} {show(a)} minus {show(b)}",
+    )
+    record = replace(
+        record,
+        names=first.names,
+        options=replace(first.options, ci=own.ci, level=own.level, line=own.line, spread=None),
+        facts=facts,
+        n_obs=n_obs,
+        n_dropped=n_dropped,
+        dropped=dropped,
+        dots=record.dots.assign(n=counts[found.estimate.bins]),
+    )
+    if first.overlay is not None:
+        overlay = _overlay_gap(groups, found.estimate.partition)
+        record = replace(record, overlay=overlay, overlay_coef=coefficient_gaps(groups))
+    return record, found, notes
+
+
+def _overlay_at(estimate: Estimate, x: Array, beside: Array) -> Array:
+    """Return the overlay as differences take it, on the side of any cutoff that is `beside` x."""
+    assert estimate.overlay is not None
+    curve, options = estimate.overlay.curve, estimate.options
+    values = values_of(estimate, curve, x, curve.basis.partition.locate(beside))
+    return np.log(values) if options.logy and not options.deriv else values
+
+
+def _overlay_gap(groups: list[Estimate], partition: Partition) -> pd.DataFrame:
+    x, beside, piece = overlay_grid(partition)
+    a, b = (_overlay_at(estimate, x, beside) for estimate in groups)
+    table = pd.DataFrame({"x": groups[0].study.axis.decode(x), "y": a - b, "piece": piece})
+    return table.dropna(ignore_index=True)
+
+
+def without_intercepts(terms: pd.DataFrame) -> pd.DataFrame:
+    return terms[~terms.index.str.fullmatch(r"Intercept( \(.*\))?")]
+
+
+def coefficient_gaps(groups: list[Estimate]) -> pd.DataFrame:
+    """Return the first group's `overlay_coef` less the second's; without an overlay, a line's."""
+    tables, maps, influences = [], [], []
+    for estimate in groups:
+        form = 1 if estimate.options.overlay is None else estimate.options.overlay
+        setup, overlay = estimate.setup.with_options(overlay=form), estimate.overlay
+        if overlay is None or setup.sample.layout.clusters:
+            overlay, _ = fit_overlay(setup, compared=True)
+        assert overlay is not None
+        tables.append(overlay_coef(replace(estimate, setup=setup, overlay=overlay)))
+        to_terms = to_users_terms(overlay.curve.basis) @ np.eye(len(overlay.cov))
+        maps.append(pd.DataFrame(to_terms * setup.group.summary.scale[-1], tables[-1].index))
+        influences.append(overlay.influence)
+    terms = tables[0].index.intersection(tables[1].index, sort=False)
+    (a, b), (of_a, of_b) = (t.loc[terms] for t in tables), (m.loc[terms].to_numpy() for m in maps)
+    between = cross_covariance(*influences) + np.zeros((of_a.shape[1], of_b.shape[1]))
+    variance = a["se"] ** 2 + b["se"] ** 2 - 2 * (of_a @ between * of_b).sum(axis=1)
+    return pd.DataFrame({"coef": a["coef"] - b["coef"], "se": np.sqrt(variance.clip(0))})
+
+
+@one_blas_thread()
+def relative_to(
+    record: Record, of: Estimate | Difference, x0: Any, asked: Options
+) -> tuple[Record, Relative, list[str]]:
+    groups = groups_of(of)
+    check_comparable(groups[0], "`relative_to`")
+    if np.ndim(x0):
+        raise TypeError("`relative_to` takes one value of x.")
+    (x,) = record.axis.encode(x0, "x0")
+    try:
+        found, notes = fit_relative(of, x) if np.isfinite(x) else (None, [])
+    except EstimationError as error:
+        raise ValueError(f"There are no differences from {show(x0)}: {error}.") from None
+    if found is None:
+        raise ValueError(_no_reference(record, x0))
+    band, estimate = found.band, found.estimate
+    (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis
+    fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
+    bins = estimate.partition.locate(band.reference.x)
+    if estimate.partition.points[bins].all():
+        (offset,) = fit(band.reference.x)  # so that its dot is at zero exactly
+    elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.options.family:
+        # The dots stand where the controls were held, so they are laid on the band's own curve.
+        known, points = found.dots
+        gaps = fit(points.x) - band.curve_at(points)[0].value
+        offset += np.average(gaps, weights=estimate.weights[known]) if len(known) else 0
+
+    def less(table: pd.DataFrame | None, height: float) -> pd.DataFrame | None:
+        if table is None:
+            return None
+        return table.assign(y=(np.log(table["y"]) if in_logs else table["y"]) - height)
+
+    dots = less(record.dots, offset)
+    assert dots is not None
+    dots.loc[estimate.x == x, "y"] = dots["y"].where(~estimate.partition.points[estimate.bins], 0.0)
+    line, overlay, terms = less(record.line, offset), None, record.overlay_coef
+    if estimate.line is not None and estimate.line is not estimate.dots.curve:
+        (height,) = values_of(estimate, estimate.line, band.reference.x, bins)
+        line = less(record.line, np.log(height) if in_logs else height)
+    if terms is not None:
+        terms = without_intercepts(terms)
+        heights = [_overlay_at(each, band.reference.x, band.reference.x)[0] for each in groups]
+        overlay = less(record.overlay, heights[0] - sum(heights[1:]))
+    intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
+    if asked.ci in ("pointwise", "both"):
+        _, points = found.dots
+        limits = band.limits(points, normal_critical_value(asked.level))
+        intervals = limits_table(estimate, points.x, limits)
+    if banded:
+        critical = band.critical_value(asked.level, estimate.simulation)
+    jumps = None if in_logs else record.jumps
+    place = f"{record.names.label('x')} = {show(x0)}"
+    words = record.facts.words | {
+        "Reference": place,
+        "Confidence": confidence_words(
+            asked, band.band if banded else None, intervals is not None, band.partition
+        ),
+    }
+    words["Jump's bandwidths"] = "" if jumps is None else words.get("Jump's bandwidths", "")
+    contrast = ", ".join(filter(None, [record.facts.contrast, f"relative to {place}"]))
+    record = replace(
+        record,
+        options=replace(record.options, ci=asked.ci, level=asked.level, spread=None),
+        facts=replace(record.facts, words={k: v for k, v in words.items() if v}, contrast=contrast),
+        critical_value=critical,
+        band_edges=band.partition.edges if banded else None,
+        polynomials=replace(fit, offset=offset),
+        dots=dots,
+        line=line,
+        intervals=intervals,
+        overlay=overlay,
+        overlay_coef=terms,
+        spread=None,
+        jumps=None
+        if jumps is None
+        else jumps.assign(left=jumps["left"] - offset, right=jumps["right"] - offset),
+        **band_tables(
+            estimate, band if banded else None, partial(band.limits, critical=critical or 0.0)
+        ),
+    )
+    return record, found, notes
+
+
+def _no_reference(record: Record, x0: Any) -> str:
+    x, level = record.names.label("x"), f" for {record.level!r}" if record.levels else ""
+    if record.facts.discrete:
+        values = listing(map(show, record.dots["x"]), 12)
+        return (
+            f"{x} = {show(x0)} has no dot with limits{level}. Choose from {values}; "
+            'bins="unique" gives each rare value a dot of its own.'
+        )
+    first, last = map(show, record.dots["x"].iloc[[0, -1]])
+    return (
+        f"The curve{level} has no limits at {x} = {show(x0)}. Choose a value among its rows, "
+        f"such as one from {first} to {last}."
+    )
