@@ -57,7 +57,7 @@ ELSEWHERE = {
     "logistic": 'Use family="logit".',
     "order": "For a polynomial fit use `overlay`.",
     "by": "Use `hue`.",
-    "nq nquantiles": "For a number of bins, write bins=20.",
+    "nq nquantiles num_bins x_bins": "For a number of bins, write bins=20.",
     "discrete": 'For a dot at each value of x, write bins="unique".',
     "rd cutoff": "For a discontinuity, give its value of x in `cutoffs`.",
     "polyreg linetype": "For a straight or a quadratic fit, write overlay=1 or overlay=2.",
@@ -66,8 +66,11 @@ ELSEWHERE = {
     "fe fixed_effects": "For fixed effects use `absorb`.",
     "errorbar cb x_ci": 'Use `ci` ("band", "pointwise", "both" or None) and `level`.',
     "title xlabel ylabel xlim ylim": "Set it on what a plot returns: .set({name}=...).",
-    "ax": "binscatterplot draws on an Axes, as does a result's .plot(ax).",
 }
+OF_A_PICTURE = (
+    "ax color palette hue_order marker label legend scatter raw truncate annotate marginal sized "
+    "xscale scatter_kws line_kws band_kws interval_kws spread_kws overlay_kws"
+)
 
 
 def check_keywords(function: str, given: Iterable[str], known: list[str]) -> None:
@@ -76,7 +79,9 @@ def check_keywords(function: str, given: Iterable[str], known: list[str]) -> Non
             hint.format(name=name) for names, hint in ELSEWHERE.items() if name in names.split()
         )
         hint = next(hints, suggest(name, known, MIN_KEYWORD_CLOSENESS))
-        if "_kws" in hint and "scatter_kws" not in known:
+        if name == "ax" or (function == "binscatter" and name in OF_A_PICTURE.split()):
+            hint = "It is for a picture, which binscatterplot draws, as does a result's .plot()."
+        elif "_kws" in hint and "scatter_kws" not in known:
             hint = suggest(name, known, MIN_KEYWORD_CLOSENESS)
         raise TypeError(f"{function}() has no keyword {name!r}. {hint}")
 

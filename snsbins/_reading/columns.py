@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._messages import suggest
 from .._options.keywords import MAX_CONTROLS, MAX_LEVELS, Variables
-from .other_frames import ordinary, to_pandas
+from .other_frames import load_columns, ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
 
@@ -47,6 +47,10 @@ def as_source(data: Any) -> Any:
         return {name: data[name] for name in data.dtype.names}
     import narwhals as nw
 
+    if type(data).__name__ == "RecordBatch":
+        import pyarrow as pa
+
+        data = pa.Table.from_batches([data])
     frame = nw.from_native(data, pass_through=True)
     if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
         raise TypeError(
@@ -246,12 +250,7 @@ def load(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
         return {name: source[name] for name in names}
     if isinstance(source, pd.DataFrame):
         return {name: _from_pandas(source, name) for name in names}
-    if not names:
-        return {}
-    frame = source.select(names)
-    schema = frame.collect_schema()  # collecting can turn an enum into text
-    frame = frame.collect() if hasattr(frame, "collect") else frame
-    return {name: to_pandas(frame[name], schema[name]) for name in names}
+    return load_columns(source, names) if names else {}
 
 
 def _from_pandas(frame: pd.DataFrame, name: Hashable) -> pd.Series:

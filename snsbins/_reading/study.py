@@ -180,6 +180,11 @@ def assemble(
     for column in (term[0] for term in terms if term[0].role == "controls"):
         if label := values.stray_label(column):
             notes.append(f"{values.label_advice(column, label)} Each value now has a fixed effect.")
+        if str(column.name) in names.effects and values.look_like_dates(labelled[str(column.name)]):
+            notes.append(
+                f"{column} holds text that looks like dates, and each has a fixed effect. For a "
+                "trend, convert it with to_datetime. For those effects, move it to `absorb`."
+            )
     numeric = {role for role, order in orders.items() if pd.Index(order).dtype.kind in "iuf"}
     groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])
     levels, lost_rows = outline.levels[: len(names.effects)], outline.n_rows - pooled.n

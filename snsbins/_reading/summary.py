@@ -31,6 +31,8 @@ class Summary:
     zero_one: bool  # whether the outcome takes no other value
     epsilon: float  # the relative precision in which x was stored
     natural: bool  # whether the outcome keeps its own origin and unit
+    zeros: int  # rows in which the outcome is zero
+    whole_weights: bool
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -51,6 +53,8 @@ class Summary:
             self.zero_one and other.zero_one,
             max(self.epsilon, other.epsilon),
             self.natural,
+            self.zeros + other.zeros,
+            self.whole_weights and other.whole_weights,
         )
 
     @cached_property
@@ -143,6 +147,8 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
         zero_one,
         epsilon,
         table.natural,
+        n - int(np.count_nonzero(_take(table.z[-1], rows))) if low[-1] <= 0 <= high[-1] else 0,
+        w is not None and not (w[:1000] % 1).any(),
     )
 
 

@@ -17,6 +17,7 @@ from pandas.api.types import infer_dtype
 
 from .._typing import Array
 from .columns import Column
+from .other_frames import from_arrow
 
 BLANKS = frozenset({"", ".", "NA"})
 NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
@@ -27,6 +28,7 @@ BOUND = re.compile(
     re.IGNORECASE,
 )
 NO_ANSWER = re.compile(r"refus|know|missing|answer|respon|applic|asked|skip|data", re.IGNORECASE)
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d)")
 ANSWERS = {"yes": True, "no": False, "true": True, "false": False}
 MAX_NUMBERS_ON_A_SCALE = 20  # such as 1 = "poor", 2, 3, 4, 5 = "good"
 DAY = np.timedelta64(1, "D")
@@ -163,8 +165,9 @@ def _not_a_number(column: Column, value: Any) -> ValueError:
     if column.role in ("y", "z") and column.values.nunique() <= 3:
         # Not ==, which would count the missing as no.
         seen = (level for level in column.values.dropna().unique() if not _is_blank(level))
-        shares = {level: int(level == value) for level in seen}
-        advice = f"For the share of rows with it, pass df[{column.name!r}].map({shares})."
+        shares = {str(v) if isinstance(v, str) else v: int(v == value) for v in seen}
+        values = f"pd.Series({column.role})" if column.name is None else f"df[{column.name!r}]"
+        advice = f"For the share of rows with it, pass {values}.map({shares})."
     if column.role == "x":
         advice += " Categories need an order: pd.Categorical(..., ordered=True)."
     if column.role == "controls":
@@ -183,7 +186,7 @@ def _parse(value: Any) -> float | None:
 
 def times(series: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
     if isinstance(series.dtype, pd.ArrowDtype):
-        return times(series.array.__arrow_array__().to_pandas())
+        return times(from_arrow(series.array.__arrow_array__()))
     if kind(series) == "duration":
         return pd.TimedeltaIndex(series)
     if infer_dtype(series, skipna=True) == "period":
@@ -197,7 +200,11 @@ def times(series: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
 def days(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
     """Days since 1970 (UTC), or the length in days."""
     values = (index if getattr(index, "tz", None) is None else index.tz_convert(None)).to_numpy()
-    return (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
+    ticks = values.view(np.int64)
+    found = (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
+    endless = np.abs(ticks) == np.iinfo(np.int64).max  # as databases store infinity
+    found[endless] = np.inf * np.sign(ticks[endless])
+    return found
 
 
 def holds_numbers(column: Column, levels: pd.Index) -> bool:
@@ -239,6 +246,12 @@ def labels(column: Column) -> Labels:
     if isinstance(levels, pd.CategoricalIndex):
         levels = levels.categories.take(levels.codes)
     return Labels(codes.astype(np.int32), levels)
+
+
+def look_like_dates(levels: pd.Index) -> bool:
+    """Dask turns a column of `datetime.date` into such text."""
+    dates = (isinstance(level, str) and ISO_DATE.match(level) for level in levels[:20])
+    return len(levels) > 1 and all(dates)
 
 
 def doubts(name: str, levels: pd.Index) -> list[str]:

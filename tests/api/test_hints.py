@@ -76,3 +76,19 @@ def test_plain_words():
     y = (DF["y"] > 5) & (DF["g"] > 0)
     with pytest.warns(sb.BinscatterWarning, match="a level in which y is always 0 or always 1"):
         sb.binscatter(DF, x="x", y=y, absorb="g", family="logit", at="average")
+
+
+def test_advice_on_a_vector_of_words_runs():
+    x, y = np.arange(100.0), np.array(["si", "no"] * 50)
+    with pytest.raises(ValueError, match="share of rows") as caught:
+        sb.binscatter(x=x, y=y)
+    advised = eval(str(caught.value).split("pass ")[1].removesuffix("."), {"pd": pd, "y": y})
+    assert sb.binscatter(x=x, y=advised, bins=2).dots["y"].tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    "keyword, hint", [("num_bins", "bins=20"), ("color", "binscatterplot"), ("annotate", r"\.plot")]
+)
+def test_keywords_of_other_calls(keyword, hint):
+    with pytest.raises(TypeError, match=hint):
+        sb.binscatter(x=[1, 2], y=[1, 2], **{keyword: 1})
