@@ -21,7 +21,7 @@ from . import rows, summaries
 from .browser import Pointer, Tools, asset
 from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
-from .inputs import row
+from .inputs import close_all, row
 from .panel import Panel, in_menu_words
 from .pictures import Imse, Plot
 from .saving import FORMATS, rendered, save_panel
@@ -58,6 +58,7 @@ class Explorer(w.VBox):
         self._view: View | None = None
         self._pinned: View | None = None
         self._result: Any = None
+        self._reloaded = False
 
         self._panel, self._static_output = Panel(self._frame, roles, self._moved), StaticOutput()
         self._plot, self._imse, self._pointer = Plot(), Imse(), Pointer()
@@ -66,6 +67,7 @@ class Explorer(w.VBox):
         )
         self._tools = Tools(kinds=list(FORMATS))
         self._tools.on_msg(self._download)
+        self._tools.observe(self._notice_reload, "page")
         self._undo = w.Button(description="Undo")
         self._undo.on_click(self._go_back)
         self._pin = w.ToggleButton(
@@ -83,20 +85,22 @@ class Explorer(w.VBox):
         test = w.Button(description="Test shapes")
         test.on_click(self._test)
         side = self._panel.tabs(self._imse.widget, self._tests, save_panel(self._rendered))
+        frame = w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame")
         centre = [
             row(self._panel.bins, self._panel.automatic, self._undo, self._pin),
-            w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame"),
+            w.Box([frame]).add_class("snsbins-scroll"),
             self._status,
             self._code,
+            self._table,
         ]
-        beside = [row(self._tools), row(test, self._listed), self._facts, self._table]
+        beside = [row(self._tools), row(test, self._listed), self._facts]
         main = [
             w.VBox(centre).add_class("snsbins-centre"),
             w.VBox(beside).add_class("snsbins-facts"),
         ]
         css = f"<style>{asset('style.css')}{self._static_output.hiding}</style>"
         both = [side.add_class("snsbins-side"), w.Box(main).add_class("snsbins-main")]
-        return [w.HTML(css, layout={"display": "none"}), w.HBox(both)]
+        return [w.HTML(css, layout={"display": "none"}), w.HBox(both).add_class("snsbins-both")]
 
     @property
     def result(self) -> Binscatter | BinscatterGroups | dict | None:
@@ -140,6 +144,17 @@ class Explorer(w.VBox):
             self._history.append(self._state)
         self._state = state
         self._refresh()
+
+    def close(self) -> None:
+        """Close every widget in the explorer, so that they and the frame can be freed."""
+        for child in getattr(self, "children", ()):
+            close_all(child)
+        self.layout.close()
+        super().close()
+
+    def _notice_reload(self, change: Any) -> None:
+        """A page that is loaded again has lost its link to the still below the widget."""
+        self._reloaded = self._reloaded or bool(change.old)
 
     def __repr__(self) -> str:
         return f"<snsbins explorer: {self.code}>"
@@ -233,6 +248,11 @@ class Explorer(w.VBox):
         notes = [*(note for layer in view.layers for note in layer.notes), *notes]
         if self._pinned and not self._pinned.shares_axes(view):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
+        if self._reloaded:
+            notes.append(
+                "The page was reloaded, so the saved notebook keeps an earlier picture. To keep "
+                'this one, press "Copy state" and run that in a cell.'
+            )
         bins = ", ".join(str(record.n_bins) for record, _ in view.curves)
         study = view.studies[0]
         used, lost = view.grouping.n_rows - study.n_dropped, study.n_dropped + view.filtered

@@ -39,3 +39,4 @@ class Tools(anywidget.AnyWidget):
     code = traitlets.Unicode().tag(sync=True)
     reopening = traitlets.Unicode().tag(sync=True)  # the code that opens the explorer as it is
     kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    page = traitlets.Float().tag(sync=True)  # when the page that shows it was loaded

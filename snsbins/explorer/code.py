@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._messages import show, users_frame
 from .._options.keywords import Options, Variables
+from ..plotting.axes import as_typed
 from ..plotting.style import Style
 
 KEYWORDS = {
@@ -26,6 +27,7 @@ AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel"])
 DEFAULTS = KEYWORDS | AXES | {"filters": None, "minus": None}
 STYLES = {field.name: field.default for field in fields(Style)}
 PLACEHOLDER = "YOUR_FRAME"  # for one that has no name, as any other name could hold other rows
+MATHEMATICS = re.compile(r"\\\$|\$(?!\d)[^$]*[\\^_][^$]*\$")
 IMPORTS = {
     "datetime": "import datetime",
     "decimal": "import decimal",
@@ -117,6 +119,15 @@ def changed(state: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
     return [f"{k}={literal(state[k])}" for k in defaults if not same(state[k], defaults[k])]
 
 
+def axes_settings(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what to `set` on the Axes. Dollar signs are dollars, unless TeX lies between them."""
+    settings = {name: state[name] for name in AXES if state[name] is not None}
+    for name in settings.keys() & {"xlabel", "ylabel"}:
+        if not MATHEMATICS.search(text := str(settings[name])):
+            settings[name] = as_typed(text)
+    return settings
+
+
 def call(state: Mapping[str, Any], data: str, last: bool, **more: Any) -> str:
     """The `last` call of a picture also sets its axes."""
     if "difference" in state:
@@ -129,5 +140,5 @@ def call(state: Mapping[str, Any], data: str, last: bool, **more: Any) -> str:
         faceted = state["row"] is not None or state["col"] is not None
         keywords = [f"data={data}", *changed(state, KEYWORDS), *changed(more, dict.fromkeys(more))]
         text = f"sb.{'binscattergrid' if faceted else 'binscatterplot'}({', '.join(keywords)})"
-    axes = changed(state, AXES) if last else []
+    axes = changed(AXES | axes_settings(state), AXES) if last else []
     return f"{text}.set({', '.join(axes)})" if axes else text

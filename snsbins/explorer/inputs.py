@@ -24,6 +24,14 @@ def row(*children: w.Widget) -> w.Box:
     return w.Box(children, layout={"flex_flow": "row wrap", "align_items": "center"})
 
 
+def close_all(widget: w.Widget) -> None:
+    """ipywidgets keeps each widget, and its layout and its style, until that very one is closed."""
+    own = (getattr(widget, name, None) for name in ("layout", "style"))
+    for part in (*getattr(widget, "children", ()), *filter(None, own)):
+        close_all(part)
+    widget.close()
+
+
 def checkbox(title: str) -> w.Checkbox:
     return w.Checkbox(
         description=title,

@@ -16,7 +16,18 @@ from .._messages import show
 from .._reading import values
 from .._reading.columns import SEVERAL
 from .column_roles import ROLES, ColumnRoles
-from .inputs import Flag, Menu, Outcomes, Search, Typed, checkbox, position, positions_in, row
+from .inputs import (
+    Flag,
+    Menu,
+    Outcomes,
+    Search,
+    Typed,
+    checkbox,
+    close_all,
+    position,
+    positions_in,
+    row,
+)
 
 NONE = "(none)"
 MAX_FILTER_LEVELS = 6  # of a numeric column that is filtered by level and not by range
@@ -240,7 +251,10 @@ class Panel:
             for name, kept in filters.items():
                 self._filter(name, kept).set(kept)
             self._filters = {name: self._filters[name] for name in filters}
+            before = self._filter_rows.children
             self._filter_rows.children = [each.widget for each in self._filters.values()]
+            for widget in set(before) - set(self._filter_rows.children):
+                close_all(widget)
 
     def show_levels(self, levels: list, chosen: Any) -> None:
         """Offer the levels of hue to subtract."""

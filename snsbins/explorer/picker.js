@@ -106,7 +106,8 @@ function render({ model, el }) {
       event.preventDefault();
       active += event.key === "ArrowDown" ? 1 : -1;
       showOptions();
-    } else if (event.key === "Enter" && matches.length) pick(matches[active]);
+    } else if (event.key === "Enter" && matches.length && !(event.shiftKey || event.ctrlKey || event.metaKey || event.altKey))
+      pick(matches[active]);
     else if (event.key === "Escape") input.blur();
     else if (event.key === "Backspace" && !input.value && !event.repeat && !model.get("required"))
       set(chosen().slice(0, -1));

@@ -23,7 +23,7 @@ from ..plotting.axes import positions
 from ..plotting.curves import draw
 from ..plotting.grid import Facets, draw_grid, load_backend
 from ..plotting.imse import draw_imse, mark_choice
-from .code import AXES
+from .code import axes_settings
 from .session import Layer, View, losses
 from .summaries import about_dots
 
@@ -77,8 +77,7 @@ class Plot(_Picture):
         return found
 
     def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
-        state = view.layers[-1].state
-        settings = {name: state[name] for name in AXES if state[name] is not None}
+        settings = axes_settings(view.layers[-1].state)
         for name in {"xlim", "ylim"} & set(settings):
             if not isinstance(settings[name], tuple | list) or len(settings[name]) != 2:
                 raise ValueError(f"`{name}` must be a pair: (least, greatest).")

@@ -37,10 +37,19 @@ def conditions(frame: pd.DataFrame, state: Mapping[str, Any]) -> list[tuple[Hash
     for name, kept in (state["filters"] or {}).items():
         if isinstance(kept, tuple):
             ends = ((test, end) for test, end in zip(("ge", "le"), kept) if end is not None)
-            found += [(name, test, _comparable(frame[name], end)) for test, end in ends]
+            found += [
+                (name, *_whole_day(test, _comparable(frame[name], end))) for test, end in ends
+            ]
         elif kept:
             found.append((name, "isin", kept))
     return found
+
+
+def _whole_day(test: str, end: Any) -> tuple[str, Any]:
+    """A range of times that ends on a day takes in all of that day."""
+    if test == "le" and isinstance(end, pd.Timestamp) and end == end.normalize():
+        return "lt", end + pd.DateOffset(days=1)
+    return test, end
 
 
 def _comparable(column: pd.Series, end: Any) -> Any:
@@ -91,6 +100,8 @@ def _in_polars(dtype: Any, column: Hashable, test: str, value: Any) -> str:
     series = f"d[{literal(column)}]"
     if test == "isin":
         return f"{series}.is_in({literal(list(map(native, value)))})"
+    if getattr(dtype, "time_zone", None):  # Polars compares only within one zone
+        series, value = f"{series}.dt.convert_time_zone('UTC')", value.tz_convert("UTC")
     if test == "ge" and dtype.is_float():  # Polars takes NaN for the greatest number
         series += ".fill_nan(None)"
     return f"{series}.{test}({literal(native(value))})"

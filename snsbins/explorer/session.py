@@ -192,7 +192,7 @@ def _differences(view: View) -> list[Layer]:
     if len(layers) == 1:
         return layers
     shared = y_label(layers[0].records).split(",\n")[0] + f",\nminus {show(state['minus'])}"
-    ylabel = as_typed(shared) if state["ylabel"] is None else state["ylabel"]
+    ylabel = shared if state["ylabel"] is None else state["ylabel"]
     return [
         replace(layer, state=layer.state | {"label": as_typed(a), "ylabel": ylabel, "color": None})
         for layer, (a, _) in zip(layers, pairs)

@@ -29,12 +29,18 @@ function guard({ target, type }) {
 }
 
 // Ctrl+S and its like are meant for the notebook; those that edit text are not.
-function letThrough({ target, key, ctrlKey, metaKey }) {
+function letThrough(event) {
+  const { target, key, ctrlKey, metaKey } = event;
   const root = target.closest?.(".snsbins");
   if (!root) return;
-  const meantForNotebook = (ctrlKey || metaKey) && !/^[acvxyz]$/i.test(key);
+  const meantForNotebook = (ctrlKey || metaKey) && /^[^acvxyz]$/i.test(key);
   for (const held of [root, ...root.querySelectorAll(`[${GUARD}]`)]) held.removeAttribute(GUARD);
-  if (!meantForNotebook) target.setAttribute(GUARD, "true");
+  if (!meantForNotebook) return target.setAttribute(GUARD, "true");
+  if (!target.matches("input")) return;
+  // A text box keeps its keys to itself, so a copy is sent from outside it.
+  event.preventDefault();
+  event.stopPropagation();
+  root.dispatchEvent(new KeyboardEvent("keydown", event));
 }
 
 function render({ model, el }) {
@@ -71,6 +77,8 @@ function render({ model, el }) {
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   });
   el.classList.add("snsbins-tools");
+  model.set("page", performance.timeOrigin);
+  model.save_changes();
   const [events, listener] = [["pointerdown", "pointerup", "click", "focusin"], (event) => guard(event)];
   for (const name of events) document.addEventListener(name, listener, true);
   const onKey = (event) => letThrough(event);

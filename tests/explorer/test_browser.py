@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import string
@@ -7,6 +8,7 @@ import pytest
 pytest.importorskip("jupyterlab")
 expect = pytest.importorskip("playwright.sync_api").expect
 
+import snsbins as sb  # noqa: E402
 from tests.explorer.lab import browser_path, notebook  # noqa: E402
 
 pytestmark = pytest.mark.skipif(
@@ -47,7 +49,7 @@ def test_a_session(tmp_path):
         page.get_by_role("tab", name="Rows", exact=True).click()
         choose(page, "filter by", "sector")
         choose(page, "sector is", "tech")
-        expect(code).to_contain_text("workers['sector'].isin(['tech'])")
+        expect(code).to_contain_text("d['sector'].isin(['tech'])")
         expect(status).to_contain_text("1,750 rows")
         page.get_by_role("button", name="Undo").click()
         expect(status).to_contain_text("5,000 rows")
@@ -152,3 +154,47 @@ def test_every_groups_tests_are_in_reach_and_ctrl_s_saves(tmp_path):
         page.keyboard.type("bdd")
         page.keyboard.type("b")
         expect(page.locator(".jp-Cell")).to_have_count(1)
+
+
+def test_a_narrow_window_keys_in_text_boxes_and_a_reload(tmp_path):
+    expect.set_options(timeout=30_000)
+    source = SOURCE.replace("data()", "data().round()").replace('"wage")', '"wage", bins=8)')
+    with notebook(tmp_path, source, width=900) as page:
+        image, code = page.locator(".snsbins-frame img"), page.locator(".snsbins pre")
+        assert image.bounding_box()["width"] > 400
+
+        dots = sb.binscatter(sb.example_data().round(), x="experience", y="wage", bins=8, ci="both")
+        page.locator(".snsbins-pointer").scroll_into_view_if_needed()
+        box, tip = image.bounding_box(), page.locator(".snsbins-tip")
+        for across, down in itertools.product(range(10, 30, 3), range(90, 20, -4)):
+            page.mouse.move(
+                box["x"] + box["width"] * across / 100, box["y"] + box["height"] * down / 100
+            )
+            if tip.is_visible():
+                break
+        expect(tip).to_contain_text("{lower:.4g} to {upper:.4g}".format(**dots.intervals.iloc[0]))
+
+        def saves():
+            page.wait_for_function("jupyterapp.shell.currentWidget.model.dirty")
+            page.wait_for_timeout(500)
+            page.keyboard.press("Control+s")
+            page.wait_for_function("!jupyterapp.shell.currentWidget.model.dirty", timeout=20_000)
+
+        page.get_by_role("combobox", name="weights", exact=True).click()
+        page.keyboard.press("Shift+Enter")
+        page.get_by_role("combobox", name="controls", exact=True).click()
+        page.keyboard.type("abil\n")
+        expect(code).to_contain_text("ability")
+        expect(code).not_to_contain_text("weights")
+        saves()
+        page.get_by_role("tab", name="Look", exact=True).click()
+        page.locator(".snsbins [type=text]:visible").last.fill("from $5 to 10% of $")
+        page.keyboard.press("Enter")
+        expect(code).to_contain_text("10% of")
+        saves()
+
+        page.on("dialog", lambda dialog: dialog.accept())
+        page.reload()
+        page.get_by_role("tab", name="Data", exact=True).click()
+        choose(page, "x", "hours")
+        expect(page.locator(".snsbins-status")).to_contain_text("keeps an earlier picture")

@@ -100,7 +100,7 @@ def test_typed_values_are_read_by_their_kind():
 def test_the_last_good_picture_stays_and_only_drawn_dots_have_tooltips():
     ui = sb.explore(PANDAS, x="x", y="y", hue="two", hue_order=[1])
     assert {text.split("\n")[0] for *_, text in ui._pointer.dots} == {"1"}
-    ui.update(xlabel="$$")
+    ui.update(xlabel=r"$\nothing$")
     ui.figure.canvas.draw()
     assert ui.figure.axes[0].get_xlabel() == "x"
     assert {"lower", "upper"} <= set(ui._dots())
