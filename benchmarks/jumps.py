@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import rdrobust
 from random_designs import pick
-from running import arguments, header, pool, row
+from running import arguments, header, listening, pool, row
 from scipy import stats
 from scipy.special import ndtr
 
 import snsbins as sb
 
 JUMP = 0.5
+HARD = ["a short side", "a hole", "a tied median"]
 FACTORS = {
     "rows": [500, 2000, 5000, 20_000],
     "score": ["uniform", "skewed", "normal"],
@@ -81,6 +82,45 @@ def trial(seed, number):
     }
 
 
+def hard_trial(kind, seed, number):
+    """A side of 3 to 15 rows, a hole at the cutoff, or the median of a y in whole numbers."""
+    rng = np.random.default_rng([seed, 1 + HARD.index(kind), number])
+    levels = {name: pick(rng, options) for name, options in FACTORS.items()}
+    x, y, controls, cluster = draw(
+        rng, levels | {"values": "all", "rows": min(levels["rows"], 5000)}
+    )
+    keep, truth, quantile = np.ones(len(x), bool), JUMP, None
+    if kind == "a short side":
+        keep = x >= np.sort(x[x < 0])[-rng.integers(3, 16)]
+    elif kind == "a hole":
+        keep = np.abs(x) > rng.uniform(0.02, 0.3)
+    else:
+        truth, quantile, controls = int(rng.integers(3)), 0.5, None
+        y = np.round(
+            x
+            + truth * (x >= 0)
+            + rng.uniform(-0.4, 0.4)
+            + rng.normal(0, rng.uniform(0.3, 2), len(x))
+        )
+    x, y, controls, cluster = given = [
+        v if v is None else v[keep] for v in (x, y, controls, cluster)
+    ]
+    with listening() as said:
+        keywords = {"controls": controls, "cluster": cluster, "quantile": quantile}
+        ours = sb.binscatter(x=x, y=y, cutoffs=0, bins=4, ci=None, **keywords).jumps.iloc[0]
+    _, _, lower, upper = np.full(4, np.nan) if quantile else theirs(*given)
+    warns, covers = "jump at" in said(), ours["lower"] <= truth <= ours["upper"]
+    return {
+        "warns": warns,
+        "covers": np.nan if np.isnan(ours["lower"]) else float(covers),
+        "covers or warns": covers or warns,
+        "peer covers": np.nan if np.isnan(lower) else float(lower < truth < upper),
+        "power": float(ours["lower"] > 0) if truth else np.nan,
+        "width": ours["upper"] - ours["lower"],
+        "peer width": upper - lower,
+    }
+
+
 def report(title, trials):
     shares = trials[["covers", "peer covers", "power", "peer power"]].mean()
     medians = trials[["width", "distance"]].median()
@@ -98,6 +138,28 @@ if __name__ == "__main__":
     for name, options in FACTORS.items():
         for level in dict.fromkeys(options):
             report(f"{name} = {level}", trials[trials[name] == level])
+    print()
+    shares = ["covers", "warns", "covers or warns", "peer covers", "power"]
+    header(
+        "Hard case",
+        "Designs",
+        "Covers",
+        "Warns",
+        "Either",
+        "`rdrobust` covers",
+        "Power",
+        "Width",
+        "Its width",
+    )
+    with pool() as workers:
+        for kind in HARD:
+            found = pd.DataFrame(
+                workers.map(partial(hard_trial, kind, given.seed), range(given.samples // 4), 10)
+            )
+            cells = [f"{v:.1%}" for v in found[shares].mean()] + [
+                f"{v:.2f}" for v in found[["width", "peer width"]].median()
+            ]
+            row(kind, len(found), *("" if "nan" in cell else cell for cell in cells))
     print(f"\n`rdrobust` gave no interval on {trials['peer covers'].isna().sum()} designs.")
     senate = rdrobust.rdrobust_RDsenate().dropna(subset=["vote", "margin"])
     ours = sb.binscatter(senate, x="margin", y="vote", cutoffs=0).jumps.iloc[0]

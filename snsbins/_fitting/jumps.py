@@ -8,12 +8,13 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.suprema import normal_critical_value
-from .._messages import plural, show
+from .._messages import in_words, plural, show
 from .._typing import Array, Link
 from ..estimation.finite_sample.student import student
 from ..estimation.jumps.bandwidths import GAP
 from ..estimation.jumps.local_fit import LocalFit
-from ..estimation.jumps.windows import AT_CUTOFF, SIDES, Sides, sides_of
+from ..estimation.jumps.tied_quantile import tied_limits
+from ..estimation.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Sides, sides_of
 from ..estimation.models.families import mean_slope_gradient
 from ..estimation.models.model import MeanModel, pilot_basis
 from ..estimation.partition import by_cutoffs
@@ -24,6 +25,9 @@ from .splines import MIN_RESIDUAL_DF
 from .units import in_units, unit_slope
 
 ONE_EVENT = 3  # over the effective rows: about what one more event would move a share's jump by
+# Tuned on benchmarks/jumps.py.
+MIN_SIDE_DF = 3
+MAX_HOLE_IN_SPACINGS, MIN_HOLE = 12, 0.05  # of the nearest values of x; of the pilot's bandwidth
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,44 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
     at = Held(
         np.zeros(sample.layout.n_controls) if setup.at.controls is None else setup.at.controls
     )
-    found = [_jump(setup, sides, at, link) for sides in sides_of(sample, net, stretches)]
+    found = setup.study.each(
+        lambda sides: _of_tied_quantile(setup, sides) or _jump(setup, sides, at, link),
+        sides_of(sample, net, stretches),
+    )
     return [jump for jump, _ in found], [note for _, notes in found for note in notes]
+
+
+def _of_tied_quantile(setup: Setup, sides: Sides) -> tuple[Jump, list[str]] | None:
+    options, summary = setup.options, setup.group.summary
+    if options.quantile is None or options.deriv:
+        return None
+    critical = normal_critical_value(options.level)
+    limits = tied_limits(setup.sample, sides.net, sides, options.quantile, critical)
+    if limits is None:
+        return None
+    limits = summary.outcome(limits)
+    left, right = (
+        np.exp(limits) if options.logy else limits.round(9 - int(np.log10(summary.scale[-1])))
+    )
+    half_width = np.abs(right - left[::-1] - (right[1] - left[1])).max()
+    jump = Jump(sides.cutoff, left[1], right[1], half_width / critical, half_width)
+    return jump, _hole(setup, sides)
+
+
+def _hole(setup: Setup, sides: Sides) -> list[str]:
+    """Warn where the nearest rows lie much farther from the cutoff than from each other."""
+    far = []
+    for values, distances in zip(sides.values, sides.distances):
+        spacing = np.diff(distances[: 1 + MIN_ROWS_PER_SIDE]).mean() if len(values) > 1 else np.inf
+        if distances[0] > max(MAX_HOLE_IN_SPACINGS * spacing, MIN_HOLE):
+            far.append(_shown(setup, values[0], digits=3))
+    if not far:
+        return []
+    return [
+        f"The jump at {_shown(setup, sides.cutoff)} is extrapolated from as far as "
+        f"{setup.names.label('x')} = {in_words(far)}, since no rows lie nearer. Its interval holds "
+        "only if the curve does not bend on the way."
+    ]
 
 
 def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump, list[str]]:
@@ -79,10 +119,11 @@ def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump
         if setup.group.summary.zero_one and not deriv:  # no events leave no residuals
             se = max(se, min(ONE_EVENT / variance.effective_rows, 0.5))
 
-    notes = []
+    notes = _hole(setup, sides)
     if (
         variance.clusters < MIN_CLUSTERS
         or variance.rows[0].sum() - local.richer.k < MIN_RESIDUAL_DF
+        or variance.side_df.min() < MIN_SIDE_DF
     ):
         se = np.nan
         notes.append(f"The jump at {where} has no interval: too few rows or clusters lie near it.")
@@ -103,7 +144,9 @@ def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump
     ), notes
 
 
-def _shown(setup: Setup, x: float) -> str:
+def _shown(setup: Setup, x: float, digits: int | None = None) -> str:
     """Return a value of x as it could be typed in `cutoffs`."""
     value = setup.study.axis.decode(np.array([x]))[0]
-    return show(value) if isinstance(value, float) else repr(show(value))
+    if not isinstance(value, float):
+        return repr(show(value))
+    return show(value) if digits is None or abs(value) >= 10**digits else f"{value:.{digits}g}"

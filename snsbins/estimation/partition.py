@@ -276,12 +276,16 @@ def partition_at(
         )
     least, greatest = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
     has_curve = _has_curve(counts, least, greatest, limits)
+    # A hole at a cutoff is a gap, if it is wider than the bin's own rows are spread.
+    holes = np.array([least - edges[:-1], edges[1:] - greatest]) > greatest - least
+    holes &= (counts >= MIN_ROWS_FOR_A_MEAN) & (greatest > least)
     while True:
         # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.
         joined = has_curve[:-1] & has_curve[1:] & ~at_cutoff
-        runs_to_edge = joined | at_cutoff
-        left = np.where(np.append(False, runs_to_edge) & has_curve, edges[:-1], least)
-        right = np.where(np.append(runs_to_edge, False) & has_curve, edges[1:], greatest)
+        from_edge = np.append(False, joined | (at_cutoff & ~holes[0, 1:]))
+        to_edge = np.append(joined | (at_cutoff & ~holes[1, :-1]), False)
+        left = np.where(from_edge & has_curve, edges[:-1], least)
+        right = np.where(to_edge & has_curve, edges[1:], greatest)
         right = np.where(counts == 0, left, right)
         # A bin that this leaves with no width has no curve after all, which may cut back the next.
         if not (has_curve & (left == right)).any():

@@ -220,3 +220,31 @@ def test_a_steep_unbroken_curve_is_no_jump(seed):
     u = np.pi * np.clip([(x - 14) / 14, (x - 28) / 12], 0, 1)
     y = 35 * np.sin(u[1]) - 110 * np.sin(u[0]) + np.where(x < 14, 2, 25) * rng.normal(size=150)
     assert sb.binscatter(x=x, y=y).band is not None  # and any warning fails
+
+
+def test_a_side_that_its_polynomial_fits_exactly_gives_no_interval():
+    rng = np.random.default_rng(14)
+    x = np.sort(rng.uniform(-1, 1, 300))
+    with pytest.warns(sb.BinscatterWarning, match="has no interval"):
+        fit = sb.binscatter(x=x, y=rng.normal(size=300), cutoffs=x[2:4].mean())
+    assert fit.jumps[["se", "lower", "upper"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_median_of_whole_numbers_jumps_by_a_whole_number(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, 1000)
+    y = np.round(x + (x >= 0) + 0.42 * rng.normal(size=1000))
+    jump = sb.binscatter(x=x, y=y, cutoffs=0, quantile=0.5, ci=None).jumps.iloc[0]
+    assert jump[["left", "right", "jump"]].tolist() == [0, 1, 1]
+    assert 0 <= jump["lower"] <= 1 <= jump["upper"] <= 2
+
+
+def test_a_hole_at_the_cutoff_is_named_and_not_drawn_across():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0.3, 1, 4000) * rng.choice([-1, 1], 4000)
+    with pytest.warns(
+        sb.BinscatterWarning, match=r"extrapolated from as far as x = -0\.3\d* and 0\.3"
+    ):
+        fit = sb.binscatter(x=x, y=np.sin(2 * x) + rng.normal(0, 0.3, 4000), cutoffs=0)
+    assert min(fit.line["x"].abs().min(), fit.band["x"].abs().min()) >= 0.3

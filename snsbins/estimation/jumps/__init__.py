@@ -3,4 +3,5 @@
 windows      local polynomials on the two sides of a cutoff, and the variance of a contrast of them
 bandwidths   how far they reach
 local_fit    the bias-corrected fit on each side
+tied_quantile  a quantile that is a heap of y
 """

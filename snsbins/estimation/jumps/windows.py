@@ -170,6 +170,7 @@ class Variance(NamedTuple):
     effective_rows: float
     clusters: float  # with rows in the window; infinite without clustering
     rows: Array  # [term, side]
+    side_df: Array  # the residual degrees of freedom of each side
 
 
 def variance_of(*terms: Term) -> Variance:
@@ -183,9 +184,10 @@ def variance_of(*terms: Term) -> Variance:
     columns = fit.curve.basis.degree + 1
     roots = [matrix_power(gram[:columns, :columns], -0.5) for gram in fit.sums.local]
     parts = [(term.kernel, term.fit.influence(term.weights)) for term in terms]
-    (((by_row, squares, fourths), rows, tables),) = fit.over_rows(
+    (((by_row, left, right, fourths), rows, tables),) = fit.over_rows(
         partial(_sums, layout, parts, roots)
     )
+    squares = left + right
     effective_rows = count = float(ratio(squares**2, fourths, 1))
     by_cluster, clusters = np.zeros(2), np.inf
     for table, ways in zip(tables, layout.ways):
@@ -205,7 +207,13 @@ def variance_of(*terms: Term) -> Variance:
     restored = max(df, 1) / max(rows[0].sum() - fit.k, 1)
     # Clusters that are values of x can leave no residual, though their rows do.
     value = restored * max(by_row, *by_cluster)
-    return Variance(value, max(count - 1, 1), effective_rows, clusters, rows)
+    # Each side's part of the variance is known only from its own residuals (Welch, 1947).
+    side_df = rows[0] - np.where(fit.curve.basis.partition.points, 1, columns)
+    by_sides = float(
+        ratio(squares**2, (np.array([left, right]) ** 2 / side_df.clip(1)).sum(), np.inf)
+    )
+    df = max(min(count - 1, by_sides), 1)
+    return Variance(value, df, effective_rows, clusters, rows, side_df)
 
 
 def _sums(
@@ -225,9 +233,10 @@ def _sums(
     leverage = block.weigh(np.einsum("ki,ki->i", orthonormal, orthonormal)).clip(0, MAX_LEVERAGE)
     inflated, squares = a * e / (1 - leverage), a * a
     rows = np.array([[np.count_nonzero(k[:middle]), np.count_nonzero(k[middle:])] for k in kernels])
+    by_side = squares[:middle].sum(), squares[middle:].sum()
     tables: tuple = ()
     if layout.clusters:
         values = np.vstack([a * e, squares, a * orthonormal, block.weigh(a) * orthonormal]).T
         ways = zip(block.clusters, layout.clusters)
         tables = tuple(by_code(*way, np.ascontiguousarray(values), binned.bins, 2) for way in ways)
-    return np.array([inflated @ inflated, squares.sum(), squares @ squares]), rows, tables
+    return np.array([inflated @ inflated, *by_side, squares @ squares]), rows, tables
