@@ -13,6 +13,7 @@ import snsbins as sb
 
 # Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
 DOUBTS = re.compile("rough|too narrow|Left out (part of )?the|outside that range|no maximum")
+ADVICE = re.compile("0/1 outcome itself|share that is not zero")
 MIN_NOISE = 0.1  # of y's standard deviation; with less, y is mostly just x's square or log
 
 
@@ -64,7 +65,13 @@ def random_design(model, seed, number):
 
 def random_trial(model, seed, number):
     design = random_design(model, seed, number)
-    return design.levels | score(design.keywords | {"ci": "both"}, design.truth, number)
+    found = score(design.keywords | {"ci": "both"}, design.truth, number)
+    if design.events and found["warns"]:  # it counts only if its advice gives a band that covers
+        events, chance = design.events
+        advised = score(design.keywords | {"y": events}, chance, number)
+        follows = advised["covers"] if ADVICE.search(found["said"]) else found["covers"]
+        found["covers or warns"] = follows
+    return design.levels | found
 
 
 def real_trial(seed, number):

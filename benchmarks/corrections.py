@@ -54,7 +54,6 @@ SWITCHES = {
     ),
     "leverage (12)": (calibration, "MAX_LEVERAGE", 0),
     "filling up thin bins (13)": (calibration, "MIN_BIN_DF", 1e-9),
-    "borrowing less from noisier bins (13)": (calibration, "MAX_ALIKE_RATIO", 1e100),
     "the design effect (16)": (calibration, "design_effect", lambda at, _: at.rows * 0 + 1.0),
     "its growth where large clusters decide (16)": (
         calibration,

@@ -20,6 +20,10 @@ MODELS = {
     "logit": {"family": "logit"},
     "Poisson": {"family": "poisson"},
     "quantile 0.1": {"quantile": 0.1},
+    # The chance of an event varies a hundredfold along x.
+    "residuals of events": {},
+    "rare amounts": {},
+    "rare events": {},
 }
 ADDITIVE = ["normal", "t(4)", "lognormal", "real residuals"]
 OUTCOMES = {
@@ -27,7 +31,10 @@ OUTCOMES = {
     "quantile": [*ADDITIVE, "mostly zeros", "counts"],
     "logit": ["0/1"],
     "Poisson": ["lognormal", "mostly zeros", "counts"],
+    "residuals": ["0/1"],
+    "rare": ["0/1"],
 }
+FEW_EVENTS = ("residuals of events", "rare amounts", "rare events")
 FACTORS = {
     "x": ["uniform", "normal", "lognormal", "whole numbers", "a heap", "a real column"],
     "curve": ["line", "concave", "kink", "wave", "bump"],
@@ -50,6 +57,8 @@ class Design:
     shape: Callable  # the curve, or a family's index, up to its origin and unit
     # Given what to add to each row's curve or index: y, the rows' scores, and their information.
     redraw: Callable | None = None
+    # Where events are few: whether each row had one, and its chance as a function of x.
+    events: tuple | None = None
 
 
 def pick(rng, options):
@@ -179,12 +188,31 @@ def draw_structure(rng, levels):
     return keywords, shift - centre[0], control, ndtr(for_noise).clip(1e-12, 1 - 1e-12)
 
 
+def draw_few_events(rng, levels, keywords, shape, rank):
+    x, greatest = keywords["x"], log_uniform(rng, 0.05, 0.6)
+    low, high = np.quantile(shape(x), [0.01, 0.99])
+
+    def chance(x):
+        index = np.log(100) * (shape(x) - high) / (high - low or 1)
+        return expit(logit(greatest) + index)
+
+    events, amounts = rank > 1 - chance(x), rng.lognormal(-0.5, 1, len(x))
+    y, truth = {
+        "residuals of events": (events - chance(x), np.zeros_like),
+        "rare amounts": (events * amounts, chance),
+        "rare events": (1.0 * events, chance),
+    }[levels["model"]]
+    return Design(levels, keywords | {"y": y}, truth, shape, events=(events, chance))
+
+
 def draw(rng, levels, strength=None):
     keywords, shift, control, rank = draw_structure(rng, levels)
     x, tau, family = keywords["x"], keywords.get("quantile"), keywords.get("family")
     shape, strength = draw_shape(rng, levels["curve"], x), strength or log_uniform(rng, 0.3, 3)
     middle, span = np.mean([shape(x).min(), shape(x).max()]), np.ptp(shape(x)) or 1
 
+    if levels["model"] in FEW_EVENTS:
+        return draw_few_events(rng, levels, keywords, shape, rank)
     if levels["y"] in ADDITIVE and not family:
         noise = draw_noise(rng, levels["y"])
         varying = {

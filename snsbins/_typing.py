@@ -40,7 +40,15 @@ Family: TypeAlias = Literal["logit", "probit", "poisson"]
 Function: TypeAlias = Callable[[Array], ArrayLike]
 Form: TypeAlias = int | Function  # a polynomial's degree, or regressors
 Shape: TypeAlias = Literal[
-    "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive", "negative"
+    "constant",
+    "linear",
+    "increasing",
+    "decreasing",
+    "convex",
+    "concave",
+    "positive",
+    "negative",
+    "equal",
 ]
 Method: TypeAlias = Literal["contrasts", "derivative"]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]

@@ -123,7 +123,7 @@ class Binscatter:
         filled, apart = np.maximum(f, 2), np.abs(bins[:, None] - bins)
         v = (e**2 @ rows + (filled - f) * (e**2 @ rows).sum() / f.sum()) / filled
         triangle = plus(1 - apart / 4)
-        r = np.maximum(triangle * filled * np.minimum(1, 4 * v[:, None] / v) ** 2, apart == 1)
+        r = triangle * filled
         variance = r @ v / r.sum(axis=1)  # 13
         cubes, sixths = e**3 @ rows / variance**1.5, e**6 @ rows / variance**3
         common = shrunk(cubes.sum(), sixths.sum()) / n.sum()

@@ -7,16 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from .._engine.absorption import DENSE_LEVELS
+from .._engine.rows import Block
 from .._engine.sums import Sums
 from .._messages import listing
 from .._options.keywords import Options, check_clustered
 from .._reading.study import Cache, Group, Study
 from .._reading.table import Names
+from .._typing import Array
 from ..estimation.covariance import MAX_LEVERAGE_LEVELS
 from ..estimation.sample import EstimationError, Sample
 from .identification import diagnose, steps_on_bins
 
 MIN_ROWS_PER_LEVEL, SAFE_ROWS_PER_LEVEL = 3, 20  # on average: the bias goes as one over these
+MIN_CELLS, MAX_CELLS = 6, 100_000  # of a table that may be one of counts
 
 
 def check_vce(study: Study, vce: str) -> None:
@@ -41,6 +44,36 @@ def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[
         group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), said
     ready, said = group.cache.adjusted[key]
     return ready, notes + said
+
+
+def counts_as_weights(study: Study, group: Group, options: Options) -> list[str]:
+    """Notice a table of counts: whole weights, and about one row for each set of tied values."""
+    sample, summary = group.sample, group.summary
+    small = MIN_CELLS <= summary.n <= MAX_CELLS and sample.x.tied_values is not None
+    if not (options.ci and small and summary.whole_weights and summary.weight > 2 * summary.n):
+        return []
+    rows = np.hstack(sample.rows.reduce(_all_columns))
+    distinct = [len(np.unique(column)) for column in rows]
+    each_once = np.unique(rows, axis=1).shape[1] == summary.n
+    if not (
+        each_once
+        and 2 * max(distinct) <= summary.n
+        and np.prod(distinct, dtype=float) <= 2 * summary.n
+    ):
+        return []
+    name = study.names.single["weights"]
+    repeat = (
+        "np.repeat(column, weights)" if name is None else f"df.loc[df.index.repeat(df[{name!r}])]"
+    )
+    return [
+        "`weights` look like counts of rows, as from GROUP BY, but each row counts as one "
+        f"observation, so the limits are far too wide. Repeat the rows with {repeat}, and leave "
+        "`weights` out."
+    ]
+
+
+def _all_columns(block: Block) -> list[Array]:
+    return [np.vstack([block.x, block.z, block.effects])]
 
 
 def _check_level_sizes(study: Study, sample: Sample, options: Options) -> list[str]:

@@ -17,6 +17,7 @@ from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.finite_sample.clusters import spanning_clusters
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
+from ..estimation.models.families import by_exposure
 from ..estimation.partition import Partition, by_count, by_value, by_weight
 from ..estimation.sample import XSummary
 from ..estimation.selection import Target
@@ -160,8 +161,9 @@ def of_count(setup: Setup, count: int) -> Partition:
 
 def _by_count(setup: Setup, count: int) -> Partition:
     sample, uniform = setup.sample, setup.target.uniform
-    if setup.options.binning == "weighted" and "weights" in setup.names.single:
-        return by_weight(sample.rows, sample.x, count, setup.cutoffs, setup.options.min_count)
+    if setup.options.binning == "weighted" and {"weights", "exposure"} & {*setup.names.single}:
+        rows = sample.with_rows_changed(by_exposure).rows
+        return by_weight(rows, sample.x, count, setup.cutoffs, setup.options.min_count)
     return by_count(sample.rows, sample.x, count, uniform, setup.cutoffs, setup.options.min_count)
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._messages import plural
-from ..estimation.regression import Curve, Residuals
+from ..estimation.regression import Curve, Residuals, bin_means
 from ..estimation.sample import EstimationError
 from .splines import SplineOrder, Splines
 
@@ -61,10 +61,11 @@ def _slope_kept(fits: Splines) -> float:
     fit = fits.least_squares((0, 0))
     if not fit.curve.known(fits.x, fits.bins).all():
         return np.nan
-    mean, x = np.average(fits.x, weights=fits.weights), np.zeros((len(basis.centre), basis.width))
+    means, _ = bin_means(basis, fits.sums)
+    mean, x = np.average(means, weights=fits.weights), np.zeros((len(basis.centre), basis.width))
     x[:, 0], x[:, 1] = basis.centre - mean, basis.scale
-    weighted = fits.weights * (fits.x - mean)
-    return float(weighted @ fit.response(x) / (weighted @ (fits.x - mean)))
+    weighted = fits.weights * (means - mean)
+    return float(weighted @ fit.response(x) / (weighted @ (means - mean)))
 
 
 def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[str]]:

@@ -27,7 +27,7 @@ from ..estimation.models.spread import spread_within
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
-from .adjustment import adjusted, check_vce
+from .adjustment import adjusted, check_vce, counts_as_weights
 from .bin_count import with_degree
 from .bins import Reason, choose_bins
 from .dots import Dots, fit_dots
@@ -166,6 +166,7 @@ def _by_note(said: list[tuple[Any, list[str]]]) -> dict[str, list]:
 
 def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Setup, list[str]]:
     ready, notes = adjusted(study, group, options)
+    notes = notes + counts_as_weights(study, ready, options)
     check_held(study, ready, at)
     setup = Setup(study, ready, options, at)
     if options.family:

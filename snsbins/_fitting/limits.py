@@ -10,6 +10,7 @@ from .._reading.axis import place
 from .._typing import Array
 from ..estimation.finite_sample.abrupt_steps import abrupt_step
 from ..estimation.finite_sample.approximations import calibration_of, simultaneous
+from ..estimation.finite_sample.calibration import TRIANGLE
 from ..estimation.finite_sample.clusters import within_few_clusters
 from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.finite_sample.movers import movers
@@ -24,6 +25,10 @@ from .splines import Splines, too_few
 MIN_MOVERS = 30
 MIN_EFFECTIVE_CLUSTERS = 1.7  # in a bin: with fewer, one of them all but decides it
 MIN_ROWS_TO_DOMINATE = 40  # in a bin; a thinner one borrows most of its variance
+# Tuned on the designs with few events of benchmarks/band_coverage.py.
+MIN_EVENTS_NEARBY, MIN_HEAVINESS = 0.03, 1.5
+MIN_SHARE_OF_ZEROS = 0.05  # from which advice must not lose them
+NOT_ZERO = "plot the share that is not zero, with y != 0 as the outcome"
 
 
 def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
@@ -109,6 +114,8 @@ def doubts(fits: Splines) -> list[str]:
     is_share = fit.sample.binary or options.family in ("logit", "probit")
     if options.small_sample and not is_share and size.in_few_rows:
         notes.append(few_rows_note(setup, "limits"))
+    if not options.family and options.quantile is None:
+        notes += _eventless_stretch(fits)
     if (calibration := calibration_of(inference)) is None:
         return notes
     if fit.sample.binary and not calibration.binary:
@@ -127,6 +134,41 @@ def doubts(fits: Splines) -> list[str]:
     return notes
 
 
+def _share_of_zeros(setup: Setup) -> float:
+    summary = setup.group.summary
+    return 0.0 if setup.options.logy or summary.zero_one else summary.zeros / summary.n
+
+
+def _eventless_stretch(fits: Splines) -> list[str]:
+    """Warn of bins whose variance lies in events that none of them, nor any near them, has seen."""
+    setup, partition, summary = fits.setup, fits.partition, fits.setup.group.summary
+    low, high, y = summary.low[-1], summary.high[-1], repr(setup.names.label("y"))
+    residuals = -1 < low < 0 < high < 1 and max(-low, high) > 0.5 and not setup.options.logy
+    calibration = calibration_of(fits.inferred.inference)
+    if calibration is None or not (residuals or _share_of_zeros(setup) > 0.75):
+        return []
+    sums, influence = calibration.influence.sums, calibration.influence
+    # The squares in a bin count its events, in units of the residuals that carry the variance.
+    typical = sums.e6.sum() ** (1 / 4) / sums.e2.sum() ** (1 / 4)
+    events = sums.e2 / typical**2 if typical > 0 else sums.e2
+    nearby = (events[influence.near] * influence.inside) @ TRIANGLE
+    quiet = np.flatnonzero((nearby < MIN_EVENTS_NEARBY) & (partition.counts > 0))
+    if not len(quiet) or fits.inferred.size.heaviness < MIN_HEAVINESS:
+        return []
+    ends = np.array([partition.left[quiet[0]], partition.right[quiet[-1]]])
+    where = place(setup.names.label("x"), setup.study.axis, ends)
+    if residuals:
+        return [
+            f"If {y} holds the residuals of a 0/1 outcome, some bins{where} saw next to no event, "
+            "and their limits are too narrow. Plot the 0/1 outcome itself against the predicted "
+            'chance, and use .test("equal", against=lambda p: p).'
+        ]
+    return [
+        f"{y} is 0 in next to every row of some bins{where}, so their limits are too narrow. Use "
+        f"more rows, or {NOT_ZERO}."
+    ]
+
+
 def few_rows_note(setup: Setup, what: str) -> str:
     """For `EffectiveSize.in_few_rows`. `what` is rough: the limits or the tests."""
     names, options = setup.names, setup.options
@@ -139,5 +181,9 @@ def few_rows_note(setup: Setup, what: str) -> str:
     else:
         cause = f"{y} is rare or its tail is too heavy"
         cure = "more rows, or for a heavy tail `logy=True` or `quantile=0.5`"
-    cause += ", or the weights are very uneven" * ("weights" in names.single)
+    if options.quantile is None and (zeros := _share_of_zeros(setup)) > MIN_SHARE_OF_ZEROS:
+        cause = f"{y} is 0 in {zeros:.0%} of rows, and a few large values outweigh the rest"
+        cure = f"more rows, or {NOT_ZERO}, or cap the largest with .clip(upper=...)"
+    if "weights" in names.single:
+        cause += ", or the weights are very uneven"
     return f"Few rows carry the curve: {cause}. So the {what} are rough; use {cure}."

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._engine.suprema import normal_critical_value
 from .._typing import Array
+from ..estimation.contrasts.differences import Projected
 from ..estimation.finite_sample.approximations import calibration_of
 from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Grid, Inference, Limits
@@ -62,6 +63,15 @@ def _in_units(
     calibration = calibration_of(inference)
     if calibration and calibration.binary and not options.deriv:
         values = values.round(14) + 0.0  # exactly 0 and 1 at the ends
+    if options.small_sample and not (
+        options.deriv or options.logy or estimate.group.sample.is_adjusted
+    ):
+        summary = estimate.group.summary  # a y of one sign has no limit of the other
+        if not isinstance(inference.approximation, Projected):
+            values = values.clip(
+                0 if summary.low[-1] >= 0 else None,
+                0 if summary.low[-1] < summary.high[-1] <= 0 else np.inf,
+            )
     value, lower, upper = values
     return Limits(value, se * value if options.logy and not options.deriv else se, lower, upper)
 

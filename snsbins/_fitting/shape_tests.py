@@ -17,7 +17,7 @@ from .._reading.axis import Axis, Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.contrasts import shapes
-from ..estimation.contrasts.bin_means import BinMeans, with_events
+from ..estimation.contrasts.bin_means import BinMeans, Binomial, with_events
 from ..estimation.finite_sample.approximations import infer
 from ..estimation.finite_sample.clusters import spanning_clusters, within_few_clusters
 from ..estimation.finite_sample.effective_size import EffectiveSize, score_sums
@@ -72,26 +72,47 @@ class Tester:
         return self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
 
     def _by_contrasts(self, null: Null) -> Finding:
-        affordable, notes = self._affordable
+        affordable, notes = (None, []) if self._is_binomial(null) else self._affordable
         means, contrasts = self._contrasts(null, affordable)
         # Ties, cutoffs or a rich form can leave so few bins nothing to compare.
-        while affordable and not any(contrast.weights.any() for contrast in contrasts):
+        while affordable and not _compare_anything(contrasts):
             affordable = 2 * affordable if 2 * affordable < MAX_BINS else None
             means, contrasts = self._contrasts(null, affordable)
+        if self.estimate.options.family and not _compare_anything(contrasts):
+            means, contrasts = self._contrasts(null, None, pool=False)
+            notes = [*notes, "Some bins have too few events, so the tests are rough."]
         return replace(finding_of(means, contrasts, null, self.estimate.simulation), notes=notes)
 
+    def _is_binomial(self, null: Null) -> bool:
+        """Return whether the null gives the chance of a 0/1 outcome, and so its variance."""
+        setup = self.estimate.setup
+        of_means = isinstance(setup.model, MeanModel) or (
+            isinstance(setup.model, FamilyModel) and not setup.sample.is_adjusted
+        )
+        plain = not setup.options.logy and "exposure" not in setup.names.single
+        return null.known and setup.sample.binary is not None and of_means and plain
+
     def _contrasts(
-        self, null: Null, affordable: int | None
+        self, null: Null, affordable: int | None, pool: bool = True
     ) -> tuple[BinMeans, list[shapes.Contrast]]:
-        setup, of_level = self.estimate.setup, not null.deriv
-        if (of_level, affordable) not in self._means:
+        setup, binomial = self.estimate.setup, self._is_binomial(null)
+        if (key := (not null.deriv, binomial, affordable, pool)) not in self._means:
             # Only the level depends on where the controls are held.
-            model, at = (setup.model, setup.at) if of_level else (at_one_point(setup.model), MEANS)
-            lines = self._lines(model, setup.sample, at, affordable)
+            model, at = (
+                (at_one_point(setup.model), MEANS) if null.deriv else (setup.model, setup.at)
+            )
+            lines = self._lines(
+                MeanModel() if binomial else model, setup.sample, at, affordable, pool
+            )
             _check_testable(lines.fit)
-            found_means = BinMeans.of(lines, setup.options.vce, setup.options.small_sample)
-            self._means[of_level, affordable] = lines.fit, found_means
-        fit, means = self._means[of_level, affordable]
+            self._means[key] = (
+                lines.fit,
+                BinMeans.of(lines, setup.options.vce, setup.options.small_sample),
+            )
+        fit, means = self._means[key]
+        if binomial:
+            implied = Binomial.of(setup.sample, means.partition, against_at(setup, null))
+            means = replace(means, binomial=implied)
         if not null.deriv:
             means = means.less(means_by_bin(fit, bound_of(setup, null, fit.curve.link)))
         regressors = None if null.form is None else regressors_by_bin(setup, null.form, fit)
@@ -109,7 +130,9 @@ class Tester:
         notes = [few_rows_note(setup, "tests")] if size.in_few_rows else []
         return count if count < len(fit.curve.basis.partition) else None, notes
 
-    def _lines(self, model: Model, sample: Sample, at: Held, affordable: int | None) -> ModelFit:
+    def _lines(
+        self, model: Model, sample: Sample, at: Held, affordable: int | None, pool: bool = True
+    ) -> ModelFit:
         """A line in each of up to `MAX_BINS` bins, or of fewer if the controls leave those open."""
         cutoffs, x = self.estimate.setup.cutoffs, sample.x
         most = affordable or int(np.clip(x.n // MIN_ROWS_PER_BIN, MIN_BINS, MAX_BINS))
@@ -122,10 +145,8 @@ class Tester:
                 partition = by_value(sample.rows, x, cutoffs, pool=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
-            if isinstance(model, FamilyModel):
-                # If too few bins are left, the caller tries finer ones, but these are the finest.
-                pooled = with_events(sample, partition, model.link, cutoffs)
-                partition = pooled if affordable or len(pooled) >= 3 else partition
+            if isinstance(model, FamilyModel) and pool:
+                partition = with_events(sample, partition, model.link, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
             found = model.fit(sample, basis, at)
             if found.curve.known(*bin_means(basis, found.fit.sums)).all():
@@ -158,6 +179,10 @@ class Tester:
         return Finding(
             found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]], notes
         )
+
+
+def _compare_anything(contrasts: list[shapes.Contrast]) -> bool:
+    return any(contrast.weights.any() for contrast in contrasts)
 
 
 def contrasts_for(null: Null, means: BinMeans, regressors: Array | None) -> list[shapes.Contrast]:

@@ -7,6 +7,7 @@ from functools import cache, partial
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.finite_sample.approximations import Inferred, infer
+from ..estimation.models.families import by_exposure
 from ..estimation.models.model import FamilyModel, MeanModel
 from ..estimation.models.model_fit import ModelFit
 from ..estimation.partition import Partition
@@ -26,8 +27,11 @@ class Splines:
         self.setup, self.partition, options = setup, partition, setup.options
         width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
         self.spline = cache(partial(spline, partition, width=width))
-        self.sums = cross_products(setup.sample, self.spline(0, 0))
-        self.x, self.bins = bin_means(self.spline(0, 0), self.sums)
+        samples, basis = [setup.sample], self.spline(0, 0)
+        if "exposure" in setup.names.single:  # a dot is a rate by exposure, and so is its x
+            samples.append(setup.sample.unadjusted().with_rows_changed(by_exposure))
+        sums = setup.study.each(lambda sample: cross_products(sample, basis), samples)
+        self.sums, (self.x, self.bins) = sums[0], bin_means(basis, sums[-1])
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
         self._inferred: Inferred | None = None

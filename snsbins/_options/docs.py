@@ -65,7 +65,7 @@ _PARTS = {
         the right, as in `pandas.cut`. But a given date opens its bin, so that the first days of
         the months give the calendar's months.
     binning : {"quantile", "uniform", "weighted"}, default "quantile"
-        Bins of equal rows, of equal width, or of equal weight, as Stata's are.
+        Bins of equal rows, of equal width, or of equal weight (times any exposure), as Stata's are.
     min_count : int, optional
         The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour,
         as do thin bars of the histogram. The picture and a saved file stop at the outermost dots.

@@ -22,6 +22,7 @@ SHAPES: dict[Shape, tuple[int, int, int | None]] = {
     "concave": (2, -1, None),
     "positive": (0, 1, None),
     "negative": (0, -1, None),
+    "equal": (0, 0, None),
 }
 
 
@@ -33,6 +34,7 @@ class Null:
     method: Method
     against: float | Function
     lp: float
+    known: bool  # whether it names a curve, and not just a sign
 
 
 def check_null(
@@ -55,7 +57,7 @@ def check_null(
         method = "contrasts" if by_contrasts and lp is None else "derivative"
     method = choice("method", method, get_args(Method))
     if against is not None and deriv:
-        raise ValueError('`against` goes only with the nulls "positive" and "negative".')
+        raise ValueError('`against` goes only with the nulls "equal", "positive" and "negative".')
     if (
         against is not None
         and not callable(against)
@@ -66,4 +68,5 @@ def check_null(
         raise ValueError(f"`lp` must be at least 1, not {lp!r}.")
     if lp is not None and method != "derivative":
         raise ValueError('`lp` is a norm for method="derivative", not for "contrasts".')
-    return Null(deriv, sign, form, method, 0.0 if against is None else against, lp or np.inf)
+    known = against is not None or deriv == sign == 0
+    return Null(deriv, sign, form, method, 0.0 if against is None else against, lp or np.inf, known)

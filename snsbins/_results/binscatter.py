@@ -146,7 +146,7 @@ class _Shown:
 
     @documented
     def tests(self) -> pd.DataFrame:
-        """Test each named shape by the default method; with a `family`, all but the two signs.
+        """Test each named shape but "equal"; with a `family`, all but the two signs.
 
         Returns
         -------
@@ -394,13 +394,15 @@ class Binscatter(_Shown):
         ----------
         null : str, int or callable
             "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive",
-            "negative", a polynomial degree, or a function as for `overlay`. It speaks of the
-            curve itself, whatever `deriv` was. Only "positive" and "negative" depend on `at`.
+            "negative", "equal", a polynomial degree, or a function as for `overlay`, whose
+            coefficients are fitted. It speaks of the curve itself, whatever `deriv` was. Only
+            "positive", "negative" and "equal" depend on `at`.
         method : {"contrasts", "derivative"}, optional
             Contrasts of bin means, or the paper's test of a fitted derivative. By default the
             first, and the second with `small_sample=False` or `lp`.
         against : float or callable, optional
-            For "positive" and "negative": a number, or a known function of x, in place of zero.
+            For "equal", "positive" and "negative": a number, or a known function of x, in place of
+            zero. Nothing of it is fitted. For a 0/1 outcome it also gives the variance.
         lp : float, optional
             For the paper's method: an Lp norm in place of the supremum.
 

@@ -32,11 +32,22 @@ SENTENCES = {
     "Fixed effects": "The estimates absorb fixed effects for {}.",
     "Dots": "The dots are {}.",
     "Weights": "Rows are weighted by {}.",
-    "Confidence": "Uncertainty is shown by the {}.",
+    "Confidence": "Limits: {}.",
     "Standard errors": "Standard errors are {}.",
     "Spread": "Dotted lines mark the {} within each bin, which is no confidence interval.",
-    "Overlay": "The dashed overlay is the {}, fitted to the rows and not to the dots.",
+    "Overlay": "The dashed {} is fitted to the rows.",
     "Rows": "N = {}.",
+}
+
+
+# The summary says these, but a caption is short, and leaves out what a reader takes for granted.
+USUAL = {
+    ", a fixed number": "",
+    "chosen to minimize the IMSE": "IMSE-optimal",
+    "fitted jointly with the bins and ": "",
+    ", robust bias-corrected": "",
+    "finite-sample calibration": "calibration",
+    "Standard errors are heteroskedasticity-robust (HC1).": "",
 }
 
 
@@ -235,6 +246,8 @@ def caption(records: list[Record]) -> str:
     ]
     place = 1 + sum(heading in records[0].facts.words for heading in ("Difference", "Reference"))
     notes.insert(place, _line(options, all(record.facts.discrete for record in records)))
+    for usual, shorter in USUAL.items():
+        notes = [note.replace(usual, shorter) for note in notes]
     return " ".join(filter(None, [f"{title(records)}.", *notes, _credit(options)]))
 
 
@@ -243,7 +256,7 @@ def _line(options: Options, discrete: bool) -> str:
         return "Straight lines connect the dots."
     if options.line_shape == (0, 0):
         ends = ", as far as the outermost dots" if options.min_count else ""
-        return "" if discrete else f"The horizontal dash through each dot spans its bin{ends}."
+        return "" if discrete else f"Each dash spans its bin{ends}."
     if options.line_shape:
         return f"The solid line is a piecewise polynomial of degree {options.line_shape[0]}."
     return ""

@@ -36,6 +36,12 @@ DEPARTURES = {
 }
 
 
+FITTED_FORM = (
+    " This fits an intercept and a slope. To test that the curve is that very function, write "
+    '.test("equal", against=...).'
+)
+
+
 @dataclass(frozen=True, repr=False)
 class ShapeTest:
     """The outcome of `Binscatter.test`. Its repr says in a sentence what was found, and where.
@@ -44,7 +50,7 @@ class ShapeTest:
     ----------
     statistic : float
         The most extreme t-statistic, of the contrasts or along the curve: the largest in absolute
-        value for a functional form, the least for "increasing", "convex" and "positive", and the
+        value for a two-sided null, the least for "increasing", "convex" and "positive", and the
         greatest for their opposites. With `lp`, the norm of those that speak against the null.
         A calibrated one stops at 37, and is then shown as a bound.
     pvalue : float
@@ -74,6 +80,7 @@ class ShapeTest:
             f"({_p_in_words(self.pvalue)}; statistic {shown_statistic(self.statistic)}, "
             f"{plural(self.n_bins, 'bin')})"
             + (f": {self._finding}." if verdict == "reject" else ".")
+            + (FITTED_FORM if callable(self.null) else "")
         )
 
 
@@ -169,7 +176,7 @@ def usual_tests(
     test, rows, notes = tester_of(source), [], []
     level = level and (bool(record.facts.contrast) or not record.options.family)
     failed: dict[str, list] = {}
-    for shape in (shape for shape in SHAPES if level or SHAPES[shape][0]):
+    for shape in (shape for shape in SHAPES if shape != "equal" and (level or SHAPES[shape][0])):
         try:
             found, said = shape_test_of(
                 record, test, shape, check_null(shape, by_contrasts(record))
@@ -213,6 +220,8 @@ def _verdict(test: ShapeTest) -> str:
 
 def _claim(record: Record, given: Shape | Form, null: Null) -> str:
     x = record.names.label("x")
+    if null.deriv == null.sign == 0:
+        return f"equal to {_bound(null)} at every {x}"
     if null.deriv == 0 and null.against == 0:
         return f"{str(given).lower()} at every {x}"
     if null.deriv == 0:

@@ -80,8 +80,13 @@ def nested_blocks(points: Array, weights: Array, rows_per_unit: float) -> GapBlo
         members.append((starts <= count * position) & (count * position < starts + 1))
     blocks = np.array([*{row.tobytes(): row for row in np.vstack(members) if row.any()}.values()])
     totals = blocks @ weights
-    discounts = 1 / (1 + DISCOUNT * np.log(weights.sum() / totals))
+    discounts = discount(totals / weights.sum())
     return GapBlocks(points, sparse.csr_matrix(blocks * weights / totals[:, None]), discounts)
+
+
+def discount(shares: Array) -> Array:
+    """Return what the score of a block with this share of the weight counts for: eq. 37."""
+    return 1 / (1 - DISCOUNT * np.log(shares))
 
 
 def _midpoints(weights: Array) -> Array:

@@ -13,8 +13,11 @@ from ..._engine.design import Design
 from ..._engine.linear import ratio
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..hypotheses import Verdict, verdict
+from ..hypotheses import Verdict, verdict_on_scores
 from .bin_means import BinMeans
+from .gaps import discount
+
+CANCELLED_SHARE = 0.6  # tuned on benchmarks/known_curves.py
 
 
 class Contrast(NamedTuple):
@@ -115,5 +118,19 @@ def contrast_test(
     contrasts = [contrast for contrast in contrasts if contrast.weights.any()]
     design = Design.of(np.reshape([c.weights for c in contrasts], (-1, len(means.x))))
     found = means.estimates.contrast(design, design.variances(means.cov))
-    found = replace(found, df=np.minimum(found.df, means.most_df))
-    return verdict(found, 0.0, design, means.cov, sign, simulation), contrasts
+    found, cov = replace(found, df=np.minimum(found.df, means.most_df)), means.cov
+    discounts: Array | float = 1.0
+    if not sign and all(np.isclose(contrast.weights.sum(), 1) for contrast in contrasts):
+        # A curve that is off is mostly off throughout, and what bins borrow from each other
+        # partly cancels in long blocks.
+        shares = np.array([means.weight[c.bins].sum() for c in contrasts]) / means.weight.sum()
+        borrowed = (found.adjusted - found.variance) * (1 - CANCELLED_SHARE * shares)
+        found, discounts = (
+            replace(found, adjusted=found.variance + borrowed),
+            discount(shares),
+        )
+    # Without noise, rounding error over rounding error must not count as evidence.
+    scores = found.scores(0.0, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
+    if means.binomial is not None:
+        scores, cov = means.binomial.scores(design, found), means.binomial.cov(means.cov)
+    return verdict_on_scores(scores, design, cov, sign, simulation, discounts=discounts), contrasts

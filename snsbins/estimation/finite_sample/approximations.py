@@ -104,8 +104,9 @@ class Calibrated:
             return IndexEstimates(found, bend, even)
         if y_range and not deriv:
             on_a_slope = ~curve.basis.partition.points[bins] & (curve.basis.degree > 0)
+            borrows = on_a_slope | calibration.adjusted
             trials = effective_trials(at, at_bin_means, y_range, calibration.common_variance)
-            return ShareEstimates(found, trials, y_range, calibration.clustered, on_a_slope)
+            return ShareEstimates(found, trials, y_range, calibration.clustered, borrows)
         return found
 
     def simulated(self, cov: Array) -> Array:

@@ -23,7 +23,6 @@ from .student import StudentEstimates
 
 PRIOR_DF = 8.0  # what the modelled variance counts for, beside the sandwich
 MIN_BIN_DF = 2.0  # up to which a thin bin's variance is filled with that of all the rows
-MAX_ALIKE_RATIO = 4.0  # times its own variance, up to which a bin borrows from a neighbour in full
 MIN_TYPICAL_ROWS = 5  # in a bin; a thinner one says nothing of the design effect
 MAX_LEVERAGE = 0.5  # beyond it the residuals say little, and the modelled variance takes over
 MAX_VARIANCE_SLOPE = 0.6  # in standard errors; the expansion holds for small skewness only
@@ -53,6 +52,7 @@ class Calibration:
     most_df: float
     common_variance: float  # V_0: of the whole curve's height, where the sandwich cannot see it
     nested: bool  # whether fixed effects absorb each cluster's own error
+    adjusted: bool  # whether there are controls or effects
     binary: tuple[float, float] | None
     heaviness: float = 1.0  # how many rows say as much of their variance as one normal row
 
@@ -71,6 +71,7 @@ class Calibration:
             # A correction for bias is about as uncertain as it is large.
             common_variance=variance_of_mean(fit, meat) + model.bias**2,
             nested=bool(sample.nested),
+            adjusted=sample.is_adjusted,
             binary=sample.binary,
         )
 
@@ -110,17 +111,14 @@ def jackknife(sandwich: Array, count: Array, power: int) -> Array:
 
 
 def local_variances(influence: RowInfluence) -> Array:
-    """Return the errors' variance in each bin, from the bins that are near and alike: eq. 13.
+    """Return the errors' variance in each bin, from the bins that are near: eq. 13.
 
-    A neighbour over MAX_ALIKE_RATIO times as noisy counts the less the noisier it is. Each adjacent
-    bin lends one row all the same, since a bin's own rows cannot rule out a rare large error.
+    A quiet bin borrows from a noisy one in full, since its own rows cannot rule out a rare event.
     """
     squares, own_df, near = influence.sums.e2, influence.residual_df, influence.near
     df = np.maximum(own_df, MIN_BIN_DF)
     in_bin = (squares + (df - own_df) * squares.sum() / max(own_df.sum(), 1)) / df
-    alike = np.minimum(ratio(MAX_ALIKE_RATIO * in_bin[:, None], in_bin[near], 1), 1) ** 2
-    weights = np.maximum(TRIANGLE * df[near] * alike, np.abs(OFFSETS) == 1) * influence.inside
-    return np.average(in_bin[near], axis=1, weights=weights)
+    return np.average(in_bin[near], axis=1, weights=TRIANGLE * df[near] * influence.inside)
 
 
 def local_skewness(influence: RowInfluence, noise: Array) -> Array:

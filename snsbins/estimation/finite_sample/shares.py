@@ -26,7 +26,7 @@ class ShareEstimates:
     trials: Array
     y_range: tuple[float, float]  # 0 and 1, standardized
     clustered: bool
-    on_a_slope: Array  # whether a point's estimate draws on rows with other shares
+    borrows: Array  # whether a point's estimate draws on rows with other shares
 
     @property
     def value(self) -> Array:
@@ -44,7 +44,7 @@ class ShareEstimates:
         eased = eased_near_bounds(
             limits, (np.array([usual.lower, usual.upper]) - zero) / span, self.trials
         )
-        lower, upper = zero + span * np.where(self.on_a_slope, eased, limits)
+        lower, upper = zero + span * np.where(self.borrows, eased, limits)
         return Limits(zero + span * share, usual.se, lower, upper)
 
     def scores(self, null: Array | float, least_variance: float = 0) -> Array:
@@ -136,7 +136,7 @@ def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
 def eased_near_bounds(limits: Array, usual: Array, trials: Array) -> Array:
     """Return Wilson's `limits`, eased to the `usual` ones within a few events of 0 or 1: eq. 23.
 
-    A spline draws on rows with other shares, so its variance does not vanish with the share at x.
+    A spline or a control draws on rows with other shares, so the variance outlasts the share at x.
     """
     near = ((5 - trials * [limits[0], 1 - limits[1]]) / 2).clip(0, 1)
     wider = np.array([np.minimum(limits[0], usual[0]), np.maximum(limits[1], usual[1])]).clip(0, 1)

@@ -62,7 +62,7 @@ class _Step:
         return fitted + self.offset.fitted(block) if self.offset else fitted
 
     def loss_and_rows(self, block: Block) -> tuple[float, Block]:
-        block, index = _by_exposure(block), self.index(block)
+        block, index = by_exposure(block), self.index(block)
         loss, score, information = self.link.terms(index, self.outcome(block))
         information = information.clip(1e-14 * self.start)
         if self.offset:
@@ -166,7 +166,7 @@ def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: floa
     )
 
 
-def _by_exposure(block: Block) -> Block:
+def by_exposure(block: Block) -> Block:
     """A rate weighted by its exposure has the likelihood of the count with that as an offset."""
     return block if block.exposure is None else replace(block, w=block.weigh(block.exposure))
 
@@ -177,7 +177,7 @@ def _sums(step: _Step, basis: Basis, layout: Layout, block: Block) -> tuple:
 
 
 def _total(block: Block) -> tuple[float, float]:
-    block = _by_exposure(block)
+    block = by_exposure(block)
     return float(block.weigh(block.z[-1]).sum()), float(block.weights.sum())
 
 

@@ -21,6 +21,7 @@ SELF_SUFFICIENT_ROWS = 400  # give a density at the median without help from the
 MAX_ROWS_PER_CELL = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate
 DF_PER_ROW = 0.6  # in a window; with 1.5, unclustered bands cover 94% of the random designs
 BAND_REACH = 3  # standard errors, about as far as a band reaches
+MAX_UNTIED_SHARE = 0.3
 MAX_DECAY = 0.5  # of the sparsity, from one neighbourhood to the next
 MAX_TAIL_SHARE = 0.85  # of the rows beyond the quantile, that a window may take in
 
@@ -82,7 +83,9 @@ def estimate_sparsity(
         rise = rises.max() if to_next.any() else rises.mean()
         rise /= max(1 - bins / n / mass, 0.5)  # less the rows that the fit runs through
         slopes.append(rise * scales[j] / half / _normal_density(tau))
-        steps.append(to_next[1])
+        steps.append(
+            0 if _is_certain(block.z[-1, cell], weights[cell], tau, rows_per_bin) else to_next[1]
+        )
         inside.append(mass * shares.sum() * worth)
     # Where y is censored the quantile is exact, but the fit there leans on the rows further on.
     slopes = (MAX_DECAY**distance * slopes).max(axis=1)
@@ -124,6 +127,14 @@ def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: P
     pattern -= (np.add.reduceat(pattern, bounds[:-1]) / partition.counts).repeat(partition.counts)
     noise = block.weigh(block.weigh(unexplained)) @ unexplained / max(fit.residual_df, 1)
     return np.exp(pattern * max(1 - noise * count / max(block.weigh(pattern) @ pattern, 1e-300), 0))
+
+
+def _is_certain(y: Array, weights: Array, tau: float, rows_per_bin: float) -> bool:
+    """Return whether nearly all these rows tie at the quantile, so that no bin's can differ."""
+    value, total = quantiles(y, weights, tau), weights.sum()
+    below, above = weights @ (y < value) / total, weights @ (y > value) / total
+    reach = 2 * BAND_REACH * np.sqrt(tau * (1 - tau) / min(rows_per_bin, len(y)))
+    return bool(below + above < MAX_UNTIED_SHARE and min(tau - below, 1 - tau - above) > reach)
 
 
 def _steps_to_next_value(
