@@ -18,7 +18,7 @@ from .._typing import Array
 from ..estimation.finite_sample.clusters import spanning_clusters
 from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
 from ..estimation.models.families import by_exposure
-from ..estimation.partition import Partition, by_count, by_value, by_weight
+from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
 from ..estimation.sample import XSummary
 from ..estimation.selection import Target
 from .adjustment import without_steps
@@ -29,6 +29,7 @@ from .splines import Splines, too_few
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
 MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
+MIN_SIDE_DOTS, MIN_ROWS_FOR_SIDE_DOTS = 5, 50  # on each side of a cutoff, to show its design
 STRAY_GAP_RATIO = 10  # times the range of all other values, beyond which one looks like a code
 
 # What decided the bins. The caption has words for each.
@@ -107,7 +108,7 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
     Automatic ones suit the dots, unless they are for another `target`.
     """
     rows, x, cutoffs = setup.sample.rows, setup.sample.x, setup.cutoffs
-    target = target or setup.target
+    for_dots, target = target is None, target or setup.target
     bins, fewest = setup.options.bins, setup.options.min_count
     check_range(x, max(2 * target.deriv, target.degree + 1))
     distinct = np.inf if x.values is None else len(x.values)
@@ -145,7 +146,8 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
         count, reason, notes = best.count(x.n), best.method, []
     if target.deriv and x.values is not None:
         count = min(count, max(len(x.values) // (target.degree + 2), 1))
-    partition = _by_count(setup, min(count, x.n // max(fewest, 1) or 1))
+    count = min(count, x.n // max(fewest, 1) or 1)
+    partition = _showing_each_side(setup, count) if for_dots else _by_count(setup, count)
     return partition, "values" if few_values(partition) else reason, notes
 
 
@@ -159,12 +161,35 @@ def of_count(setup: Setup, count: int) -> Partition:
     return spanning_clusters(setup.sample, _by_count(setup, count), setup.cutoffs)
 
 
-def _by_count(setup: Setup, count: int) -> Partition:
-    sample, uniform = setup.sample, setup.target.uniform
+def _by_count(setup: Setup, count: int, least: Array | int = 1) -> Partition:
+    sample, cutoffs, fewest = setup.sample, setup.cutoffs, setup.options.min_count
     if setup.options.binning == "weighted" and {"weights", "exposure"} & {*setup.names.single}:
         rows = sample.with_rows_changed(by_exposure).rows
-        return by_weight(rows, sample.x, count, setup.cutoffs, setup.options.min_count)
-    return by_count(sample.rows, sample.x, count, uniform, setup.cutoffs, setup.options.min_count)
+        return by_weight(rows, sample.x, count, cutoffs, fewest, least)
+    return by_count(sample.rows, sample.x, count, setup.target.uniform, cutoffs, fewest, least)
+
+
+def _showing_each_side(setup: Setup, count: int) -> Partition:
+    """Return so many bins, and more on any side of a cutoff that would have too few dots."""
+    x, cutoffs = setup.sample.x, setup.cutoffs
+    cutoffs = np.nextafter(cutoffs[(x.low < cutoffs) & (cutoffs <= x.high)], -np.inf)
+    if not len(cutoffs) or setup.options.deriv:
+        return _by_count(setup, count)
+    rows = np.diff(
+        setup.sample.rows.distribution(EMPTY, setup.cutoffs).count(cutoffs), prepend=0, append=x.n
+    )
+    wanted = np.where(rows >= MIN_ROWS_FOR_SIDE_DOTS, MIN_SIDE_DOTS, 1)
+    if x.values is not None:
+        wanted[np.bincount(cutoffs.searchsorted(x.values), minlength=len(rows)) < MIN_SIDE_DOTS] = 1
+    least = wanted
+    while True:  # ties and empty bins can leave a side fewer dots than it was given
+        partition = _by_count(setup, count, least)
+        short = (
+            np.bincount(np.append(0, partition.at_cutoff.cumsum()), partition.counts > 0) < wanted
+        )
+        if not (short := short & (2 * least < rows.clip(max=200))).any() or setup.options.min_count:
+            return partition
+        least = least + short * -(-least // 4)
 
 
 def _for_few_movers(setup: Setup, partition: Partition) -> Partition | None:

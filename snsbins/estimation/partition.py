@@ -57,22 +57,29 @@ class Partition:
 
 
 def by_count(
-    rows: Ranked, x: XSummary, count: int, uniform: bool, cutoffs: Array, fewest: int = 0
+    rows: Ranked,
+    x: XSummary,
+    count: int,
+    uniform: bool,
+    cutoffs: Array,
+    fewest: int = 0,
+    least: Array | int = 1,
 ) -> Partition:
     """`count` bins of equal size or width, shared among the stretches between cutoffs.
 
-    Here and below, a bin with under `fewest` rows joins a neighbour.
+    Each stretch has at `least` so many. Here and below, a bin with under `fewest` rows joins a
+    neighbour.
     """
     cutoffs = _inside(cutoffs, x)
     ends = np.concatenate([[x.low], cutoffs, [x.high]])
     if uniform:
-        shares = _share(count, np.diff(ends))
+        shares = np.maximum(_share(count, np.diff(ends)), least)
         inner = [np.linspace(a, b, j + 1)[1:-1] for a, b, j in zip(ends, ends[1:], shares)]
         return by_edges(rows, x, np.concatenate([[x.low], *inner, [x.high]]), cutoffs, fewest)
 
     below = rows.distribution(EMPTY, cutoffs).count(_under(cutoffs)) if len(cutoffs) else EMPTY
     starts = np.concatenate([[0], below, [x.n]])
-    stretches = list(zip(starts, starts[1:], _share(count, np.diff(starts))))
+    stretches = list(zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least)))
     ranks = [_quantile_ranks(*stretch) for stretch in stretches]
     known = rows.distribution(np.concatenate(ranks, axis=None), cutoffs)
     inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, stretches)]
@@ -80,11 +87,13 @@ def by_count(
     return partition_at(known, x, edges, cutoffs, fewest)
 
 
-def by_weight(rows: Rows, x: XSummary, count: int, cutoffs: Array, fewest: int = 0) -> Partition:
+def by_weight(
+    rows: Rows, x: XSummary, count: int, cutoffs: Array, fewest: int = 0, least: Array | int = 1
+) -> Partition:
     """`count` bins of equal weight, as far as ties and heavy rows allow."""
     cutoffs = _inside(cutoffs, x)
     starts = np.append(0, weight_up_to(rows, _under(cutoffs)))
-    stretches = zip(starts, starts[1:], _share(count, np.diff(starts)))
+    stretches = zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least))
     wanted = np.concatenate([np.linspace(a, b, j + 1)[1:-1] for a, b, j in stretches])
     if not len(wanted):
         return by_edges(rows, x, np.array([x.low, x.high]), cutoffs, fewest)
