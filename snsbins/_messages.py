@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -16,8 +18,26 @@ class BinscatterWarning(UserWarning):
     """Something was dropped or left out in order to draw the rest."""
 
 
+_gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def gathering_notes() -> Iterator[list[str]]:
+    """Keep what is warned of in the block, and warn of what is still in the list at its end."""
+    notes: list[str] = []
+    token = _gathered.set(notes)
+    try:
+        yield notes
+    finally:
+        _gathered.reset(token)
+    warn(notes)
+
+
 def warn(notes: Iterable[str]) -> None:
     """Give all of a call's notes as one warning, at the line of the user's code."""
+    if (gathered := _gathered.get()) is not None:
+        gathered.extend(notes)
+        return
     text = " ".join(dict.fromkeys(notes))
     if not text:
         return

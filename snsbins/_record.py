@@ -124,6 +124,7 @@ class Record:
     ribbon: pd.DataFrame | None  # as far as it is promised to hold
     whole_ribbon: pd.DataFrame | None
     weights: Array  # of the dots' bins
+    one_value: Array  # [dot]: whether it stands for one value of x
     cutoffs: Any
     steps: bool  # whether the line jumps from bin to bin
 
@@ -131,6 +132,7 @@ class Record:
     slopes: pd.DataFrame | None = None  # as `overlay_coef`, for the annotation
     histogram: pd.DataFrame | None = None  # `left, right, n` along what is drawn
     whole_histogram: pd.DataFrame | None = None
+    overlay_by_rank: pd.DataFrame | None = None  # more points of it, where the dots are dense
 
     @property
     def n_bins(self) -> int:

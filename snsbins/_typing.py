@@ -53,6 +53,7 @@ Shape: TypeAlias = Literal[
 Method: TypeAlias = Literal["contrasts", "derivative"]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 
+XScale: TypeAlias = Literal["linear", "quantile"]
 Color: TypeAlias = str | Sequence[float]
 Palette: TypeAlias = str | Sequence[Color] | Mapping[Any, Color] | Callable[..., object]
 Marker: TypeAlias = Hashable | list[Hashable] | Mapping[Any, Hashable]

@@ -1,5 +1,6 @@
 """Data for the tests, and ways to compare results."""
 
+import itertools
 import os
 import warnings
 from functools import cache
@@ -83,3 +84,30 @@ def covered_by_notes(figure):
                 count += box.padded(4).count_contains(ax.transData.transform(dots.get_offsets()))
             count += bool(ax.get_legend() and box.overlaps(ax.get_legend().get_window_extent()))
     return count
+
+
+def faults_of_the_view(ax):
+    """Which of these a picture has: labels that collide, and dots that are covered or cut off."""
+    ax.figure.canvas.draw()
+    (low, high), legend = sorted(ax.get_xlim()), ax.get_legend()
+    labels = [
+        t for t in ax.get_xticklabels() if t.get_text() and low <= t.get_position()[0] <= high
+    ]
+    boxes = [label.get_window_extent() for label in labels if not label.get_rotation()]
+    dots = np.vstack([ax.transData.transform(d.get_offsets()) for d in artists(ax, "dots")])
+    texts = [each.get_window_extent() for each in (*artists(ax, "annotation"), legend) if each]
+    faults = {
+        "labels overlap": any(a.overlaps(b) for a, b in itertools.pairwise(boxes)),
+        "too few labels": len(labels) < 2,
+        "a dot is covered": any(box.padded(2).count_contains(dots) for box in texts),
+        "texts overlap": any(a.overlaps(b) for a, b in itertools.combinations(texts, 2)),
+        "a dot is cut off": ax.bbox.count_contains(dots) < len(dots),
+    }
+    return [fault for fault, found in faults.items() if found]
+
+
+def fullest_tenth(ax):
+    """The greatest share of the dots in any tenth of the x axis."""
+    dots = np.vstack([ax.transData.transform(d.get_offsets()) for d in artists(ax, "dots")])
+    x = np.sort(dots[:, 0])
+    return (x.searchsorted(x + ax.bbox.width / 10) - np.arange(len(x))).max() / len(x)

@@ -6,14 +6,15 @@ is imported on first use, because importing seaborn also loads ipywidgets.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._engine.progress import progress
-from .._messages import warn
+from .._messages import gathering_notes, warn
 from .._options.checks import pick
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, Variables
+from .._reading import columns
 from .._reading.read import reading
 from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of
 from .._results.charting import chart_of
@@ -37,6 +38,7 @@ from .._typing import (
     Several,
     Variable,
     Vce,
+    XScale,
 )
 
 if TYPE_CHECKING:
@@ -237,6 +239,7 @@ def binscatterplot(
     annotate: bool = False,
     marginal: bool = False,
     sized: bool = False,
+    xscale: XScale | None = None,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
@@ -249,7 +252,8 @@ def binscatterplot(
 
     The artists carry the gids "snsbins-dots", "snsbins-line", "snsbins-band",
     "snsbins-intervals", "snsbins-overlay", "snsbins-spread", "snsbins-raw", "snsbins-cutoff",
-    "snsbins-annotation" and "snsbins-marginal". A difference also has "snsbins-zero".
+    "snsbins-jump", "snsbins-annotation" and "snsbins-marginal". A difference
+    also has "snsbins-zero".
 
     Parameters
     ----------
@@ -288,7 +292,8 @@ def binscatterplot(
     from ..plotting.style import Style
 
     style = pick(Style, keywords)
-    return draw(chart_of(curves_of(fit_keywords(keywords)), style), ax, style)
+    with gathering_notes():
+        return draw(chart_of(curves_of(fit_keywords(keywords)), style), ax, style)
 
 
 @spell_checked
@@ -342,6 +347,7 @@ def binscattergrid(
     annotate: bool = False,
     marginal: bool = False,
     sized: bool = False,
+    xscale: XScale | None = None,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,
@@ -358,6 +364,10 @@ def binscattergrid(
     """Draw binned scatter plots on a grid of facets, in a new figure.
 
     Every facet and level of `hue` is fitted alone, with the controls held at one point.
+
+    A list of names for `x` gives a panel for each, with its own axis, bins and complete rows, on a
+    shared y axis. A panel's x is left out of its controls, and a column that cannot serve is
+    skipped with a warning. These panels wrap by themselves, and are 3 inches high by default.
 
     Parameters
     ----------
@@ -398,8 +408,44 @@ def binscattergrid(
     (1, 3)
     """
     keywords = dict(locals())
-    from ..plotting.grid import Facets, draw_grid
+    from ..plotting.grid import Facets, draw_each_x, draw_grid
     from ..plotting.style import Style
 
     facets, style = pick(Facets, keywords), pick(Style, keywords)
-    return draw_grid(chart_of(curves_of(fit_keywords(keywords)), style), data, facets, style)
+    several = columns.listed(columns.as_source(data), x, "x")
+    with gathering_notes():
+        if several is None:
+            return draw_grid(
+                chart_of(curves_of(fit_keywords(keywords)), style), data, facets, style
+            )
+        charts = [chart_of(curves_of(fits), style) for fits in _fit_each_x(keywords, several)]
+        return draw_each_x(charts, facets, style)
+
+
+def _fit_each_x(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[list[Binscatter]]:
+    """Return the curves of each x that can serve."""
+    if keywords["row"] is not None or keywords["col"] is not None:
+        raise ValueError("Several `x` take the place of facets, so leave out `row` and `col`.")
+    source, found, errors = columns.as_source(keywords["data"]), [], []
+    for x in several.values():  # a name that is not there is a slip, and no column to skip
+        columns.terms_of(source, Variables(x=x))
+    for name, x in several.items():
+        if isinstance(keywords["y"], str) and name == keywords["y"] and len(several) > 1:
+            warn([f"Skipped {name!r}, which is y itself."])
+            continue
+        own: dict[str, Any] = {
+            role: columns.without(source, role, keywords[role], name)
+            for role in ("controls", "absorb")
+        }
+        if isinstance(keywords["at"], Mapping):
+            own["at"] = {key: value for key, value in keywords["at"].items() if key != name}
+        with gathering_notes() as notes:
+            try:
+                found.append(fit_keywords(keywords | own | {"x": x}))
+                notes[:] = [f"For x = {name!r}: {note}" for note in notes]
+            except (ValueError, TypeError) as error:
+                errors.append(error)
+                notes[:] = [f"Skipped {name!r}: {error}"]
+    if not found:
+        raise errors[0]
+    return found

@@ -144,6 +144,10 @@ _PARTS = {
         Draw a low histogram of x along the bottom. It leaves the y axis alone.
     sized : bool, default False
         Make each dot's area proportional to its bin's weight.
+    xscale : {"quantile", "linear"}, optional
+        "quantile" spaces the axis by the rank of x, so that the dots of a long tail lie evenly. It
+        changes only the view: ticks, limits and later layers stay in the units of x. By default
+        the axis is linear, or with `logx` logarithmic, and the call warns if the dots crowd.
     scatter_kws, line_kws, band_kws, interval_kws, spread_kws, overlay_kws : dict, optional
         Passed to matplotlib's `scatter`, `plot`, `fill_between`, `vlines`, `plot` and `plot`.
         With `hue`, "linestyle" and "hatch" may be lists, with one entry for each level.

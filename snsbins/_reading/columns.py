@@ -159,25 +159,30 @@ def _is_intercept(name: Hashable, values: Any) -> bool:
     return name == "Intercept" and bool((np.asarray(values) == 1).all())
 
 
-def outcomes(source: Any, y: Any) -> dict[Hashable, Any] | None:
-    """Each of several y by its name; None if `y` is one column, or one vector of values."""
-    if (
-        not isinstance(y, list | tuple | pd.Index)
-        or not len(y)
-        or _has(names := names_in(source), y)
-    ):
+def listed(source: Any, given: Any, role: str = "y") -> dict[Hashable, Any] | None:
+    """Return each of several x or y by its name; None for one column, or one vector of values."""
+    if not isinstance(given, list | tuple | pd.Index) or not len(given):
         return None
-    items = list(y[: MAX_LEVELS + 1])
+    if _has(names := names_in(source), given):
+        return None
+    items = list(given[: MAX_LEVELS + 1])
     by_name = all(isinstance(item, str) for item in items) and any(item in names for item in items)
     if not by_name and not all(_is_vector(item) and np.ndim(item) == 1 for item in items):
         return None
     found = {
-        item if by_name else getattr(item, "name", None) or f"y[{i}]": item
+        item if by_name else getattr(item, "name", None) or f"{role}[{i}]": item
         for i, item in enumerate(items)
     }
-    if len(found) < len(y) or len(y) > MAX_LEVELS:
-        raise ValueError(f"`y` must list different columns, and at most {MAX_LEVELS}.")
+    if len(found) < len(given) or len(given) > MAX_LEVELS:
+        raise ValueError(f"`{role}` must list different columns, and at most {MAX_LEVELS}.")
     return found
+
+
+def without(source: Any, role: str, given: Any, name: Hashable) -> list | None:
+    """Return the columns of a role that takes several, less the one of this name."""
+    items = [] if given is None else _items(role, given, names_in(source))
+    named = ((item, getattr(item, "name", item)) for item in items)
+    return [item for item, own in named if _is_vector(own) or own != name] or None
 
 
 def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
@@ -187,7 +192,8 @@ def _column(role: str, spec: Any, names: list[Hashable]) -> Column:
         return Column(role, spec)
     several_names = isinstance(spec, list | tuple) and 0 < len(spec) < 10
     if several_names and all(isinstance(i, str) and _has(names, i) for i in spec):
-        raise TypeError(f"`{role}` takes one column here, not {spec!r}.")
+        hint = " For a panel for each, use binscattergrid." if role == "x" else ""
+        raise TypeError(f"`{role}` takes one column here, not {spec!r}.{hint}")
     if _is_vector(spec):
         name = getattr(spec, "name", None)
         return Column(role, None if name == "" else name, spec)

@@ -25,7 +25,7 @@ def reading(data: Data | None, variables: Variables, options: Options) -> Iterat
     """A study for each y. They outlive the block, but a Dask frame is then read on every pass."""
     stage("reading the data")
     source = columns.as_source(data)
-    several = columns.outcomes(source, variables.y)
+    several = columns.listed(source, variables.y)
     if several and (variables.hue is not None or isinstance(options.quantile, tuple)):
         other = "`hue`" if variables.hue is not None else "a list of `quantile`s"
         raise ValueError(f"Several `y` cannot be combined with {other}. Use facets or layers.")

@@ -16,7 +16,7 @@ import pandas as pd
 from .._engine.progress import progress
 from .._fitting.differences import Relative, Source
 from .._fitting.estimate import Estimate
-from .._messages import as_stored, suggest, warn
+from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.checks import pick, whole
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options
@@ -40,6 +40,7 @@ from .._typing import (
     Positions,
     Properties,
     Shape,
+    XScale,
 )
 from ..estimation.sample import EstimationError
 from . import describing
@@ -106,6 +107,7 @@ class _Shown:
         annotate: bool = False,
         marginal: bool = False,
         sized: bool = False,
+        xscale: XScale | None = None,
         scatter_kws: Properties | None = None,
         line_kws: Properties | None = None,
         band_kws: Properties | None = None,
@@ -142,7 +144,8 @@ class _Shown:
 
         style = pick(Style, keywords)
         curves = list(zip(self._records, self._estimates)) if raw else curves_of(self._fits)
-        return draw(chart_of(curves, style), ax, style, alone=isinstance(self, Binscatter))
+        with gathering_notes():
+            return draw(chart_of(curves, style), ax, style, alone=isinstance(self, Binscatter))
 
     @documented
     def tests(self) -> pd.DataFrame:

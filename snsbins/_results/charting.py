@@ -22,8 +22,8 @@ from ..estimation.contrasts.gaps import quantiles_of_x
 from ..estimation.partition import EMPTY, pooled
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
-from .differences import coefficient_gaps, without_intercepts
-from .recording import overlay_coef
+from .differences import coefficient_gaps, overlay_at, without_intercepts
+from .recording import OVERLAY_STEPS, overlay_coef
 from .stretch import truncated, withheld
 
 if TYPE_CHECKING:
@@ -47,6 +47,11 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
             record = replace(record, slopes=slopes_of(source))
         if source and style.marginal:
             record = replace(record, histogram=histogram_of(record, source))
+        if source and style.xscale == "quantile":
+            record = replace(record, overlay_by_rank=overlay_by_rank(record, source))
+        if style.xscale == "quantile" and record.overlay_by_rank is not None:
+            both = pd.concat([record.overlay, record.overlay_by_rank])
+            record = replace(record, overlay=both.sort_values(["piece", "x"], ignore_index=True))
         rows = partial(_raw_rows, source) if isinstance(source, Estimate) else None
         drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
     return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
@@ -76,6 +81,18 @@ def slopes_of(source: Source) -> pd.DataFrame | None:
         estimate = replace(estimate, setup=setup, overlay=fit_overlay(setup)[0])
     table = coefficient_gaps([estimate, *others]) if others else overlay_coef(estimate)
     return without_intercepts(table)
+
+
+def overlay_by_rank(record: Record, source: Source) -> pd.DataFrame | None:
+    """Return the overlay at points that are spread as the dots are."""
+    if record.overlay is None or record.overlay.empty:
+        return None
+    dots = record.polynomials.origins[record.dots["bin"]]
+    x = np.interp(np.linspace(0, len(dots) - 1, OVERLAY_STEPS), np.arange(len(dots)), dots)
+    starts = record.overlay.drop_duplicates("piece")
+    piece = (record.axis.encode(starts["x"], "x").searchsorted(x, "right") - 1).clip(0)
+    columns = {"x": record.axis.decode(x), "y": overlay_at(source, x, x)}
+    return pd.DataFrame(columns | {"piece": starts["piece"].to_numpy()[piece]}).dropna()
 
 
 def histogram_of(record: Record, source: Source) -> pd.DataFrame:

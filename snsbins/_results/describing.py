@@ -26,7 +26,7 @@ SENTENCES = {
     "Fewest clusters in a bin": "The fewest clusters in a bin are {}.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
-    "Jump (s.e.)": "The jump, with its standard error, is {}.",
+    "Jump (s.e.)": "The local jump between the open diamonds, with its standard error, is {}.",
     "Jump's bandwidths": "It comes from {} (Calonico, Cattaneo and Titiunik, 2014).",
     "Controls": "The estimates control for {}.",
     "Fixed effects": "The estimates absorb fixed effects for {}.",
@@ -293,7 +293,8 @@ def as_html(records: list[Record], dots: pd.DataFrame) -> str:
 
 def annotation(record: Record) -> str:
     """Return the slopes and the rows, and below them any jumps."""
-    return "\n".join([slopes(record), *(f"Jump = {each}" for each in jumps_in_words(record))])
+    jumps = (f"Jump = {each}, by local fits" for each in jumps_in_words(record))
+    return "\n".join([slopes(record), *jumps])
 
 
 def jumps_in_words(record: Record) -> list[str]:

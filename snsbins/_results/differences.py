@@ -14,6 +14,7 @@ from .._engine.suprema import normal_critical_value
 from .._fitting.differences import (
     Difference,
     Relative,
+    Source,
     fit_difference,
     fit_relative,
     groups_of,
@@ -29,7 +30,6 @@ from .._record import Grouping, Record
 from .._typing import Array
 from ..estimation.comparison import cross_covariance
 from ..estimation.finite_sample.clusters import fewest_clusters
-from ..estimation.partition import Partition
 from ..estimation.sample import EstimationError
 from .facts import confidence_words
 from .recording import band_tables, limits_table, overlay_coef, overlay_grid, record_of
@@ -84,24 +84,31 @@ def difference_of(
         dots=record.dots.assign(n=counts[found.estimate.bins]),
     )
     if first.overlay is not None:
-        overlay = _overlay_gap(groups, found.estimate.partition)
-        record = replace(record, overlay=overlay, overlay_coef=coefficient_gaps(groups))
+        record = replace(record, overlay=_overlay_gap(found), overlay_coef=coefficient_gaps(groups))
     return record, found, notes
 
 
-def _overlay_at(estimate: Estimate, x: Array, beside: Array) -> Array:
-    """Return the overlay as differences take it, on the side of any cutoff that is `beside` x."""
-    assert estimate.overlay is not None
-    curve, options = estimate.overlay.curve, estimate.options
-    values = values_of(estimate, curve, x, curve.basis.partition.locate(beside))
-    return np.log(values) if options.logy and not options.deriv else values
+def overlay_at(source: Source, x: Array, beside: Array) -> Array:
+    """Return the overlay as it is drawn, on the side of any cutoff that is `beside` x."""
+    if isinstance(source, Relative):
+        x0 = source.band.reference.x
+        return _to_subtract(source.of, x, beside) - _to_subtract(source.of, x0, x0)
+    if isinstance(source, Difference):
+        return _to_subtract(source.groups[0], x, beside) - _to_subtract(source.groups[1], x, beside)
+    assert source.overlay is not None
+    curve = source.overlay.curve
+    return values_of(source, curve, x, curve.basis.partition.locate(beside))
 
 
-def _overlay_gap(groups: list[Estimate], partition: Partition) -> pd.DataFrame:
-    x, beside, piece = overlay_grid(partition)
-    a, b = (_overlay_at(estimate, x, beside) for estimate in groups)
-    table = pd.DataFrame({"x": groups[0].study.axis.decode(x), "y": a - b, "piece": piece})
-    return table.dropna(ignore_index=True)
+def _to_subtract(source: Source, x: Array, beside: Array) -> Array:
+    in_logs = isinstance(source, Estimate) and source.options.logy and not source.options.deriv
+    return np.log(overlay_at(source, x, beside)) if in_logs else overlay_at(source, x, beside)
+
+
+def _overlay_gap(found: Difference) -> pd.DataFrame:
+    x, beside, piece = overlay_grid(found.estimate.partition)
+    columns = {"x": found.estimate.study.axis.decode(x), "y": overlay_at(found, x, beside)}
+    return pd.DataFrame(columns | {"piece": piece}).dropna(ignore_index=True)
 
 
 def without_intercepts(terms: pd.DataFrame) -> pd.DataFrame:
@@ -169,8 +176,7 @@ def relative_to(
         line = less(record.line, np.log(height) if in_logs else height)
     if terms is not None:
         terms = without_intercepts(terms)
-        heights = [_overlay_at(each, band.reference.x, band.reference.x)[0] for each in groups]
-        overlay = less(record.overlay, heights[0] - sum(heights[1:]))
+        overlay = less(record.overlay, _to_subtract(of, band.reference.x, band.reference.x)[0])
     intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
     if asked.ci in ("pointwise", "both"):
         _, points = found.dots

@@ -88,6 +88,7 @@ def record_of(estimate: Estimate, grouping: Grouping) -> Record:
         jumps=jumps(estimate),
         **bands,
         weights=estimate.weights,
+        one_value=partition.points[estimate.bins],
         cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
     )

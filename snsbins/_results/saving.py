@@ -11,7 +11,7 @@ import numpy as np
 from .._fitting.differences import Source
 from .._messages import warn
 from .._record import Imse, Record, as_numbers
-from .charting import histogram_of, lone_values, slopes_of, whole
+from .charting import histogram_of, lone_values, overlay_by_rank, slopes_of, whole
 from .storage.document import Writer, read
 from .stretch import truncated, withheld
 
@@ -25,6 +25,7 @@ def with_all_it_needs(record: Record, source: Source) -> Record:
     return replace(
         record,
         slopes=slopes_of(source),
+        overlay_by_rank=overlay_by_rank(record, source),
         histogram=histogram_of(truncated(record), source),
         whole_histogram=histogram_of(whole(record), source),
     )

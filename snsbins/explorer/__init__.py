@@ -26,6 +26,7 @@ from .._typing import (
     Several,
     Variable,
     Vce,
+    XScale,
 )
 
 if TYPE_CHECKING:
@@ -81,6 +82,7 @@ def explore(
     annotate: bool = False,
     marginal: bool = False,
     sized: bool = False,
+    xscale: XScale | None = None,
     scatter_kws: Properties | None = None,
     line_kws: Properties | None = None,
     band_kws: Properties | None = None,

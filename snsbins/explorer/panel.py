@@ -71,6 +71,7 @@ MENUS: dict[str, tuple[str, dict[str, Any]]] = {
         "line",
         {"the dots' own fit": True, "connect the dots": "connect", NONE: False, **DEGREES},
     ),
+    "xscale": ("x spacing", {"as fitted": None, "by rank": "quantile", "linear": "linear"}),
     "level": ("level", {"90%": 90, "95%": 95, "99%": 99}),
     "deriv": ("derivative", {NONE: 0, "first": 1, "second": 2}),
     "at": (
@@ -184,7 +185,7 @@ class Panel:
             "Rows": [self._filtered.widget, self._filter_rows],
             "Look": [
                 row(*of("annotate marginal sized raw truncate")),
-                *of("line xlim ylim xlabel ylabel"),
+                *of("xscale line xlim ylim xlabel ylabel"),
             ],
             "Tests": [tests],
             "Save": [saving],

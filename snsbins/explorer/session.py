@@ -19,9 +19,9 @@ from .._record import Grouping, Record
 from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
 from .._results.charting import chart_of
 from .._results.describing import y_label
-from ..plotting.axes import as_typed
 from ..plotting.description import Chart, Loss
 from ..plotting.style import Style
+from ..plotting.ticks import as_typed
 from . import rows
 from .code import DEFAULTS, Origin, call, same
 
@@ -130,7 +130,7 @@ class View:
 
 def terms_of(frame: pd.DataFrame, state: dict[str, Any]) -> list[columns.Term]:
     """The columns that a state names, with each of several y."""
-    several = columns.outcomes(frame, state["y"])
+    several = columns.listed(frame, state["y"])
     variables = (pick(Variables, state | {"y": y}) for y in (several or {0: state["y"]}).values())
     first, *rest = (columns.terms_of(frame, each) for each in variables)
     return first + [term for terms in rest for term in terms if term[0].role == "y"]

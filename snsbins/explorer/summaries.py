@@ -116,15 +116,13 @@ def dots_with_limits(record: Record, source: Source) -> pd.DataFrame:
 
 def about_dots(record: Record, source: Source) -> list[str]:
     """Return, for each dot: its range, rows, value and interval."""
-    assert isinstance(source, Estimate | Difference)
-    estimate, names, texts = (
-        source.estimate if isinstance(source, Difference) else source,
-        record.names,
-        [],
-    )
-    one_value = estimate.partition.points & (estimate.group.sample.x.values is not None)
+    names, texts = record.names, []
     for dot in dots_with_limits(record, source).itertuples():
-        span = _short(dot.x) if one_value[dot.bin] else f"{_short(dot.left)} to {_short(dot.right)}"
+        span = (
+            _short(dot.x)
+            if record.one_value[dot.Index]
+            else f"{_short(dot.left)} to {_short(dot.right)}"
+        )
         lines = [_name(record), "residualized" if record.options.adjust != "joint" else ""]
         lines += [f"{names.label('x')}: {span}", plural(dot.n, "row")]
         lines.append(f"{names.label('y')}: {_short(dot.y)}")

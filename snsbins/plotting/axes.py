@@ -2,43 +2,29 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from functools import partial
 from typing import Any, cast
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import category, dates, ticker, units
+from matplotlib import dates, ticker, units
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from .._messages import as_stored
 from .._typing import Array
-
-UNITS = {
-    "d": "D",
-    "h": "h",
-    "min": "min",
-    "s": "s",
-    "ms": "ms",
-    "\N{MICRO SIGN}s": "us",
-    "ns": "ns",
-}
-ROUND_MULTIPLES = [(1,), (1, 3), (1, 2, 5), (1, 2, 3, 5, 7)]  # of powers of ten
-MIN_LOG_LABELS = 4
-MAX_CATEGORY_LABELS = 8  # that are all shown, however long
-TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
-
-
-def as_typed(name: Any) -> str:
-    """Text that matplotlib will show as it is, not as mathematics."""
-    text = str(as_stored(name))
-    if mpl.rcParams["text.usetex"]:
-        return re.sub(r"[\\^~<>$_%&#{}]", lambda m: TEX.get(m[0], "\\" + m[0]), text)
-    special = mpl.rcParams["text.parse_math"] and (text.count("$") > 1 or "\\$" in text)
-    return text.replace("$", r"\$") if special else text
+from .ticks import (
+    CategoryFormatter,
+    CategoryLocator,
+    DateLocator,
+    DurationFormatter,
+    DurationLocator,
+    RoundLogLocator,
+    SpacedLocator,
+    as_typed,
+    plain_digits,
+    turn_long_categories,
+)
 
 
 def shown_name(name: Any) -> str:
@@ -66,7 +52,7 @@ def positions(axis: Axis, values: Any) -> Array:
     frequency = next(filter(None, (getattr(each, "freq", None) for each in _sharing(axis))), None)
     if frequency is None and not axis.have_units():
         axis.update_units(moments)
-        locator = dates.AutoDateLocator(tz=index.tz, minticks=4, maxticks=9)
+        locator = DateLocator(tz=index.tz, minticks=4, maxticks=9)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
     if frequency is None:
@@ -132,74 +118,22 @@ class DurationConverter(units.ConversionInterface):
         return units.AxisInfo(majloc=DurationLocator(), majfmt=DurationFormatter())
 
 
-def _unit(axis: Any) -> tuple[str, float]:
-    """The largest unit of time of which the view spans a few, and its length on the axis."""
-    span = float(np.ptp(axis.get_view_interval()))
-    lengths = [(name, pd.Timedelta(1, code) / axis.units) for name, code in UNITS.items()]
-    return next((item for item in lengths if span >= 3 * item[1]), lengths[-1])
-
-
-class DurationLocator(ticker.AutoLocator):
-    def tick_values(self, vmin: float, vmax: float) -> Any:
-        length = _unit(self.axis)[1]
-        return np.asarray(super().tick_values(vmin / length, vmax / length)) * length
-
-
-class DurationFormatter(ticker.Formatter):
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        name, length = _unit(self.axis)
-        return self.fix_minus(f"{x / length:g} {name}")
-
-
-class RoundLogLocator(ticker.LogLocator):
-    """1, 2, 5, 10, 20, ...: fewer of them the more decades are in view, but at least four."""
-
-    def tick_values(self, vmin: float, vmax: float) -> Any:
-        decades = abs(np.log10(vmax / vmin)) if min(vmin, vmax) > 0 else np.inf
-        room = cast(Any, self.axis).get_tick_space()  # a small facet has little
-        first = 2 if 3 * decades < min(room + 1, 7.5) else 1 if decades < 2 else 0
-        choices: list[ticker.Locator] = [
-            ticker.LogLocator(subs=subs, numticks=9 if len(subs) > 1 else min(max(room, 5), 9))
-            for subs in ROUND_MULTIPLES[first:]
-            if decades >= 0.7
-        ]
-        choices += [ticker.MaxNLocator(n, steps=[1, 2, 5]) for n in (min(max(room, 3), 6), 9)]
-        for locator in choices:
-            ticks = np.asarray(locator.tick_values(vmin, vmax))
-            shown = (min(vmin, vmax) <= ticks) & (ticks <= max(vmin, vmax))
-            if shown.sum() >= MIN_LOG_LABELS or decades > 4:
-                break
-        return ticks[ticks > 0]
-
-
-def _plain_digits(x: float, pos: float) -> str:
-    return f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:g}"
-
-
 def use_log(ax: Axes, name: str) -> None:
     axis = getattr(ax, f"{name}axis")
-    if axis.get_scale() != "log":
+    if axis.get_scale() not in ("log", "quantile"):
         ax.set(**{f"{name}scale": "log"})
         axis.set_major_locator(RoundLogLocator())
-        axis.set_major_formatter(_plain_digits)
+        axis.set_major_formatter(plain_digits)
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-class CategoryLocator(category.StrCategoryLocator):
-    """Every category, or every few where their labels would overprint."""
-
-    def __call__(self) -> list:
-        axis: Any = self.axis
-        places, label = list(self._units.values()), axis.majorTicks[0].label1
-        letters = max(map(len, self._units), default=0) if label.get_rotation() < 30 else 0
-        wanted = len(places) * (0.6 * letters + 1) * label.get_fontsize()  # in points
-        room = axis.axes.bbox.width / axis.axes.figure.dpi * 72
-        return places[:: int(np.ceil(wanted / room)) if len(places) > MAX_CATEGORY_LABELS else 1]
-
-
-class CategoryFormatter(category.StrCategoryFormatter):
-    def format_ticks(self, values: Any) -> list[str]:
-        return [as_typed(label) for label in super().format_ticks(values)]
+def keep_labels_apart(ax: Axes, x: pd.Series) -> None:
+    """For the kinds of axis whose own locators do not see to that."""
+    if isinstance(x.dtype, pd.CategoricalDtype):
+        turn_long_categories(ax.xaxis, x.cat.categories.astype(str).tolist())
+    elif type(ax.xaxis.get_major_locator()) is ticker.AutoLocator and ax.xaxis.isDefault_majloc:
+        ax.xaxis.set_major_locator(SpacedLocator())
+        ax.xaxis.isDefault_majloc = True  # so that dates drawn later still bring their own
 
 
 def current_axes(ax: Axes | None) -> Axes:

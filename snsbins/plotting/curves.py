@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 
-from .._messages import as_stored
+from .._messages import as_stored, warn
+from .._record import Record
 from .axes import (
-    as_typed,
     current_axes,
+    keep_labels_apart,
     set_labels,
     shown_name,
     use_durations,
@@ -22,8 +23,10 @@ from .axes import (
 from .description import Chart
 from .legends import extend_legend, legend_entry
 from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms, has_bars
-from .notes import add_note, arrange_notes
+from .notes import add_note, arrange
+from .quantile_scale import crowding_note, use_quantiles
 from .style import KWS, Style
+from .ticks import as_typed
 from .view import in_view
 
 MAX_DOT_AREA_RATIO = 8  # times the usual area: the most that `sized` gives a dot
@@ -35,11 +38,17 @@ def draw(chart: Chart, ax: Axes | None, style: Style, alone: bool = False) -> Ax
     looks = {} if alone else style.looks(chart.first.grouping)
     ax = current_axes(ax)
     labelled = draw_panel(ax, chart, style, looks)
-    set_labels(ax, *axis_labels(chart))
+    set_labels(ax, *axis_labels(chart, ax))
     if style.legend and (looks or style.label is not None or chart.spread):
         extend_legend(ax, shown_name(chart.first.names.single["hue"]) if looks else "", labelled)
-    arrange_notes(ax)
+    arrange(ax)
+    if style.xscale is None:
+        warn(crowding_note(ax, drawn_records(chart, looks)))
     return ax
+
+
+def drawn_records(chart: Chart, looks: dict) -> list[Record]:
+    return [curve.record for curve in chart.curves if not looks or curve.record.level in looks]
 
 
 def check_properties(chart: Chart, style: Style) -> None:
@@ -54,9 +63,11 @@ def check_properties(chart: Chart, style: Style) -> None:
             raise ValueError(f"matplotlib cannot use `{name}`: {error}") from None
 
 
-def axis_labels(chart: Chart) -> tuple[str, str]:
+def axis_labels(chart: Chart, ax: Axes) -> tuple[str, str]:
     names = chart.first.names
     x = as_typed(names.label("x")) if chart.first.options.deriv else shown_name(names.single["x"])
+    if ax.get_xscale() == "quantile":
+        x = f"{x} (spaced by rank)" if x else "spaced by rank"
     return x, as_typed(chart.y_label)
 
 
@@ -70,7 +81,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if not curves:
         return []
     first = curves[0].record
-    if first.options.logx:
+    by_rank = style.xscale == "quantile" and first.axis.kind != "category"
+    if first.options.logx and style.xscale is None:
         use_log(ax, "x")
     if first.log_y_axis:
         use_log(ax, "y")
@@ -78,6 +90,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         ax.axhline(0, color="0.4", linewidth=0.8, zorder=1.5, gid="snsbins-zero")
     if first.axis.kind == "duration":
         use_durations(ax.xaxis, pd.Index(first.dots["x"]), first.axis.unit)
+    if by_rank:
+        use_quantiles(ax, [curve.record for curve in curves])
     if style.truncate and not style.raw:
         curves = in_view(curves)
     records = [curve.record for curve in curves]
@@ -95,6 +109,7 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if chart.spread and "label" not in (style.spread_kws or {}):
         outlines = [line for line in ax.lines if line.get_gid() == "snsbins-spread"]
         outlines[-1].set_label(as_typed(chart.spread))
+    keep_labels_apart(ax, first.dots["x"])
     if style.marginal:
         draw_histograms(ax, [record.histogram for record in records], colours)
     if style.annotate:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from dataclasses import dataclass, replace
+from math import ceil
 from numbers import Real
 from typing import Any
 
@@ -14,17 +15,20 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.text import Text
 
-from .._messages import as_stored, suggest
+from .._messages import as_stored, listing, suggest, warn
 from .._options.checks import at_most, whole
 from .._options.keywords import MAX_LEVELS
-from .axes import as_typed, shown_name
-from .curves import axis_labels, check_properties, draw_panel
+from .axes import shown_name
+from .curves import axis_labels, check_properties, draw_panel, drawn_records
 from .description import Chart
 from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
-from .notes import arrange_notes
+from .notes import arrange
+from .quantile_scale import crowding_note
 from .style import MAX_ORDER, Style
+from .ticks import as_typed
 
 MAX_TITLE_SHARE = 0.85  # of a facet's width
+SCREEN_HEIGHT = 3  # inches, of each panel of several x, unless another height is given
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,11 @@ class Facets:
                 raise ValueError(f"`{name}` must be a positive number, not {value!r}.")
         if self.col_wrap is not None:
             whole("col_wrap", self.col_wrap, 1, MAX_LEVELS)
-            if self.row is not None or self.col is None:
-                raise ValueError("`col_wrap` needs `col`, and cannot be combined with `row`.")
 
 
 def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.FacetGrid:
+    if facets.col_wrap is not None and (facets.row is not None or facets.col is None):
+        raise ValueError("`col_wrap` needs `col`, and cannot be combined with `row`.")
     check_properties(chart, style)
     variables, grouping = chart.first.names, chart.first.grouping
     looks = style.looks(grouping)
@@ -87,24 +91,64 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     for text in grid.figure.findobj(Text):
         text.set_parse_math(mpl.rcParams["text.parse_math"])
     _set_titles(grid, {role: variables.label(role) for role in orders})
+    panels = []
     for i, row in enumerate(orders.get("row", [None])):
         for j, col in enumerate(orders.get("col", [None])):
             here = {role: level for role, level in (("row", row), ("col", col)) if role in orders}
             if inside := [c for c in chart.curves if here.items() <= c.record.levels.items()]:
-                ax = grid.facet_axis(i, j, modify_state=False)
-                draw_panel(ax, replace(chart, curves=inside), style, looks)
-    grid.set_axis_labels(*axis_labels(chart))
+                panels.append(
+                    (grid.facet_axis(i, j, modify_state=False), replace(chart, curves=inside))
+                )
+    for ax, panel in panels:
+        draw_panel(ax, panel, style, looks)
+    grid.set_axis_labels(*axis_labels(chart, panels[0][0] if panels else grid.axes.flat[0]))
     _wrap_titles(grid, facets)
-    grid.tight_layout()
+    return _finished(grid.tight_layout(), panels, style, looks)
+
+
+def draw_each_x(charts: list[Chart], facets: Facets, style: Style) -> sns.FacetGrid:
+    """Draw a panel for each x, with an axis of its own."""
+    check_properties(charts[0], style)
+    groupings = [chart.first.grouping for chart in charts]
+    levels = dict.fromkeys(level for each in groupings for level in each.orders.get("hue", ()))
+    looks = style.looks(replace(groupings[0], orders={"hue": [*levels]} if levels else {}))
+    count = len(charts)
+    wrap = min(facets.col_wrap or max(ceil(count**0.5), min(count, 3)), count)
+    height = SCREEN_HEIGHT if facets.height == Facets.height and count > 1 else facets.height
+    load_backend()
+    grid = sns.FacetGrid(
+        pd.DataFrame({"panel": range(count)}),
+        col="panel",
+        col_wrap=wrap,
+        height=height,
+        aspect=facets.aspect,
+        **{"sharex": False, **(facets.facet_kws or {})},
+    )
+    for place, (ax, chart) in enumerate(zip(grid.axes.flat, charts)):
+        draw_panel(ax, chart, style, looks)
+        x, y = axis_labels(chart, ax)
+        ax.set(title="", xlabel=x, ylabel="" if place % wrap else y)
+        ax.xaxis.label.set_visible(True)
+        ax.tick_params(labelbottom=True)
+    return _finished(grid.tight_layout(), list(zip(grid.axes.flat, charts)), style, looks)
+
+
+def _finished(grid: sns.FacetGrid, panels: list, style: Style, looks: dict) -> sns.FacetGrid:
     if style.legend and (entries := handles_by_label(*grid.axes.flat)):
         order = dict.fromkeys([*(legend_entry(style.entry(level)) for level in looks), *entries])
         shown = [label for label in order if label in entries]
-        grid.add_legend(
-            entries, shown_name(variables.single.get("hue")), shown, **crowded_look(len(shown))
-        )
+        title = shown_name(panels[0][1].first.names.single.get("hue"))
+        grid.add_legend(entries, title, shown, **crowded_look(len(shown)))
         tidy_legend(grid.legend)
-    for ax in grid.axes.flat:
-        arrange_notes(ax)
+    crowded: dict[str, list[str]] = {}  # one note for each x
+    for ax, chart in panels:
+        arrange(ax)
+        if style.xscale is None and (records := drawn_records(chart, looks)):
+            x = chart.first.names.label("x")
+            crowded[x] = crowded.get(x) or crowding_note(ax, records)
+    notes = {x: note for x, note in crowded.items() if note}
+    others = [f"The dots crowd along {listing([*notes][1:])} too."] if len(notes) > 1 else []
+    warn(next(iter(notes.values()), []) + others)
     return grid
 
 

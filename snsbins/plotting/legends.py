@@ -11,6 +11,7 @@ from matplotlib.legend import Legend
 
 MAX_ENTRIES_INSIDE, MAX_ENTRIES_PER_COLUMN = 5, 16
 MIN_INCHES_FOR_USUAL_SIZE = 1.8  # of an Axes; in a narrower one the legend would hide the dots
+INCHES_PER_ENTRY = 0.6  # of an Axes' height, below which the legend is set tighter
 
 
 def legend_entry(text: str) -> str:
@@ -53,6 +54,9 @@ def extend_legend(ax: Axes, title: str, fresh: list) -> None:
     elif ax.bbox.width < MIN_INCHES_FOR_USUAL_SIZE * ax.figure.dpi:
         size = min(FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points(), 6.5)
         look = {"fontsize": size, "title_fontsize": size, "handletextpad": 0, "labelspacing": 0.2}
+    elif ax.bbox.height < INCHES_PER_ENTRY * (len(entries) + 2) * ax.figure.dpi:
+        size = min(FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points(), 8)
+        look = {"fontsize": size, "title_fontsize": size, "handletextpad": 0, "labelspacing": 0.25}
     tidy_legend(ax.legend(*zip(*entries), title=title, **look) if entries else ax.legend([], []))
 
 

@@ -92,6 +92,8 @@ def draw_curve(
         look |= {"color": colour, "alpha": float(np.clip(8 / np.sqrt(len(rows) + 1), 0.12, 0.4))}
         x = positions(ax.xaxis, rows["x"])
         ax.scatter(x, rows["y"], rasterized=True, gid="snsbins-raw", **look)
+    if curve.jumps is not None and style.scatter:
+        _jump_ends(ax, curve.jumps.dropna(), colour, width)
     _cutoffs(ax, curve.cutoffs, width)
     return artists
 
@@ -179,6 +181,25 @@ def _bars(ax: Axes, table: pd.DataFrame, look: dict) -> Any:
     x = positions(ax.xaxis, table["x"])
     look = {"zorder": 2} | look | {"color": look.get("colors", look["color"])}
     return ax.vlines(x, table["lower"], table["upper"], **look)
+
+
+def _jump_ends(ax: Axes, jumps: pd.DataFrame, colour: Any, width: float) -> None:
+    """Mark the two limits behind each jump, so that its size can be read off the picture."""
+    if jumps.empty:
+        return
+    x, gaps = positions(ax.xaxis, jumps["cutoff"]), np.full(len(jumps), np.nan)
+    ends = np.column_stack([jumps["left"], jumps["right"], gaps]).ravel()
+    look: dict[str, Any] = {
+        "color": colour,
+        "linewidth": width,
+        "zorder": 3.2,
+        "gid": "snsbins-jump",
+    }
+    look |= {"marker": "D", "markerfacecolor": ax.get_facecolor(), "markeredgewidth": width * 0.8}
+    ax.add_line(
+        Line2D(x.repeat(3), ends, markersize=mpl.rcParams["lines.markersize"] * 0.85, **look)
+    )
+    ax.autoscale_view()
 
 
 def _cutoffs(ax: Axes, cutoffs: Any, width: float) -> None:

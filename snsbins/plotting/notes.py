@@ -1,4 +1,4 @@
-"""Text that finds a free corner, or makes room for itself above the dots."""
+"""Text and legends that find a free corner, or make room for themselves above the dots."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ X_OF_PLACE = {"left": EDGE_PADDING, "right": 1 - EDGE_PADDING, "center": 0.5}
 PLACES = [(across, up) for across in ("left", "right", "center") for up in ("top", "bottom")]
 COST_OF_A_DOT = 1e6  # of covering one, or other text, against one for a point of a line or band
 MIN_FONT_SIZE = 6  # points, the least that journals accept
-USUAL_HEIGHT, MAX_HEIGHT = 0.3, 0.65  # of the Axes': beyond these it shrinks, and makes no room
+USUAL_HEIGHT, MAX_HEIGHT = 0.3, 0.75  # of the Axes': beyond these it shrinks, and makes no room
 BREAKS = (r"(?<=[,:]) ", r"(?<=[^N] =) | (?=at )", " ")  # where to wrap, from best to worst
 INDENT = "  "
 
@@ -39,36 +39,25 @@ class Note(Text):
         self.unwrapped, self.usual_size = text, self.get_fontproperties().get_size_in_points()
         self.own_text, self.own_position = text, self.get_position()
         self.own_size: float | None = self.usual_size
-        self.confined: Any = None  # the legend, if it had to be kept off this text
 
-    def arrange(self, renderer: RendererBase | None) -> None:
+    def arrange(self, renderer: RendererBase | None, legend: Any) -> None:
+        """`legend` is one to keep off."""
         ax: Any = self.axes
-        for text in ax.texts:  # each keeps the renderer by which it was last measured
-            text.get_window_extent(renderer)
-        self._fit_text(ax)
-        if self.confined:
-            self.confined.set_bbox_to_anchor(None)
-        legend, self.confined = ax.get_legend(), None
-        # matplotlib has no public way to ask whether a legend looks for the best place.
-        roams = legend is not None and legend._loc == 0 and legend._bbox_to_anchor is None
         if self.get_position() == self.own_position:
-            others = (t for t in (*ax.texts, None if roams else legend) if t and t is not self)
+            others = (each for each in (*ax.texts, legend) if each and each is not self)
             fixed = [each.get_window_extent(renderer) for each in others]
             if self._settle(ax, fixed) >= COST_OF_A_DOT:
-                self._make_room(ax)
+                _make_room(ax, self.get_window_extent().height + EDGE_PADDING * ax.bbox.height)
                 self._settle(ax, fixed)
             self.own_position = self.get_position()
-        if roams and (box := self.get_window_extent()).overlaps(legend.get_window_extent(renderer)):
-            low, high = box.transformed(ax.transAxes.inverted()).intervaly
-            legend.set_bbox_to_anchor((0, 0, 1, low) if low > 1 - high else (0, high, 1, 1 - high))
-            self.confined = legend
 
-    def _fit_text(self, ax: Axes) -> None:
+    def fit_text(self, largest: float = np.inf) -> float:
+        """Wrap and shrink the text to suit the Axes. Return its size, unless the user set that."""
+        ax: Any = self.axes
         if self.get_text() != self.own_text:
             self.unwrapped = self.get_text()
-        size = self.get_fontproperties().get_size_in_points()
-        smaller = np.arange(self.usual_size - 1, MIN_FONT_SIZE, -1)
-        sizes = [self.usual_size, *smaller, min(MIN_FONT_SIZE, self.usual_size)]
+        size, usual = self.get_fontproperties().get_size_in_points(), min(self.usual_size, largest)
+        sizes = [usual, *np.arange(usual - 1, MIN_FONT_SIZE, -1), min(MIN_FONT_SIZE, usual)]
         users, room = size != self.own_size, (1 - 2 * EDGE_PADDING) * ax.bbox.width
         for tried in [size] if users else sizes:
             self.set_fontsize(tried)
@@ -78,6 +67,7 @@ class Note(Text):
             if self.get_window_extent().height <= USUAL_HEIGHT * ax.bbox.height:
                 break
         self.own_size = None if users else tried
+        return self.own_size or np.inf
 
     def _wrapped(self, line: str, room: float, breaks: tuple[str, ...]) -> list[str]:
         def fits(text: str) -> bool:
@@ -95,11 +85,8 @@ class Note(Text):
 
     def _settle(self, ax: Axes, boxes: list[Bbox]) -> float:
         """Move to the place that covers least, and return its cost."""
-        (dots, others), costs = _points(ax), []
-        for place in PLACES:
-            box = self._move(*place)
-            hidden = box.padded(_dot_radius(ax)).count_contains(dots) + box.count_overlaps(boxes)
-            costs.append(COST_OF_A_DOT * hidden + box.count_contains(others))
+        points = _points(ax)
+        costs = [_cost(ax, self._move(*place), points, boxes) for place in PLACES]
         self._move(*PLACES[int(np.argmin(costs))])
         return min(costs)
 
@@ -108,39 +95,104 @@ class Note(Text):
         self.set(position=(X_OF_PLACE[across], y), ha=across, va=up)
         return self.get_window_extent()
 
-    def _make_room(self, ax: Axes) -> None:
-        """Extend the y axis, unless the user has fixed it, until the dots lie below the text."""
-        box, (dots, _) = ax.bbox, _points(ax)
-        needed = (self.get_window_extent().height + _dot_radius(ax)) / box.height + EDGE_PADDING
-        highest = dots[:, 1].max(initial=box.y0)
-        top = box.y0 + (highest - box.y0) / (1 - min(needed, MAX_HEIGHT))
-        if top > box.y1:
-            ax.update_datalim([ax.transData.inverted().transform((box.x0, top))], updatex=False)
-            ax.autoscale_view()
+
+def _cost(ax: Axes, box: Bbox, points: tuple[Array, Array], boxes: list[Bbox]) -> float:
+    hidden = box.padded(_dot_radius(ax)).count_contains(points[0]) + box.count_overlaps(boxes)
+    return COST_OF_A_DOT * hidden + box.count_contains(points[1])
+
+
+def _make_room(ax: Axes, pixels: float) -> None:
+    """Extend the y axis, unless the user has fixed it, until so much is free above the dots."""
+    box, (dots, _) = ax.bbox, _points(ax)
+    needed, highest = (pixels + _dot_radius(ax)) / box.height, dots[:, 1].max(initial=box.y0)
+    top = box.y0 + (highest - box.y0) / (1 - min(needed, MAX_HEIGHT))
+    if top > box.y1:
+        ax.update_datalim([ax.transData.inverted().transform((box.x0, top))], updatex=False)
+        ax.autoscale_view()
 
 
 class _Arranger(Artist):
-    """Is drawn first, since a note that makes room changes what all else draws."""
+    """Is drawn first, since making room changes what all else draws."""
 
     zorder = -np.inf
+    anchor: Any = None  # to which it has moved the legend
 
     def draw(self, renderer: RendererBase) -> None:
-        arrange_notes(self.axes, renderer)
+        self.arrange(renderer)
+
+    def arrange(self, renderer: RendererBase | None) -> None:
+        ax: Any = self.axes
+        legend, notes = ax.get_legend(), _notes(ax)
+        # matplotlib has no public way to ask whether a legend looks for the best place.
+        if legend and self.anchor is not None and legend._bbox_to_anchor is self.anchor:
+            legend.set_bbox_to_anchor(None)
+        roams = legend is not None and legend._loc == 0 and legend._bbox_to_anchor is None
+        if notes:
+            _fit_alike(ax, notes, renderer)
+        for _ in range(3):  # room for the one can push the dots under the other
+            for note in notes:
+                note.arrange(renderer, None if roams else legend)
+            if not roams or self._place(
+                legend, [note.get_window_extent() for note in notes], renderer
+            ):
+                break
+
+    def _place(self, legend: Any, notes: list[Bbox], renderer: RendererBase | None) -> bool:
+        """Move a legend that covers dots or notes. Return whether there was a free place."""
+        ax: Any = self.axes
+        legend.set_bbox_to_anchor(None)
+        box, points = legend.get_window_extent(renderer), _points(ax)
+        if _cost(ax, box.padded(-_dot_radius(ax) / 2), points, notes) < COST_OF_A_DOT:
+            return True
+        pad = legend.borderaxespad * legend.prop.get_size_in_points() * ax.figure.dpi / 72
+        inside = ax.bbox.padded(-pad)
+        lefts = np.linspace(inside.x0, inside.x1 - box.width, 3)[[0, 2, 1]]
+        bottoms = [inside.y1 - box.height, inside.y0, *(n.y0 - box.height - pad for n in notes)]
+        places = [
+            Bbox.from_bounds(x, y, *box.size) for y in bottoms for x in lefts if y >= inside.y0
+        ]
+        places = [place for place in places if not place.count_overlaps(notes)] or [box]
+        costs = [_cost(ax, place, points, notes) for place in places]
+        free = min(costs) < COST_OF_A_DOT
+        best = places[int(np.argmin(costs))] if free else max(places, key=lambda place: place.y0)
+        legend.set_bbox_to_anchor(best.padded(pad).transformed(ax.transAxes.inverted()))
+        self.anchor = legend._bbox_to_anchor
+        if not free:
+            _make_room(ax, ax.bbox.y1 - best.y0 + 1)
+        return free
+
+
+def _notes(ax: Any) -> list[Note]:
+    return [text for text in ax.texts if isinstance(text, Note) and text.get_visible()]
+
+
+def _fit_alike(ax: Any, notes: list[Note], renderer: RendererBase | None) -> None:
+    """Give the notes of all the figure's panels one size. The first panel does it for all."""
+    every = [note for each in ax.figure.axes for note in _notes(each)] or notes
+    for text in (*every, *ax.texts):  # each keeps the renderer by which it was last measured
+        text.get_window_extent(renderer)
+    if every[0] in notes or notes[0].own_position == (0, 0):
+        smallest = min([note.fit_text() for note in every])
+        for note in every if len(every) > 1 else ():
+            note.fit_text(smallest)
 
 
 def add_note(ax: Axes, text: str, floor: float) -> None:
-    if not any(isinstance(artist, _Arranger) for artist in ax.artists):
-        ax.add_artist(_Arranger()).set_in_layout(False)
     note = Note(ax, text, floor)
     if any(line.get_gid() == "snsbins-cutoff" for line in ax.lines):  # it would strike through
         note.set_bbox({"facecolor": ax.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 1})
     ax.add_artist(note).set(clip_on=False, gid="snsbins-annotation")
 
 
-def arrange_notes(ax: Any, renderer: RendererBase | None = None) -> None:
-    for text in ax.texts:
-        if isinstance(text, Note) and text.get_visible():
-            text.arrange(renderer)
+def arrange(ax: Axes) -> None:
+    """Place the notes and the legend now, and again whenever the Axes is drawn."""
+    if not (_notes(ax) or ax.get_legend()):
+        return
+    arranger = next((artist for artist in ax.artists if isinstance(artist, _Arranger)), None)
+    if arranger is None:
+        ax.add_artist(arranger := _Arranger()).set_in_layout(False)
+    if _notes(ax):
+        arranger.arrange(None)
 
 
 def _dot_radius(ax: Axes) -> float:
@@ -152,7 +204,10 @@ def _points(ax: Axes) -> tuple[Array, Array]:
     """Return the dots, and points along all else, in pixels."""
     dots, others = [np.empty((0, 2))], [np.empty((0, 2))]
     for line in ax.lines:
-        others.append(line.get_transform().transform(line.get_xydata()))
+        found = line.get_transform().transform(line.get_xydata())
+        (dots if line.get_gid() == "snsbins-jump" else others).append(
+            found[~np.isnan(found).any(axis=1)]
+        )
     for layer in ax.collections:
         if not isinstance(layer, PathCollection):
             others += [layer.get_transform().transform(path.vertices) for path in layer.get_paths()]

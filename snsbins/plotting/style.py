@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import cycle
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import matplotlib as mpl
 import numpy as np
@@ -15,9 +15,10 @@ from matplotlib.colors import Colormap, Normalize, is_color_like, to_rgb
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
-from .._options.checks import at_most, flag
+from .._options.checks import at_most, choice, flag
 from .._record import Grouping
-from .axes import as_typed
+from .._typing import XScale
+from .ticks import as_typed
 
 MIN_COLOUR_DISTANCE = 0.25  # in RGB, from which two colours are told apart at a glance
 MAX_ORDER = 100_000  # levels in `hue_order`, `row_order` or `col_order`
@@ -39,6 +40,7 @@ class Style:
     annotate: bool = False
     marginal: bool = False
     sized: bool = False
+    xscale: Any = None
     scatter_kws: Any = None
     line_kws: Any = None
     band_kws: Any = None
@@ -49,6 +51,10 @@ class Style:
     def __post_init__(self) -> None:
         for name in ("scatter", "raw", "truncate", "annotate", "marginal", "sized"):
             flag(name, getattr(self, name))
+        if self.xscale == "log":
+            raise ValueError('`xscale` cannot be "log". For a log axis, fit with logx=True.')
+        if self.xscale is not None:
+            object.__setattr__(self, "xscale", choice("xscale", self.xscale, get_args(XScale)))
         if self.color is not None and not is_color_like(self.color):
             raise ValueError(f"`color` is {self.color!r}, which matplotlib does not know as one.")
         for marker in self.markers:

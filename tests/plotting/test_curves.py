@@ -146,7 +146,7 @@ def test_the_flare_in_one_wide_bin_does_not_set_the_view():
     x = rng.lognormal(0, 1.5, 3000)
     fit = sb.binscatter(x=x, y=np.sin(x) + (1 + x) * rng.normal(size=3000), bins=12)
     assert np.ptp(fit.dots["y"]) / np.ptp(fit.plot().get_ylim()) > 0.08
-    assert np.ptp(fit.plot(plt.subplots()[1], truncate=False).get_ylim()) > 200
+    assert np.ptp(fit.plot(plt.subplots()[1], truncate=False, xscale="linear").get_ylim()) > 200
 
 
 def test_log_labels_share_a_baseline_in_every_facet():

@@ -25,7 +25,10 @@ def test_a_long_tail_is_cut():
     assert fit.dots["x"].max() < points[:, 0].max() < 1.05 * fit.dots["x"].max()
     assert ax.get_xlim()[0] < points[:, 0].min() and points[:, 0].max() < ax.get_xlim()[1]
     assert fit.band["x"].max() == fit.edges[-1]
-    assert drawn(fit.plot(plt.subplots()[1], truncate=False))[:, 0].max() == fit.edges[-1]
+    assert (
+        drawn(fit.plot(plt.subplots()[1], truncate=False, xscale="linear"))[:, 0].max()
+        == fit.edges[-1]
+    )
 
 
 @pytest.mark.parametrize("bins", [5, "dpi"])

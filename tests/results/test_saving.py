@@ -202,7 +202,10 @@ def test_min_count_pools_the_bars_and_counts_the_clusters():
     x, cluster = rng.lognormal(size=2000), rng.integers(300, size=2000)
     fit = sb.binscatter(x=x, y=rng.normal(size=2000), cluster=cluster, min_count=100)
     for truncate in (True, False):
-        (bars,) = artists(fit.plot(plt.subplots()[1], marginal=True, truncate=truncate), "marginal")
+        (bars,) = artists(
+            fit.plot(plt.subplots()[1], marginal=True, truncate=truncate, xscale="linear"),
+            "marginal",
+        )
         edges = np.unique(bars.get_paths()[0].vertices[:, 0])
         assert np.histogram(x, edges)[0].min() >= 100
     fewest = pd.Series(cluster).groupby(fit.bin_of(x)).nunique().min()

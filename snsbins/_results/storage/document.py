@@ -41,7 +41,7 @@ OPTIONS = [
     "adjust",
 ]
 COLUMNS = {
-    "dots": "bin left right n x y weight",
+    "dots": "bin left right n x y weight one_value",
     "intervals": "x y se lower upper",
     "band": "x y se lower upper piece ribbon whole_ribbon",
     "line": "x y piece",
@@ -49,6 +49,7 @@ COLUMNS = {
     "overlay_coef": "term coef se",
     "spread": "x lower upper",
     "jumps": "cutoff left right jump se lower upper",
+    "overlay_by_rank": "x y piece",
     "slopes": "term coef se",
     "histogram": "left right n",
     "whole_histogram": "left right n",
@@ -56,7 +57,7 @@ COLUMNS = {
 # The three tables of the band share most rows, so a row gives its piece in each that has it.
 BANDS = {"band": "piece", "ribbon": "ribbon", "whole_ribbon": "whole_ribbon"}
 LIMITS = ["x", "y", "se", "lower", "upper"]
-WHOLE_NUMBERS = ("bin", "n", *BANDS.values())
+WHOLE_NUMBERS = ("bin", "n", "one_value", *BANDS.values())
 
 Curves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
 
@@ -89,7 +90,10 @@ class Writer:
     def curve(self, record: Record, selection: dict[str, Imse]) -> dict[str, Any]:
         names, options, facts = record.names, record.options, record.facts
         tables = {name: getattr(record, name) for name in COLUMNS}
-        tables |= {"dots": record.dots.assign(weight=record.weights), "band": _merged(record)}
+        tables |= {
+            "dots": record.dots.assign(weight=record.weights, one_value=record.one_value),
+            "band": _merged(record),
+        }
         return {
             "levels": {role: labels.to_json(level) for role, level in record.levels.items()},
             "names": {
@@ -242,8 +246,9 @@ def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
         critical_value=None if critical is None else float(critical),
         band_edges=None if curve["band_edges"] is None else _numbers(curve["band_edges"]),
         polynomials=_polynomials(curve["fit"]),
-        dots=dots.drop(columns="weight"),
+        dots=dots.drop(columns=["weight", "one_value"]),
         weights=dots["weight"].to_numpy(),
+        one_value=dots["one_value"].to_numpy(bool),
         cutoffs=_positions(curve["cutoffs"], axis),
         steps=_checked(curve["steps"], bool),
         **tables,

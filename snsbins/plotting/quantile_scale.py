@@ -1,0 +1,197 @@
+"""An x axis that is spaced by the rank of x, and labelled with round values in x's own units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.scale import FuncScale
+from scipy.interpolate import PchipInterpolator
+
+from .._record import Record
+from .._typing import Array
+from .axes import positions
+from .ticks import UNITS, labels_fit, plain_digits
+
+STEPS_BETWEEN_DOTS = 8  # of the table that stands for the smooth scale
+MAX_TICKS = 8
+TICK_LEEWAY = 0.4  # of the space between two ticks, by which one may move to a rounder value
+CALENDAR_STEPS = [("Y", 10), ("Y", 5), ("Y", 1), ("M", 6), ("M", 3), ("M", 1), ("D", 1)]
+CLOCK_STEPS = [6 * 3600, 3600, 600, 60, 10]  # seconds
+MIN_CROWDED_SHARE, CROWDED_WIDTH = 0.75, 0.1  # of the dots, and of the axis
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """The map from x to its rank. Past the outermost dots it goes on, ever more slowly."""
+
+    curves: list[tuple[Array, Array]]  # each one's dots, and the room that they take
+    x: Array
+    ranks: Array
+    ends: Array  # [x or rank, low or high]: the step to the next dot inwards
+
+    @classmethod
+    def of(cls, curves: list[tuple[Array, Array]]) -> Ranks | None:
+        x = np.unique(np.hstack([dots for dots, _ in curves]))
+        if len(x) < 2:
+            return None
+        below = (np.interp(x, at, room.cumsum() - room / 2, 0, room.sum()) for at, room in curves)
+        ranks = np.sum(list(below), axis=0) / sum(room.sum() for _, room in curves)
+        fine = np.unique(np.linspace(x[:-1], x[1:], STEPS_BETWEEN_DOTS + 1))
+        # With a little of the straight joins, so that it rises everywhere.
+        smooth = 0.9 * PchipInterpolator(x, ranks)(fine) + 0.1 * np.interp(fine, x, ranks)
+        inner = min(len(curves), len(x) - 1)
+        ends = [
+            [values[inner] - values[0], values[-1] - values[-1 - inner]] for values in (x, ranks)
+        ]
+        return cls(curves, fine, smooth, np.array(ends) / 2)
+
+    def forward(self, x: Array) -> Array:
+        (low, high), (down, up) = self.ends
+        below, above = (x - self.x[0]).clip(max=0) / low, (x - self.x[-1]).clip(0) / high
+        return np.interp(x, self.x, self.ranks) + down * np.arcsinh(below) + up * np.arcsinh(above)
+
+    def inverse(self, ranks: Array) -> Array:
+        (low, high), (down, up) = self.ends
+        below, above = (ranks - self.ranks[0]) / down, (ranks - self.ranks[-1]) / up
+        beyond = low * np.sinh(below.clip(-300, 0)) + high * np.sinh(above.clip(0, 300))
+        return np.interp(ranks, self.ranks, self.x) + beyond
+
+
+class QuantileScale(FuncScale):
+    name = "quantile"
+
+    def __init__(self, axis: Any, ranks: Ranks, record: Record) -> None:
+        functions: Any = ranks.forward, ranks.inverse
+        super().__init__(axis, functions)
+        self.ranks, self.kind, self.zone = ranks, record.axis.kind, record.axis.zone
+
+    def set_default_locators_and_formatters(self, axis: Any) -> None:
+        locator = RoundLocator(self.ranks, self.kind, self.zone)
+        axis.set_major_locator(locator)
+        axis.set_minor_locator(ticker.NullLocator())
+        if self.kind == "date":
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=self.zone))
+        else:
+            axis.set_major_formatter(DurationLabels() if self.kind == "duration" else _short_digits)
+
+
+def use_quantiles(ax: Axes, records: list[Record]) -> None:
+    """Space x by the dots of these curves, and of any that were drawn so on an axis it shares."""
+    earlier: Any = ax.xaxis._scale  # type: ignore[attr-defined]  # matplotlib tells only its name
+    curves = earlier.ranks.curves if isinstance(earlier, QuantileScale) else []
+    ranks = Ranks.of(curves + [(positions(ax.xaxis, r.dots["x"]), _room(r)) for r in records])
+    if ranks:
+        ax.set_xscale(QuantileScale(ax.xaxis, ranks, records[0]))
+
+
+def _room(record: Record) -> Array:
+    """Return each dot's rows; but a heap takes the room of a usual dot, however large it is."""
+    rows, heap = record.dots["n"].to_numpy(float), record.one_value
+    return np.where(heap, np.median(rows if heap.all() else rows[~heap]), rows)
+
+
+class RoundLocator(ticker.Locator):
+    """Evenly spread ticks, each moved to the roundest value near it, and as many as fit."""
+
+    def __init__(self, ranks: Ranks, kind: str, zone: Any) -> None:
+        self.ranks, self.kind, self.zone = ranks, kind, zone
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        return self.tick_values(*axis.get_view_interval())
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        dots = np.unique(np.hstack([at for at, _ in self.ranks.curves]))
+        low, high = np.sort(self.ranks.forward(np.array([vmin, vmax], float)))
+        # A margin squeezes far values together, so ticks keep near the dots unless it is wide.
+        first, last = self.ranks.ranks[[0, -1]] + self.ranks.ends[1] * [-1, 1]
+        low = max(low, first) if first - low < (high - low) / 4 and first < high else low
+        high = min(high, last) if high - last < (high - low) / 4 and last > low else high
+        least = 0 if dots[0] >= 0 and max(vmin, vmax) > 0 else -np.inf
+        whole = self.kind == "number" and np.mean(dots % 1 == 0) > 0.7 and np.ptp([vmin, vmax]) >= 1
+        if whole and len(dots) <= MAX_TICKS + 4 and labels_fit(self.axis, dots.round()):
+            return dots.round()
+        for count in range(MAX_TICKS, 1, -1):
+            step = (high - low) / (count - 1 + 2 * TICK_LEEWAY)
+            places = low + step * (np.arange(count)[:, None] + TICK_LEEWAY * np.array([0, 1, 2]))
+            ticks = np.array([self._roundest(*w) for w in self.ranks.inverse(places).clip(least)])
+            ticks = np.unique(ticks.round() if whole else ticks)
+            if labels_fit(self.axis, ticks):
+                break
+        return ticks
+
+    def _roundest(self, low: float, middle: float, high: float) -> float:
+        for below, above in self._round_neighbours(middle, max(abs(low), abs(high)) or 1):
+            if inside := [value for value in (below, above) if low <= value <= high]:
+                return min(inside, key=lambda value: abs(value - middle))
+        return middle
+
+    def _round_neighbours(self, x: float, size: float) -> Iterator[tuple[float, float]]:
+        """Yield the values on either side of x, from the roundest to ever finer ones."""
+        axis: Any = self.axis
+        steps = [m * 10.0**k for k in np.ceil(np.log10(size)) - np.arange(15) for m in (1, 0.5)]
+        if self.kind == "date":
+            yield from _round_dates(x, self.zone)
+            return
+        if self.kind == "duration":
+            second = pd.Timedelta(seconds=1) / axis.units
+            days = [86_400 * n for n in (1000, 500, 100, 50, 10, 5, 1)]
+            steps = [second * n for n in (*days, *CLOCK_STEPS, *10.0 ** -np.arange(10))]
+        for step in steps:
+            yield np.floor(x / step) * step + 0.0, np.ceil(x / step) * step + 0.0
+
+
+def _round_dates(x: float, zone: Any) -> Iterator[tuple[float, float]]:
+    moment = dates.num2date(np.clip(x, -700_000, 2_900_000), zone)
+    local, offset = np.datetime64(moment.replace(tzinfo=None)), moment.utcoffset()
+    for unit, count in (*CALENDAR_STEPS, *(("s", seconds) for seconds in (*CLOCK_STEPS, 1))):
+        start = local.astype(f"M8[{unit}]").astype(np.int64) // count * count
+        pair = np.array([start, start + count]).astype(f"M8[{unit}]").astype("M8[us]").tolist()
+        offsets = [zone.utcoffset(each) if zone else offset for each in pair]
+        below, above = dates.date2num([each - shift for each, shift in zip(pair, offsets)])
+        yield below, above
+
+
+def _short_digits(x: float, pos: float) -> str:
+    """Long labels would leave room for few ticks, and this scale cannot be read between them."""
+    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+        if size <= abs(x) < 1000 * size and x % (size / 100) == 0:
+            return plain_digits(x / size, pos) + letter
+    return plain_digits(x, pos)
+
+
+class DurationLabels(ticker.Formatter):
+    """Each in a unit of its own, since they may span many orders of size."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        axis: Any = self.axis
+        counts = {name: x * (axis.units / pd.Timedelta(1, code)) for name, code in UNITS.items()}
+        whole = (k for k, n in counts.items() if abs(n - round(n)) <= 1e-9 * abs(n))
+        name = next(whole, "s")
+        return self.fix_minus(f"{counts[name]:,.10g} {name}") if x else "0"
+
+
+def crowding_note(ax: Axes, records: list[Record]) -> list[str]:
+    """Say what to do if most of the dots share a small part of a linear axis."""
+    first = records[0]
+    if ax.get_xscale() != "linear" or first.axis.kind == "category":
+        return []
+    x = np.sort(np.hstack([positions(ax.xaxis, record.dots["x"]) for record in records]))
+    crowd = (
+        x.searchsorted(x + CROWDED_WIDTH * np.ptp(ax.get_xlim()), "right") - np.arange(len(x))
+    ).max()
+    if crowd < MIN_CROWDED_SHARE * len(x) or len(np.unique(x)) < 4:
+        return []
+    fits = [record.polynomials for record in records]
+    positive = all(fit.support[0] > 0 and not np.isnan(fit.edges[0]) for fit in fits)
+    log = ", or fit with logx=True" if positive and first.axis.kind == "number" else ""
+    return [
+        f"{crowd} of {len(x)} dots lie in a tenth of the axis of {first.names.label('x')!r}. To "
+        f'spread them out, draw with xscale="quantile"{log}. xscale="linear" keeps this view.'
+    ]
