@@ -6,6 +6,7 @@ sums, levels                      cross-products by bin, and by level of a fixed
 design, level_matrices, linear    sparse rows of coefficients; sparse products; singular matrices
 absorption, conjugate_gradients   the fixed-effects solver
 suprema                           draws of the supremum of a Gaussian process
+spool                             rows in temporary files
 threads, blas                     the cores
 shared_passes, progress           passes shared by several curves, and the status line
 """

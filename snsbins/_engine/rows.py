@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, Protocol, TypeVar
@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from .._typing import Array
+from .shared_passes import in_shared_passes
 from .threads import in_threads
 
 T = TypeVar("T")
@@ -148,8 +149,24 @@ class MappedRows:
         return self.rows.distribution(ranks, values)
 
 
+def each(rows: Rows, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """`map`, over work that shares its passes over these rows if they are not in memory."""
+    while isinstance(rows, MappedRows):
+        rows = rows.rows
+    return (
+        list(map(function, items))
+        if isinstance(rows, MemoryRows)
+        else in_shared_passes(function, items)
+    )
+
+
+def together(rows: Rows, *jobs: Callable[[], Any]) -> list:
+    """Return what each job does. They must not depend on each other."""
+    return each(rows, lambda job: job(), jobs)
+
+
 def in_memory(rows: Rows) -> Block:
-    """Return all the rows as one block. What calls this is refused for Dask frames."""
+    """Return all the rows as one block. What calls this is listed in `needs_all_rows`."""
     if isinstance(rows, MappedRows):
         return rows.change(in_memory(rows.rows))
     assert isinstance(rows, MemoryRows)

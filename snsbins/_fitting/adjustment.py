@@ -40,7 +40,8 @@ def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[
     if options.adjust != "joint":
         return group, notes
     if (key := (options.family, options.quantile)) not in group.cache.adjusted:
-        sample, said = identified(group.sample, study.names)
+        chosen = key == (None, None) and (options.automatic or options.ci is not None)
+        sample, said = identified(group.sample, study.names, choosing_bins=chosen)
         group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), said
     ready, said = group.cache.adjusted[key]
     return ready, notes + said
@@ -98,7 +99,9 @@ def _check_level_sizes(study: Study, sample: Sample, options: Options) -> list[s
     return notes
 
 
-def identified(sample: Sample, names: Names, role: str = "x") -> tuple[Sample, list[str]]:
+def identified(
+    sample: Sample, names: Names, role: str = "x", choosing_bins: bool = False
+) -> tuple[Sample, list[str]]:
     """The sample without the controls that add nothing or that leave no curve to estimate."""
     x = repr(names.label(role))
     if sample.stacked:
@@ -106,7 +109,7 @@ def identified(sample: Sample, names: Names, role: str = "x") -> tuple[Sample, l
             f"The curve is not identified: the fixed effect {names.effects[sample.stacked[0]]!r} "
             f"is a function of {x}, so its levels cannot be told from the bins. Remove it."
         )
-    found = diagnose(sample)
+    found = diagnose(sample, choosing_bins)
     if not found.x_varies:
         raise EstimationError(
             f"The curve is not identified: {x} does not vary once the controls and fixed effects "
@@ -120,7 +123,9 @@ def identified(sample: Sample, names: Names, role: str = "x") -> tuple[Sample, l
             "constant, or collinear with the other controls and fixed effects."
         )
     kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
-    return replace(sample, controls=kept, quadratic=found.quadratic), notes
+    return replace(
+        sample, controls=kept, quadratic=found.quadratic, sparseness=found.sparseness
+    ), notes
 
 
 def _functions_of(x: str, names: Names, controls: list[int]) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.rows import together
 from .._engine.suprema import Simulation
 from .._messages import listing, plural
 from .._options.keywords import Options
@@ -184,8 +185,14 @@ def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Set
 def _estimate(
     setup: Setup, levels: dict[str, Any], shared_edges: Array | None
 ) -> tuple[Estimate, list[str]]:
-    chosen = choose_bins(setup, shared_edges)
+    """The jumps owe nothing to the bins, nor the limits to the overlay, so those share passes."""
+    asked, rows = setup, setup.sample.rows
+    chosen, (jumps, on_jumps) = together(
+        rows, lambda: choose_bins(asked, shared_edges), lambda: fit_jumps(asked)
+    )
     fits, setup = chosen.fits, chosen.fits.setup
+    if setup is not asked:  # a control had to go
+        jumps, on_jumps = fit_jumps(setup)
     options, link = setup.options, LINKS.get(str(setup.options.family))
     shape = options.degree, options.smooth
     dots, on_dots = fit_dots(fits, shape)
@@ -196,13 +203,8 @@ def _estimate(
             f"Left out {plural(lost, 'dot')}: too few values of x there for the `degree`."
         )
 
-    (band, intervals, on_limits), (overlay, on_overlay), (jumps, on_jumps), fewest = (
-        setup.study.together(
-            lambda: fit_limits(chosen),
-            lambda: fit_overlay(setup),
-            lambda: fit_jumps(setup),
-            lambda: _fewest_clusters(fits),
-        )
+    (band, intervals, on_limits), (overlay, on_overlay), fewest = together(
+        rows, lambda: fit_limits(chosen), lambda: fit_overlay(setup), lambda: _fewest_clusters(fits)
     )
     notes = chosen.notes + on_dots + on_limits + on_overlay + on_jumps
     line = spread = None

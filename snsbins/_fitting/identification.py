@@ -13,10 +13,12 @@ from .._engine.sums import Sums, totals
 from .._typing import Array
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.partition import EMPTY, by_count, by_cutoffs, by_edges
-from ..estimation.regression import block_products, partial_out
-from ..estimation.sample import Sample
+from ..estimation.regression import partial_out
+from ..estimation.sample import Sample, XSummary
+from ..estimation.selection import Target, sparseness_sums
 
 MAX_ROWS_CHECKED = 20_000  # rows that show whether a control is a function of x
+USUAL_DOTS = Target(0, 0, 0, False, (), "HC1")
 REDUNDANT_SHARE = 1e-10  # the share of a column's variance left, below which it adds nothing
 
 
@@ -27,10 +29,11 @@ class Diagnosis:
     kept: list[int]
     x_varies: bool  # given the fixed effects and the controls kept
     quadratic: Sums | None = None  # found on the way
+    sparseness: Array | None = None
 
 
-def diagnose(sample: Sample) -> Diagnosis:
-    """One pass, if there are controls or fixed effects."""
+def diagnose(sample: Sample, choosing_bins: bool) -> Diagnosis:
+    """One pass, if there are controls or fixed effects. It can serve the rule of thumb too."""
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
         return Diagnosis([], [], [], True)
@@ -41,8 +44,8 @@ def diagnose(sample: Sample) -> Diagnosis:
         parts = np.array_split(x.tied_values, min(max(len(x.tied_values) // 10, 1), 32))
         bins = by_edges(sample.rows.rough, x, np.array([x.low, *(p[-1] for p in parts)]), EMPTY)
     cubics = spline(bins, 0, 0, width=4)  # only its local columns are used
-    collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x.n // MAX_ROWS_CHECKED + 1)
-    sums, local = sample.rows.reduce(collect)
+    collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x, choosing_bins and x.sd > 0)
+    sums, local, sparseness = sample.rows.reduce(collect)
     of_x = _functions_of_x(*local) if x.n >= 10 and x.high > x.low else []
 
     # Sweep the controls out in the user's order, so that the later of two twins is dropped.
@@ -59,7 +62,7 @@ def diagnose(sample: Sample) -> Diagnosis:
             factor[len(kept)] = rest / np.sqrt(rest[i])
             kept.append(control)
     x_varies = x.high == x.low or gram[1, 1] - factor[:, 1] @ factor[:, 1] > 1e-9 * columns.size[1]
-    return Diagnosis(collinear, of_x, kept, x_varies, sums)
+    return Diagnosis(collinear, of_x, kept, x_varies, sums, sparseness)
 
 
 def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:
@@ -70,13 +73,17 @@ def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:
     return [int(i) for i in sample.controls if within[i] <= REDUNDANT_SHARE * squares[i]]
 
 
-def _sums(quadratic: Basis, cubics: Basis, layout: Layout, step: int, block: Block) -> tuple:
-    sums = block_products(quadratic, layout, True, block)  # first, as it fills the cache
-    few = block.select(slice(None, None, step))
+def _sums(
+    quadratic: Basis, cubics: Basis, layout: Layout, x: XSummary, choosing_bins: bool, block: Block
+) -> tuple:
+    whole = quadratic.binned(block)
+    sums = whole.cross(block.w, layout)  # first, as it fills the cache
+    sparseness = sparseness_sums(x, USUAL_DOTS, whole) if choosing_bins else None
+    few = block.select(slice(None, None, x.n // MAX_ROWS_CHECKED + 1))
     binned, controls = cubics.binned(few), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
     squares = totals(controls**2, binned.bounds)
-    return sums, (gram, mixed, squares)
+    return sums, (gram, mixed, squares), sparseness
 
 
 def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:

@@ -47,6 +47,8 @@ class Jump:
 def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
     """A family or a quantile is taken one Newton step from a pilot, through its working rows."""
     sample, model = setup.sample, setup.model
+    if not len(setup.cutoffs):
+        return [], []
     stretches = by_cutoffs(sample.rows, sample.x, setup.cutoffs)
     if len(stretches) < 2:
         return [], []

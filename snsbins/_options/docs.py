@@ -16,8 +16,8 @@ F = TypeVar("F", bound=Callable)
 _PARTS = {
     "data": """
     data : data frame, dict or None
-        A pandas, Polars, PyArrow, DuckDB or Dask frame, or a dict of columns. Each variable
-        below is a column name, an index level name or a vector.
+        A pandas, Polars, PyArrow, DuckDB or Dask frame, an Arrow dataset, or a dict of columns.
+        Each variable below is a column name, an index level name or a vector.
     x, y : name or vector
         The binned variable (numbers, dates, durations, times of day or ordered categories) and
         the outcome. A list of names for y gives a curve for each, on its own complete rows. A y of

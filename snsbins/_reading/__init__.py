@@ -9,5 +9,5 @@ dropped_rows   the rows that are dropped, and why
 table          the usable rows of one frame or partition
 summary        what must be known of all rows before they can be centred and coded
 study          the samples of a call, one for each curve
-lazy/          the same from a Dask frame
+lazy/          the same from a Dask frame, or from a query that is too large for memory
 """

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._messages import suggest
 from .._options.keywords import MAX_CONTROLS, MAX_LEVELS, Variables
-from .other_frames import load_columns, ordinary, to_pandas
+from .other_frames import is_dataset, load_columns, ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
 
@@ -33,15 +33,19 @@ class Column:
 Term = tuple[Column, ...]  # one column, or an interaction
 
 
+class QueryResult(dict):
+    """The columns that a query gave. They have no index, so vectors match them by position."""
+
+
 def is_dask(data: Any) -> bool:
     return type(data).__module__.split(".")[0] in ("dask", "dask_expr")
 
 
 def as_source(data: Any) -> Any:
-    """A pandas or Dask frame, a mapping, or a narwhals frame around any other kind."""
+    """Return a pandas or Dask frame, a mapping, an Arrow dataset, or else a narwhals frame."""
     if data is None or isinstance(data, pd.DataFrame | Mapping):
         return {} if data is None else data
-    if is_dask(data) and hasattr(data, "columns"):
+    if (is_dask(data) and hasattr(data, "columns")) or is_dataset(data):
         return data
     if isinstance(data, np.ndarray) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
@@ -69,7 +73,7 @@ def names_in(source: Any) -> list[Hashable]:
     if isinstance(source, pd.DataFrame):
         levels = [n for n in source.index.names if n is not None and n not in source.columns]
         return source.columns.tolist() + levels
-    return source.collect_schema().names()
+    return source.schema.names if is_dataset(source) else source.collect_schema().names()
 
 
 def plan(source: Any, variables: Variables) -> list[Term]:
@@ -241,7 +245,7 @@ def fetch(source: Any, terms: list[Term]) -> list[Term]:
     index, length = None, None
     if isinstance(source, pd.DataFrame):
         index = source.index
-    elif isinstance(source, Mapping):
+    elif isinstance(source, Mapping) and not isinstance(source, QueryResult):
         index = next((c.values.index for c in columns if isinstance(c.values, pd.Series)), None)
     elif loaded:
         length = len(next(iter(loaded.values())))

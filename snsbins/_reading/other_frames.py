@@ -3,18 +3,72 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Generator, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
+def is_dataset(data: Any) -> bool:
+    """Return whether this is a dataset of Arrow's, which narwhals does not know."""
+    return type(data).__module__.startswith("pyarrow.") and hasattr(data, "scanner")
+
+
+def is_query(source: Any) -> bool:
+    if is_dataset(source):
+        return True
+    kind = getattr(source, "implementation", None) if hasattr(type(source), "collect") else None
+    return kind is not None and (kind.is_polars() or kind.is_duckdb())
+
+
 def load_columns(source: Any, names: list) -> dict[Any, pd.Series]:
-    """Return these columns of a narwhals frame. A lazy one is run once."""
-    schema = source.collect_schema()  # collecting can turn an enum into text
+    """Return these columns of a narwhals frame or an Arrow dataset. A query is run once."""
+    if is_dataset(source):
+        return _columns(source.to_table(columns=names))
     frame = selected(source, names)
-    frame = frame.collect() if hasattr(frame, "collect") else frame
-    return {name: to_pandas(frame.get_column(name), schema[name]) for name in names}
+    return _columns(frame.collect() if hasattr(frame, "collect") else frame, frame.collect_schema())
+
+
+def batches(source: Any, names: list, rows: int) -> Generator[dict[Any, pd.Series], None, None]:
+    """Run a query, and yield these columns for about so many rows at a time, and at least once."""
+    if is_dataset(source):
+        scanner = source.scanner(columns=names, batch_readahead=1, fragment_readahead=1)
+        yield from map(_columns, _arrow_tables(scanner.to_reader(), rows))
+        return
+    query = selected(source, names)
+    native, schema = query.to_native(), query.collect_schema()
+    if query.implementation.is_duckdb():
+        read = getattr(native, "to_arrow_reader", None) or native.fetch_arrow_reader
+        frames = _arrow_tables(read(rows), rows)
+    elif hasattr(native, "collect_batches"):
+        frames = chain(native.collect_batches(chunk_size=rows), [native.clear().collect()])
+    else:  # Polars before 1.34
+        frames = iter([native.collect()])
+    for i, frame in enumerate(frames):
+        if len(frame) or not i:
+            yield _columns(frame, schema)
+
+
+def _arrow_tables(reader: Any, rows: int) -> Iterator[Any]:
+    import pyarrow as pa
+
+    waiting: list = []
+    for batch in reader:
+        waiting.append(batch)
+        if sum(map(len, waiting)) >= rows:
+            yield pa.Table.from_batches(waiting, reader.schema)
+            waiting = []
+    yield pa.Table.from_batches(waiting, reader.schema)
+
+
+def _columns(frame: Any, schema: Any = None) -> dict[Any, pd.Series]:
+    """`schema` is the query's, since running it can turn an enum into text."""
+    import narwhals as nw
+
+    frame = nw.from_native(frame)
+    return {k: to_pandas(frame.get_column(k), kind) for k, kind in (schema or frame.schema).items()}
 
 
 def selected(source: Any, names: list) -> Any:

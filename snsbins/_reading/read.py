@@ -16,6 +16,10 @@ from .._options.keywords import Options, Variables
 from .._typing import Data
 from ..estimation.models.links import LINKS
 from . import columns
+from .columns import Term
+from .lazy.streams import Stream, run_once
+from .lazy.study import NeedsAllRowsError, Partitioned, needs_all_rows, read_lazy
+from .other_frames import is_query
 from .study import Sorts, Study, study_of
 from .table import check_curves, read_table
 
@@ -33,37 +37,50 @@ def reading(data: Data | None, variables: Variables, options: Options) -> Iterat
     plans = [columns.plan(source, replace(variables, y=y)) for y in outcomes.values()]
     if isinstance(options.quantile, tuple) and variables.hue is not None:
         raise ValueError("A list of `quantile`s cannot be combined with `hue`. Use facets.")
-    if not columns.is_dask(source):  # all at once, as a query need not repeat its order
+    terms = [term for each in plans for term in each]
+    with ExitStack() as held:
+        if columns.is_dask(source):
+            from .lazy.passes import DaskFrame  # loads Dask
+
+            source = DaskFrame.of(source, columns.wanted(terms))
+        elif is_query(source) and not needs_all_rows(terms, options):
+            source = run_once(source, columns.wanted(terms), held)
+        try:
+            studies = _read_each(source, plans, options, held)
+        except NeedsAllRowsError:
+            if not isinstance(source, Stream):
+                raise
+            studies = _read_each(source.collected(), plans, options, held)
+        del source  # or a query's columns would stay beside their sorted copy
+        yield [replace(study, outcome=name) for study, name in zip(studies, outcomes)]
+
+
+def _read_each(
+    source: Any, plans: list[list[Term]], options: Options, held: ExitStack
+) -> list[Study]:
+    if not isinstance(source, Partitioned):  # all at once, as a query need not repeat its order
         fetched = iter(columns.fetch(source, [term for terms in plans for term in terms]))
         plans = [[next(fetched) for _ in terms] for terms in plans]
-    with ExitStack() as held:
-        studies: list[Study] = []
-        sorts: Sorts | None = {} if several else None
-        for name, terms in zip(outcomes, plans):
-            study = _read(source, terms, options, held.enter_context(ExitStack()), sorts)
-            check_curves(len(study.groups) * len(outcomes), options)
-            studies.append(replace(study, outcome=name))
-        del sorts, plans
-        yield studies
+    sorts: Sorts | None = {} if len(plans) > 1 else None
+    studies = []
+    for terms in plans:
+        studies.append(_read(source, terms, options, held.enter_context(ExitStack()), sorts))
+        check_curves(len(studies[0].groups) * len(plans), options)
+    return studies
 
 
 def _read(
-    source: Any, terms: list[columns.Term], options: Options, held: ExitStack, sorts: Sorts | None
+    source: Any, terms: list[Term], options: Options, held: ExitStack, sorts: Sorts | None
 ) -> Study:
     to_drop: list = []
     while True:
-        if columns.is_dask(source):
-            from .lazy.study import read_lazy  # loads Dask
-
+        if isinstance(source, Partitioned):
             study = read_lazy(source, terms, options, tuple(to_drop), held)
         else:
             table = read_table(terms, options, to_drop=to_drop)
             study = study_of(table, terms, pool=options.same_bins, sorts=sorts)
-        if (
-            not options.family
-            or not study.levels
-            or not (more := _levels_at_a_bound(study, options.family))
-        ):
+        more = _levels_at_a_bound(study, options.family) if options.family and study.levels else []
+        if not more:
             return study
         to_drop += more
         held.close()

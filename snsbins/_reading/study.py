@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.rows import Layout, MemoryRows, T
-from .._engine.shared_passes import in_shared_passes
+from .._engine.rows import Layout, MemoryRows, T, each
 from .._engine.sorting import Order
 from .._messages import listing, plural
 from .._typing import Array
@@ -67,12 +66,7 @@ class Study:
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""
-        in_memory = isinstance(self.groups[0].sample.rows, MemoryRows)
-        return list(map(function, items)) if in_memory else in_shared_passes(function, items)
-
-    def together(self, *jobs: Callable[[], Any]) -> list:
-        """Return what each job does. They must not depend on each other."""
-        return self.each(lambda job: job(), jobs)
+        return each(self.groups[0].sample.rows, function, items)
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,7 @@ class Sample:
     cluster_ranges: tuple[Array, ...] = ()
     # Once known, the sums for one quadratic in x over all rows, which later fits need not repeat.
     quadratic: Sums | None = None
+    sparseness: Array | None = None  # with them, what the rule of thumb needs for the usual dots
 
     def with_rows_changed(self, change: Callable[[Block], Block]) -> Sample:
         """The same x, with each block's weights or outcome changed as it is read."""

@@ -71,8 +71,11 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     p, v, q, x = target.degree, target.deriv, target.order, sample.x
     basis = parametric(by_cutoffs(sample.rows, x, np.array(target.cutoffs)), x, p + 2)
     known = sample.quadratic if p == 0 and len(basis.partition) == 1 else None
-    collect = partial(_polynomial_sums, basis, sample.layout, x, target, known is None)
-    plain, squared, sparseness = sample.rows.reduce(collect)
+    if known and sample.sparseness is not None and not target.uniform:
+        plain, squared, sparseness = None, None, sample.sparseness
+    else:
+        collect = partial(_polynomial_sums, basis, sample.layout, x, target, known is None)
+        plain, squared, sparseness = sample.rows.reduce(collect)
     fit = regress(sample, basis, known or plain)
     weight, span = fit.columns.weight, x.high - x.low
 
@@ -114,13 +117,19 @@ def _squared(block: Block) -> Block:
 def _polynomial_sums(
     basis: Basis, layout: Layout, x: XSummary, target: Target, fresh: bool, block: Block
 ) -> tuple:
-    """The cross-products with y if `fresh`, those with y^2, and the moments of [1, t] over f^2q."""
+    """The cross-products with y if `fresh`, those with y^2, and the `sparseness_sums`."""
     binned = basis.binned(block)
-    line = replace(binned, local=binned.local[:2])
-    weight = block.weigh(_density(x, target, block.x, -2 * target.order))
     squared = block_products(basis, layout, True, _squared(block)) if target.deriv else None
     plain = binned.cross(block.w, layout) if fresh else None
-    return plain, squared, line.products(block.z[:0], weight)[0]
+    return plain, squared, sparseness_sums(x, target, binned)
+
+
+def sparseness_sums(x: XSummary, target: Target, binned: Binned) -> Array:
+    """Return the moments of [1, t] over f^2q, which need no fit."""
+    block, line = binned.block, replace(binned, local=binned.local[:2])
+    return line.products(block.z[:0], block.weigh(_density(x, target, block.x, -2 * target.order)))[
+        0
+    ]
 
 
 def _weighted_noise(

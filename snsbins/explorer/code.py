@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._messages import show, users_frame
 from .._options.keywords import Options, Variables
+from .._reading.other_frames import is_dataset
 from ..plotting.style import Style
 from ..plotting.ticks import as_typed
 
@@ -93,7 +94,8 @@ class Origin:
         if package == "polars":
             return cls(name, f"{name}.collect()" if hasattr(data, "collect") else name, data)
         if package == "pyarrow":  # as floats, large ids would merge
-            return cls(name, f"{name}.to_pandas(integer_object_nulls=True)", None)
+            table = f"{name}.to_table()" if is_dataset(data) else name
+            return cls(name, f"{table}.to_pandas(integer_object_nulls=True)", None)
         method = next((m for m in ("to_pandas", "df") if hasattr(data, m)), None)
         return cls(name, f"{name}.{method}()" if method else f"pd.DataFrame({name})", None)
 

@@ -101,12 +101,13 @@ class Counted:
 @pytest.mark.parametrize(
     "keywords, passes",
     [
-        ({}, 11),
-        ({"bins": 10}, 13),
+        ({}, 10),
+        ({"bins": 10}, 12),
         ({"bins": 10, "small_sample": False}, 5),
         ({"bins": 10, "controls": None, "ci": None}, 3),
-        ({"absorb": "f", "overlay": 1}, 12),
-        ({"hue": "h"}, 11),
+        ({"absorb": "f", "overlay": 1}, 11),
+        ({"hue": "h"}, 10),
+        ({"cutoffs": 0.4}, 17),
     ],
 )
 @pytest.mark.parametrize("room", [True, False])
@@ -201,3 +202,19 @@ def test_room_counts_every_worker(limit, room):
     workers = {"n_workers": 8, "threads_per_worker": 1, "memory_limit": limit, "processes": False}
     with distributed.Client(**workers, dashboard_address=None):
         assert _room() == room
+
+
+@pytest.mark.parametrize("cluster", [None, "c"])
+def test_a_frame_that_changes_between_reads_is_refused(cluster):
+    lazy = dd.from_pandas(DF, npartitions=4).map_partitions(lambda part: part.sample(frac=0.5))
+    with pytest.raises(ValueError, match=r"other rows.*\.persist\(\)"):
+        sb.binscatter(lazy, x="x", y="y", bins=4, cluster=cluster)
+    assert np.ptp(sb.binscatter(lazy.persist(), x="x", y="y", bins=4).dots["n"]) <= 1
+
+
+def test_files_that_are_rewritten_before_a_test_are_noticed(tmp_path):
+    DF[["x", "y"]].to_parquet(path := tmp_path / "rows.parquet")
+    fit = sb.binscatter(dd.read_parquet(path), x="x", y="y")
+    DF[["x"]].assign(y=-DF["y"]).to_parquet(path)
+    with pytest.raises(ValueError, match="other rows"):
+        fit.test("linear")

@@ -1,11 +1,19 @@
 """Queries and columns of Polars, DuckDB and Arrow that pandas has no like of."""
 
+import errno
+import gc
+import pickle
+import tempfile
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import snsbins as sb
-from tests.data import close
+from snsbins._engine import spool
+from snsbins._reading.lazy import streams
+from tests.data import close, same_fit, simulated
 
 pl, pa, duckdb = map(pytest.importorskip, ("polars", "pyarrow", "duckdb"))
 X = np.random.default_rng(0).random(5000)
@@ -55,3 +63,89 @@ def test_dates_that_dask_has_made_text():
     )
     with pytest.warns(sb.BinscatterWarning, match="'day' .* looks like dates"):
         sb.binscatter(dd.from_pandas(df, 2), x="x", y="y", controls="day", bins=3)
+
+
+DF = simulated(3000).assign(
+    event=lambda df: df["y"] > 5,
+    town=lambda df: df["g"].astype(str) + "th",
+    text=lambda df: df["a"].round(3).astype(str),
+    gaps=lambda df: df["b"].where(df.index > 700),
+    day=lambda df: pd.Timestamp("2020") + pd.to_timedelta((90 * df["x"]).round(), unit="D"),
+)
+
+
+@pytest.fixture
+def spools(tmp_path, monkeypatch):
+    """Every query is too large for memory, and its folders are listed by what this returns."""
+    monkeypatch.setattr(streams, "MEMORY_ROOM", 0)
+    monkeypatch.setattr(streams, "BATCH_VALUES", 2000)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return lambda: list(tmp_path.glob("snsbins-*"))
+
+
+def queries():
+    dataset = pytest.importorskip("pyarrow.dataset").dataset
+    table = pa.Table.from_pandas(DF)
+    return pl.from_arrow(table).lazy(), duckdb.from_arrow(table), dataset(table.to_batches(400))
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"controls": ["a", "gaps", "town"], "absorb": "f", "cluster": "c", "weights": "w"},
+        {"hue": "town", "ci": "both", "overlay": 1, "bins": 4},
+        {"y": ["y", "gaps"], "controls": "a"},
+        {"y": "event", "family": "logit", "absorb": "h", "at": "average"},
+        {"cutoffs": 0.4, "controls": "a"},
+        # These need all the rows at once.
+        {"quantile": 0.5},
+        {"controls": "text"},
+        {"weights": DF["w"].to_numpy()},
+        {"x": "day", "bins": ["2020-01-01", "2020-02-01", DF["day"].max()]},
+    ],
+)
+def test_streams_give_what_pandas_gives(keywords, spools):
+    keywords = {"x": "x", "y": "y"} | keywords
+    expected = sb.binscatter(DF, **keywords)
+    for query in queries():
+        found = sb.binscatter(query, **keywords)
+        same_fit(found, expected)
+        assert found.caption() == expected.caption()
+
+
+def test_a_query_is_run_once_and_its_files_go_with_the_result(spools):
+    runs = []
+    query = queries()[0].map_batches(lambda rows: runs.append(1) or rows.sample(fraction=0.5))
+    fit = sb.binscatter(query, x="x", y=["y", "a"])
+    tested = fit["y"].test("linear")
+    assert len(runs) == 1
+    assert [folder.stat().st_mode & 0o077 for folder in spools()] == [0]
+    kept = pickle.dumps(fit)
+    del fit
+    gc.collect()
+    assert not spools()
+    assert pickle.loads(kept)["y"].test("linear") == tested
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ValueError])
+@pytest.mark.parametrize("when", ["rows", "sorting", "pass 3"])
+def test_files_go_after_an_error_or_an_interrupt(when, error, spools, monkeypatch):
+    def fail(text):
+        if when in text and spools():
+            raise error
+
+    monkeypatch.setattr(streams, "detail", fail)
+    with pytest.raises(error) as caught:
+        sb.binscatter(queries()[2], x="x", y="y")
+    assert caught.traceback
+    assert not spools()
+
+
+def test_a_full_disk(spools, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(spool.Spool, "new_path", lambda _: SimpleNamespace(open=full))
+    with pytest.raises(OSError, match=r"is full.*TMPDIR"):
+        sb.binscatter(queries()[0], x="x", y="y")
+    assert not spools()

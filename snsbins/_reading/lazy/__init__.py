@@ -1,1 +1,1 @@
-"""The same samples, from the partitions of a Dask frame."""
+"""The same samples from rows that are not in memory: a Dask frame, or a query's batches."""

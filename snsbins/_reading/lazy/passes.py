@@ -25,12 +25,29 @@ FAN_IN = 8
 LOCAL_ROOM = 1e9  # bytes, without a cluster
 
 
-class Parts:
+@dataclass(frozen=True)
+class DaskFrame:
+    """The `Partitioned` rows of a Dask frame."""
+
+    example: Any
+    partitions: list
+
+    @classmethod
+    def of(cls, frame: Any, names: list) -> DaskFrame:
+        return cls(
+            frame._meta, frame[[name for name in names if name in frame.columns]].to_delayed()
+        )
+
+    def parts(self, make: Callable[[int, Any], Any], passes: count) -> DaskParts:
+        return DaskParts(self.partitions, make, passes)
+
+
+class DaskParts:
     """What `make` gives for each partition."""
 
-    def __init__(self, partitions: list, make: Callable[[Any], Any], passes: count) -> None:
-        job = _shared(make)
-        self._lazy = self._parts = [dask.delayed(_run)(job, part) for part in partitions]
+    def __init__(self, partitions: list, make: Callable[[int, Any], Any], passes: count) -> None:
+        job, run = _shared(make), dask.delayed(_run)
+        self._lazy = self._parts = [run(job, i, part) for i, part in enumerate(partitions)]
         self._passes = passes
 
     def keep(self, size: float) -> None:

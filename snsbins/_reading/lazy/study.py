@@ -1,14 +1,15 @@
-"""The samples of a call, from the partitions of a Dask frame."""
+"""The samples of a call, from rows that come in parts: Dask's partitions, or a query's batches."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import count
-from typing import Any
+from numbers import Real
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,36 @@ from ..columns import Term
 from ..study import Group, Outline, Study, assemble, layout_of
 from ..summary import Summary, build_block, sort_rows, summarize
 from ..table import LevelsToDrop, Table, check_curves, check_levels, read_table
-from .passes import Parts
+
+CHANGED = (
+    "The Dask frame gave other rows when it was read again, as one that is sampled at random or "
+    "whose files were rewritten does. Hold it still with .persist() first."
+)
+
+
+class NeedsAllRowsError(ValueError):
+    """What was asked cannot be done a part at a time."""
+
+
+class Parts(Protocol):
+    """What some function makes of each part of the rows."""
+
+    def reduce(self, function: Callable[[Any], T], combine: Combine) -> T: ...
+
+    def keep(self, size: float) -> None:
+        """Hold the parts, which take so many bytes, if that is quicker than making them again."""
+
+    def release(self) -> None: ...
+
+
+@runtime_checkable
+class Partitioned(Protocol):
+    @property
+    def example(self) -> Any:
+        """A part without rows, for the columns' types."""
+
+    def parts(self, make: Callable[[int, Any], Any], passes: count) -> Parts:
+        """`make` is given each part's number and its columns."""
 
 
 @dataclass(frozen=True)
@@ -35,15 +65,17 @@ class Survey:
     outline: Outline
     dropped: dict[tuple, int]
     groups: dict[tuple, tuple[Summary, Sketch]]
+    marks: dict[int, Array]  # of each part, by its number
 
     @classmethod
-    def of(cls, table: Table) -> Survey:
+    def of(cls, numbered: tuple[int, Table]) -> Survey:
+        number, table = numbered
         dropped, groups = {}, {}
         for key, rows, dropped[key] in table.split():
             if rows is None or len(rows):
                 x = np.sort(table.x if rows is None else table.x[rows])
                 groups[key] = summarize(table, rows, x), Sketch.of(x)
-        return cls(Outline.of(table), dropped, groups)
+        return cls(Outline.of(table), dropped, groups, {number: _mark(table)})
 
     def merge(self, other: Survey) -> Survey:
         a, b = self.outline, other.outline
@@ -54,19 +86,36 @@ class Survey:
             outline,
             _add_by_key(self.dropped, other.dropped),
             _add_by_key(self.groups, other.groups),
+            self.marks | other.marks,
         )
+
+
+def _mark(table: Table) -> Array:
+    """Return [sum or size, column]: what tells one part's rows from others, in whatever order."""
+    usable = [
+        c if table.usable is None else c[table.usable]
+        for c in (table.x, *table.z, table.w)
+        if c is not None
+    ]
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = [(len(table.x), 0), *((c.sum(), np.sqrt(len(c) * (c @ c))) for c in usable)]
+    return np.transpose(sums)
 
 
 def _joined(a: Outline, b: Outline) -> Outline:
     if mixed := set(a.names.controls) ^ set(b.names.controls):
-        raise ValueError(f"{listing(mixed)} holds numbers in some partitions and text in others.")
+        raise NeedsAllRowsError(
+            f"{listing(mixed)} holds numbers in some partitions and text in others."
+        )
     if (
         str(a.names.y_level).casefold() not in (str(b.names.y_level).casefold(), "yes")
         and b.names.y_level != "yes"
     ):
-        raise ValueError("The levels of y differ between partitions. Use .cat.set_categories().")
+        raise NeedsAllRowsError(
+            "The levels of y differ between partitions. Use .cat.set_categories()."
+        )
     if a.axis.categories != b.axis.categories:
-        raise ValueError(
+        raise NeedsAllRowsError(
             "The categories of x differ between partitions. Use .cat.set_categories()."
         )
     levels = [mine.append(theirs).unique() for mine, theirs in zip(a.levels, b.levels)]
@@ -85,18 +134,28 @@ def _add_by_key(a: dict, b: dict) -> dict:
 lookups = threading.Lock()
 
 
-def _table(terms: list[Term], options: Options, to_drop: LevelsToDrop, part: Any) -> Table | None:
-    if len(part) == 0:
-        return None
+def _table(
+    terms: list[Term], options: Options, to_drop: LevelsToDrop, number: int, part: Any
+) -> tuple[int, Table] | None:
     with lookups:
         terms = columns.fetch(part, terms)
-    return read_table(terms, options, whole=False, to_drop=to_drop)
-
-
-def _blocks(read: Callable, summaries: dict, levels: list[pd.Index], part: Any) -> dict | None:
-    """A partition's sorted rows for each curve; the key None stands for all curves together."""
-    if (table := read(part)) is None:
+    if not len(terms[0][0].values):
         return None
+    return number, read_table(terms, options, whole=False, to_drop=to_drop)
+
+
+def _blocks(
+    read: Callable, summaries: dict, levels: list[pd.Index], marks: dict, number: int, part: Any
+) -> dict | None:
+    """A part's sorted rows for each curve; the key None stands for all curves together."""
+    _, table = read(number, part) or (number, None)
+    if (table is None) == (number in marks):
+        raise ValueError(CHANGED)
+    if table is None:
+        return None
+    (sums, _), (before, sizes) = _mark(table), marks[number]
+    if len(sums) != len(before) or (np.abs(sums - before) > 1e-11 * sizes).any():
+        raise ValueError(CHANGED)
     found = {key: rows for key, rows, _ in table.split()}
     found[None] = None if table.usable is None else np.flatnonzero(table.usable)
     found = {k: rows for k, rows in found.items() if k in summaries and (rows is None or len(rows))}
@@ -124,6 +183,7 @@ class LazyRows:
     blocks: Parts
     key: tuple | None
     sketch: Sketch
+    _at_values: dict[bytes, Distribution] = field(default_factory=dict)  # as at the cutoffs
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
         return self.blocks.reduce(partial(_over_block, self.key, function, combine), combine)  # type: ignore[return-value]
@@ -135,30 +195,30 @@ class LazyRows:
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         if self.sketch.exact:
             return self.rough
+        if not len(ranks) and (known := self._at_values.get(values.tobytes())):
+            return known
         window = self.sketch.window(ranks, values)
         seen = self.blocks.reduce(partial(_look, window, self.key), Window.merge)
         assert seen is not None
-        return Distribution(seen[0], np.cumsum(seen[1]))
+        found = Distribution(seen[0], np.cumsum(seen[1]))
+        return found if len(ranks) else self._at_values.setdefault(values.tobytes(), found)
 
 
 def read_lazy(
-    data: Any,
+    data: Partitioned,
     terms: list[Term],
     options: Options,
     to_drop: LevelsToDrop,
     held: ExitStack,
 ) -> Study:
     """The sorted rows may stay on the workers until `held` closes."""
-    _refuse(terms, options)
-    used = [name for name in columns.wanted(terms) if name in data.columns]
-    partitions, read, passes = (
-        data[used].to_delayed(),
-        partial(_table, terms, options, to_drop),
-        count(1),
-    )
-    typed = columns.fetch(data._meta, terms)
-    survey = Parts(partitions, read, passes).reduce(Survey.of, Survey.merge)
-    survey = survey or Survey.of(read_table(typed, options, False))
+    if refusal := needs_all_rows(terms, options, dates=False):
+        raise refusal
+    check_clustered(any(term[0].role == "cluster" for term in terms), options.vce)
+    read, passes = partial(_table, terms, options, to_drop), count(1)
+    typed = columns.fetch(data.example, terms)
+    survey = data.parts(read, passes).reduce(Survey.of, Survey.merge)
+    survey = survey or replace(Survey.of((0, read_table(typed, options, False))), marks={})
     names, all_levels = survey.outline.names, survey.outline.levels
 
     single = columns.single(typed)
@@ -170,7 +230,7 @@ def read_lazy(
         if str(column.name) in names.effects and values.kind(column.values) != "category":
             levels = all_levels[names.effects.index(str(column.name))]
             if values.holds_numbers(column, levels) and len(levels):
-                raise ValueError(
+                raise NeedsAllRowsError(
                     f"{column} holds numbers as text or objects. In a Dask frame, convert it with "
                     "dd.to_numeric first."
                 )
@@ -179,7 +239,7 @@ def read_lazy(
     if options.same_bins and len(found) > 1:
         found[None] = reduce(add, found.values())
     summaries = {key: replace(summary, values=None) for key, (summary, _) in found.items()}
-    blocks = Parts(partitions, partial(_blocks, read, summaries, all_levels), passes)
+    blocks = data.parts(partial(_blocks, read, summaries, all_levels, survey.marks), passes)
     held.callback(blocks.release)
     blocks.keep(sum(s.n * (8 * len(s.low) + 8 + 4 * len(all_levels)) for s in summaries.values()))
 
@@ -194,18 +254,24 @@ def read_lazy(
     return replace(assemble(survey.outline, typed, groups, keys), pooled=pooled)
 
 
-def _refuse(terms: list[Term], options: Options) -> None:
+def needs_all_rows(terms: list[Term], options: Options, dates: bool = True) -> Exception | None:
+    """Return the error for a Dask frame, if the call needs all the rows at once.
+
+    So do `dates` as edges, in order to tell whether the last one closes its bin.
+    """
     for column in (column for term in terms for column in term if column.values is not None):
-        raise TypeError(
+        return TypeError(
             f"{column} is a vector, but with a Dask frame every variable must be a column name. "
             "Add it to the frame with .assign() first."
         )
-    check_clustered(any(term[0].role == "cluster" for term in terms), options.vce)
-    if options.quantile is not None:
-        raise ValueError("`quantile` is not supported for Dask frames. Compute the columns first.")
-    if options.spread not in (None, "sd"):
-        raise ValueError('`spread` as a percent is not supported for Dask frames. Use "sd".')
-    if options.at == "median":
-        raise ValueError('at="median" is not supported for Dask frames. Give at={name: value}.')
-    if options.adjust == "residualize":
-        raise ValueError('adjust="residualize" is not supported for Dask frames. Use "joint".')
+    dated = dates and not all(isinstance(edge, Real) for edge in options.edges or ())
+    for asked, what, advice in (
+        (options.quantile is not None, "`quantile`", "Compute the columns first."),
+        (options.spread not in (None, "sd"), "`spread` as a percent", 'Use "sd".'),
+        (options.at == "median", 'at="median"', "Give at={name: value}."),
+        (options.adjust == "residualize", 'adjust="residualize"', 'Use "joint".'),
+        (dated, "A date in `bins`", "Compute the columns first."),
+    ):
+        if asked:
+            return ValueError(f"{what} is not supported for Dask frames. {advice}")
+    return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._engine.rows import together
 from ..._typing import Array
 from ..regression import Fit
 from .windows import Sides, Term, at_cutoff, leading_bias, variance_of
@@ -35,8 +36,9 @@ def degree_and_bandwidths(sides: Sides, deriv: int) -> tuple[int, float, float]:
 def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> float:
     """Return the bandwidth for the gap in derivative v of fits of degree p: eq. 39."""
     c = sides.within_reach(1.0, MIN_PILOT_VALUES)
-    fit = sides.fit(sides.basis(c, p, p + 2), c)
-    richer = sides.fit(sides.basis(pilot, p + 1, p + 2), pilot)
+    fit, richer = sides.fits(
+        (sides.basis(c, p, p + 2), c), (sides.basis(pilot, p + 1, p + 2), pilot)
+    )
     if fit.curve.free.size or richer.curve.free.size:
         return c
 
@@ -46,8 +48,13 @@ def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> 
     gap = GAP @ at_cutoff(fit, v)
     of_bias = gap @ leading_bias(fit, p + 1) / c ** (p + 1 - v) @ at_cutoff(richer, p + 1)
     bias = (of_bias @ richer.curve.coef) ** 2
-    bias += regularization and regularization * variance(richer, pilot, of_bias)
-    noise = (2 * v + 1) * c ** (2 * v + 1) * variance(fit, c, gap)
+    of_gap, of_its_bias = together(
+        sides.sample.rows,
+        lambda: variance(fit, c, gap),
+        lambda: variance(richer, pilot, of_bias) if regularization else 0,
+    )
+    bias += regularization * of_its_bias
+    noise = (2 * v + 1) * c ** (2 * v + 1) * of_gap
     if max(noise, bias) < 1e-20:  # an exact fit, for which any bandwidth serves
         return c
     return float((noise / (2 * (p + 1 - v) * max(bias, 1e-200))) ** (1 / (2 * p + 3)))

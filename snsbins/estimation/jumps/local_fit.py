@@ -32,8 +32,9 @@ class LocalFit:
         (p, h, b), widest = degree_and_bandwidths(sides, deriv), sides.narrowest(10**9)
         p, q = (min(degree, sides.highest_degree) for degree in (p, p + 1))
         while True:
-            fit = sides.fit(sides.basis(b, p, q + 2), h, at)
-            richer = sides.fit(sides.basis(b, q, q + 2), b, at)
+            fit, richer = sides.fits(
+                (sides.basis(b, p, q + 2), h, at), (sides.basis(b, q, q + 2), b, at)
+            )
             correction = leading_bias(fit, q) @ at_cutoff(richer, q) * (q > p)
             gap = GAP @ at_cutoff(fit, deriv)
             if _is_known(fit, gap) and _is_known(richer, gap @ correction):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._engine.levels import by_code
 from ..._engine.linear import matrix_power, ratio
-from ..._engine.rows import Block, Layout
+from ..._engine.rows import Block, Layout, each
 from ..._engine.sums import Binned
 from ..._typing import Array
 from ..basis import Basis, spline
@@ -69,6 +69,10 @@ class Sides:
         """Return the kernel. An infinite bandwidth stands for each whole side."""
         ends = [d[-1] * (1 + 1e-6) if np.isinf(bandwidth) else bandwidth for d in self.distances]
         return Kernel(*(end if len(v) > 1 else np.inf for end, v in zip(ends, self.values)))
+
+    def fits(self, *windows: tuple) -> list[Fit]:
+        """Return the `fit` of each, in one pass."""
+        return each(self.sample.rows, lambda window: self.fit(*window), windows)
 
     def fit(self, basis: Basis, bandwidth: float, at: Held | None = None) -> Fit:
         """Return the kernel-weighted fit of net y. With `at`, its controls are fitted again."""

@@ -1,0 +1,86 @@
+"""Parquet through Polars, DuckDB and Arrow: beside `binscatter`, and past memory.
+
+Each job runs once in a fresh process. It needs about 20 GB of temporary space.
+"""
+
+import resource
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from measure import CONTROLS, frame
+from running import arguments, header, row
+
+LIBRARIES = ("Polars", "DuckDB", "Arrow")
+
+
+def query(library, files):
+    if library == "Polars":
+        import polars
+
+        return polars.scan_parquet(files)
+    if library == "DuckDB":
+        import duckdb
+
+        return duckdb.read_parquet(files)
+    import pyarrow.dataset
+
+    return pyarrow.dataset.dataset(files)
+
+
+def ours(data, **keywords):
+    import snsbins as sb
+
+    sb.binscatter(data, x="x", y="y", **keywords)
+
+
+def theirs(data):
+    import binscatter
+
+    found = binscatter.binscatter(data, "x", "y", controls="w0", num_bins=20, return_type="native")
+    return found.collect() if hasattr(found, "collect") else found.fetchall()
+
+
+def job(call, library, files, keywords):
+    """CPU seconds, seconds, and the peak resident MB of the whole process."""
+    warnings.simplefilter("ignore")
+    call(query(library, files[:1]).limit(5000) if library != "Arrow" else frame(5000), **keywords)
+    cpu, start = time.process_time(), time.perf_counter()
+    call(query(library, files), **keywords)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return time.process_time() - cpu, time.perf_counter() - start, peak
+
+
+def alone(call, library, files, **keywords):
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(job, call, library, files, keywords).result()
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, 100, folder="")
+    with tempfile.TemporaryDirectory() as folder:
+        files = [f"{given.folder or folder}/{i:04}.parquet" for i in range(max(given.samples, 20))]
+        for i, file in enumerate(files):
+            if not Path(file).exists():
+                frame(10**6, seed=i).to_parquet(file, use_dictionary=False)
+        header("20 million rows through", "CPU seconds", "MB", "`binscatter`'s", "Its MB")
+        for library in LIBRARIES[:2]:
+            found = alone(ours, library, files[:20], controls="w0", bins=20, ci=None)
+            both = found, alone(theirs, library, files[:20])
+            row(library, *(text for cpu, _, mb in both for text in (f"{cpu:.1f}", f"{mb:,.0f}")))
+        print()
+        header("Through", "10 million: seconds", f"{given.samples} million: seconds", "Ratio", "MB")
+        for library in LIBRARIES if given.samples > 20 else ():
+            few, many = (
+                alone(ours, library, part, controls=CONTROLS) for part in (files[:10], files)
+            )
+            row(
+                library,
+                f"{few[1]:.1f}",
+                f"{many[1]:.1f}",
+                f"{many[1] / few[1]:.1f}",
+                f"{many[2]:,.0f}",
+            )

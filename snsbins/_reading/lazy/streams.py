@@ -1,0 +1,109 @@
+"""A Polars LazyFrame, a DuckDB relation or an Arrow dataset, run once and read in batches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import reduce
+from itertools import count
+from typing import Any
+
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from ..._engine.progress import detail
+from ..._engine.rows import Combine, T
+from ..._engine.shared_passes import ask
+from ..._engine.spool import Spool, Spooled
+from ..columns import QueryResult
+from ..other_frames import batches
+
+BATCH_VALUES = 2**22  # rows times columns
+MEMORY_ROOM = 200e6  # bytes: a result that is no larger is held in memory, as any other frame is
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The `Partitioned` rows of a query, in temporary files."""
+
+    example: dict[Hashable, pd.Series]
+    batches: list[Spooled]
+    spool: Spool  # for the sorted blocks, which outlive the batches
+
+    def parts(self, make: Callable[[int, Any], Any], passes: count) -> SpooledParts:
+        return SpooledParts(self, make, passes)
+
+    def collected(self) -> dict[Hashable, pd.Series]:
+        return QueryResult(_joined([batch.load() for batch in self.batches]))
+
+
+def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashable, pd.Series]:
+    """Return these columns, as a `Stream` if they are large. Its batches go when `held` closes."""
+    kept: list = []
+    size, spool, rows = 0, None, 0
+    with closing(batches(source, names, max(BATCH_VALUES // len(names), 1))) as found:
+        for batch in found:
+            size += sum(column.memory_usage(index=False) for column in batch.values())
+            detail(f"{(rows := rows + len(batch[names[0]])):,} rows")
+            kept.append(batch if spool is None else Spooled(batch, spool))
+            if spool is None and size > MEMORY_ROOM:
+                example = {name: column.iloc[:0].copy() for name, column in batch.items()}
+                held.callback((spool := Spool()).remove)
+                kept = [Spooled(each, spool) for each in kept]
+    if spool is None:
+        return QueryResult(_joined(kept))
+    blocks = Spool()
+
+    @held.push
+    def remove_after_an_error(kind: Any, *_: Any) -> None:
+        if kind is not None:  # its traceback would keep the files
+            blocks.remove()
+
+    return Stream(example, kept, blocks)
+
+
+def _joined(batches: list[dict]) -> dict[Hashable, pd.Series]:
+    def whole(parts: list[pd.Series]) -> pd.Series:
+        if parts[0].dtype == "category":
+            return pd.Series(union_categoricals(parts, ignore_order=not parts[0].cat.ordered))
+        return pd.concat(parts, ignore_index=True)
+
+    return (
+        batches[0] if len(batches) == 1 else {k: whole([b[k] for b in batches]) for k in batches[0]}
+    )
+
+
+class SpooledParts:
+    """What `make` gives for each batch, passed over one after another."""
+
+    def __init__(self, stream: Stream, make: Callable[[int, Any], Any], passes: count) -> None:
+        self._stream: Stream | None = stream
+        self._make, self._passes = make, passes
+        self._kept: list[Spooled] = []
+
+    def keep(self, size: float) -> None:
+        """The query is not run again, so the parts are kept for as long as the result is."""
+        assert self._stream is not None
+        self._kept = [Spooled(part, self._stream.spool) for part in self._each("sorting")]
+        self._stream = None
+
+    def release(self) -> None:
+        pass
+
+    def reduce(self, function: Callable[[Any], T], combine: Combine) -> T:
+        return ask(self._one_pass, [(function, combine)])[0]
+
+    def _each(self, doing: str) -> Iterator[Any]:
+        files = self._stream.batches if self._stream else self._kept
+        for i, file in enumerate(files):
+            detail(f"{doing}, batch {i + 1:,} of {len(files):,}")
+            yield self._make(i, file.load()) if self._stream else file.load()
+
+    def _one_pass(self, requests: list) -> list:
+        totals = [None] * len(requests)
+        for part in filter(None, self._each(f"pass {next(self._passes)}")):
+            for i, (function, combine) in enumerate(requests):
+                found = [each for each in (totals[i], function(part)) if each is not None]
+                totals[i] = reduce(combine, found) if found else None
+        return totals
