@@ -39,9 +39,10 @@ def ours(data, **keywords):
 
 def theirs(data):
     import binscatter
+    import narwhals
 
     found = binscatter.binscatter(data, "x", "y", controls="w0", num_bins=20, return_type="native")
-    return found.collect() if hasattr(found, "collect") else found.fetchall()
+    return narwhals.from_native(found).lazy().collect()
 
 
 def job(call, library, files, keywords):

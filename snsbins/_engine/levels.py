@@ -10,20 +10,28 @@ from scipy import sparse
 from .._typing import Array
 from .rows import Block, Layout, Rows, add
 
+MIN_ROWS_PER_CELL = 4  # of a table by level and bin, from which it is quicker to fill it all
+
 
 def by_code(codes: Array, size: int, values: Array, keys: Array, count: int) -> sparse.csr_matrix:
-    """[code, key x column]: the sums of `values`, which is [data row, column].
+    """[code, key x column]: the sums of `values`, which is [column, data row].
 
-    Only neighbouring rows of a code with one key are added up; SciPy adds any others when used.
+    With many levels, only neighbouring rows of a code with one key are added up, and SciPy adds
+    any others when the table is used.
     """
-    n, width = values.shape
+    width, n = values.shape
+    if size * count * MIN_ROWS_PER_CELL <= n:
+        cells = np.multiply(codes, count, dtype=np.intp)
+        cells += keys
+        sums = np.transpose([np.bincount(cells, column, size * count) for column in values])
+        return sparse.csr_matrix(sums.reshape(size, -1))
     starts = np.arange(n + 1, dtype=np.int32)
     by_row = sparse.csc_matrix((keys, codes, starts), (size, n)).tocsr()  # a counting sort
     keys, fresh = by_row.data, np.ones(n + 1, bool)
     fresh[1:-1] = keys[1:] != keys[:-1]
     fresh[by_row.indptr] = True
     runs = np.flatnonzero(fresh).astype(np.int32)
-    sums = sparse.csr_matrix((np.ones(n), by_row.indices, runs), (len(runs) - 1, n)) @ values
+    sums = sparse.csr_matrix((np.ones(n), by_row.indices, runs), (len(runs) - 1, n)) @ values.T
     entries = sums[:, None], keys[runs[:-1]], np.append(0, fresh.cumsum())[by_row.indptr]
     return sparse.bsr_matrix(entries, (size, count * width)).tocsr()
 

@@ -75,16 +75,16 @@ class Binned:
         self, codes: Array, sizes: tuple[int, ...], weights: Array | None, z: bool
     ) -> tuple:
         """Weighted sums by the levels of factors: [level, bin x local], and maybe [level, z]."""
-        bins = len(self.counts)
-        values = np.ascontiguousarray(_weighted(self.local, weights).T)
-        tables = [by_code(*factor, values, self.bins, bins) for factor in zip(codes, sizes)]
+        keys, bins = self.bins, len(self.counts)
+        values = self.local if weights is None else self.local * weights
+        tables = [by_code(*factor, values, keys, bins) for factor in zip(codes, sizes)]
         local = sparse.vstack(tables, "csr") if len(tables) > 1 else tables[0]
         if not z:
             return local, None
-        dense = np.empty((sum(sizes), len(self.block.z)))
+        dense, wide = np.empty((sum(sizes), len(self.block.z))), codes.astype(np.intp)
         for j, column in enumerate(self.block.z):
             column = column if weights is None else column * weights
-            dense[:, j] = np.concatenate([np.bincount(c, column, g) for c, g in zip(codes, sizes)])
+            dense[:, j] = np.concatenate([np.bincount(c, column, g) for c, g in zip(wide, sizes)])
         return local, dense
 
     def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> Sums:

@@ -88,7 +88,7 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
         scores, by_effect = block.weigh(errors), None
         if layout.effects:
             factors = zip(block.effects, layout.effects)
-            by_effect = tuple(by_code(codes, size, scores[:, None], *factor) for factor in factors)
+            by_effect = tuple(by_code(codes, size, scores[None], *factor) for factor in factors)
         out.append((*regressors.by_level(codes[None], (size,), scores, z=True), by_effect))
     return tuple(out)
 

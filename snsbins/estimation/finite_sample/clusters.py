@@ -39,7 +39,7 @@ def fewest_clusters(sample: Sample, partition: Partition) -> int:
 
 
 def _rows_by_cluster(layout: Layout, partition: Partition, block: Block) -> tuple:
-    ones, bins = np.ones((len(block.x), 1)), partition.locate(block.x).astype(np.int32)
+    ones, bins = np.ones((1, len(block.x))), partition.locate(block.x).astype(np.int32)
     ways = zip(block.clusters[: layout.ways.count(1)], layout.clusters)
     return tuple(by_code(codes, size, ones, bins, len(partition)) for codes, size in ways)
 

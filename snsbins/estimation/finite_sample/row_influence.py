@@ -115,7 +115,7 @@ def _bin_sums(
         w2, for_variance, for_skewness = total(block.w**2), total(scale**2), total(scale**2 * scale)
         e = e * scale if pearson else e
     by_cluster = tuple(
-        by_code(codes, size, block.weights[:, None], binned.bins, len(rows))
+        by_code(codes, size, block.weights[None], binned.bins, len(rows))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)
     )
     e2, e3 = e * e, e * e * e

@@ -240,7 +240,7 @@ def _sums(
     by_side = squares[:middle].sum(), squares[middle:].sum()
     tables: tuple = ()
     if layout.clusters:
-        values = np.vstack([a * e, squares, a * orthonormal, block.weigh(a) * orthonormal]).T
+        values = np.vstack([a * e, squares, a * orthonormal, block.weigh(a) * orthonormal])
         ways = zip(block.clusters, layout.clusters)
-        tables = tuple(by_code(*way, np.ascontiguousarray(values), binned.bins, 2) for way in ways)
+        tables = tuple(by_code(*way, values, binned.bins, 2) for way in ways)
     return np.array([inflated @ inflated, *by_side, squares @ squares]), rows, tables
