@@ -15,8 +15,10 @@ from .rows import Distribution
 
 
 def _tally(values: Array, counts: Array) -> tuple[Array, Array]:
-    distinct, index = np.unique(values, return_inverse=True)
-    return distinct, np.bincount(index, counts).astype(np.int64)
+    order = values.argsort(kind="stable")  # which merges sorted runs in linear time
+    values = values[order]
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return values[starts], np.add.reduceat(counts[order], starts)
 
 
 def _runs(sorted_x: Array, ends: Array) -> tuple[Array, Array]:

@@ -19,8 +19,8 @@ from ..._engine.spool import Spool, Spooled
 from ..columns import QueryResult
 from ..other_frames import batches
 
-BATCH_VALUES = 2**22  # rows times columns
-MEMORY_ROOM = 200e6  # bytes: a result that is no larger is held in memory, as any other frame is
+BATCH_ROWS, BATCH_VALUES = 2**20, 2**23  # at most; with fewer, the work for each bin adds up
+MEMORY_ROOM = 100e6  # bytes: a result that is no larger is held in memory, as any other frame is
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashabl
     """Return these columns, as a `Stream` if they are large. Its batches go when `held` closes."""
     kept: list = []
     size, spool, rows = 0, None, 0
-    with closing(batches(source, names, max(BATCH_VALUES // len(names), 1))) as found:
+    with closing(batches(source, names, min(BATCH_ROWS, BATCH_VALUES // len(names) + 1))) as found:
         for batch in found:
             size += sum(column.memory_usage(index=False) for column in batch.values())
             detail(f"{(rows := rows + len(batch[names[0]])):,} rows")
@@ -101,9 +101,16 @@ class SpooledParts:
             yield self._make(i, file.load()) if self._stream else file.load()
 
     def _one_pass(self, requests: list) -> list:
-        totals = [None] * len(requests)
+        # Results are combined in pairs, and pairs of pairs, since some grow with the rows.
+        stacks: list[list] = [[] for _ in requests]
         for part in filter(None, self._each(f"pass {next(self._passes)}")):
-            for i, (function, combine) in enumerate(requests):
-                found = [each for each in (totals[i], function(part)) if each is not None]
-                totals[i] = reduce(combine, found) if found else None
-        return totals
+            for stack, (function, combine) in zip(stacks, requests):
+                depth, found = 0, function(part)
+                while found is not None and stack and stack[-1][0] == depth:
+                    depth, found = depth + 1, combine(stack.pop()[1], found)
+                if found is not None:
+                    stack.append((depth, found))
+        return [
+            reduce(combine, [found for _, found in stack]) if stack else None
+            for stack, (_, combine) in zip(stacks, requests)
+        ]
