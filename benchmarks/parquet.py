@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 import time
+from pathlib import Path
 
 import dask.dataframe as dd
 from distributed import Client, LocalCluster
@@ -15,7 +16,8 @@ PART = 1_000_000
 
 
 def write(folder, i):
-    frame(PART, seed=i).to_parquet(f"{folder}/{i:04}.parquet", use_dictionary=False)
+    if not (path := Path(folder, f"{i:04}.parquet")).exists():
+        frame(PART, seed=i).to_parquet(path, use_dictionary=False)
 
 
 def peak_megabytes():
@@ -27,20 +29,23 @@ def peak_megabytes():
 def timed(title, call):
     start = time.perf_counter()
     found = call()
-    row(title, f"{time.perf_counter() - start:.0f}")
+    row(title, f"{time.perf_counter() - start:.1f}")
     return found
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=int, default=100)
-    parts = parser.parse_args().millions
+    parser.add_argument("--folder", help="where the files are kept from one run to the next")
+    given = parser.parse_args()
+    parts = given.millions
     workers = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "2GB"}
     with (
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(host="127.0.0.1", dashboard_address=None, **workers) as cluster,
         Client(cluster) as client,
     ):
+        folder = given.folder or folder
         client.gather(client.map(write, [folder] * parts, range(parts)))
         df = dd.read_parquet(folder)
         header("Job", "Seconds")

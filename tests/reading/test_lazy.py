@@ -1,5 +1,6 @@
 """Dask frames give what pandas gives."""
 
+import gc
 import os
 import pickle
 import threading
@@ -181,6 +182,27 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+def test_workers_keep_in_files_what_they_have_no_memory_for(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    seen = []
+
+    def files():
+        return [*tmp_path.glob("**/snsbins-*/*")]
+
+    monkeypatch.setattr("snsbins._reading.lazy.passes._room", lambda: 0)
+    monkeypatch.setattr("snsbins._reading.lazy.passes.detail", lambda _: seen.append(len(files())))
+    workers = {"n_workers": 2, "processes": False, "local_directory": str(tmp_path)}
+    with distributed.Client(**workers, dashboard_address=None):
+        lazy = dd.from_pandas(DF, npartitions=4)
+        for keywords in CALLS[:3]:
+            check(lazy, DF, keywords)
+        deadline = time.monotonic() + 60
+        while files() and time.monotonic() < deadline:
+            time.sleep(0.05)
+            gc.collect()
+        assert max(seen) >= 4 and not files()
+
+
 def test_an_interrupt_leaves_no_curve_waiting(monkeypatch):
     def interrupted(text):
         if text.startswith("pass 4"):
@@ -194,7 +216,7 @@ def test_an_interrupt_leaves_no_curve_waiting(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("limit, room", [(0, float("inf")), ("1GB", 16e9)])
+@pytest.mark.parametrize("limit, room", [(0, float("inf")), ("1GB", 4e9)])
 def test_room_counts_every_worker(limit, room):
     distributed = pytest.importorskip("distributed")
     from snsbins._reading.lazy.passes import _room

@@ -20,6 +20,7 @@ import dask.base
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T
 from ..._engine.shared_passes import ask
+from ..._engine.spool import Spool, Spooled
 
 FAN_IN = 8
 LOCAL_ROOM = 1e9  # bytes, without a cluster
@@ -48,15 +49,25 @@ class DaskParts:
     def __init__(self, partitions: list, make: Callable[[int, Any], Any], passes: count) -> None:
         job, run = _shared(make), dask.delayed(_run)
         self._lazy = self._parts = [run(job, i, part) for i, part in enumerate(partitions)]
-        self._passes = passes
+        self._passes, self._holders = passes, [None] * len(partitions)
 
     def keep(self, size: float) -> None:
-        """Hold the parts until `release`, if there is room for so many bytes."""
+        """Hold the parts until `release`: in memory if there is room, and otherwise in files.
+
+        Dask's own spilling would write each part again on every pass.
+        """
         if size <= _room():
             self._parts = list(dask.persist(*self._lazy))
+        elif client := _client():
+            from distributed import futures_of, wait
+
+            self._parts = list(dask.persist(*map(dask.delayed(_spooled), self._lazy)))
+            wait(futures := futures_of(self._parts))
+            holders = client.who_has(futures)
+            self._holders = [holders.get(part.key) for part in self._parts]
 
     def release(self) -> None:
-        kept, self._parts = self._parts, self._lazy
+        kept, self._parts, self._holders = self._parts, self._lazy, [None] * len(self._lazy)
         if kept is not self._lazy and _client():
             from distributed import futures_of
 
@@ -71,7 +82,12 @@ class DaskParts:
         detail(f"pass {next(self._passes)} over {len(self._parts):,} partitions")
         functions, combines = zip(*requests)
         job = _shared(partial(_on_part, functions))
-        tasks = [dask.delayed(_run)(job, part) for part in self._parts]
+        tasks = []
+        for part, holder in zip(self._parts, self._holders):
+            # Dask takes a file's handle to be small, and would send it, with all its rows.
+            place: dict = {"workers": list(holder), "allow_other_workers": True} if holder else {}
+            with dask.annotate(**place):
+                tasks.append(dask.delayed(_run)(job, part))
         fold = _shared(partial(_fold, combines))
         while len(tasks) > 1:
             starts = range(0, len(tasks), FAN_IN)
@@ -86,13 +102,13 @@ def _client() -> Any:
 
 
 def _room() -> float:
-    """In bytes. Workers spill to disk, which is quicker to read back than to sort again."""
+    """Return the bytes that may be held in memory: half of what any workers have."""
     if (client := _client()) is None:
         return LOCAL_ROOM if dask.config.get("scheduler", None) != "processes" else 0
     # Newer clients list only a few workers unless asked. A limit of 0 or None means no limit.
     every = {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
     workers = client.scheduler_info(**every)["workers"].values()
-    return 2 * sum(worker["memory_limit"] or float("inf") for worker in workers)
+    return 0.5 * sum(worker["memory_limit"] or float("inf") for worker in workers)
 
 
 @dataclass(frozen=True)
@@ -121,5 +137,13 @@ def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
     return [reduce(combine, parts) if parts else None for combine, parts in zip(combines, found)]
 
 
+def _spooled(part: _Box) -> _Box:
+    """Return the part in a file, which goes when Dask forgets the part."""
+    from distributed import get_worker
+
+    return _Box(Spooled(part.value, Spool(get_worker().local_directory)))
+
+
 def _on_part(functions: tuple, part: _Box) -> list:
-    return [None if part.value is None else function(part.value) for function in functions]
+    value = part.value.load() if isinstance(part.value, Spooled) else part.value
+    return [None if value is None else function(value) for function in functions]
