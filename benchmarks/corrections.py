@@ -10,6 +10,7 @@ from band_coverage import first_curve, holds, promised, random_design
 from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
+from snsbins._fitting import band_bins
 from snsbins._results.recording import record_of
 from snsbins.estimation.finite_sample import (
     calibration,
@@ -17,6 +18,7 @@ from snsbins.estimation.finite_sample import (
     row_influence,
     shares,
     student,
+    wide_bins,
 )
 
 Calibration, Influence = calibration.Calibration, row_influence.RowInfluence
@@ -82,17 +84,36 @@ SWITCHES = {
 }
 
 
+# These change the band's bins, so each needs a fit of its own.
+BIN_SWITCHES = {
+    "automatic bins in place of coarser ones": (band_bins, "_coarser", lambda *_: False),
+    "splitting wide bins": (wide_bins, "MAX_WIDTH_RATIO", np.inf),
+    "parts of 12 rows": (wide_bins, "MIN_PART_ROWS", 1),
+    "parts of a third of an inner bin": (wide_bins, "MAX_INNER_PARTS", 10**9),
+    "parts of a twentieth of an end bin": (wide_bins, "MAX_END_PARTS", 10**9),
+    "the cap by information (29)": (band_bins, "MIN_UNITS_PER_BIN", 1e-9),
+    "its floor of 0.7 of the automatic bins (29)": (band_bins, "MIN_SHARE_OF_AUTOMATIC", 0),
+}
+
+
 def trial(seed, number):
     design = random_design("mean", seed, number)
-    fit, _ = first_curve(design.keywords, number)
+    x, (fit, _) = design.keywords["x"], first_curve(design.keywords, number)
     if fit is None or fit.band is None:
         return design.levels
-    drawn, found = promised(fit, design.keywords["x"]), {}
+    bands, found = {}, {}
     for name, switch in SWITCHES.items():
         with patch.object(*switch), patch.object(Calibration, "variances", variances_afresh):
-            band = record_of(fit._estimate, fit._record.grouping).band[drawn]
-        found[name] = 1.0 * holds(band, design.truth).all()
-        found[f"width, {name}"] = np.median(band["upper"] - band["lower"])
+            bands[name] = record_of(fit._estimate, fit._record.grouping).band[promised(fit, x)]
+    for name, switch in BIN_SWITCHES.items():
+        with patch.object(*switch):
+            other, _ = first_curve(design.keywords, number)
+        bands[name] = None if other.band is None else other.band[promised(other, x)]
+    for name, band in bands.items():
+        found[name] = float(band is not None and holds(band, design.truth).all())
+        if band is not None and len(band):
+            widths = np.interp(x, band["x"], band["upper"] - band["lower"])
+            found[f"width, {name}"] = widths.mean()
     return design.levels | found
 
 
@@ -101,7 +122,7 @@ if __name__ == "__main__":
     with pool() as workers:
         trials = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 20))
     header("Switched off", "Coverage", "Width", "The level that loses most", "Points lost there")
-    for name in SWITCHES:
+    for name in SWITCHES | BIN_SWITCHES:
         changes = trials.assign(change=trials[name] - trials["nothing"])
         level, change = by_level(changes, ["y", *FACTORS], "change")[0]
         row(

@@ -19,7 +19,6 @@ from .splines import Splines, too_few
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
-MIN_BINS = 4
 
 
 def band_fits(fits: Splines, reason: Reason) -> Splines:
@@ -32,7 +31,7 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     automatic, by_default = partition, setup.with_options(bins="dpi", binning="quantile")
     if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
         automatic = choose_bins(by_default).fits.partition
-        if partition.counts.max() > automatic.counts.max():
+        if _coarser(partition, automatic):
             partition = automatic
     first = _fits_on(partition, fits)
     if first is None and partition is not automatic:
@@ -41,12 +40,15 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
-    size = first.inferred.size
-    fewest = max(MIN_SHARE_OF_AUTOMATIC * len(automatic), min(len(automatic), MIN_BINS))
-    count = ceil(max(size.units / MIN_UNITS_PER_BIN, fewest))
+    affordable = first.inferred.size.units / MIN_UNITS_PER_BIN
+    count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic)))
     if count >= np.count_nonzero(partition.counts):
         return first
     return _fits_on(of_count(by_default, count), fits) or first
+
+
+def _coarser(partition: Partition, other: Partition) -> bool:
+    return partition.counts.max() > other.counts.max()
 
 
 def _fits_on(partition: Partition, fits: Splines) -> Splines | None:

@@ -244,7 +244,7 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
     """
     edges, walls = np.arange(len(begun)), np.concatenate([[True], fixed, [True]])
     while True:
-        counts = begun[edges[1:]] - ended[edges[:-1]]
+        counts = (begun[edges[1:]] - ended[edges[:-1]]).round(9)  # lest rounding break a tie
         counts = np.where(walls[:-1] & walls[1:], np.inf, counts)
         j = counts.argmin()
         if counts[j] >= fewest:

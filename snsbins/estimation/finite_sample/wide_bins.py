@@ -56,10 +56,8 @@ def _with_edges(
     known = rows.distribution(EMPTY, np.append(limits, inner))
     counts = np.diff(known.count(limits), prepend=0, append=x.n)
     shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
-    kept = limits[pooled(shares, shares, 1 - 1e-9, np.isin(limits, partition.limits))]
+    kept = limits[pooled(shares, shares, 1, np.isin(limits, partition.limits))]
     if not len(more := np.setdiff1d(kept, partition.limits)):
         return partition
-    if partition.values is not None:  # as for quantiles, a bin then ends at its greatest value
-        more = known.at(known.count(more) - 1)
     edges = np.concatenate([partition.edges[:1], np.union1d(inner, more), partition.edges[-1:]])
     return partition_at(known, x, edges, inner[partition.at_cutoff], 0)
