@@ -1,9 +1,9 @@
-"""The default dots, intervals and band for means, from docs/appendix.md alone: dense and slow.
+"""The default bins, dots and limits for means, from docs/appendix.md alone: dense and slow.
 
 It imports nothing of the package's. The numbers in comments are those of the equations.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,96 @@ def dummies(labels):
 
 def shrunk(total, variance):
     return total * plus(1 - 2 * variance / total**2)
+
+
+def pooled(cuts, sizes, fewest, fixed=()):
+    """The inner edges that remain. `sizes` gives what each bin holds between any such edges."""
+    cuts = list(cuts)
+    while True:
+        held, walls = sizes(cuts), [True, *(cut in fixed for cut in cuts), True]
+        free = [j for j in range(len(held)) if not (walls[j] and walls[j + 1])]
+        j = min(free, key=lambda j: held[j], default=None)
+        if j is None or held[j] >= fewest:
+            return np.array(cuts)
+        to_the_right = walls[j] or (not walls[j + 1] and held[j + 1] < held[j - 1])
+        del cuts[j if to_the_right else j - 1]
+
+
+def rows_in(x, cuts):
+    return np.bincount(np.searchsorted(cuts, x), minlength=len(cuts) + 1)
+
+
+def value_edges(x):
+    values = np.unique(x)
+    rare, cuts = min(10, len(x) / len(values) / 2), (values[1:] + values[:-1]) / 2
+    return np.r_[values[0], pooled(cuts, lambda cuts: rows_in(x, cuts), rare), values[-1]]
+
+
+def quantile_edges(x, count):
+    x, n, cuts = np.sort(x), len(x), {}
+    size = n / count
+    for j in range(1, count):
+        edge = x[n * j // count]
+        if n * j % count == 0:
+            edge = (edge + x[n * j // count - 1]) / 2
+        below, up_to = np.sum(x < edge), np.sum(x <= edge)
+        if up_to - below > 1 and up_to - j * size > max(j * size - below, size / 4):
+            edge, up_to = x[below - 1], below
+        if 0 < up_to < n:
+            cuts.setdefault(up_to, edge)
+    cuts = sorted(cuts.values())
+    fewest = min(size / 2, max(10, (n - rows_in(x, cuts).max()) / 10))
+    cuts = pooled(cuts, lambda cuts: rows_in(x, cuts), fewest)
+    bins = np.split(x, np.searchsorted(x, cuts, "right"))
+    apart = [
+        np.ptp(b) == 0 and len(b) > 1 and (j == 0 or len(b) >= 1.5 * size)
+        for j, b in enumerate(bins)
+    ]
+    for j in range(len(cuts)):
+        if apart[j] or apart[j + 1]:
+            cuts[j] = (bins[j][-1] + bins[j + 1][0]) / 2
+    return np.r_[x[0], cuts, x[-1]]
+
+
+def stretches(x, edges):
+    """From where to where the curve runs in each bin, and at which inner edges it is joined."""
+    bins = np.split(np.sort(x), np.searchsorted(np.sort(x), edges[1:-1], "right"))
+    least, most, n = np.array([(b[0], b[-1], len(b)) for b in bins]).T
+    at_its_edge = np.r_[most[:-1] == edges[1:-1], False]
+    heap = (least == most) & (n >= 5) & (~at_its_edge | (n >= 1.5 * n.mean()))
+    while True:
+        joined = ~heap[:-1] & ~heap[1:]
+        left = np.where(np.r_[False, joined], edges[:-1], least)
+        right = np.where(np.r_[joined, False], edges[1:], most)
+        if (heap == (left == right)).all():
+            return left, right, joined
+        heap = left == right
+
+
+def split(x, edges):
+    """The edges with the wide bins split."""
+    counts, ends = rows_in(x, edges[1:-1]), (0, len(edges) - 2)
+    fewest = np.array([max(n / (20 if j in ends else 3), 12) for j, n in enumerate(counts)])
+    left, right, joined = stretches(x, edges)
+    parts = list(zip(left, right, np.r_[joined, False], counts >= 2 * fewest))
+    while True:
+        finer = []
+        for j, (a, b, on, splittable) in enumerate(parts):
+            before = parts[j - 1][1] - parts[j - 1][0] if parts[j - 1][2] else np.inf
+            after = parts[j + 1][1] - parts[j + 1][0] if on else np.inf
+            width = min(1.15 * min(before, after), (b - a) / 2)
+            cut = a + width if before <= after else b - width
+            wide = splittable and b - a > 2 * min(before, after)
+            finer += [(a, cut, True, True), (cut, b, on, True)] if wide else [parts[j]]
+        if len(finer) == len(parts):
+            break
+        parts = finer
+    cuts = sorted({*edges[1:-1], *({part[1] for part in parts} - set(right))})
+
+    def shares(cuts):
+        return rows_in(x, cuts) / fewest[np.searchsorted(edges[1:-1], [*cuts, x.max()])]
+
+    return np.r_[edges[0], pooled(cuts, shares, 1, set(edges)), edges[-1]]
 
 
 @dataclass(frozen=True)
@@ -45,7 +135,14 @@ class Binscatter:
         return self.member.T @ (self.weights * values) / (self.member.T @ self.weights)
 
     def hats(self, x):
-        return np.column_stack([np.interp(x, self.edges, one) for one in np.eye(len(self.edges))])
+        """The linear B-splines of each unbroken stretch. A heap has its indicator."""
+        left, right, joined = stretches(self.x, self.edges)
+        stretch, columns = np.r_[0, np.cumsum(~joined)], []
+        for s in range(stretch[-1] + 1):
+            knots = np.union1d(left[stretch == s], right[stretch == s])
+            inside = stretch[self.bin_of(x)] == s
+            columns += [inside * np.interp(x, knots, one) for one in np.eye(len(knots))]
+        return np.column_stack(columns)
 
     @cached_property
     def centred(self):
@@ -69,28 +166,36 @@ class Binscatter:
     def spline(self):
         return self.solver(self.hats(self.x))  # 6
 
+    def residuals(self, basis):
+        return self.y - np.column_stack([basis, self.centred]) @ (self.solver(basis) @ self.y)
+
     @cached_property
     def e(self):
-        return self.y - np.column_stack([self.hats(self.x), self.centred]) @ (self.spline @ self.y)
+        return self.residuals(self.hats(self.x))
 
     def ell(self, x):
-        return self.hats(x) @ self.spline[: len(self.edges)]
+        hats = self.hats(x)
+        return hats @ self.spline[: hats.shape[1]]
 
     def is_nested(self, effect):
         return self.cluster is not None and all(
             len(set(self.cluster[effect == level])) == 1 for level in set(effect)
         )
 
-    def rank(self, effects):
-        columns = [self.hats(self.x), self.controls, *map(dummies, effects)]
+    def rank(self, effects, basis=None):
+        basis = self.hats(self.x) if basis is None else basis
+        columns = [basis, self.controls, *map(dummies, effects)]
         return np.linalg.matrix_rank(np.column_stack(columns))
 
-    def sandwich(self, ell):  # 7
-        n, k = len(self.x), self.rank([f for f in self.absorb if not self.is_nested(f)])
+    def sandwich(self, ell, basis=None):  # 7
+        effects, e = [f for f in self.absorb if not self.is_nested(f)], self.e
+        if basis is not None:
+            e = self.residuals(basis)
+        n, k = len(self.x), self.rank(effects, basis)
         if self.cluster is None:
-            return n / (n - k) * ((ell * self.e) ** 2).sum(axis=1)
+            return n / (n - k) * ((ell * e) ** 2).sum(axis=1)
         g = len(set(self.cluster))
-        sums = (ell * self.e) @ dummies(self.cluster)
+        sums = (ell * e) @ dummies(self.cluster)
         return g / (g - 1) * (n - 1) / (n - k) * (sums**2).sum(axis=1)
 
     def heaviness(self):  # 8
@@ -100,15 +205,21 @@ class Binscatter:
         total = sum(len(s) ** 2 * (s**3).sum() ** 2 / (s**2).sum() ** 3 for s in parts)
         return max(1, np.pi / 8 * total / len(self.x))
 
+    def movers(self):
+        """[row, level] for the levels that move, of the effect with least weight in them."""
+        left, right, _ = stretches(self.x, self.edges)
+        place, found = np.interp(self.x, np.r_[left[0], right], np.arange(len(self.edges))), []
+        for levels in map(dummies, self.absorb):
+            r = np.array([np.ptp(place[level > 0]) for level in levels.T])
+            found.append(levels[:, r > 0.1 * np.sqrt((r**4).sum() / (r**2).sum())])
+        few = [m for m in found if self.weights @ m.sum(axis=1) < self.weights.sum() / 2]
+        return min(few, key=lambda m: self.weights @ m.sum(axis=1), default=None)
+
     @cached_property
     def counted(self):
         """[row, bin], with only the rows of the levels that move, if those are few."""
-        place, keep = np.interp(self.x, self.edges, np.arange(len(self.edges))), []
-        for levels in map(dummies, self.absorb):
-            r = np.array([np.ptp(place[level > 0]) for level in levels.T])
-            keep.append(levels @ (r > 0.1 * np.sqrt((r**4).sum() / (r**2).sum())))
-        keep = [rows for rows in keep if rows @ self.weights < self.weights.sum() / 2]
-        return self.member * min(keep, key=self.weights.dot)[:, None] if keep else self.member
+        movers = self.movers()
+        return self.member if movers is None else self.member * movers.sum(axis=1)[:, None]
 
     def a(self, x):  # 9
         b, w = self.hats(self.x), self.weights * self.counted.sum(axis=1)
@@ -216,8 +327,9 @@ class Binscatter:
             return CubicHermiteSpline(z, values, np.r_[chords[0], inside, chords[-1]])(x)
 
         bends = (np.diff(np.diff(g) / np.diff(z)) / (z[2:] - z[:-2]))[1:-1]
+        bends = np.r_[bends[0], bends, bends[-1]] if len(bends) else 0
         spread = self.means(self.x**2) - self.means(self.x) ** 2
-        bias = np.r_[0, spread * np.r_[bends[0], bends, bends[-1]], 0]  # 25
+        bias = np.r_[0, spread * bends, 0]  # 25
         centre, se = joined(g), np.sqrt(self.sandwich(joined(self.ell(z))))
         least = centre - monotone(g - lower + 2 * plus(bias))  # 26
         most = centre + monotone(upper - g + 2 * plus(-bias))
@@ -225,3 +337,88 @@ class Binscatter:
             least, most = np.minimum(least, monotone(lower)), np.maximum(most, monotone(upper))
             centre, least, most = np.clip([centre, least, most], 0, 1)
         return np.column_stack([centre, se, least, most])
+
+    def critical_value(self, dots, draws=100_000):  # 27
+        """`dots` holds their x."""
+        z = np.r_[self.x.min(), self.means(self.x), self.x.max()]
+        n, means = self.member.sum(axis=0), z[1:-1]
+        full = np.minimum(n.cumsum(), n[::-1].cumsum()[::-1]) >= 0.9 * np.median(n)
+        wanted = np.r_[dots, means[full]].round(9)
+        first = max(np.searchsorted(means.round(9), wanted.min(), "right") - 1, 0)
+        promised = means[first : np.searchsorted(means.round(9), wanted.max()) + 1]
+        x = np.unique(np.linspace(promised[:-1], promised[1:], 4))
+        ell, before, after = self.ell(z), np.r_[0, : len(z) - 1], np.r_[1 : len(z), len(z) - 1]
+        slopes = (ell[after] - ell[before]) / (z[after] - z[before])[:, None]
+        scores = CubicHermiteSpline(z, ell, slopes)(x) * self.e
+        scores = scores if self.cluster is None else scores @ dummies(self.cluster)
+        root = np.linalg.qr((scores / np.linalg.norm(scores, axis=1)[:, None]).T, "r")
+        paths = np.random.default_rng(0).normal(size=(draws, len(root))) @ root
+        return np.quantile(np.abs(paths).max(axis=1), 0.95)
+
+    def on(self, edges):
+        return replace(self, edges=edges)
+
+    def kept_within_limits(self, optimum):
+        return max(2, min(int(np.ceil(optimum)), len(self.x) // 10, 1000))
+
+    def rule_of_thumb(self):  # 3a
+        x, w, n = self.x, self.weights, len(self.x)
+        u = x - np.average(x, weights=w)
+        sd, powers = np.sqrt(np.average(u**2, weights=w) * n / (n - 1)), np.vander(u, 3)
+        square, slope, _ = (self.solver(powers) @ self.y)[:3]
+        density = stats.norm.pdf(np.minimum(np.abs(u / sd), stats.norm.ppf(0.975))) / sd
+        bias = np.average(((slope + 2 * square * u) / density) ** 2, weights=w) / 12
+        variance = np.average(self.residuals(powers) ** 2, weights=w)
+        units = n if self.cluster is None else len(set(self.cluster))
+        return self.kept_within_limits((2 * units * max(bias / variance, 1)) ** (1 / 3))
+
+    def plug_in(self):  # 3 and 3b
+        count = min(self.rule_of_thumb(), len(set(self.x)) // 3)
+        pilot = self.on(quantile_edges(self.x, count))
+        means, steps, shares = pilot.means(self.x), pilot.member, self.weights @ pilot.member
+        missed = pilot.ell(self.x) @ self.y - steps @ (pilot.ell(means) @ self.y)
+        bias = count**2 * np.average(missed**2, weights=self.weights)
+        dots = pilot.sandwich(pilot.solver(steps)[: len(means)], steps)
+        variance = np.average(dots, weights=shares) / count
+        return self.kept_within_limits((2 * bias / variance) ** (1 / 3))
+
+    def spanning_clusters(self, edges):
+        if self.cluster is None:
+            return edges
+        ranges = [
+            (self.x[rows > 0].min(), self.x[rows > 0].max()) for rows in dummies(self.cluster).T
+        ]
+
+        def clusters(cuts):
+            first, last = np.searchsorted(cuts, ranges).T
+            return [np.sum((first <= j) & (j <= last)) for j in range(len(cuts) + 1)]
+
+        cuts = pooled(edges[1:-1], clusters, 4)
+        return np.r_[edges[0], cuts, edges[-1]] if len(cuts) >= 2 else edges
+
+    def automatic_edges(self):
+        if len(set(self.x)) <= min(20, len(self.x) / 3):
+            return self.spanning_clusters(value_edges(self.x))
+        edges = quantile_edges(self.x, self.plug_in())
+        movers = self.on(edges).movers()
+        if movers is not None and (most := max(movers.shape[1] // 5, 3)) < len(edges) - 1:
+            edges = quantile_edges(self.x, most)
+        return self.spanning_clusters(edges)
+
+    def band_edges(self):
+        """From the dots' edges."""
+
+        def finer(edges):
+            parts = split(self.x, edges)
+            return edges if len(parts) == len(edges) else self.spanning_clusters(parts)
+
+        automatic, edges = self.automatic_edges(), self.edges
+        if rows_in(self.x, edges[1:-1]).max() > rows_in(self.x, automatic[1:-1]).max():
+            edges = automatic
+        if len(set(self.x)) <= 20:
+            return edges
+        units = np.pi * len(self.x) / (8 * self.on(finer(edges)).heaviness())
+        count = int(np.ceil(max(units / 6, 0.7 * (len(automatic) - 1))))  # 29
+        if count < len(edges) - 1:
+            edges = self.spanning_clusters(quantile_edges(self.x, count))
+        return finer(edges)
