@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._typing import Array
-from .design import Design
-from .linear import square_root
+from .linear import Design, square_root
 from .threads import in_threads
 
 PRECISION = 0.004  # the standard error of a critical value, as a share of it

@@ -1,4 +1,4 @@
-"""Spread long NumPy calls over the cores."""
+"""Spread long NumPy calls over the cores, and keep BLAS off them meanwhile."""
 
 from __future__ import annotations
 
@@ -7,12 +7,17 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import cache
 from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_held = threading.Lock()
 
 
 def in_threads(function: Callable[[Any], T], items: Sequence[Any], work: int) -> Iterator[T]:
@@ -72,3 +77,25 @@ def started(target: Callable[..., object], *arguments: object) -> threading.Thre
 
 def _cores() -> int:
     return min(os.cpu_count() or 1, 4)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """After each call BLAS's own threads would spin, and take the cores from ours.
+
+    That is half of the time at a million rows. The setting is the process's, and only the thread
+    that changed it can restore it, so a fit that overlaps another leaves it alone.
+    """
+    if not _held.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _held.release()

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.blas import one_blas_thread
 from .._engine.progress import stage
+from .._engine.threads import one_blas_thread
 from .._options.checks import choice
 from .._typing import Alternative, Array
 from ..estimation.comparison import Side, influence

@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 from scipy import linalg
 
-from .._engine.design import Design
+from .._engine.linear import Design
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.blas import one_blas_thread
 from .._engine.suprema import normal_critical_value
+from .._engine.threads import one_blas_thread
 from .._fitting.differences import (
     Difference,
     Relative,

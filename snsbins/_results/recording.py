@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.blas import one_blas_thread
+from .._engine.threads import one_blas_thread
 from .._fitting.estimate import Estimate, estimate_all
 from .._fitting.overlay import coefficients
 from .._fitting.readings import band_limits, pointwise_limits, values_of

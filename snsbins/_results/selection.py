@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine.blas import one_blas_thread
 from .._engine.progress import progress
+from .._engine.threads import one_blas_thread
 from .._fitting.bin_count import tradeoff
 from .._fitting.differences import Difference
 from .._fitting.setup import Setup

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._engine.blas import one_blas_thread
+from .._engine.threads import one_blas_thread
 from .._fitting.differences import Source
 from .._fitting.estimate import Estimate
 from .._fitting.group_tests import compare

@@ -16,8 +16,8 @@ from math import comb, perm
 import numpy as np
 from scipy import sparse
 
-from .._engine.design import Design
-from .._engine.level_matrices import LevelMatrix
+from .._engine.levels import LevelMatrix
+from .._engine.linear import Design
 from .._engine.rows import Block
 from .._engine.sums import Binned, Sums
 from .._typing import Array

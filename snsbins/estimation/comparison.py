@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from .._engine.level_matrices import LevelMatrix
+from .._engine.levels import LevelMatrix
 from .._engine.linear import matrix_power
 from .._typing import Array, Link
 from .covariance import cluster_influence, cluster_scores

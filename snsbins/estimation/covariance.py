@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._engine.level_matrices import LevelMatrix
-from .._engine.levels import by_code, crossed
+from .._engine.levels import LevelMatrix, by_code, crossed
 from .._engine.linear import matrix_power
 from .._engine.rows import Layout
 from .._engine.sums import Binned

@@ -12,8 +12,7 @@ from math import factorial
 
 import numpy as np
 
-from .._engine.design import Design
-from .._engine.linear import ratio
+from .._engine.linear import Design, ratio
 from .._engine.suprema import Process, Simulation
 from .._typing import Array
 from .inference import Estimates, Inference

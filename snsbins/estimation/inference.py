@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._engine.design import Design
+from .._engine.linear import Design
 from .._engine.suprema import Process, Simulation
 from .._typing import Array
 from .basis import Basis

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.ranks import values_at_weights, weight_up_to
 from .._engine.rows import Block, Distribution, Ranked, Rows
-from .._engine.weighted_ranks import values_at_weights, weight_up_to
 from .._typing import Array
 from .sample import EstimationError, XSummary
 

@@ -22,9 +22,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._engine.design import Design
-from .._engine.level_matrices import LevelMatrix
-from .._engine.linear import invert, ratio
+from .._engine.levels import LevelMatrix
+from .._engine.linear import Design, invert, ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Binned, Sums
 from .._typing import Array, Link

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._engine.blas import one_blas_thread
+from .._engine.threads import one_blas_thread
 from .._fitting.differences import Difference, Source, with_own_intervals
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, plural, show

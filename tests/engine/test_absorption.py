@@ -6,7 +6,6 @@ import pytest
 
 import snsbins as sb
 from snsbins._engine import absorption
-from snsbins._engine import conjugate_gradients as gradients
 from tests import dense
 from tests.data import close, same_fit, simulated
 
@@ -105,8 +104,8 @@ def test_a_chain_of_firms():
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(gradients, "MAX_FILL", 0)
-    monkeypatch.setattr(gradients, "MAX_ITERATIONS", 20)
+    monkeypatch.setattr(absorption, "MAX_FILL", 0)
+    monkeypatch.setattr(absorption, "MAX_ITERATIONS", 20)
     with pytest.raises(ValueError, match="did not converge"):
         fit(chain(3000), absorb=["worker", "firm"])
 

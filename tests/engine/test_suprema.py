@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from snsbins._engine.design import Design
+from snsbins._engine.linear import Design
 from snsbins._engine.suprema import Process, Simulation
 
 

@@ -18,8 +18,7 @@ import dask
 import dask.base
 
 from ..._engine.progress import detail
-from ..._engine.rows import Combine, T
-from ..._engine.shared_passes import ask
+from ..._engine.rows import Combine, T, ask
 from ..._engine.spool import Spool, Spooled
 
 FAN_IN = 8

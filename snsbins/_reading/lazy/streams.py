@@ -13,8 +13,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from ..._engine.progress import detail
-from ..._engine.rows import Combine, T
-from ..._engine.shared_passes import ask
+from ..._engine.rows import Combine, T, ask
 from ..._engine.spool import Spool, Spooled
 from ..columns import QueryResult
 from ..other_frames import batches

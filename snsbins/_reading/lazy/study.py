@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..._engine.ranks import Sketch, Window
-from ..._engine.rows import Block, Combine, Distribution, T, add
-from ..._engine.shared_passes import in_shared_passes
+from ..._engine.rows import Block, Combine, Distribution, T, add, in_shared_passes
 from ..._messages import listing
 from ..._options.keywords import Options, check_clustered
 from ..._typing import Array

@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..._engine.design import Design
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block
 from ..._engine.sums import totals
 from ..._typing import Array, Link

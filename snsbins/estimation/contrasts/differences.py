@@ -13,8 +13,7 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
-from ..._engine.design import Design
-from ..._engine.linear import invert, ratio
+from ..._engine.linear import Design, invert, ratio
 from ..._engine.rows import in_memory
 from ..._engine.suprema import Simulation
 from ..._typing import Array

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._engine.design import Design
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.suprema import Simulation
 from ..._typing import Array

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._engine.design import Design
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.suprema import Simulation
 from ..._typing import Array
 from ..hypotheses import Verdict, verdict_on_scores

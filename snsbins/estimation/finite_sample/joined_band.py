@@ -14,8 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.design import Design
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.suprema import Simulation
 from ..._typing import Array
 from ..inference import Grid, Inference, Limits

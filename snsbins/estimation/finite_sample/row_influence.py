@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.level_matrices import inner
-from ..._engine.levels import by_code
+from ..._engine.levels import by_code, inner
 from ..._engine.linear import invert, ratio
 from ..._engine.rows import Layout
 from ..._engine.sums import Binned, totals

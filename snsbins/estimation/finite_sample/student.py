@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..._engine.design import Design
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._typing import Array
 from ..inference import Estimates, Limits
 

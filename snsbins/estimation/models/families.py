@@ -11,9 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.design import Design
 from ..._engine.levels import crossed
-from ..._engine.linear import ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.sums import Sums
 from ..._typing import Array, Link
