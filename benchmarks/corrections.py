@@ -13,15 +13,14 @@ from running import arguments, by_level, header, pool, row
 from snsbins._fitting import band_bins
 from snsbins._results.recording import record_of
 from snsbins.estimation.finite_sample import (
+    approximations,
     calibration,
     joined_band,
-    row_influence,
-    shares,
     student,
     wide_bins,
 )
 
-Calibration, Influence = calibration.Calibration, row_influence.RowInfluence
+Calibration, Influence = calibration.Calibration, calibration.RowInfluence
 ESTIMATES, VARIANCES, COUNT = (
     Calibration.estimates,
     Calibration.variances,
@@ -77,9 +76,13 @@ SWITCHES = {
     ),
     "skewness (19)": (calibration, "MAX_VARIANCE_SLOPE", 0),
     "the floor on the short side (20)": (student, "MIN_VARIANCE_SHARE", 0),
-    "Wilson's limits (22)": (shares.ShareEstimates, "limits", lambda self, c: self.usual.limits(c)),
-    "Jeffreys's inner limit (22)": (shares, "wilson", plain_wilson),
-    "easing near 0 and 1 (23)": (shares, "eased_near_bounds", lambda limits, *_: limits),
+    "Wilson's limits (22)": (
+        approximations.ShareEstimates,
+        "limits",
+        lambda self, c: self.usual.limits(c),
+    ),
+    "Jeffreys's inner limit (22)": (approximations, "wilson", plain_wilson),
+    "easing near 0 and 1 (23)": (approximations, "eased_near_bounds", lambda limits, *_: limits),
     "the allowance for bends (26)": (joined_band, "BEND_ALLOWANCE", 0),
 }
 

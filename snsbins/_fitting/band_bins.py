@@ -9,7 +9,7 @@ from math import ceil
 
 import numpy as np
 
-from ..estimation.finite_sample.clusters import spanning_clusters
+from ..estimation.finite_sample.effective_size import spanning_clusters
 from ..estimation.finite_sample.wide_bins import split_wide_bins
 from ..estimation.partition import Partition
 from .bin_count import MIN_ROWS

@@ -15,9 +15,9 @@ from .._messages import show
 from .._options.keywords import MAX_BINS
 from .._reading.axis import encode_edges
 from .._typing import Array
-from ..estimation.finite_sample.clusters import spanning_clusters
-from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
+from ..estimation.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
 from ..estimation.models.families import by_exposure
+from ..estimation.models.model import with_means_spelled_out
 from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
 from ..estimation.sample import XSummary
 from ..estimation.selection import Target
@@ -221,7 +221,7 @@ def _for_a_bending_derivative(setup: Setup, fits: Splines) -> Partition | None:
         return None
     if has_long_tail(fits.partition):
         return finer
-    model, at = fits.for_inference(), setup.model.held(setup.sample, setup.at)
+    model, at = fits.for_inference(), with_means_spelled_out(setup.sample, setup.at)
     return finer if not too_few(model.fit) and too_coarse(model, finer, options.vce, at) else None
 
 

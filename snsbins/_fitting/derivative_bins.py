@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..estimation.basis import spline
-from ..estimation.contrasts.bin_means import BinMeans
+from ..estimation.contrasts.shapes import BinMeans
 from ..estimation.finite_sample.approximations import infer, student_estimates
-from ..estimation.models.model_fit import ModelFit
+from ..estimation.models.model import ModelFit
 from ..estimation.partition import Partition
 from ..estimation.regression import Held, regress
 

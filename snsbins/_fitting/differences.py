@@ -21,14 +21,14 @@ from .._reading.axis import encode_edges
 from .._reading.study import group_of
 from .._reading.table import Table
 from .._typing import Array
-from ..estimation.comparison import Side
 from ..estimation.contrasts import differences
-from ..estimation.contrasts.bin_means import BinMeans
 from ..estimation.contrasts.differences import RelativeBand, projected, without_height
 from ..estimation.contrasts.gaps import Gap, shared_points
+from ..estimation.contrasts.shapes import BinMeans
 from ..estimation.finite_sample.approximations import simultaneous
 from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.finite_sample.wide_bins import MIN_PART_ROWS, split_wide_bins
+from ..estimation.hypotheses import Side
 from ..estimation.inference import Band, Grid, UniformBand
 from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled
 from ..estimation.regression import MEANS

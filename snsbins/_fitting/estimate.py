@@ -19,11 +19,11 @@ from .._options.keywords import Options
 from .._reading.dropped_rows import OUTSIDE_EDGES
 from .._reading.study import Group, Study
 from .._typing import Array, Link
-from ..estimation.finite_sample.clusters import fewest_clusters
+from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.inference import Band, Inference
-from ..estimation.models.families import at_bounds
+from ..estimation.models.families import FamilyModel, at_bounds
 from ..estimation.models.links import LINKS
-from ..estimation.models.model import FamilyModel, MeanModel, QuantileModel
+from ..estimation.models.quantiles import QuantileModel
 from ..estimation.models.spread import spread_within
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
@@ -175,7 +175,10 @@ def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Set
         setup = replace(setup, model=FamilyModel(LINKS[options.family], averaged_over=over))
     elif options.quantile is not None:
         setup = replace(setup, model=QuantileModel(options.quantile))
-    if not isinstance(setup.model, MeanModel) and setup.sample.x.n >= MIN_ROWS_FOR_PILOT:
+    if (
+        isinstance(setup.model, FamilyModel | QuantileModel)
+        and setup.sample.x.n >= MIN_ROWS_FOR_PILOT
+    ):
         setup = replace(setup, model=replace(setup.model, pilot=setup.working_rows))
     if study.axis.kind == "category":
         return setup.with_options(bins="unique"), notes

@@ -13,7 +13,6 @@ from .._engine.progress import stage
 from .._engine.threads import one_blas_thread
 from .._options.checks import choice
 from .._typing import Alternative, Array
-from ..estimation.comparison import Side, influence
 from ..estimation.contrasts.gaps import (
     Gap,
     gap_variance,
@@ -23,6 +22,7 @@ from ..estimation.contrasts.gaps import (
     shared_points,
     single_points,
 )
+from ..estimation.hypotheses import Side, influence
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits
 from .estimate import Estimate, effects_apart

@@ -11,9 +11,7 @@ from .._engine.suprema import normal_critical_value
 from .._messages import in_words, plural, show
 from .._typing import Array, Link
 from ..estimation.finite_sample.student import student
-from ..estimation.jumps.bandwidths import GAP
-from ..estimation.jumps.local_fit import LocalFit
-from ..estimation.jumps.tied_quantile import tied_limits
+from ..estimation.jumps.local_fit import GAP, LocalFit, tied_limits
 from ..estimation.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Sides, sides_of
 from ..estimation.models.families import mean_slope_gradient
 from ..estimation.models.model import MeanModel, pilot_basis

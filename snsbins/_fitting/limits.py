@@ -8,12 +8,10 @@ from .._engine.progress import stage
 from .._messages import plural
 from .._reading.axis import place
 from .._typing import Array
-from ..estimation.finite_sample.abrupt_steps import abrupt_step
 from ..estimation.finite_sample.approximations import calibration_of, simultaneous
 from ..estimation.finite_sample.calibration import TRIANGLE
-from ..estimation.finite_sample.clusters import within_few_clusters
-from ..estimation.finite_sample.joined_band import JoinedBand
-from ..estimation.finite_sample.movers import movers
+from ..estimation.finite_sample.effective_size import movers, within_few_clusters
+from ..estimation.finite_sample.joined_band import JoinedBand, abrupt_step
 from ..estimation.inference import Band, Inference, UniformBand
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits

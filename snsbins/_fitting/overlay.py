@@ -12,10 +12,10 @@ from .._engine.linear import Design
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric
-from ..estimation.comparison import influence
 from ..estimation.covariance import covariance
+from ..estimation.hypotheses import influence
 from ..estimation.models.averaging import averaged
-from ..estimation.models.model import FamilyModel, at_one_point
+from ..estimation.models.families import FamilyModel, at_one_point
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Curve
 from .setup import Setup, check_range

@@ -10,7 +10,7 @@ from ..estimation.contrasts.differences import Projected
 from ..estimation.finite_sample.approximations import calibration_of
 from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Grid, Inference, Limits
-from ..estimation.models.eventless import eventless_limits
+from ..estimation.models.families import eventless_limits
 from ..estimation.regression import Curve
 from .estimate import Estimate
 from .units import in_units

@@ -17,14 +17,19 @@ from .._reading.axis import Axis, Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.contrasts import shapes
-from ..estimation.contrasts.bin_means import BinMeans, Binomial, with_events
+from ..estimation.contrasts.shapes import BinMeans, Binomial, with_events
 from ..estimation.finite_sample.approximations import infer
-from ..estimation.finite_sample.clusters import spanning_clusters, within_few_clusters
-from ..estimation.finite_sample.effective_size import EffectiveSize, score_sums
-from ..estimation.finite_sample.movers import MOVERS_PER_BIN, movers
+from ..estimation.finite_sample.effective_size import (
+    MOVERS_PER_BIN,
+    EffectiveSize,
+    movers,
+    score_sums,
+    spanning_clusters,
+    within_few_clusters,
+)
 from ..estimation.hypotheses import shape_test
-from ..estimation.models.model import FamilyModel, MeanModel, Model, at_one_point
-from ..estimation.models.model_fit import ModelFit
+from ..estimation.models.families import FamilyModel, at_one_point
+from ..estimation.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
@@ -159,7 +164,7 @@ class Tester:
         sample, partition = setup.working_rows, estimate.partition
         if not v:
             sample = sample.with_rows_changed(partial(_less, bound_of(setup, null, estimate.link)))
-            at = setup.model.held(setup.sample, setup.at)
+            at = with_means_spelled_out(setup.sample, setup.at)
         notes: list[str] = []
         if options.automatic and not few_values(partition):
             partition, _, notes = as_asked(

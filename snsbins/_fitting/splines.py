@@ -7,9 +7,8 @@ from functools import cache, partial
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.finite_sample.approximations import Inferred, infer
-from ..estimation.models.families import by_exposure
-from ..estimation.models.model import FamilyModel, MeanModel
-from ..estimation.models.model_fit import ModelFit
+from ..estimation.models.families import FamilyModel, by_exposure
+from ..estimation.models.model import MeanModel, ModelFit
 from ..estimation.partition import Partition
 from ..estimation.regression import Fit, bin_means, cross_products, regress
 from .bin_count import MIN_CLUSTERS

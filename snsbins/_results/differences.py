@@ -28,8 +28,8 @@ from .._messages import as_stored, listing, show
 from .._options.keywords import Options
 from .._record import Grouping, Record
 from .._typing import Array
-from ..estimation.comparison import cross_covariance
-from ..estimation.finite_sample.clusters import fewest_clusters
+from ..estimation.finite_sample.effective_size import fewest_clusters
+from ..estimation.hypotheses import cross_covariance
 from ..estimation.sample import EstimationError
 from .facts import confidence_words
 from .recording import band_tables, limits_table, overlay_coef, overlay_grid, record_of

@@ -1,7 +1,8 @@
-"""Uniform tests of a functional form and of shape (SA-1.2, SA-3.7).
+"""Uniform tests of a functional form, of shape, and of two curves' being equal (SA-1.2, SA-3.7).
 
 The statistic is the most extreme t-statistic, along x, of a derivative less its value under the
-null. Its p-value comes from the same Gaussian process as the band's critical value.
+null. Its p-value comes from the same Gaussian process as the band's critical value. Two curves are
+taken as one estimate, with their joint covariance.
 """
 
 from __future__ import annotations
@@ -11,12 +12,15 @@ from functools import partial
 from math import factorial
 
 import numpy as np
+from scipy import linalg
 
-from .._engine.linear import Design, ratio
+from .._engine.levels import LevelMatrix
+from .._engine.linear import Design, matrix_power, ratio
 from .._engine.suprema import Process, Simulation
-from .._typing import Array
-from .inference import Estimates, Inference
-from .regression import Curve
+from .._typing import Array, Link
+from .covariance import cluster_influence, cluster_scores
+from .inference import Estimates, Inference, known_grid
+from .regression import Curve, Fit
 from .sample import EstimationError
 
 STEPS_PER_BIN = 24  # in each bin, for the statistic
@@ -121,3 +125,51 @@ def _norm(lp: float, sign: int, scores: Array) -> Array:
     against = (np.abs(scores) if sign == 0 else (-sign * scores).clip(0)).astype(float)
     top = against.max(axis=0)
     return top * (ratio(against, top, 0) ** lp).mean(axis=0) ** (1 / lp)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One curve. Times `unit`, plus `origin`, and through `link`, both are on one scale."""
+
+    inference: Inference
+    deriv: int
+    influence: list[tuple[float, LevelMatrix]]  # clusters with rows in both make the curves covary
+    unit: float
+    origin: float
+    link: Link | None
+    pseudo: float  # events that its fit added to each row
+
+    def has_limits(self, x: Array) -> Array:
+        partition = self.inference.curve.basis.partition
+        bins = partition.locate(x)
+        within = (partition.left[bins] <= x) & (x <= partition.right[bins])
+        return within & self.inference.has_limits(x, bins, self.deriv)
+
+    def grid(self) -> Array:
+        """Return enough values of x for the supremum of a difference between two curves."""
+        return known_grid(self.inference.curve, self.deriv, 6).x
+
+
+def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
+    """For each cluster term, its signed factor and each cluster's influence on the coefficients."""
+    if not fit.sample.layout.clusters:
+        return []
+    (scores,) = fit.over_rows(partial(cluster_scores, fit.sample.layout))
+    return list(cluster_influence(fit, vce, scores))
+
+
+def joint_covariance(first: Side, second: Side) -> Array:
+    """Return the covariance of both curves' coefficients, each times its `unit`."""
+    cov = linalg.block_diag(*(side.inference.cov * side.unit**2 for side in (first, second)))
+    k, between = len(first.inference.cov), cross_covariance(first.influence, second.influence)
+    cov[:k, k:] += first.unit * second.unit * between
+    cov[k:, :k] = cov[:k, k:].T
+    return matrix_power(cov, 1) if len(first.influence) > 1 else cov
+
+
+def cross_covariance(
+    first: list[tuple[float, LevelMatrix]], second: list[tuple[float, LevelMatrix]]
+) -> Array | float:
+    """Return the covariance of two fits' coefficients, through the clusters that they share."""
+    terms = (np.sign(f) * np.sqrt(f * g) * a.inner(b) for (f, a), (g, b) in zip(first, second))
+    return sum(terms, 0.0)

@@ -17,15 +17,15 @@ from ..._engine.linear import Design, invert, ratio
 from ..._engine.rows import in_memory
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..comparison import Side
 from ..finite_sample.approximations import Calibrated, student_estimates
 from ..finite_sample.joined_band import SUPREMUM_STEPS
 from ..finite_sample.student import StudentEstimates
+from ..hypotheses import Side
 from ..inference import Band, Grid, Inference, Limits
 from ..partition import Partition
 from ..regression import Fit, bin_means
-from .bin_means import BinMeans
 from .gaps import Gap, in_units
+from .shapes import BinMeans
 
 # Of the two variances, a bin or more from the reference. Tuned on benchmarks/differences.py.
 MIN_SHARE = 0.5

@@ -17,10 +17,9 @@ from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..comparison import Side, joint_covariance
 from ..finite_sample.approximations import Student, calibration_of, student_estimates
 from ..finite_sample.student import StudentEstimates
-from ..hypotheses import Verdict, verdict_on_scores
+from ..hypotheses import Side, Verdict, joint_covariance, verdict_on_scores
 from ..inference import Normal
 from ..partition import EMPTY
 from ..regression import Fit

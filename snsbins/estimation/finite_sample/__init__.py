@@ -1,9 +1,8 @@
 """What `small_sample=True` adds to the paper, whose normal approximation needs much data in a bin.
 
-joined_band, wide_bins, abrupt_steps   the default band; its bins in a long tail; jumps it misses
-effective_size                         how much information the rows hold
-clusters, movers                       where those, and not rows, carry the curve
-approximations                         from a fit to its `Inference`, with the right one of these:
-student, shares                        limits by Student's t and skewness; those near a bound
-calibration, row_influence             the variance and degrees of freedom behind those
+joined_band, wide_bins   the default band, and its bins in a long tail
+effective_size           how much information the rows, the clusters or the movers hold
+approximations           from a fit to its `Inference`, with limits that suit it
+student                  limits by Student's t and skewness
+calibration              the variance and degrees of freedom behind those
 """

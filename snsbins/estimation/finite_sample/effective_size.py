@@ -1,23 +1,36 @@
-"""How much information the rows hold, which decides how many bins a band or a test can afford."""
+"""How much information the rows hold, which decides how many bins a band or a test can afford.
+
+It is less than their number under heavy tails, where a bin lies within a few clusters, and where a
+fixed effect absorbs all but the levels within which x moves.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._engine.levels import by_code
 from ..._engine.linear import ratio
-from ..._engine.rows import Layout
+from ..._engine.rows import Block, Layout
 from ..._engine.sums import Binned, totals
 from ..._typing import Array
+from ..partition import Partition, keeping_edges, pooled
 from ..regression import Fit
+from ..sample import Sample
 
 NORMAL_ROWS_PER_UNIT = 8 / np.pi
 # Set so that Pareto(1.5) noise and trade flows mostly pass these limits, and lognormal noise or
 # weights seldom do: see benchmarks/rejections.py.
 AMPLE_UNITS = 25  # however heavy the tail
 MAX_HIDDEN_SHARE = 0.22
+# With fewer, the policy designs of benchmarks/applied.py are not covered.
+MIN_CLUSTERS_PER_CHOSEN_BIN = 4
+MIN_CLUSTERS_FOR_LIMITS = 3  # a line runs through two, leaving no residual
+MIN_MOVE = 0.1  # of the typical range of x within a level; less is rounding or a stray row
+MOVERS_PER_BIN = 5  # the fewest that cover on the mover designs of benchmarks/applied.py
 
 
 class ScoreSums(NamedTuple):
@@ -81,3 +94,80 @@ def score_sums(layout: Layout, binned: Binned, errors: Array) -> ScoreSums:
         weight_squares = np.concatenate([np.bincount(c, block.w**2, size) for c, size in by_level])
     bounds = binned.bounds
     return ScoreSums(totals(squares, bounds), totals(squares * scores, bounds), weight_squares)
+
+
+def _below_edges(partition: Partition, ranges: Array) -> Array:
+    """[begun or ended, edge]: how many levels have some rows below each edge, and how many all."""
+    bins = partition.locate(ranges[:, np.isfinite(ranges[0])])
+    return np.array([np.bincount(j + 1, minlength=len(partition) + 1).cumsum() for j in bins])
+
+
+def clusters_by_bin(sample: Sample, partition: Partition) -> Array:
+    """The clusters whose range of x meets each bin, for the variable with fewest."""
+    tables = (_below_edges(partition, ranges) for ranges in sample.cluster_ranges)
+    counts = [begun[1:] - ended[:-1] for begun, ended in tables]
+    return np.min([np.full(len(partition), np.inf), *counts], axis=0)
+
+
+def fewest_clusters(sample: Sample, partition: Partition) -> int:
+    """Return the fewest clusters, of any one variable, that have rows in a bin."""
+    tables = sample.rows.reduce(partial(_rows_by_cluster, sample.layout, partition))
+    counts = [np.asarray((table > 0).sum(axis=0))[0, partition.counts > 0] for table in tables]
+    return int(np.min(counts))
+
+
+def _rows_by_cluster(layout: Layout, partition: Partition, block: Block) -> tuple:
+    ones, bins = np.ones((1, len(block.x))), partition.locate(block.x).astype(np.int32)
+    ways = zip(block.clusters[: layout.ways.count(1)], layout.clusters)
+    return tuple(by_code(codes, size, ones, bins, len(partition)) for codes, size in ways)
+
+
+def spanning_clusters(sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
+    """Pool bins that lie within a few clusters, unless that would leave under three."""
+    for ranges in sample.cluster_ranges:
+        begun, ended = _below_edges(partition, ranges)
+        kept = pooled(begun, ended, MIN_CLUSTERS_PER_CHOSEN_BIN, partition.at_cutoff)
+        if len(kept) >= 2:
+            partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
+    return partition
+
+
+def within_few_clusters(fit: Fit) -> Array:
+    """The bins whose fit has so few clusters that it runs through them, leaving no residual."""
+    basis = fit.curve.basis
+    partition, filled = basis.partition, basis.partition.counts > 0
+    thin = filled & (clusters_by_bin(fit.sample, partition) < MIN_CLUSTERS_FOR_LIMITS)
+    leaning = np.append(False, partition.joined) | np.append(partition.joined, False)
+    return thin & ~(leaning & (basis.smooth > 0) & (2 * thin.sum() < filled.sum()))
+
+
+@dataclass(frozen=True)
+class Movers:
+    """The levels of a fixed effect within which x varies, where they hold under half the weight.
+
+    The effect absorbs the other rows, which so say nothing of the curve's shape.
+    """
+
+    effect: int
+    moves: Array  # [level]
+    levels: int  # that have rows
+
+    @property
+    def count(self) -> int:
+        return int(self.moves.sum())
+
+
+def movers(sample: Sample, partition: Partition) -> Movers | None:
+    """Of the effect in which fewest rows move.
+
+    Ranges are taken in bins, so that a long tail of x does not make the rest look still.
+    """
+    found, least, ends = None, 0.5, np.append(partition.left[0], partition.right)
+    for effect, ranges in enumerate(sample.effect_ranges):
+        assert sample.absorber is not None
+        low, high = np.interp(ranges, ends, np.arange(len(ends)))
+        spans, shares = (high - low).clip(0), sample.absorber.shares(effect)
+        moves = spans > MIN_MOVE * np.sqrt(ratio((spans**4).sum(), (spans**2).sum(), 0))
+        if 0 < shares @ moves < least:
+            found, least = Movers(effect, moves, int(np.count_nonzero(shares))), shares @ moves
+    return found

@@ -1,4 +1,7 @@
-"""The local polynomial on each side of a cutoff, less its leading bias: appendix, eq. 38."""
+"""The local polynomial on each side of a cutoff, less its leading bias, and its bandwidths.
+
+See the appendix, equations 38 to 40.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._engine.rows import Block, in_memory, together
 from ..._typing import Array
 from ..basis import spline
 from ..covariance import covariance
+from ..models.sparsity import quantiles
 from ..partition import Partition
-from ..regression import Curve, Fit, Held
-from .bandwidths import GAP, degree_and_bandwidths
+from ..regression import Curve, Fit, Held, Residuals
+from ..sample import Sample
 from .windows import Sides, Term, Variance, at_cutoff, leading_bias, variance_of
 
 MIN_T_RATIO = 4  # at which the rows on a cutoff stand apart from its right side
+GAP = np.array([-1.0, 1.0])  # the right side less the left
+MIN_PILOT_VALUES = 10  # of x on each side, for the fits that only choose bandwidths
+REGULARIZATION = 3  # times its variance is added to the squared bias, lest that be zero by chance
+MIN_TIED_SHARE = 0.1  # of a side's rows near the cutoff, at its quantile
 
 
 @dataclass(frozen=True)
@@ -77,3 +86,92 @@ class LocalFit:
 
 def _is_known(fit: Fit, weights: Array) -> bool:
     return bool(np.abs(weights @ fit.curve.free).sum() <= 1e-6 * np.abs(weights).sum())
+
+
+def degree_and_bandwidths(sides: Sides, deriv: int) -> tuple[int, float, float]:
+    """Return the fit's degree p, its bandwidth h, and b for the fit of its bias, in `sides.unit`.
+
+    Each step's bandwidth is the next one's pilot. The first pilot is the whole side.
+    """
+    p = deriv + 1
+    h = b = 0.0  # where x has too few values to choose, the narrowest have the least bias
+    if sides.highest_degree >= p + 3:
+        d = sides.within_reach(_best(sides, p + 2, p + 2, np.inf, 0), MIN_PILOT_VALUES)
+        b = sides.within_reach(_best(sides, p + 1, p + 1, d, REGULARIZATION), p + 2)
+        h = _best(sides, p, deriv, b, REGULARIZATION)
+        # Where x is so coarse that the curve's own bias asks for a handful of values, no window
+        # is narrow enough, and only a degree more cuts that bias.
+        if sides.sample.x.tied_values is not None and b < (handful := sides.narrowest(p + 3)):
+            p += _best(sides, p + 1, p + 1, d, 0) < handful
+    h = sides.within_reach(h, p + 1)
+    return p, h, sides.within_reach(max(b, h), p + 2)
+
+
+def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> float:
+    """Return the bandwidth for the gap in derivative v of fits of degree p: eq. 39."""
+    c = sides.within_reach(1.0, MIN_PILOT_VALUES)
+    fit, richer = sides.fits(
+        (sides.basis(c, p, p + 2), c), (sides.basis(pilot, p + 1, p + 2), pilot)
+    )
+    if fit.curve.free.size or richer.curve.free.size:
+        return c
+
+    def variance(of: Fit, bandwidth: float, weights: Array) -> float:
+        return variance_of(Term(of, sides.kernel(bandwidth), weights)).value
+
+    gap = GAP @ at_cutoff(fit, v)
+    of_bias = gap @ leading_bias(fit, p + 1) / c ** (p + 1 - v) @ at_cutoff(richer, p + 1)
+    bias = (of_bias @ richer.curve.coef) ** 2
+    of_gap, of_its_bias = together(
+        sides.sample.rows,
+        lambda: variance(fit, c, gap),
+        lambda: variance(richer, pilot, of_bias) if regularization else 0,
+    )
+    bias += regularization * of_its_bias
+    noise = (2 * v + 1) * c ** (2 * v + 1) * of_gap
+    if max(noise, bias) < 1e-20:  # an exact fit, for which any bandwidth serves
+        return c
+    return float((noise / (2 * (p + 1 - v) * max(bias, 1e-200))) ** (1 / (2 * p + 3)))
+
+
+def tied_limits(
+    sample: Sample, net: Residuals | None, sides: Sides, tau: float, critical: float
+) -> Array | None:
+    """Return [side, lower limit or value or upper], or None unless y is tied at the quantile.
+
+    A Newton step then has no density to use. So the distribution of y on each side is estimated at
+    the cutoff by a local line, and inverted at the shares that the line's error allows.
+    """
+    bandwidth, block = sides.within_reach(1.0, MIN_PILOT_VALUES), in_memory(sample.rows)
+    x = (block.x - sides.cutoff) / sides.unit
+    near = (sides.values[0][-1] <= block.x) & (block.x <= sides.values[1][-1])
+    near &= np.abs(x) < bandwidth * (1 + 1e-6)
+    windows = [block.select(near & side) for side in (x < 0, x >= 0)]
+    if not all(len(rows.x) for rows in windows) or not any(_is_tied(rows, tau) for rows in windows):
+        return None
+    found = []
+    for rows in windows:
+        rows = net.as_outcome(rows) if net else rows
+        distance = np.abs(rows.x - sides.cutoff) / (sides.unit * bandwidth * (1 + 2e-6))
+        found.append(_inverted(replace(rows, x=distance), tau, critical))
+    return np.array(found)
+
+
+def _is_tied(rows: Block, tau: float) -> bool:
+    y = rows.z[-1]
+    tied = np.count_nonzero(y == quantiles(y, rows.weights, tau * (1 + 1e-9)))
+    return bool(tied >= max(5, MIN_TIED_SHARE * len(y)))
+
+
+def _inverted(rows: Block, tau: float, critical: float) -> Array:
+    """`rows.x` is the distance from the cutoff, as a share of the bandwidth."""
+    y, kernel = rows.z[-1].round(10), rows.weigh(1 - rows.x)
+    line = np.vander(rows.x, 2 if np.ptp(rows.x) else 1, increasing=True)
+    weights = kernel * (line @ np.linalg.pinv(line.T * kernel @ line)[0])
+    values, place = np.unique(y, return_inverse=True)
+    below = np.maximum.accumulate(np.bincount(place, weights).cumsum())
+    value = values.take(below.searchsorted(tau), mode="clip")
+    signs = weights * ((y <= value) - weights @ (y <= value))
+    by_cluster = [(np.bincount(codes, signs) ** 2).sum() for codes in rows.clusters]
+    error = np.sqrt(max([tau * (1 - tau) * (weights @ weights), *by_cluster]))
+    return values.take(below.searchsorted(tau + critical * error * np.arange(-1, 2)), mode="clip")

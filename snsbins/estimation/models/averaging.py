@@ -17,7 +17,7 @@ from ..._engine.rows import Block, Rows, add
 from ..._typing import Array
 from ..regression import Held, bin_means, regress
 from .links import GRID_REACH, GRID_STEP, averaged_link
-from .model_fit import ModelFit
+from .model import ModelFit
 
 # The c_i are tallied on a grid, so that they add up over blocks. Each is shared among four points
 # by cubic interpolation, which keeps the mean of a smooth function to about 1e-8.

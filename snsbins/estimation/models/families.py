@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from ..._engine.levels import crossed
 from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block, Layout
-from ..._engine.sums import Sums
+from ..._engine.sums import Sums, totals
 from ..._typing import Array, Link
 from ..basis import Basis
 from ..covariance import classical
+from ..partition import Partition
 from ..regression import (
+    MEANS,
     Curve,
     Fit,
     Held,
@@ -29,7 +32,8 @@ from ..regression import (
     regress,
 )
 from ..sample import EstimationError, Sample
-from .model_fit import ModelFit
+from .averaging import Population, averaged
+from .model import Model, ModelFit, pilot_basis, with_means_spelled_out
 
 MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
 ACCURACY = 1e-10  # of the loss
@@ -38,6 +42,38 @@ ACCURACY = 1e-10  # of the loss
 LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
 MAX_INDEX_ERROR = 4  # a standard error of the index that shows next to no events behind it
 MAX_DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
+
+
+@dataclass(frozen=True)
+class FamilyModel:
+    link: Link
+    pilot: Sample | None = None  # working rows, from which a fit starts
+    averaged_over: tuple[Population, ...] = ()  # in place of a prediction at one point
+
+    def fit(
+        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+    ) -> ModelFit:
+        found = fit_family(
+            sample, basis, with_means_spelled_out(sample, at), self.link, finite, self.pilot
+        )
+        if finite and sums:  # a row's mean working weight is one over its variance on the index
+            noise = dispersion(found.fit) if self.link.top > 1 else 1.0
+            noise *= sample.x.n / found.fit.columns.weight
+            found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
+        return averaged(found, self.averaged_over) if self.averaged_over else found
+
+    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+        basis, rough = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
+        pilot = fit_family(sample, basis, MEANS, self.link, True, last_step=rough)
+        return pilot.fit.sample
+
+    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+        return fit_family(sample, basis, MEANS, self.link, False, offset=net).curve.coef
+
+
+def at_one_point(model: Model) -> Model:
+    """Without any average over the rows, on which the index does not depend."""
+    return replace(model, averaged_over=()) if isinstance(model, FamilyModel) else model
 
 
 @dataclass(frozen=True)
@@ -205,3 +241,28 @@ def mean_slope_gradient(curve: Curve, x: Array, bins: Array, deriv: int) -> Desi
     level = curve.basis.design(x, bins)
     bend = curve.link.bend(level @ curve.coef) * (design @ curve.coef)
     return Design(design.values + bend[:, None] * level.values, design.index)
+
+
+def eventless_limits(sample: Sample, partition: Partition, link: Link, critical: float) -> Array:
+    """Return each bin's upper limit if it has no event: Wilson's, or Poisson's exact one (eq. 31).
+
+    Poisson's y may be in any unit, so an event is as large as the dispersion within bins shows.
+    """
+    sums = sample.rows.reduce(partial(_exposure_sums, partition))
+    weight, with_events, exposure, exposure_w2, total, squares = sums.T
+    effective, event = ratio(exposure**2, exposure_w2, 0), 1.0
+    if link.top == 1:
+        return critical**2 / (effective + critical**2)
+    if total.any():
+        pearson = ratio(squares * exposure, total, 0) - total
+        event = max(
+            pearson.sum() / weight[total > 0].sum(), min(total.sum() / with_events.sum(), 1)
+        )
+    return ratio(-event * special.log_ndtr(-critical), effective, np.inf)
+
+
+def _exposure_sums(partition: Partition, block: Block) -> Array:
+    w, rate = block.weights, block.z[-1]
+    exposed = w if block.exposure is None else w * block.exposure
+    terms = [w, w * (rate > 0), exposed, exposed * w, exposed * rate, exposed * rate**2]
+    return totals(np.array(terms), partition.bounds(block.x))
