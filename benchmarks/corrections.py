@@ -17,7 +17,6 @@ from snsbins.estimation.finite_sample import (
     calibration,
     joined_band,
     student,
-    wide_bins,
 )
 
 Calibration, Influence = calibration.Calibration, calibration.RowInfluence
@@ -90,10 +89,10 @@ SWITCHES = {
 # These change the band's bins, so each needs a fit of its own.
 BIN_SWITCHES = {
     "automatic bins in place of coarser ones": (band_bins, "_coarser", lambda *_: False),
-    "splitting wide bins": (wide_bins, "MAX_WIDTH_RATIO", np.inf),
-    "parts of 12 rows": (wide_bins, "MIN_PART_ROWS", 1),
-    "parts of a third of an inner bin": (wide_bins, "MAX_INNER_PARTS", 10**9),
-    "parts of a twentieth of an end bin": (wide_bins, "MAX_END_PARTS", 10**9),
+    "splitting wide bins": (band_bins, "MAX_WIDTH_RATIO", np.inf),
+    "parts of 12 rows": (band_bins, "MIN_PART_ROWS", 1),
+    "parts of a third of an inner bin": (band_bins, "MAX_INNER_PARTS", 10**9),
+    "parts of a twentieth of an end bin": (band_bins, "MAX_END_PARTS", 10**9),
     "the cap by information (29)": (band_bins, "MIN_UNITS_PER_BIN", 1e-9),
     "its floor of 0.7 of the automatic bins (29)": (band_bins, "MIN_SHARE_OF_AUTOMATIC", 0),
 }

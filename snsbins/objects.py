@@ -12,7 +12,7 @@ from seaborn.objects import Boolean, Nominal, Stat, Temporal
 
 from ._api.curves import fit_keywords
 from ._fitting.bins import MAX_DISCRETE_VALUES
-from ._options.checks import choice
+from ._options.keywords import choice
 from ._record import Record
 from ._results.binscatter import curves_of
 from ._typing import Array, At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce

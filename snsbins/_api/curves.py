@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._engine.progress import progress
 from .._messages import gathering_notes, warn
-from .._options.checks import pick
 from .._options.docs import documented, spell_checked
-from .._options.keywords import Options, Variables
+from .._options.keywords import Options, Variables, pick
 from .._reading import columns
 from .._reading.read import reading
 from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of

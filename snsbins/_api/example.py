@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._options.checks import whole
+from .._options.keywords import whole
 
 YEARS = 10
 

@@ -1,6 +1,7 @@
 """Choose a curve's bins: those asked for, or automatic ones amended where they would mislead.
 
-`choose_bins` has the whole course. Each function below it is one step, in the same order.
+`choose_bins` has the whole course, and the functions below it are its steps. The appendix has the
+rules, under "The bins".
 """
 
 from __future__ import annotations
@@ -9,23 +10,26 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from .._engine.progress import stage
 from .._messages import show
-from .._options.keywords import MAX_BINS
+from .._options.keywords import MAX_BINS, MAX_DEGREE
 from .._reading.axis import encode_edges
 from .._typing import Array
+from ..estimation.basis import spline
+from ..estimation.contrasts.shapes import BinMeans
+from ..estimation.finite_sample.approximations import infer, student_estimates
 from ..estimation.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
 from ..estimation.models.families import by_exposure
-from ..estimation.models.model import with_means_spelled_out
+from ..estimation.models.model import ModelFit, with_means_spelled_out
 from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
-from ..estimation.sample import XSummary
-from ..estimation.selection import Target
+from ..estimation.regression import Held, regress
+from ..estimation.sample import EstimationError, XSummary
+from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
-from .bin_count import MIN_ROWS, tradeoff
-from .derivative_bins import has_long_tail, too_coarse
 from .setup import Setup, check_range
-from .splines import Splines, too_few
+from .splines import MIN_CLUSTERS, Splines, too_few
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
 MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
@@ -46,6 +50,11 @@ Reason = Literal[
     "bends",
     "gap",
 ]
+MIN_ROWS = 20  # for a selector
+DEGREES_TRIED = 4  # by degree="auto"
+# Both were set on the slopes of benchmarks/applied.py.
+MAX_TURN_T_RATIO = 4.0
+MAX_WIDTH_RATIO = 6  # of neighbouring bins, beyond which one slope cannot describe the wider
 
 
 @dataclass(frozen=True)
@@ -238,3 +247,67 @@ def _stray_values(x: XSummary, partition: Partition) -> Array:
     strays, rest = (above, below) if x.mean < ends[j] + gaps[j] / 2 else (below, above)
     share_a_bin = np.ptp(partition.locate(ends[j : j + 2])) == 0
     return strays if share_a_bin and gaps[j] > STRAY_GAP_RATIO * np.ptp(rest) > 0 else ends[:0]
+
+
+def tradeoff(setup: Setup, target: Target, method: str) -> Tradeoff:
+    """Bias against variance, by "rot" or by "dpi". Kept with the group, as it costs passes."""
+    cache = setup.group.cache.tradeoffs
+    if setup.sample.x.low == setup.sample.x.high:
+        raise EstimationError("x is constant, so there is no number of bins to choose.")
+    if (method, target) not in cache:
+        stage("choosing the bins")
+        sample = setup.working_rows
+        sample = replace(sample, absorber=sample.absorber and sample.absorber.roughly())
+        if method == "rot":
+            found = rule_of_thumb(sample, target)
+        else:
+            found = tradeoff(setup, target, "rot")
+            if sample.units >= MIN_CLUSTERS:
+                found = plug_in(sample, target, found.count(sample.x.n)) or found
+        cache[method, target] = found
+    return cache[method, target]
+
+
+def with_degree(setup: Setup) -> Setup:
+    """Settle degree="auto": the degree for which the given bins are nearest to optimal."""
+    options, x = setup.options, setup.sample.x
+    if options.degree != "auto":
+        return setup
+    count = len(options.edges) - 1 if options.edges else options.bins
+    degrees = range(options.deriv, min(options.deriv + DEGREES_TRIED, MAX_DEGREE + 1))
+    tried = [replace(setup, options=options.with_degree(degree)) for degree in degrees]
+    if x.n < MIN_ROWS or (x.values is not None and len(x.values) < 2 * count):
+        return tried[0]
+    best = [tradeoff(each, each.target, "dpi").count(x.n) for each in tried]
+    return tried[int(np.abs(np.subtract(best, count)).argmin())]
+
+
+def has_long_tail(partition: Partition) -> bool:
+    """There, too few rows lie to show a misfit."""
+    widths = (partition.right - partition.left)[partition.right > partition.left]
+    return bool(np.abs(np.diff(np.log(widths))).max(initial=0) > np.log(MAX_WIDTH_RATIO))
+
+
+def too_coarse(model: ModelFit, finer: Partition, vce: str, at: Held) -> bool:
+    return _turns_sharply(model, vce) or _misfits(model, finer, vce, at)
+
+
+def _turns_sharply(model: ModelFit, vce: str) -> bool:
+    """Whether the top derivative jumps far from bin to bin: the bias is proportional to that."""
+    basis = model.curve.basis
+    left = np.flatnonzero(basis.partition.joined)
+    top = student_estimates(
+        infer(model, vce, True).inference, basis.centre, np.arange(len(basis.centre)), basis.degree
+    )
+    # Neighbouring bins err in opposite directions, so their standard errors nearly add up.
+    noise = np.sqrt(top.adjusted[left]) + np.sqrt(top.adjusted[left + 1])
+    return bool(((np.abs(np.diff(top.value))[left] > MAX_TURN_T_RATIO * noise) & (noise > 0)).any())
+
+
+def _misfits(model: ModelFit, finer: Partition, vce: str, at: Held) -> bool:
+    """Whether the means of finer bins lie too far from this fit: chi-squared, at the 1% level."""
+    means = BinMeans.of(ModelFit(regress(model.fit.sample, spline(finer, 1, 0), at=at)), vce, True)
+    fitted = model.curve(means.x, model.curve.basis.partition.locate(means.x))
+    scores = means.estimates.scores(fitted)[means.estimates.adjusted > 1e-20]
+    df = np.count_nonzero(~np.isnan(scores)) - len(model.curve.coef)
+    return bool(df > 0 and special.chdtrc(df, np.nansum(scores**2)) < 0.01)

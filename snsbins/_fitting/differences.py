@@ -1,4 +1,4 @@
-"""Fit the difference between two groups' curves, and a curve less its value at a reference.
+"""Test or fit the gap between two groups' curves, and a curve less its value at a reference.
 
 The points at which a gap is read stand as the rows of a small study of their own, so that the usual
 bins, splines and tables serve for it.
@@ -9,41 +9,146 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from math import ceil
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._engine.progress import stage
-from .._options.keywords import MAX_BINS, Options
-from .._options.nulls import Null
+from .._engine.threads import one_blas_thread
+from .._options.keywords import MAX_BINS, Null, Options, choice
 from .._reading.axis import encode_edges
 from .._reading.study import group_of
 from .._reading.table import Table
-from .._typing import Array
+from .._typing import Alternative, Array
 from ..estimation.contrasts import differences
 from ..estimation.contrasts.differences import RelativeBand, projected, without_height
-from ..estimation.contrasts.gaps import Gap, shared_points
+from ..estimation.contrasts.gaps import (
+    Gap,
+    gap_variance,
+    level_influence,
+    nested_blocks,
+    quantiles_of_x,
+    shared_points,
+    single_points,
+)
 from ..estimation.contrasts.shapes import BinMeans
 from ..estimation.finite_sample.approximations import simultaneous
 from ..estimation.finite_sample.joined_band import JoinedBand
-from ..estimation.finite_sample.wide_bins import MIN_PART_ROWS, split_wide_bins
-from ..estimation.hypotheses import Side
+from ..estimation.hypotheses import Side, influence
 from ..estimation.inference import Band, Grid, UniformBand
 from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled
 from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
+from .band_bins import MIN_PART_ROWS, band_fits, split_wide_bins
 from .bins import Reason, as_asked, few_values
-from .dots import Dots
-from .estimate import Estimate
-from .group_tests import Compared, fits_behind_band, gap_of, prepared
-from .limits import band_on, doubts, inference_on
+from .estimate import Estimate, effects_apart
+from .limits import band_on, doubts, few_rows_note, inference_on
 from .setup import Setup
-from .shape_tests import Finding, Tester
-from .splines import Splines
+from .shape_tests import Finding, Tester, require_joint
+from .splines import Dots, Splines, too_few
 
+NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
 MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
+
+
+@dataclass(frozen=True)
+class Compared:
+    """A curve, fitted again as for its band, with all that a difference from it needs."""
+
+    estimate: Estimate
+    fits: Splines
+    side: Side
+    notes: list[str]
+
+    @property
+    def rows_per_unit(self) -> float:
+        return self.fits.inferred.size.rows_per_unit
+
+    @cached_property
+    def quantiles(self) -> tuple[Array, Array]:
+        return quantiles_of_x(self.fits.setup.sample, len(self.fits.partition))
+
+
+@one_blas_thread()
+def compare(
+    estimates: dict[Any, Estimate], alternative: Alternative
+) -> tuple[dict[tuple, Finding | None], list[str]]:
+    """Return what is found for each pair of levels, and notes."""
+    sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
+    if len(estimates) < 2:
+        raise ValueError("`compare` needs at least two levels of `hue`.")
+    stage("comparing the curves")
+    first, ready, notes = next(iter(estimates.values())), {}, []
+    check_comparable(first, "`compare`")
+    for level, estimate in estimates.items():
+        try:
+            ready[level] = prepared(estimate, in_units=first.options.small_sample)
+            notes += ready[level].notes
+        except EstimationError as error:
+            notes.append(f"Could not compare {level!r}: {error}.")
+    found: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
+    for a, b in combinations(ready, 2):
+        try:
+            found[a, b] = _test([ready[a], ready[b]], sign)
+        except EstimationError as error:
+            notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
+    return found, notes
+
+
+def check_comparable(estimate: Estimate, method: str) -> None:
+    require_joint(estimate)
+    if estimate.options.family and estimate.options.deriv:
+        raise ValueError(f"{method} cannot be combined with both `family` and `deriv`.")
+
+
+def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = None) -> Compared:
+    """The paper compares a family's index, unless it is to be `in_units` of y."""
+    options, summary = estimate.options, estimate.group.summary
+    fits = fits or fits_behind_band(estimate, estimate.setup)
+    model = fits.for_inference()
+    if reason := too_few(model.fit):
+        raise EstimationError(reason)
+    (inference, size), origin = fits.inferred, 0 if options.deriv else summary.centre[-1]
+    # Each average over the rows has a link of its own, so their indices cannot be compared.
+    link = model.curve.link if in_units or options.at == "average" else None
+    by_cluster = influence(model.fit, options.vce)
+    side = Side(inference, options.deriv, by_cluster, summary.scale[-1], origin, link, model.pseudo)
+    rough = options.small_sample and size.in_few_rows
+    return Compared(estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if rough else [])
+
+
+def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
+    if estimate.band:
+        return Splines(setup, estimate.band.partition)
+    return band_fits(Splines(setup, estimate.partition), estimate.reason)
+
+
+def gap_of(pair: list[Compared]) -> Gap:
+    estimates, fits = [each.estimate for each in pair], [e.fits.for_inference().fit for e in pair]
+    options, own_levels = estimates[0].options, (0.0, np.inf)
+    if not options.deriv and (apart := effects_apart(estimates)):
+        a, b = ([c * e.side.unit for c in level_influence(f, apart)] for e, f in zip(pair, fits))
+        own_levels = gap_variance(a, b)
+    clusters = fits[0].sample.layout.clusters if options.small_sample else ()
+    return Gap.of([each.side for each in pair], own_levels, min(clusters, default=np.inf) - 1)
+
+
+def _test(pair: list[Compared], sign: int) -> Finding:
+    first, gap = pair[0].estimate, gap_of(pair)
+    if (options := first.options).small_sample:
+        points, weights = shared_points(gap.sides, [each.quantiles for each in pair])
+        blocks = nested_blocks(points, weights, max(each.rows_per_unit for each in pair))
+    else:
+        blocks = single_points(*gap.sides)
+    found = gap.test(blocks, sign, first.simulation)
+    top = np.nanargmax(np.abs(found.scores) if sign == 0 else -sign * found.scores)
+    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], found.scores[top] > 0
+    return Finding(
+        found.statistic, found.pvalue, len(found.scores), options.deriv, upward, where, []
+    )
 
 
 @dataclass(frozen=True)

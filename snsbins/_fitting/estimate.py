@@ -16,8 +16,8 @@ from .._engine.rows import together
 from .._engine.suprema import Simulation
 from .._messages import listing, plural
 from .._options.keywords import Options
-from .._reading.dropped_rows import OUTSIDE_EDGES
 from .._reading.study import Group, Study
+from .._reading.table import OUTSIDE_EDGES
 from .._typing import Array, Link
 from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.inference import Band, Inference
@@ -29,16 +29,14 @@ from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce, counts_as_weights
-from .bin_count import with_degree
-from .bins import Reason, choose_bins
-from .dots import Dots, fit_dots
+from .bins import Reason, choose_bins, with_degree
 from .evaluation_point import check_held, hold, populations
 from .jumps import Jump, fit_jumps
 from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
 from .residualizing import residualized
 from .setup import Setup, encode_cutoffs
-from .splines import Splines
+from .splines import Dots, Splines, fit_dots
 
 MAX_GAP_TO_DATA = 0.25  # of a family's dots, as a share of the mean of y or of its odds
 MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time than it takes

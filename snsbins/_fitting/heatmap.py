@@ -14,8 +14,7 @@ from .._engine.progress import progress
 from .._engine.rows import in_memory
 from .._engine.sums import totals
 from .._messages import plural, warn
-from .._options.checks import pick, whole
-from .._options.keywords import MAX_BINS, Options, Variables
+from .._options.keywords import MAX_BINS, Options, Variables, pick, whole
 from .._reading import columns
 from .._reading.study import study_of
 from .._reading.table import Names, read_table
@@ -26,9 +25,9 @@ from ..estimation.regression import Held, cross_products, regress
 from ..estimation.sample import EstimationError, Sample
 from .adjustment import identified, without_steps
 from .bins import as_asked
-from .dots import MAX_SLOPE_LOST
 from .evaluation_point import check_held, hold
 from .setup import Setup
+from .splines import MAX_SLOPE_LOST
 
 MAX_DEFAULT_BINS = 20
 

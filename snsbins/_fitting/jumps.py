@@ -17,10 +17,8 @@ from ..estimation.models.families import mean_slope_gradient
 from ..estimation.models.model import MeanModel, pilot_basis
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Held
-from .bin_count import MIN_CLUSTERS
-from .setup import Setup
-from .splines import MIN_RESIDUAL_DF
-from .units import in_units, unit_slope
+from .setup import Setup, in_units, unit_slope
+from .splines import MIN_CLUSTERS, MIN_RESIDUAL_DF
 
 ONE_EVENT = 3  # over the effective rows: about what one more event would move a share's jump by
 # Tuned on benchmarks/jumps.py.

@@ -13,7 +13,7 @@ from ..estimation.inference import Grid, Inference, Limits
 from ..estimation.models.families import eventless_limits
 from ..estimation.regression import Curve
 from .estimate import Estimate
-from .units import in_units
+from .setup import in_units
 
 ROOM_FOR_ADJUSTMENT = 10  # times its plain limit: what controls or clusters may make of a bin's
 

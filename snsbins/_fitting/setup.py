@@ -1,4 +1,4 @@
-"""All that is settled about one curve before its bins are chosen."""
+"""All that is settled about one curve before its bins, and the way back to the units of y."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._reading.table import Names
 from .._typing import Array
 from ..estimation.models.model import MeanModel, Model
 from ..estimation.partition import Partition, by_edges
-from ..estimation.regression import MEANS, Held
+from ..estimation.regression import MEANS, Curve, Held
 from ..estimation.sample import Sample, XSummary
 from ..estimation.selection import Target
 
@@ -80,3 +80,23 @@ def check_range(x: XSummary, power: int) -> None:
         raise ValueError(
             f"x spans {x.high - x.low:.1g}, too extreme a scale for this fit. Rescale it."
         )
+
+
+def in_units(setup: Setup, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
+    """Return values of a curve, or of its derivative, at these points in the user's units."""
+    if setup.options.deriv:
+        return values * unit_slope(setup, curve, x, bins)
+    if curve.link:
+        return curve.link.mean(values.clip(max=700))
+    values = setup.group.summary.outcome(values)
+    return np.exp(values.clip(max=700)) if setup.options.logy else values
+
+
+def unit_slope(setup: Setup, curve: Curve, x: Array, bins: Array) -> Array:
+    """Return what a small change in the curve is worth in the user's units, at these points."""
+    options, scale = setup.options, setup.group.summary.scale[-1]
+    if curve.link:
+        return curve.link.slope(curve(x, bins))
+    if options.logy and not options.deriv:
+        return scale * in_units(setup, curve(x, bins), curve, x, bins)
+    return np.full(len(x), scale)

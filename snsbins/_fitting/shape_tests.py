@@ -12,7 +12,7 @@ from .._engine.progress import stage
 from .._engine.rows import Block
 from .._engine.sums import totals
 from .._engine.suprema import Simulation
-from .._options.nulls import Null
+from .._options.keywords import Null
 from .._reading.axis import Axis, Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline

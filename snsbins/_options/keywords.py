@@ -1,17 +1,29 @@
-"""The keywords that say what is estimated, checked once and frozen."""
+"""The keywords that say what is estimated or tested, checked once and frozen."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sized
+from dataclasses import dataclass, fields, replace
+from itertools import islice
 from numbers import Real
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
-from .._messages import listing
-from .._typing import Adjust, Binning, Ci, Family, Several, Variable, Vce
-from .checks import at_most, choice, flag, number, whole
+from .._messages import listing, suggest
+from .._typing import (
+    Adjust,
+    Binning,
+    Ci,
+    Family,
+    Form,
+    Function,
+    Method,
+    Several,
+    Shape,
+    Variable,
+    Vce,
+)
 
 MAX_BINS = 2000
 MAX_CONTROLS = 2000
@@ -19,6 +31,21 @@ MAX_CURVES = 1000
 MAX_DEGREE = 6
 MAX_LEVELS = 100
 MAX_SIMS = 1_000_000
+# Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
+# and the degree of the null fit.
+SHAPES: dict[Shape, tuple[int, int, int | None]] = {
+    "constant": (1, 0, None),
+    "linear": (1, 0, 1),
+    "increasing": (1, 1, None),
+    "decreasing": (1, -1, None),
+    "convex": (2, 1, None),
+    "concave": (2, -1, None),
+    "positive": (0, 1, None),
+    "negative": (0, -1, None),
+    "equal": (0, 0, None),
+}
+T = TypeVar("T")
+Word = TypeVar("Word", bound=str)
 
 
 @dataclass(frozen=True)
@@ -277,3 +304,94 @@ def _cutoffs(cutoffs: Any) -> tuple:
         return ()
     single = isinstance(cutoffs, str) or not np.iterable(cutoffs)
     return at_most("cutoffs", [cutoffs] if single else cutoffs, MAX_LEVELS)
+
+
+@dataclass(frozen=True)
+class Null:
+    deriv: int
+    sign: int
+    form: Form | None
+    method: Method
+    against: float | Function
+    lp: float
+    known: bool  # whether it names a curve, and not just a sign
+
+
+def check_null(
+    null: Shape | Form,
+    by_contrasts: bool,
+    method: Method | None = None,
+    against: float | Function | None = None,
+    lp: float | None = None,
+) -> Null:
+    form: Form | None
+    if isinstance(null, str):
+        deriv, sign, form = SHAPES[choice("null", null, tuple(SHAPES))]
+    else:
+        deriv, sign, form = (
+            1,
+            0,
+            null if callable(null) else whole("null", null, 0, MAX_DEGREE) or None,
+        )
+    if method is None:
+        method = "contrasts" if by_contrasts and lp is None else "derivative"
+    method = choice("method", method, get_args(Method))
+    if against is not None and deriv:
+        raise ValueError('`against` goes only with the nulls "equal", "positive" and "negative".')
+    if (
+        against is not None
+        and not callable(against)
+        and not np.isfinite(number("against", against))
+    ):
+        raise ValueError(f"`against` must be finite, not {against!r}.")
+    if lp is not None and not number("lp", lp) >= 1:
+        raise ValueError(f"`lp` must be at least 1, not {lp!r}.")
+    if lp is not None and method != "derivative":
+        raise ValueError('`lp` is a norm for method="derivative", not for "contrasts".')
+    known = against is not None or deriv == sign == 0
+    return Null(deriv, sign, form, method, 0.0 if against is None else against, lp or np.inf, known)
+
+
+def pick(kind: type[T], keywords: Mapping[str, Any]) -> T:
+    """A dataclass from those of the keywords that it has fields for."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: keywords[name] for name in names if name in keywords})
+
+
+def choice(name: str, value: Any, choices: tuple[Word, ...]) -> Word:
+    for option in choices:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"`{name}` cannot be {value!r}. {suggest(value, choices)}")
+
+
+def at_most(name: str, values: Iterable, limit: int) -> tuple:
+    """Return the values, of which no more are read than show that they are too many."""
+    found = tuple(islice(values, limit + 1))
+    if len(found) > limit:
+        count = f"{len(values):,}" if isinstance(values, Sized) else "too many"
+        raise ValueError(f"`{name}` has {count} values, but the limit is {limit:,}.")
+    return found
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"`{name}` must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a number, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a whole number, not {value!r}.")
+    if not value <= most and value == value:  # NaN is refused below
+        raise ValueError(f"`{name}` is {value:,}, but the limit is {most:,}.")
+    if value < least or value % 1 != 0:
+        raise ValueError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]

@@ -5,8 +5,7 @@ columns        find the columns and vectors a call names
 other_frames   columns of Polars, Arrow and DuckDB
 values         turn one column into numbers or labels
 axis           the scale of x: plain, logarithmic, dates or durations
-dropped_rows   the rows that are dropped, and why
-table          the usable rows of one frame or partition
+table          the usable rows of one frame or partition, and why others are dropped
 summary        what must be known of all rows before they can be centred and coded
 study          the samples of a call, one for each curve
 lazy/          the same from a Dask frame, or from a query that is too large for memory

@@ -21,9 +21,8 @@ from ..estimation.selection import Target, Tradeoff
 from . import columns, values
 from .axis import Axis
 from .columns import Term
-from .dropped_rows import OUTSIDE_EDGES
 from .summary import Summary, build_block, sort_rows, summarize
-from .table import Names, Table
+from .table import OUTSIDE_EDGES, Names, Table
 
 Sorts = dict[bytes, tuple[Order, Sample]]  # by the rows used
 

@@ -17,10 +17,8 @@ from .._engine.progress import progress
 from .._fitting.differences import Relative, Source
 from .._fitting.estimate import Estimate
 from .._messages import as_stored, gathering_notes, suggest, warn
-from .._options.checks import pick, whole
 from .._options.docs import documented, spell_checked
-from .._options.keywords import Options
-from .._options.nulls import check_null
+from .._options.keywords import Options, check_null, pick, whole
 from .._reading.study import Study
 from .._record import TABLES, Dropped, Imse, Record
 from .._typing import (
@@ -43,13 +41,12 @@ from .._typing import (
     XScale,
 )
 from ..estimation.sample import EstimationError
-from . import describing
-from .charting import chart_of
+from . import describing, files
+from .charting import chart_of, with_all_it_needs
 from .differences import difference_of, relative_to
 from .recording import record_all
-from .saving import document_of, on_its_own, with_all_it_needs
+from .saved_format import curves_in, document_of, on_its_own
 from .selection import Selection, imse_of, imse_of_gap, saved_imse
-from .storage import document, files
 from .stretch import band_range
 from .verdicts import (
     ShapeTest,
@@ -765,7 +762,7 @@ def load(path: File) -> Binscatter | BinscatterGroups:
     """
     content = files.read(path)
     try:
-        curves = document.read(content)
+        curves = curves_in(content)
         fits = [single(r, Selection(partial(saved_imse, saved)), None) for r, saved in curves]
         result = BinscatterGroups(fits) if content["grouped"] else fits[0]
         result.caption()  # a field that contradicts another fails here, and not in later use

@@ -1,4 +1,4 @@
-"""Get records ready for a picture, with what only their rows can add: slopes, histograms, rows."""
+"""Get records ready for a picture or a file, with what only their rows can add."""
 
 from __future__ import annotations
 
@@ -55,6 +55,19 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
         rows = partial(_raw_rows, source) if isinstance(source, Estimate) else None
         drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
     return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
+
+
+def with_all_it_needs(record: Record, source: Source) -> Record:
+    """Return the record with what only its rows can add."""
+    if record.options.min_count:
+        record = withheld(record, lone_values(source))
+    return replace(
+        record,
+        slopes=slopes_of(source),
+        overlay_by_rank=overlay_by_rank(record, source),
+        histogram=histogram_of(truncated(record), source),
+        whole_histogram=histogram_of(whole(record), source),
+    )
 
 
 def whole(record: Record) -> Record:

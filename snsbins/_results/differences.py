@@ -15,13 +15,13 @@ from .._fitting.differences import (
     Difference,
     Relative,
     Source,
+    check_comparable,
     fit_difference,
     fit_relative,
     groups_of,
     rows_below,
 )
 from .._fitting.estimate import Estimate, effects_apart
-from .._fitting.group_tests import check_comparable
 from .._fitting.overlay import fit_overlay, to_users_terms
 from .._fitting.readings import values_of
 from .._messages import as_stored, listing, show
@@ -31,8 +31,14 @@ from .._typing import Array
 from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.hypotheses import cross_covariance
 from ..estimation.sample import EstimationError
-from .facts import confidence_words
-from .recording import band_tables, limits_table, overlay_coef, overlay_grid, record_of
+from .recording import (
+    band_tables,
+    confidence_words,
+    limits_table,
+    overlay_coef,
+    overlay_grid,
+    record_of,
+)
 
 
 @one_blas_thread()

@@ -13,24 +13,37 @@ import numpy as np
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
+from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate, estimate_all
 from .._fitting.overlay import coefficients
 from .._fitting.readings import band_limits, pointwise_limits, values_of
-from .._messages import show
+from .._messages import in_words, plural, show
 from .._options.keywords import Options
 from .._reading.study import Study
-from .._record import Dropped, Grouping, Polynomials, Record
+from .._record import Dropped, Facts, Grouping, Polynomials, Record
 from .._typing import Array
 from ..estimation.contrasts.differences import RelativeBand
+from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Band, Grid, Limits, known_grid, on_values
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
-from .facts import facts_of
 
 OVERLAY_STEPS = 200
 MAX_BARS = 12  # more make a fence
 MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
 MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
+REASONS: dict[Reason, str] = {
+    "dpi": "chosen to minimize the IMSE (direct plug-in)",
+    "rot": "chosen to minimize the IMSE (rule of thumb)",
+    "given": "a fixed number",
+    "shared": "with the same edges for every group",
+    "rows": "as there are too few rows to choose",
+    "clusters": "pooled so that each spans several clusters",
+    "movers": "as few levels of a fixed effect move between them",
+    "identified": "the nearest number to the automatic one that identifies the curve",
+    "gap": "chosen to suit the difference",
+    "bends": "as many as for the curve itself, since fewer would miss how it bends",
+}
 
 
 @one_blas_thread()
@@ -304,3 +317,121 @@ def dropped(study: Study, key: tuple | None) -> Dropped:
         rows = sum(n for (c, k), n in study.reasons.items() if c == cause and key in (None, k))
         counts[column, cause.why] = max(rows, counts.get((column, cause.why), 0))
     return sorted(((c, why, n) for (c, why), n in counts.items() if n), key=lambda row: -row[2])
+
+
+def facts_of(estimate: Estimate) -> Facts:
+    sample, names, at = estimate.group.sample, estimate.study.names, estimate.options.at
+    words = {
+        "Bins": _bins(estimate),
+        "Fewest clusters in a bin": f"{fewest:,}" if (fewest := estimate.fewest_clusters) else "",
+        "Jump's bandwidths": _windows(estimate),
+        "Controls": _controls(estimate),
+        "Confidence": _uncertainty(estimate),
+        "Overlay": _overlay_words(estimate),
+    }
+    given = {str(name): level for name, level in at.items()} if isinstance(at, dict) else {}
+    held = ["pooled" if f in estimate.setup.at.shares else "own" for f in range(len(names.effects))]
+    adjusted = {"controls": len(sample.controls), "effects": sample.absorber}
+    return Facts(
+        words={heading: text for heading, text in words.items() if text},
+        discrete=estimate.partition.discrete,
+        adjusted_for=in_words(kind for kind, used in adjusted.items() if used),
+        effects_held=[
+            f"at {show(given[name])}" if name in given else how
+            for name, how in zip(names.effects, held)
+        ],
+        slope_kept=float(estimate.dots.slope_kept),
+        distorted=estimate.dots.distorted,
+        net=estimate.dots.net,
+        clusters=list(sample.cluster_counts[: len(names.clusters)]),
+        straight=estimate.options.overlay in (None, 1),
+    )
+
+
+def _bins(estimate: Estimate) -> str:
+    options, partition = estimate.options, estimate.partition
+    count = plural(len(partition), "bin")
+    values = estimate.group.sample.x.values
+    if partition.discrete and values is not None:
+        rare = ", with rare values pooled" * (len(partition) < len(values))
+        return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
+    if options.edges:
+        return f"{count} with given edges"
+    kind = {"quantile": "quantile", "uniform": "equal-width", "weighted": "equal-weight"}
+    count = plural(len(partition), f"{kind[options.binning]} bin")
+    return f"{count}, {REASONS[estimate.reason]}"
+
+
+def _controls(estimate: Estimate) -> str:
+    names, options = estimate.study.names, estimate.options
+    if options.adjust == "residualize":
+        used = [*names.controls, *(f"{effect} fixed effects" for effect in names.effects)]
+        return f"x and y residualized on {in_words(used)}, means added back" if used else ""
+    used = [names.controls[i] for i in estimate.group.sample.controls]
+    if not used:
+        return ""
+    if options.at == "average":
+        return f"{in_words(used)}, fitted jointly with the bins"
+    means = "their means" if len(used) > 1 else "its mean"
+    if isinstance(options.at, dict):
+        given = [f"{name} = {show(value)}" for name, value in options.at.items() if name in used]
+        others = ["the means of the others"] * bool(set(used) - set(options.at))
+        point = in_words(given + others) if given else means
+    else:
+        point = {"mean": means, "median": means.replace("mean", "median"), "zero": "zero"}[
+            options.at
+        ]
+    return f"{in_words(used)}, fitted jointly with the bins and held at {point}"
+
+
+def _uncertainty(estimate: Estimate) -> str:
+    if estimate.inference is None:
+        return ""
+    behind = estimate.band.inference if estimate.band else estimate.inference
+    partition = behind.curve.basis.partition
+    return confidence_words(estimate.options, estimate.band, bool(estimate.intervals), partition)
+
+
+def confidence_words(options: Options, band: Band | None, intervals: bool, bins: Partition) -> str:
+    kinds = {
+        "simultaneous intervals" if bins.discrete else "uniform band": band,
+        "pointwise intervals": intervals,
+    }
+    if not any(kinds.values()):
+        return ""
+    parts = [f"{100 * options.level:.6g}% {in_words(kind for kind in kinds if kinds[kind])}"]
+    if not bins.discrete:
+        parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
+    ours = {
+        "smoothing": isinstance(band, JoinedBand),
+        "finite-sample calibration": options.small_sample,
+    }
+    if any(ours.values()):
+        parts.append(f"with snsbins's own {in_words(part for part in ours if ours[part])}")
+    return ", ".join(parts)
+
+
+def _overlay_words(estimate: Estimate) -> str:
+    form = estimate.options.overlay
+    if form is None:
+        return ""
+    options = estimate.options
+    kind = options.family or ("quantile-regression" if options.quantile else "least-squares")
+    if callable(form):
+        name = getattr(form, "__name__", "<lambda>").replace("<lambda>", "a given function")
+        return f"{kind} fit on {name} of {estimate.study.names.label('x')}"
+    return f"{kind} line" if form == 1 else f"{kind} polynomial of degree {form}"
+
+
+def _windows(estimate: Estimate) -> str:
+    kind, found = estimate.study.axis.kind, []
+    unit = {"log": " in logs", "date": " days", "duration": " days"}.get(kind, "")
+    for jump in estimate.jumps:
+        if jump.bandwidths and jump.rows is not None:
+            (h, b), ((left, right), wider) = jump.bandwidths, jump.rows
+            fit = ("constant", "linear", "quadratic", "polynomial")[min(jump.degree, 3)]
+            found.append(
+                f"a local {fit} fit within {h:.3g}{unit} ({left:,} rows to the left, {right:,} to "
+                f"the right), corrected for bias within {b:.3g}{unit} ({wider.sum():,} rows)"
+            )
+    return "; ".join(found)

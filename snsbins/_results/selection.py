@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._engine.progress import progress
 from .._engine.threads import one_blas_thread
-from .._fitting.bin_count import tradeoff
+from .._fitting.bins import tradeoff
 from .._fitting.differences import Difference
 from .._fitting.setup import Setup
 from .._options.docs import documented

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
-from .._fitting.differences import Source
+from .._fitting.differences import Source, compare
 from .._fitting.estimate import Estimate
-from .._fitting.group_tests import compare
 from .._fitting.shape_tests import Finding, Tester
 from .._messages import as_stored, listing, plural, show
-from .._options.nulls import SHAPES, Null, check_null
+from .._options.keywords import SHAPES, Null, check_null
 from .._reading.axis import place
 from .._record import Record
 from .._typing import Alternative, Form, Method, Shape

@@ -18,15 +18,13 @@ from .._messages import BinscatterWarning, check_keywords
 from .._reading import columns
 from .._results.binscatter import Binscatter, BinscatterGroups
 from . import rows, summaries
-from .browser import Pointer, Tools, asset
 from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
-from .inputs import close_all, row
+from .inputs import Pointer, Tools, asset, close_all, row
 from .panel import Panel, in_menu_words
-from .pictures import Imse, Plot
-from .saving import FORMATS, rendered, save_panel
+from .pictures import ImsePlot, Plot
+from .saving import FORMATS, StaticOutput, rendered, save_panel
 from .session import View, losses, next_view, terms_of
-from .static_output import StaticOutput
 
 NO_TESTS = 'Press "Test shapes".'
 
@@ -61,7 +59,7 @@ class Explorer(w.VBox):
         self._reloaded = False
 
         self._panel, self._static_output = Panel(self._frame, roles, self._moved), StaticOutput()
-        self._plot, self._imse, self._pointer = Plot(), Imse(), Pointer()
+        self._plot, self._imse, self._pointer = Plot(), ImsePlot(), Pointer()
         self._status, self._code, self._facts, self._tests, self._table = (
             w.HTML() for _ in range(5)
         )

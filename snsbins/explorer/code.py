@@ -15,8 +15,8 @@ import pandas as pd
 from .._messages import show, users_frame
 from .._options.keywords import Options, Variables
 from .._reading.other_frames import is_dataset
+from ..plotting.axes import as_typed
 from ..plotting.style import Style
-from ..plotting.ticks import as_typed
 
 KEYWORDS = {
     field.name: field.default

@@ -1,4 +1,7 @@
-"""Widgets that each hold one value of the state, with `get`, `set` and `watch`."""
+"""The explorer's widgets. Most hold one value of the state, with `get`, `set` and `watch`.
+
+The first three are those that ipywidgets lacks. Their behaviour is in the scripts beside this file.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +9,53 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from html import escape
+from pathlib import Path
 from typing import Any
 
+import anywidget
 import ipywidgets as w
 import numpy as np
 import pandas as pd
+import traitlets
 
 from .._messages import as_stored, show
-from .browser import Picker
 from .code import literal, same
 
 WIDE = {"layout": {"width": "auto"}, "style": {"description_width": "72px"}}
+
+
+def asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+class Picker(anywidget.AnyWidget):
+    """A search box whose choices become chips."""
+
+    _esm = asset("picker.js")
+    description = traitlets.Unicode().tag(sync=True)
+    options = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    notes = traitlets.Dict().tag(sync=True)  # shown beside an option
+    unfit = traitlets.Dict().tag(sync=True)  # what cannot be chosen, with the reason
+    value = traitlets.Any(None).tag(sync=True)
+    several = traitlets.Bool().tag(sync=True)
+    required = traitlets.Bool().tag(sync=True)
+
+
+class Pointer(anywidget.AnyWidget):
+    """Says what the dot under the pointer is."""
+
+    _esm = asset("pointer.js")
+    dots = traitlets.List(traitlets.Any()).tag(sync=True)
+
+
+class Tools(anywidget.AnyWidget):
+    """Copies the code, asks for files to download, and keeps keys from the notebook."""
+
+    _esm = asset("tools.js")
+    code = traitlets.Unicode().tag(sync=True)
+    reopening = traitlets.Unicode().tag(sync=True)  # the code that opens the explorer as it is
+    kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    page = traitlets.Float().tag(sync=True)  # when the page that shows it was loaded
 
 
 def row(*children: w.Widget) -> w.Box:

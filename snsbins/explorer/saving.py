@@ -1,15 +1,18 @@
-"""Save the figure, the dots or the result."""
+"""What outlives the kernel: saved files, and an ordinary output with the last view."""
 
 from __future__ import annotations
 
 import io
 import re
+from base64 import b64encode
 from collections.abc import Callable
 from html import escape
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import ipywidgets as w
+from IPython.display import display, update_display
 from matplotlib.figure import Figure
 
 from .._results.binscatter import result_of
@@ -20,6 +23,11 @@ from .summaries import dots_table
 FORMATS = ("png", "pdf", "svg", "csv", "json")
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
+# Where the widget cannot be restored, hide the error that stands in its place.
+UNRESTORED = (
+    "<style>.jp-OutputArea-child:has(+ .jp-OutputArea-child .snsbins-still):not(:has(.snsbins))"
+    " { display: none; }</style>"
+)
 
 
 def save_panel(render: Callable[[str], bytes]) -> w.Widget:
@@ -80,3 +88,26 @@ def rendered(kind: str, figure: Figure, view: View | None) -> bytes:
 
 def _as_text(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and NOT_TEXT.match(value) else value
+
+
+class StaticOutput:
+    def __init__(self) -> None:
+        self._name, self._shown = f"snsbins-{uuid4().hex}", False
+        self._bundle: dict[str, str] = {"text/plain": ""}
+
+    @property
+    def hiding(self) -> str:
+        """CSS for the live widget to carry, which so hides the still only while it is there."""
+        return f".{self._name} {{ display: none; }}"
+
+    def show(self) -> None:
+        self._shown = True
+        display(self._bundle, raw=True, display_id=self._name)
+
+    def update(self, png: bytes, code: str) -> None:
+        data = b64encode(png).decode()
+        image = f'<img src="data:image/png;base64,{data}" width="640" alt="Binned scatter plot">'
+        html = f'<div class="snsbins-still {self._name}">{image}<pre>{escape(code)}</pre></div>'
+        self._bundle = {"text/html": UNRESTORED + html, "image/png": data, "text/plain": code}
+        if self._shown:
+            update_display(self._bundle, raw=True, display_id=self._name)

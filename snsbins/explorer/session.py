@@ -10,8 +10,7 @@ import pandas as pd
 
 from .._fitting.differences import Source
 from .._messages import show
-from .._options.checks import pick
-from .._options.keywords import Options, Variables
+from .._options.keywords import Options, Variables, pick
 from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
@@ -19,9 +18,9 @@ from .._record import Grouping, Record
 from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
 from .._results.charting import chart_of
 from .._results.describing import y_label
+from ..plotting.axes import as_typed
 from ..plotting.description import Chart, Loss
 from ..plotting.style import Style
-from ..plotting.ticks import as_typed
 from . import rows
 from .code import DEFAULTS, Origin, call, same
 

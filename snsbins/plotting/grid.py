@@ -16,16 +16,13 @@ import seaborn as sns
 from matplotlib.text import Text
 
 from .._messages import as_stored, listing, suggest, warn
-from .._options.checks import at_most, whole
-from .._options.keywords import MAX_LEVELS
-from .axes import shown_name
+from .._options.keywords import MAX_LEVELS, at_most, whole
+from .axes import as_typed, shown_name
 from .curves import axis_labels, check_properties, draw_panel, drawn_records
 from .description import Chart
-from .legends import crowded_look, handles_by_label, legend_entry, tidy_legend
-from .notes import arrange
+from .legends import arrange, crowded_look, handles_by_label, legend_entry, tidy_legend
 from .quantile_scale import crowding_note
 from .style import MAX_ORDER, Style
-from .ticks import as_typed
 
 MAX_TITLE_SHARE = 0.85  # of a facet's width
 SCREEN_HEIGHT = 3  # inches, of each panel of several x, unless another height is given

@@ -11,9 +11,8 @@ from matplotlib.colors import Colormap
 
 from .._messages import suggest
 from .._typing import Properties
-from .axes import current_axes, positions, set_labels, shown_name
+from .axes import as_typed, current_axes, positions, set_labels, shown_name
 from .description import Mesh
-from .ticks import as_typed
 
 
 def draw_cells(

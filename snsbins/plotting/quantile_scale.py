@@ -15,8 +15,7 @@ from scipy.interpolate import PchipInterpolator
 
 from .._record import Record
 from .._typing import Array
-from .axes import positions
-from .ticks import UNITS, labels_fit, plain_digits
+from .axes import UNITS, labels_fit, plain_digits, positions
 
 STEPS_BETWEEN_DOTS = 8  # of the table that stands for the smooth scale
 MAX_TICKS = 8

@@ -15,10 +15,10 @@ from matplotlib.colors import Colormap, Normalize, is_color_like, to_rgb
 from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
-from .._options.checks import at_most, choice, flag
+from .._options.keywords import at_most, choice, flag
 from .._record import Grouping
 from .._typing import XScale
-from .ticks import as_typed
+from .axes import as_typed
 
 MIN_COLOUR_DISTANCE = 0.25  # in RGB, from which two colours are told apart at a glance
 MAX_ORDER = 100_000  # levels in `hue_order`, `row_order` or `col_order`

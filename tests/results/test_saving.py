@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import snsbins as sb
-from snsbins._results.storage import files
+from snsbins._results import files
 from tests.data import ROOT, artists, close, pixels, simulated
 
 DF = simulated(900).assign(

@@ -5,23 +5,30 @@ Version 1 is permanent: a change to what is written needs a new version, and mus
 
 from __future__ import annotations
 
+import datetime as dt
 import json
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from decimal import Decimal
+from enum import Enum
+from fractions import Fraction
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
 
-from ..._options.checks import choice, whole
-from ..._options.keywords import MAX_BINS, MAX_CURVES, MAX_DEGREE, Options
-from ..._reading.axis import Axis
-from ..._reading.table import Names
-from ..._reading.values import days
-from ..._record import Dropped, Facts, Grouping, Imse, Polynomials, Record
-from ..._typing import Array
-from ...estimation.models.links import LINKS
-from . import labels
+from .._messages import warn
+from .._options.keywords import MAX_BINS, MAX_CURVES, MAX_DEGREE, Options, choice, whole
+from .._reading.axis import Axis
+from .._reading.table import Names
+from .._reading.values import days
+from .._record import Dropped, Facts, Grouping, Imse, Polynomials, Record, as_numbers
+from .._typing import Array
+from ..estimation.models.links import LINKS
 
+MAX_ROUNDING_SHARE = 0.02  # of the dots' range, by which rounding may move one without a warning
 OPTIONS = [
     "quantile",
     "family",
@@ -60,6 +67,49 @@ LIMITS = ["x", "y", "se", "lower", "upper"]
 WHOLE_NUMBERS = ("bin", "n", "one_value", *BANDS.values())
 
 Curves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
+MAX_EXACT_INTEGER = 2**53  # in JavaScript and R
+
+# The types that their own text describes in full: each one's name, class and reader.
+AS_TEXT: list[tuple[str, type, Any]] = [
+    ("integer", int, int),
+    ("float", float, float),
+    ("complex", complex, complex),
+    ("decimal", Decimal, Decimal),
+    ("date", dt.date, dt.date.fromisoformat),
+    ("time", dt.time, dt.time.fromisoformat),
+    ("uuid", UUID, UUID),
+]
+
+
+def on_its_own(record: Record) -> Record:
+    """Return one level's record with no word of the other levels."""
+    orders = {role: [level] for role, level in record.levels.items()}
+    rows = record.n_obs + record.n_dropped
+    grouping = replace(record.grouping, orders=orders, n_rows=rows, dropped=record.dropped)
+    return replace(record, grouping=grouping)
+
+
+def document_of(
+    curves: Sequence[tuple[Record, dict[str, Imse]]], digits: int | None
+) -> dict[str, Any]:
+    document = Writer(curves[0][0].axis, digits).document(list(curves))
+    if digits:
+        for (exact, _), (rounded, _) in zip(curves, curves_in(document)):
+            warn(_moved_by_rounding(exact, rounded, digits))
+    return document
+
+
+def _moved_by_rounding(exact: Record, rounded: Record, digits: int) -> list[str]:
+    notes = []
+    for role in "xy":
+        before, after = (as_numbers(record.dots[role]) for record in (exact, rounded))
+        if np.abs(after - before).max() > MAX_ROUNDING_SHARE * np.ptp(before) > 0:
+            notes.append(
+                f"Rounding to digits={digits} moves the dots visibly along "
+                f"{exact.names.label(role)!r}, whose values differ only in their later digits. "
+                "Give more `digits`, or subtract a round number from that column first."
+            )
+    return notes
 
 
 @dataclass(frozen=True)
@@ -72,14 +122,14 @@ class Writer:
         return {
             "axis": {
                 "kind": axis.kind,
-                "zone": labels.zone_name(axis.zone),
+                "zone": zone_name(axis.zone),
                 "single": bool(axis.single),
                 "unit": axis.unit,
-                "categories": list(map(labels.to_json, axis.categories)),
+                "categories": list(map(label_to_json, axis.categories)),
             },
             "grouping": {
                 "by": grouping.by,
-                "orders": {k: list(map(labels.to_json, v)) for k, v in grouping.orders.items()},
+                "orders": {k: list(map(label_to_json, v)) for k, v in grouping.orders.items()},
                 "numeric_hue": grouping.numeric_hue,
                 "n_rows": int(grouping.n_rows),
                 "dropped": _dropped_to_json(grouping.dropped),
@@ -95,13 +145,13 @@ class Writer:
             "band": _merged(record),
         }
         return {
-            "levels": {role: labels.to_json(level) for role, level in record.levels.items()},
+            "levels": {role: label_to_json(level) for role, level in record.levels.items()},
             "names": {
-                **{role: labels.to_json(name) for role, name in names.single.items()},
-                "controls": list(map(labels.to_json, names.controls)),
+                **{role: label_to_json(name) for role, name in names.single.items()},
+                "controls": list(map(label_to_json, names.controls)),
                 "absorb": names.effects,
                 "cluster": names.clusters,
-                "y_level": labels.to_json(names.y_level),
+                "y_level": label_to_json(names.y_level),
             },
             "options": {name: getattr(options, name) for name in OPTIONS}
             | {"average": options.at == "average"},
@@ -153,7 +203,7 @@ class Writer:
     def positions(self, x: Any) -> list:
         """Return values of x in the user's units."""
         if self.axis.kind == "category":
-            return list(map(labels.to_json, x))
+            return list(map(label_to_json, x))
         if self.axis.kind == "date":
             moments = pd.DatetimeIndex(x)
             moments = moments.tz_convert("UTC") if self.axis.zone else moments
@@ -179,7 +229,7 @@ def _holds_x(table: str, column: str) -> bool:
 
 
 def _dropped_to_json(dropped: Dropped) -> list:
-    return [[labels.to_json(column), why, int(rows)] for column, why, rows in dropped]
+    return [[label_to_json(column), why, int(rows)] for column, why, rows in dropped]
 
 
 def _merged(record: Record) -> pd.DataFrame | None:
@@ -197,19 +247,19 @@ def _merged(record: Record) -> pd.DataFrame | None:
     return merged.astype(types).sort_values("x", kind="stable")
 
 
-def read(document: dict[str, Any]) -> Curves:
+def curves_in(document: dict[str, Any]) -> Curves:
     """Return the curves. A damaged document raises whatever error comes first."""
     given, common = document["axis"], document["grouping"]
     axis = Axis(
         choice("kind", given["kind"], ("number", "log", "category", "date", "duration")),
-        labels.zone_of(given["zone"]),
+        zone_of(given["zone"]),
         _checked(given["single"], bool),
         choice("unit", given["unit"], ("s", "ms", "us", "ns")),
-        tuple(map(labels.from_json, given["categories"])),
+        tuple(map(label_from_json, given["categories"])),
     )
     grouping = Grouping(
         choice("by", common["by"], ("levels", "quantiles", "outcomes")),
-        {role: list(map(labels.from_json, order)) for role, order in common["orders"].items()},
+        {role: list(map(label_from_json, order)) for role, order in common["orders"].items()},
         _checked(common["numeric_hue"], bool),
         _checked(common["n_rows"], int),
         _dropped(common["dropped"]),
@@ -229,7 +279,7 @@ def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
         raise ValueError("a curve has no dots")
     for name, column in BANDS.items():
         tables[name] = None if band is None else _one_band(band, column)
-    levels = {role: labels.from_json(level) for role, level in curve["levels"].items()}
+    levels = {role: label_from_json(level) for role, level in curve["levels"].items()}
     names, critical = _names(curve["names"]), curve["critical_value"]
     if any(v not in grouping.orders[k] or k not in names.single for k, v in levels.items()):
         raise ValueError("a curve's level is not among the `orders`")
@@ -258,11 +308,11 @@ def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
 def _names(names: dict[str, Any]) -> Names:
     roles = ["x", "y", *(r for r in ("weights", "exposure", "hue", "row", "col") if r in names)]
     return Names(
-        {role: labels.from_json(names[role]) for role in roles},
-        tuple(map(labels.from_json, names["controls"])),
+        {role: label_from_json(names[role]) for role in roles},
+        tuple(map(label_from_json, names["controls"])),
         tuple(_checked(name, str) for name in names["absorb"]),
         tuple(_checked(name, str) for name in names["cluster"]),
-        labels.from_json(names["y_level"]),
+        label_from_json(names["y_level"]),
     )
 
 
@@ -335,7 +385,7 @@ def _one_band(merged: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _positions(values: list, axis: Axis) -> Any:
     if axis.kind == "category":
-        codes = {json.dumps(labels.to_json(each)): i for i, each in enumerate(axis.categories)}
+        codes = {json.dumps(label_to_json(each)): i for i, each in enumerate(axis.categories)}
         return axis.decode(np.array([codes[json.dumps(value)] for value in values], float))
     if axis.kind == "date":
         texts = ["NaT" if value is None else value.removesuffix("+00:00") for value in values]
@@ -349,10 +399,98 @@ def _numbers(values: list) -> Array:
 
 
 def _dropped(dropped: list) -> Dropped:
-    return [(labels.from_json(c), _checked(why, str), _checked(n, int)) for c, why, n in dropped]
+    return [(label_from_json(c), _checked(why, str), _checked(n, int)) for c, why, n in dropped]
 
 
 def _checked(value: Any, kind: type) -> Any:
     if not isinstance(value, kind):
         raise TypeError(f"{str(value)[:40]!r} stands where there should be a {kind.__name__}")
     return value
+
+
+def label_to_json(label: Any) -> Any:
+    """Return a plain JSON value where that is exact, and otherwise a `type` and a `value`."""
+    if isinstance(label, np.generic):
+        label = pd.Series([label]).tolist()[0]
+    if isinstance(label, Enum):
+        return _as_its_text(label)
+    if label is None or isinstance(label, str | bool):
+        return label
+    if isinstance(label, int | float) and abs(label) <= MAX_EXACT_INTEGER:
+        return label
+    if isinstance(label, dt.datetime):
+        kind = "timestamp" if isinstance(label, pd.Timestamp) else "datetime"
+        unit, zone = getattr(label, "unit", "us"), zone_name(label.tzinfo)
+        return {"type": kind, "value": label.isoformat(), "unit": unit, "zone": zone}
+    if isinstance(label, dt.timedelta):
+        length = pd.Timedelta(label)
+        return {"type": "duration", "value": str(length), "unit": length.unit}
+    if isinstance(label, pd.Period):
+        return {"type": "period", "value": label.start_time.isoformat(), "freq": label.freqstr}
+    if isinstance(label, pd.Interval):
+        ends = [label_to_json(label.left), label_to_json(label.right)]
+        return {"type": "interval", "value": ends, "closed": label.closed}
+    if isinstance(label, tuple):
+        return {"type": "tuple", "value": list(map(label_to_json, label))}
+    if isinstance(label, bytes):
+        return {"type": "bytes", "value": label.hex()}
+    if isinstance(label, Fraction):
+        return {"type": "fraction", "value": list(map(label_to_json, label.as_integer_ratio()))}
+    for name, of_class, _ in AS_TEXT:
+        if isinstance(label, of_class):
+            return {"type": name, "value": str(label)}
+    return _as_its_text(label)
+
+
+def _as_its_text(label: Any) -> str:
+    warn([f"Saved {label!r} as text, since a file cannot hold a {type(label).__name__}."])
+    return str(label)
+
+
+def label_from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        raise TypeError("a list stands where a name or a level should")
+    if not isinstance(value, dict):
+        return value
+    kind, content = value["type"], value["value"]
+    if kind in ("timestamp", "datetime"):
+        moment = pd.Timestamp(content).as_unit(value["unit"])
+        moment = moment.tz_convert(zone_of(value["zone"])) if value["zone"] else moment
+        return moment if kind == "timestamp" else moment.to_pydatetime()
+    if kind == "duration":
+        return pd.Timedelta(content).as_unit(value["unit"])
+    if kind == "period":
+        return pd.Period(content, value["freq"])
+    if kind == "interval":
+        return pd.Interval(*map(label_from_json, content), value["closed"])
+    if kind == "tuple":
+        return tuple(map(label_from_json, content))
+    if kind == "bytes":
+        return bytes.fromhex(content)
+    if kind == "fraction":
+        top, bottom = map(label_from_json, content)
+        return Fraction(top, bottom)
+    return {name: read for name, _, read in AS_TEXT}[kind](content)
+
+
+def zone_name(zone: dt.tzinfo | None) -> str | None:
+    """Return a zone's name in the IANA database, or else its offset, such as "UTC+05:30"."""
+    if zone is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # of zoneinfo, or of pytz
+    if file := getattr(zone, "_filename", None):  # of dateutil
+        name = f"dateutil/{file.split('zoneinfo/')[-1]}"
+    if name and _is_zone_name(name):
+        return name
+    return str(dt.timezone(zone.utcoffset(dt.datetime(2000, 1, 1)) or dt.timedelta()))
+
+
+def zone_of(name: str | None) -> dt.tzinfo | None:
+    if name is not None and not _is_zone_name(name):
+        raise ValueError(f"{name!r} is not a time zone")
+    return pd.Timestamp(0, tz=name).tz
+
+
+def _is_zone_name(name: str) -> bool:
+    """A path is none: it would be opened."""
+    return bool(re.fullmatch(r"[\w+:-]+(/[\w+-]+)*", name))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 from uuid import uuid4
 
-from ..._typing import File
+from .._typing import File
 
 FORMAT, VERSION = "snsbins", 1
 MAX_BYTES = 200_000_000

@@ -1,1 +1,0 @@
-"""The saved result: its document, the labels in that, and the file that holds it."""
