@@ -25,7 +25,7 @@ Dropped: TypeAlias = list[tuple[Hashable, str, int]]  # a column, a reason and t
 
 
 @dataclass(frozen=True)
-class Grouping:
+class CurveLevels:
     """What the curves of one call have in common."""
 
     by: Literal["levels", "quantiles", "outcomes"]  # what `hue` stands for
@@ -79,7 +79,7 @@ class Polynomials:
         if self.link in LINKS:
             link = LINKS[self.link]
             link = link if self.averaged_over is None else averaged_link(link, self.averaged_over)
-            values = values * link.slope(index) if deriv else link.mean(index.clip(max=700))
+            values = values * link.slope(index) if deriv else link.inverse(index.clip(max=700))
         out[inside] = np.exp(values.clip(max=700)) if self.link == "log" else values
         return out - self.offset
 
@@ -98,7 +98,7 @@ class Imse:
 @dataclass(frozen=True)
 class Record:
     levels: dict[str, Any]  # of hue, row and col, as far as those are given
-    grouping: Grouping
+    grouping: CurveLevels
     names: Names
     axis: Axis
     options: Options

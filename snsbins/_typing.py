@@ -64,15 +64,12 @@ Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
 
 @dataclass(frozen=True)
 class Link:
-    """How a family's index gives the mean of y. `estimation/models/links.py` has the families.
-
-    Each function takes the index, but for `index`, which takes the mean.
-    """
+    """How a family's index gives the mean of y. `estimation/models/links.py` has the families."""
 
     words: str  # for the index of y
-    top: float  # the greatest y
-    index: Callable[[Array], Array]
-    mean: Callable[[Array], Array]
+    greatest_y: float
+    index: Callable[[Array], Array]  # the link function: of the mean
+    inverse: Callable[[Array], Array]  # the inverse link, which gives the mean
     slope: Callable[[Array], Array]  # of the mean
     bend: Callable[[Array], Array]  # the mean's second derivative over its first
     terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y

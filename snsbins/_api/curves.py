@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 from .._engine.progress import progress
 from .._messages import gathering_notes, warn
 from .._options.docs import documented, spell_checked
-from .._options.keywords import Options, Variables, pick
+from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
 from .._reading.read import reading
 from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of
@@ -82,7 +82,7 @@ class Keywords(TypedDict, total=False):
 
 def fit_keywords(keywords: Mapping[str, Any]) -> list[Binscatter]:
     options = pick(Options, keywords)
-    with progress(), reading(keywords["data"], pick(Variables, keywords), options) as studies:
+    with progress(), reading(keywords["data"], pick(VariableRoles, keywords), options) as studies:
         fits, notes = fit_all(studies, options)
     warn(notes)
     return fits
@@ -427,7 +427,7 @@ def _fit_each_x(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[
         raise ValueError("Several `x` take the place of facets, so leave out `row` and `col`.")
     source, found, errors = columns.as_source(keywords["data"]), [], []
     for x in several.values():  # a name that is not there is a slip, and no column to skip
-        columns.terms_of(source, Variables(x=x))
+        columns.terms_of(source, VariableRoles(x=x))
     for name, x in several.items():
         if isinstance(keywords["y"], str) and name == keywords["y"] and len(several) > 1:
             warn([f"Skipped {name!r}, which is y itself."])

@@ -75,10 +75,8 @@ def crossed(layout: Layout, block: Block) -> sparse.csr_matrix | None:
     own = [
         np.bincount(codes, block.w, count) for codes, count in zip(block.effects, layout.effects)
     ]
-    half, order = (
-        sparse.diags(np.concatenate(own), format="csr", dtype=float),
-        np.argsort(layout.effects)[::-1],
-    )
+    half = sparse.diags(np.concatenate(own), format="csr", dtype=float)
+    order = np.argsort(layout.effects)[::-1]
     for i, larger in enumerate(order[:-1]):
         smaller = order[i + 1 :]
         rows = np.tile(block.effects[larger] + starts[larger], len(smaller))

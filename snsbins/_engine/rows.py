@@ -219,7 +219,9 @@ def in_shared_passes(function: Callable[[Any], T], items: Sequence[Any]) -> list
     try:
         while running:
             entry = desk.get()
-            running, waiting = running - 1, waiting + [entry] * (entry is not None)
+            running -= 1
+            if entry is not None:
+                waiting.append(entry)
             if waiting and not running:
                 every = [request for _, requests, _ in waiting for request in requests]
                 found = iter(ask(waiting[0][0], every))  # this thread may be sharing passes too

@@ -32,7 +32,7 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-class Spooled:
+class SpoolFile:
     """A value in a file. Its arrays are mapped and not copied, so a pass needs little memory."""
 
     def __init__(self, value: Any, spool: Spool | None = None) -> None:
@@ -63,4 +63,4 @@ class Spooled:
 
     def __reduce__(self) -> tuple:
         """A pickle holds the value itself, so that it outlives the folder."""
-        return Spooled, (self.load(),)
+        return SpoolFile, (self.load(),)

@@ -48,7 +48,7 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
-    affordable = first.inferred.size.units / MIN_UNITS_PER_BIN
+    affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
     count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic)))
     if count >= np.count_nonzero(partition.counts):
         return first
@@ -68,7 +68,7 @@ def _fits_on(partition: Partition, fits: Splines) -> Splines | None:
     if partition is not fits.partition:
         fits = Splines(setup, partition)
     model = fits.for_inference()
-    return fits if fits.determined(model)[fits.expected].all() and not too_few(model.fit) else None
+    return fits if fits.estimable(model)[fits.expected].all() and not too_few(model.fit) else None
 
 
 def split_wide_bins(sample: Sample, partition: Partition, min_count: int) -> Partition:

@@ -24,7 +24,7 @@ from ..estimation.finite_sample.effective_size import MOVERS_PER_BIN, movers, sp
 from ..estimation.models.families import by_exposure
 from ..estimation.models.model import ModelFit, with_means_spelled_out
 from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
-from ..estimation.regression import Held, regress
+from ..estimation.regression import EvaluationPoint, regress
 from ..estimation.sample import EstimationError, XSummary
 from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
@@ -288,7 +288,7 @@ def has_long_tail(partition: Partition) -> bool:
     return bool(np.abs(np.diff(np.log(widths))).max(initial=0) > np.log(MAX_WIDTH_RATIO))
 
 
-def too_coarse(model: ModelFit, finer: Partition, vce: str, at: Held) -> bool:
+def too_coarse(model: ModelFit, finer: Partition, vce: str, at: EvaluationPoint) -> bool:
     return _turns_sharply(model, vce) or _misfits(model, finer, vce, at)
 
 
@@ -304,7 +304,7 @@ def _turns_sharply(model: ModelFit, vce: str) -> bool:
     return bool(((np.abs(np.diff(top.value))[left] > MAX_TURN_T_RATIO * noise) & (noise > 0)).any())
 
 
-def _misfits(model: ModelFit, finer: Partition, vce: str, at: Held) -> bool:
+def _misfits(model: ModelFit, finer: Partition, vce: str, at: EvaluationPoint) -> bool:
     """Whether the means of finer bins lie too far from this fit: chi-squared, at the 1% level."""
     means = BinMeans.of(ModelFit(regress(model.fit.sample, spline(finer, 1, 0), at=at)), vce, True)
     fitted = model.curve(means.x, model.curve.basis.partition.locate(means.x))

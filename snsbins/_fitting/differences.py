@@ -36,7 +36,7 @@ from ..estimation.contrasts.gaps import (
 from ..estimation.contrasts.shapes import BinMeans
 from ..estimation.finite_sample.approximations import simultaneous
 from ..estimation.finite_sample.joined_band import JoinedBand
-from ..estimation.hypotheses import Side, influence
+from ..estimation.hypotheses import GroupCurve, influence
 from ..estimation.inference import Band, Grid, UniformBand
 from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled
 from ..estimation.regression import MEANS
@@ -60,12 +60,12 @@ class Compared:
 
     estimate: Estimate
     fits: Splines
-    side: Side
+    side: GroupCurve
     notes: list[str]
 
     @property
     def rows_per_unit(self) -> float:
-        return self.fits.inferred.size.rows_per_unit
+        return self.fits.uncertainty.size.rows_per_unit
 
     @cached_property
     def quantiles(self) -> tuple[Array, Array]:
@@ -111,11 +111,13 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
     model = fits.for_inference()
     if reason := too_few(model.fit):
         raise EstimationError(reason)
-    (inference, size), origin = fits.inferred, 0 if options.deriv else summary.centre[-1]
+    (inference, size), origin = fits.uncertainty, 0 if options.deriv else summary.centre[-1]
     # Each average over the rows has a link of its own, so their indices cannot be compared.
     link = model.curve.link if in_units or options.at == "average" else None
     by_cluster = influence(model.fit, options.vce)
-    side = Side(inference, options.deriv, by_cluster, summary.scale[-1], origin, link, model.pseudo)
+    side = GroupCurve(
+        inference, options.deriv, by_cluster, summary.scale[-1], origin, link, model.pseudo
+    )
     rough = options.small_sample and size.in_few_rows
     return Compared(estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if rough else [])
 
@@ -300,7 +302,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
         setup=setup,
         levels={},
         reason=reason,
-        dots=Dots(steps.curve, steps.fit.residuals()),
+        dots=Dots(steps.curve, steps.fit.residual_function()),
         x=fits.x,
         y=steps.curve(fits.x, fits.bins),
         bins=fits.bins,
@@ -322,7 +324,7 @@ def _side(estimate: Estimate, discrete: bool) -> Compared:
     if discrete and setup.sample.x.values is not None and not setup.options.min_count:
         fits = Splines(setup, by_value(setup.sample.rows, setup.sample.x, setup.cutoffs))
     found = prepared(estimate, fits=fits)
-    inference = simultaneous(found.side.inference, found.fits.inferred.size.heaviness)
+    inference = simultaneous(found.side.inference, found.fits.uncertainty.size.heaviness)
     return replace(found, side=replace(found.side, inference=inference))
 
 
@@ -383,7 +385,7 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
     stage("estimating the differences")
     if isinstance(of, Difference):
         estimate, band, notes = of.estimate, of.band, []
-        side = Side(band.inference, 0, [], 1.0, 0.0, None, 0.0)
+        side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None, 0.0)
     else:
         # Only through a family's link does a difference depend on where the controls are held.
         estimate, setup = of, of.setup if of.options.family else replace(of.setup, at=MEANS)

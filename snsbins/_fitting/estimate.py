@@ -26,11 +26,11 @@ from ..estimation.models.links import LINKS
 from ..estimation.models.quantiles import QuantileModel
 from ..estimation.models.spread import spread_within
 from ..estimation.partition import Partition
-from ..estimation.regression import MEANS, Curve, Held
+from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce, counts_as_weights
 from .bins import Reason, choose_bins, with_degree
-from .evaluation_point import check_held, hold, populations
+from .evaluation_point import check_evaluation_point, evaluation_points, populations
 from .jumps import Jump, fit_jumps
 from .limits import fit_limits
 from .overlay import Overlay, fit_overlay
@@ -125,7 +125,11 @@ def _of_one_outcome(
         study = residualized(study)
     if edges is None:
         edges = _shared_edges(study, options)
-    held = hold(study, options.at) if options.adjust == "joint" else [MEANS] * len(study.groups)
+    held = (
+        evaluation_points(study, options.at)
+        if options.adjust == "joint"
+        else [MEANS] * len(study.groups)
+    )
     roles = [study.names.label(role) for role in study.names.groups]
     variants = [({} if study.outcome is None else {"hue": study.outcome}, options)]
     if by_quantile := isinstance(options.quantile, tuple):
@@ -163,10 +167,12 @@ def _by_note(said: list[tuple[Any, list[str]]]) -> dict[str, list]:
     return found
 
 
-def _set_up(study: Study, group: Group, options: Options, at: Held) -> tuple[Setup, list[str]]:
+def _set_up(
+    study: Study, group: Group, options: Options, at: EvaluationPoint
+) -> tuple[Setup, list[str]]:
     ready, notes = adjusted(study, group, options)
     notes = notes + counts_as_weights(study, ready, options)
-    check_held(study, ready, at)
+    check_evaluation_point(study, ready, at)
     setup = Setup(study, ready, options, at)
     if options.family:
         over = populations(study, group, at.shares) if options.at == "average" else ()
@@ -271,10 +277,12 @@ def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
     if link is None or not first.group.sample.is_adjusted or options.at != "mean" or options.deriv:
         return []
     weights = np.hstack([estimate.weights for estimate in estimates])
-    dots = np.average(np.hstack([link.mean(e.y.clip(max=600)) for e in estimates]), weights=weights)
+    dots = np.average(
+        np.hstack([link.inverse(e.y.clip(max=600)) for e in estimates]), weights=weights
+    )
     data = reduce(add, (estimate.group.summary for estimate in estimates)).mean[-1]
     # Shares are compared in odds.
-    ours, theirs = dots * (1 - data / link.top), data * (1 - dots / link.top)
+    ours, theirs = dots * (1 - data / link.greatest_y), data * (1 - dots / link.greatest_y)
     if abs(ours - theirs) <= MAX_GAP_TO_DATA * theirs:
         return []
     return [

@@ -18,14 +18,14 @@ from .._reading.study import Group, Study
 from .._typing import Array, At
 from ..estimation.models.averaging import Population
 from ..estimation.models.sparsity import quantiles
-from ..estimation.regression import Held
+from ..estimation.regression import EvaluationPoint
 from ..estimation.sample import EstimationError
 
 MIN_SHARED_WEIGHT = 0.5  # the least part of each group's weight that the levels in common must hold
 
 
-def hold(study: Study, at: At) -> list[Held]:
-    """For each of the study's groups."""
+def evaluation_points(study: Study, at: At) -> list[EvaluationPoint]:
+    """Return one for each of the study's groups."""
     given = dict(at) if isinstance(at, Mapping) else {}
     levels = {k: given.pop(k) for k in list(given) if str(k) in study.names.effects}
     point = _point(study, given if isinstance(at, Mapping) else at)
@@ -33,7 +33,7 @@ def hold(study: Study, at: At) -> list[Held]:
     # The regression knows its own means more exactly than a float far from zero can say them.
     own_mean = at in ("mean", "average") and len(study.groups) == 1
     return [
-        Held(None if own_mean else group.summary.standardized(point), held)
+        EvaluationPoint(None if own_mean else group.summary.standardized(point), held)
         for group, held in zip(study.groups, shares)
     ]
 
@@ -144,7 +144,7 @@ def _pooled(shares: Array, sizes: Array) -> dict[int, Array]:
     return dict.fromkeys(members, pooled / pooled.sum()) if len(members) > 1 else {}
 
 
-def check_held(study: Study, group: Group, at: Held) -> None:
+def check_evaluation_point(study: Study, group: Group, at: EvaluationPoint) -> None:
     """Refuse levels in `at` of which this group's rows say nothing."""
     absorber = group.sample.absorber
     if (

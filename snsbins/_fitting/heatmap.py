@@ -14,18 +14,18 @@ from .._engine.progress import progress
 from .._engine.rows import in_memory
 from .._engine.sums import totals
 from .._messages import plural, warn
-from .._options.keywords import MAX_BINS, Options, Variables, pick, whole
+from .._options.keywords import MAX_BINS, Options, VariableRoles, pick, whole
 from .._reading import columns
 from .._reading.study import study_of
 from .._reading.table import Names, read_table
 from .._typing import Array
 from ..estimation.basis import Basis, spline
 from ..estimation.partition import EMPTY, by_value
-from ..estimation.regression import Held, cross_products, regress
+from ..estimation.regression import EvaluationPoint, cross_products, regress
 from ..estimation.sample import EstimationError, Sample
 from .adjustment import identified, without_steps
 from .bins import as_asked
-from .evaluation_point import check_held, hold
+from .evaluation_point import check_evaluation_point, evaluation_points
 from .setup import Setup
 from .splines import MAX_SLOPE_LOST
 
@@ -55,7 +55,7 @@ def estimate_cells(keywords: Mapping[str, Any]) -> Cells:
     if columns.is_dask(source):
         raise TypeError("binheatmap does not support Dask frames. Compute the columns first.")
     with progress():
-        terms = columns.fetch(source, columns.plan(source, pick(Variables, keywords)))
+        terms = columns.fetch(source, columns.plan(source, pick(VariableRoles, keywords)))
         try:
             cells, notes = _estimate(terms, axes, least)
         except EstimationError as error:
@@ -96,8 +96,8 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     cells = sample.x.values
     assert cells is not None
     partition = by_value(sample.rows, sample.x, EMPTY)
-    (at,) = hold(study, axes[0].at)
-    check_held(study, group, at)
+    (at,) = evaluation_points(study, axes[0].at)
+    check_evaluation_point(study, group, at)
     basis = spline(partition, 0, 0)
     sums = cross_products(sample, basis)
     sample, on_steps = without_steps(sample, sums, table.names)
@@ -131,7 +131,9 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     return Cells(pd.DataFrame(frame), edges, table.names), notes
 
 
-def _keeping_slopes(sample: Sample, basis: Basis, at: Held, places: Array, means: Array) -> Array:
+def _keeping_slopes(
+    sample: Sample, basis: Basis, at: EvaluationPoint, places: Array, means: Array
+) -> Array:
     """Return the `means`, mended as the dots are if the controls flatten them along either axis.
 
     `places` is [x or y, row]. The richer fit adds how a quadratic in those moves inside a cell.

@@ -16,7 +16,7 @@ from ..estimation.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Side
 from ..estimation.models.families import mean_slope_gradient
 from ..estimation.models.model import MeanModel, pilot_basis
 from ..estimation.partition import by_cutoffs
-from ..estimation.regression import Held
+from ..estimation.regression import EvaluationPoint
 from .setup import Setup, in_units, unit_slope
 from .splines import MIN_CLUSTERS, MIN_RESIDUAL_DF
 
@@ -55,7 +55,7 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
         sample, link = pilot.sample, pilot.curve.link
         net = pilot.net_outcome() if sample.is_adjusted else None
     # The effects stay where the pilot holds them, since a window lacks some of their levels.
-    at = Held(
+    at = EvaluationPoint(
         np.zeros(sample.layout.n_controls) if setup.at.controls is None else setup.at.controls
     )
     found = setup.study.each(
@@ -98,7 +98,9 @@ def _hole(setup: Setup, sides: Sides) -> list[str]:
     ]
 
 
-def _jump(setup: Setup, sides: Sides, at: Held, link: Link | None) -> tuple[Jump, list[str]]:
+def _jump(
+    setup: Setup, sides: Sides, at: EvaluationPoint, link: Link | None
+) -> tuple[Jump, list[str]]:
     options, deriv, x = setup.options, setup.options.deriv, repr(setup.names.label("x"))
     where, values = _shown(setup, sides.cutoff), min(map(len, sides.values))
     few = f"{x} has only {plural(values, 'value')} on one side of it"

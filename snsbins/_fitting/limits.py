@@ -64,7 +64,7 @@ def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str
 
 def band_on(fits: Splines, dots: Array) -> Band:
     """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
-    options, (inference, size) = fits.setup.options, fits.inferred
+    options, (inference, size) = fits.setup.options, fits.uncertainty
     if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
         inference = simultaneous(inference, size.heaviness)
         return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
@@ -76,7 +76,7 @@ def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]
     model = fits.for_inference()
     if reason := too_few(model.fit):
         return None, [f"Left out the {what}: {reason}."]
-    known, spanned = fits.determined(model), ~within_few_clusters(model.fit)[fits.bins]
+    known, spanned = fits.estimable(model), ~within_few_clusters(model.fit)[fits.bins]
     notes = []
     for kept, lost, why in (
         (known, fits.expected & ~known, "the data do not determine the fit behind it in {} bins"),
@@ -94,12 +94,12 @@ def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]
             f"The limits are rough in {plural(thin, 'bin')} with too few rows for one to lie "
             "beyond this quantile. Use fewer `bins`, or `min_count`."
         )
-    return fits.inferred.inference, notes + doubts(fits)
+    return fits.uncertainty.inference, notes + doubts(fits)
 
 
 def doubts(fits: Splines) -> list[str]:
     """Notes on what no calibration can make up for."""
-    setup, partition, (inference, size) = fits.setup, fits.partition, fits.inferred
+    setup, partition, (inference, size) = fits.setup, fits.partition, fits.uncertainty
     names, options, fit, notes = setup.names, setup.options, fits.for_inference().fit, []
     few = movers(fit.sample, partition)
     if few and few.count < MIN_MOVERS:
@@ -142,7 +142,7 @@ def _eventless_stretch(fits: Splines) -> list[str]:
     setup, partition, summary = fits.setup, fits.partition, fits.setup.group.summary
     low, high, y = summary.low[-1], summary.high[-1], repr(setup.names.label("y"))
     residuals = -1 < low < 0 < high < 1 and max(-low, high) > 0.5 and not setup.options.logy
-    calibration = calibration_of(fits.inferred.inference)
+    calibration = calibration_of(fits.uncertainty.inference)
     if calibration is None or not (residuals or _share_of_zeros(setup) > 0.75):
         return []
     sums, influence = calibration.influence.sums, calibration.influence
@@ -151,7 +151,7 @@ def _eventless_stretch(fits: Splines) -> list[str]:
     events = sums.e2 / typical**2 if typical > 0 else sums.e2
     nearby = (events[influence.near] * influence.inside) @ TRIANGLE
     quiet = np.flatnonzero((nearby < MIN_EVENTS_NEARBY) & (partition.counts > 0))
-    if not len(quiet) or fits.inferred.size.heaviness < MIN_HEAVINESS:
+    if not len(quiet) or fits.uncertainty.size.heaviness < MIN_HEAVINESS:
         return []
     ends = np.array([partition.left[quiet[0]], partition.right[quiet[-1]]])
     where = place(setup.names.label("x"), setup.study.axis, ends)

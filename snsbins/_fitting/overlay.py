@@ -52,7 +52,7 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
     if found.least_cov is not None and not cov.any():
         cov = found.least_cov
     notes = []
-    if found.curve.free.size:
+    if found.curve.null_space.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
     if found.separated:
         notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")

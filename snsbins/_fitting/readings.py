@@ -32,11 +32,9 @@ def pointwise_limits(estimate: Estimate) -> tuple[Array, Limits]:
     assert inference is not None
     bins = inference.curve.basis.partition.locate(estimate.x)
     known = np.flatnonzero(inference.has_limits(estimate.x, bins, deriv))
-    x, bins, critical = (
-        estimate.x[known],
-        bins[known],
-        normal_critical_value(estimate.options.level),
-    )
+    x = estimate.x[known]
+    bins = bins[known]
+    critical = normal_critical_value(estimate.options.level)
     limits = _in_units(estimate, inference, x, bins, inference.at(x, bins, deriv).limits(critical))
     return known, _without_events(estimate, x, limits, critical)
 

@@ -40,7 +40,7 @@ def _residualized(study: Study) -> Study:
         """Return the residuals in the table's order."""
         rows, out = block.with_outcome(outcome), np.empty(len(outcome))
         fit = regress(replace(sample, rows=MemoryRows(rows)), constant)
-        out[order] = fit.residuals()(constant.binned(rows))
+        out[order] = fit.residual_function()(constant.binned(rows))
         return out
 
     # Rounding keeps rows tied that differ only by floating-point error.

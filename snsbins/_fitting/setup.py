@@ -13,7 +13,7 @@ from .._reading.table import Names
 from .._typing import Array
 from ..estimation.models.model import MeanModel, Model
 from ..estimation.partition import Partition, by_edges
-from ..estimation.regression import MEANS, Curve, Held
+from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import Sample, XSummary
 from ..estimation.selection import Target
 
@@ -23,7 +23,7 @@ class Setup:
     study: Study
     group: Group
     options: Options
-    at: Held = MEANS
+    at: EvaluationPoint = MEANS
     model: Model = field(default_factory=MeanModel)
 
     @property
@@ -87,7 +87,7 @@ def in_units(setup: Setup, values: Array, curve: Curve, x: Array, bins: Array) -
     if setup.options.deriv:
         return values * unit_slope(setup, curve, x, bins)
     if curve.link:
-        return curve.link.mean(values.clip(max=700))
+        return curve.link.inverse(values.clip(max=700))
     values = setup.group.summary.outcome(values)
     return np.exp(values.clip(max=700)) if setup.options.logy else values
 

@@ -31,7 +31,7 @@ from ..estimation.hypotheses import shape_test
 from ..estimation.models.families import FamilyModel, at_one_point
 from ..estimation.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
 from ..estimation.partition import Partition, by_count, by_value
-from ..estimation.regression import MEANS, Curve, Fit, Held, bin_means, regress
+from ..estimation.regression import MEANS, Curve, EvaluationPoint, Fit, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
 from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
 from .estimate import Estimate
@@ -136,7 +136,12 @@ class Tester:
         return count if count < len(fit.curve.basis.partition) else None, notes
 
     def _lines(
-        self, model: Model, sample: Sample, at: Held, affordable: int | None, pool: bool = True
+        self,
+        model: Model,
+        sample: Sample,
+        at: EvaluationPoint,
+        affordable: int | None,
+        pool: bool = True,
     ) -> ModelFit:
         """A line in each of up to `MAX_BINS` bins, or of fewer if the controls leave those open."""
         cutoffs, x = self.estimate.setup.cutoffs, sample.x
@@ -154,7 +159,7 @@ class Tester:
                 partition = with_events(sample, partition, model.link, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
             found = model.fit(sample, basis, at)
-            if found.curve.known(*bin_means(basis, found.fit.sums)).all():
+            if found.curve.estimable(*bin_means(basis, found.fit.sums)).all():
                 return found
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
 
@@ -295,7 +300,7 @@ def _bound(
     against: Callable[[Array], Array], link: Link | None, centre: float, scale: float, x: Array
 ) -> Array:
     means = against(x)
-    if link and not ((means > 0) & (means < link.top)).all():
+    if link and not ((means > 0) & (means < link.greatest_y)).all():
         raise EstimationError("With a `family`, `against` must lie strictly inside the range of y.")
     return link.index(means) if link else (means - centre) / scale
 

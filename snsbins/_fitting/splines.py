@@ -10,11 +10,11 @@ import numpy as np
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.finite_sample.approximations import Inferred, infer
+from ..estimation.finite_sample.approximations import Uncertainty, infer
 from ..estimation.models.families import FamilyModel, by_exposure
 from ..estimation.models.model import MeanModel, ModelFit
 from ..estimation.partition import Partition
-from ..estimation.regression import Curve, Fit, Residuals, bin_means, cross_products, regress
+from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products, regress
 from ..estimation.sample import EstimationError
 from .setup import Setup
 
@@ -38,7 +38,7 @@ class Splines:
         self.sums, (self.x, self.bins) = sums[0], bin_means(basis, sums[-1])
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
-        self._inferred: Inferred | None = None
+        self._uncertainty: Uncertainty | None = None
 
     def __call__(self, shape: SplineOrder, finite: bool = False) -> ModelFit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
@@ -56,12 +56,12 @@ class Splines:
         return self((options.degree + more, options.smooth + more), finite=True)
 
     @property
-    def inferred(self) -> Inferred:
+    def uncertainty(self) -> Uncertainty:
         # Not `cached_property`: before Python 3.12 its lock would stall curves that share passes.
-        if self._inferred is None:
+        if self._uncertainty is None:
             options = self.setup.options
-            self._inferred = infer(self.for_inference(), options.vce, options.small_sample)
-        return self._inferred
+            self._uncertainty = infer(self.for_inference(), options.vce, options.small_sample)
+        return self._uncertainty
 
     def least_squares(self, shape: SplineOrder) -> Fit:
         """Return the fit of means, which shows at no cost what the design determines."""
@@ -70,9 +70,9 @@ class Splines:
             return self(shape).fit
         return regress(setup.sample, self.spline(*shape), self.sums, setup.at)
 
-    def determined(self, model: ModelFit | Fit) -> Array:
+    def estimable(self, model: ModelFit | Fit) -> Array:
         """At which of the bins' means of x the data determine this fit."""
-        return model.curve.known(self.x, self.bins, self.setup.options.deriv)
+        return model.curve.estimable(self.x, self.bins, self.setup.options.deriv)
 
     @property
     def expected(self) -> Array:
@@ -82,7 +82,7 @@ class Splines:
     @property
     def has_dots(self) -> bool:
         options = self.setup.options
-        return bool(self.determined(self.least_squares((options.degree, options.smooth))).any())
+        return bool(self.estimable(self.least_squares((options.degree, options.smooth))).any())
 
 
 def too_few(fit: Fit) -> str | None:
@@ -95,7 +95,7 @@ def too_few(fit: Fit) -> str | None:
 @dataclass(frozen=True)
 class Dots:
     curve: Curve
-    residuals: Residuals
+    residuals: RowFunction
     slope_kept: float = 1.0  # the share of a straight line that the paper's dots keep
     net: bool = False  # whether these are net of the controls of the fit one degree up
 
@@ -116,7 +116,7 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     if abs(kept - 1) <= MAX_SLOPE_LOST or not (options.small_sample and options.bias_correct):
         return _papers(fits, shape, kept)
     richer = fits((degree + 1, smooth + 1))
-    if not richer.curve.known(fits.x, fits.bins).all():
+    if not richer.curve.estimable(fits.x, fits.bins).all():
         dots, notes = _papers(fits, shape, kept)
         return dots, [
             *notes,
@@ -135,7 +135,7 @@ def _slope_kept(fits: Splines) -> float:
     if not setup.sample.is_adjusted or len(fits.x) < 2 or fits.partition.discrete:
         return 1.0
     fit = fits.least_squares((0, 0))
-    if not fit.curve.known(fits.x, fits.bins).all():
+    if not fit.curve.estimable(fits.x, fits.bins).all():
         return np.nan
     means, _ = bin_means(basis, fits.sums)
     mean, x = np.average(means, weights=fits.weights), np.zeros((len(basis.centre), basis.width))
@@ -153,7 +153,7 @@ def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[
             "The controls or the spline separate the values of y, so the likelihood has no "
             "maximum. Half an event was added for each coefficient."
         )
-    if not fits.determined(found).any():
+    if not fits.estimable(found).any():
         if partition.discrete and fits.setup.options.deriv:
             raise EstimationError(
                 "`deriv` needs bins that span several values of x. Use fewer `bins`, or deriv=0."
@@ -172,4 +172,4 @@ def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[
             "between some bins, so it is not identified by the dots alone. It was taken from the "
             "continuous fit one degree up; another number of `bins` may avoid this."
         )
-    return Dots(curve, found.fit.residuals(), kept), notes
+    return Dots(curve, found.fit.residual_function(), kept), notes

@@ -49,7 +49,7 @@ Word = TypeVar("Word", bound=str)
 
 
 @dataclass(frozen=True)
-class Variables:
+class VariableRoles:
     """Which column or vector plays which part, as the user gave it."""
 
     x: Variable = None
@@ -328,11 +328,9 @@ def check_null(
     if isinstance(null, str):
         deriv, sign, form = SHAPES[choice("null", null, tuple(SHAPES))]
     else:
-        deriv, sign, form = (
-            1,
-            0,
-            null if callable(null) else whole("null", null, 0, MAX_DEGREE) or None,
-        )
+        deriv = 1
+        sign = 0
+        form = null if callable(null) else whole("null", null, 0, MAX_DEGREE) or None
     if method is None:
         method = "contrasts" if by_contrasts and lp is None else "derivative"
     method = choice("method", method, get_args(Method))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import suggest
-from .._options.keywords import MAX_CONTROLS, MAX_LEVELS, Variables
+from .._options.keywords import MAX_CONTROLS, MAX_LEVELS, VariableRoles
 from .other_frames import is_dataset, load_columns, ordinary, to_pandas
 
 SEVERAL = ("controls", "absorb", "cluster")
@@ -76,14 +76,14 @@ def names_in(source: Any) -> list[Hashable]:
     return source.schema.names if is_dataset(source) else source.collect_schema().names()
 
 
-def plan(source: Any, variables: Variables) -> list[Term]:
+def plan(source: Any, variables: VariableRoles) -> list[Term]:
     """The terms of a call, with every name checked."""
     if variables.x is None or variables.y is None:
         raise TypeError("Both `x` and `y` are needed: give each a column name or a vector.")
     return terms_of(source, variables)
 
 
-def terms_of(source: Any, variables: Variables) -> list[Term]:
+def terms_of(source: Any, variables: VariableRoles) -> list[Term]:
     names = names_in(source)
     terms: list[Term] = []
     for role in (field.name for field in fields(variables)):

@@ -12,20 +12,20 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.rows import Block, Layout
-from .._options.keywords import Options, Variables
+from .._options.keywords import Options, VariableRoles
 from .._typing import Data
 from ..estimation.models.links import LINKS
 from . import columns
 from .columns import Term
 from .lazy.streams import Stream, run_once
-from .lazy.study import NeedsAllRowsError, Partitioned, needs_all_rows, read_lazy
+from .lazy.study import LazySource, NeedsAllRowsError, needs_all_rows, read_lazy
 from .other_frames import is_query
 from .study import Sorts, Study, study_of
 from .table import check_curves, read_table
 
 
 @contextmanager
-def reading(data: Data | None, variables: Variables, options: Options) -> Iterator[list[Study]]:
+def reading(data: Data | None, variables: VariableRoles, options: Options) -> Iterator[list[Study]]:
     """A study for each y. They outlive the block, but a Dask frame is then read on every pass."""
     stage("reading the data")
     source = columns.as_source(data)
@@ -58,7 +58,7 @@ def reading(data: Data | None, variables: Variables, options: Options) -> Iterat
 def _read_each(
     source: Any, plans: list[list[Term]], options: Options, held: ExitStack
 ) -> list[Study]:
-    if not isinstance(source, Partitioned):  # all at once, as a query need not repeat its order
+    if not isinstance(source, LazySource):  # all at once, as a query need not repeat its order
         fetched = iter(columns.fetch(source, [term for terms in plans for term in terms]))
         plans = [[next(fetched) for _ in terms] for terms in plans]
     sorts: Sorts | None = {} if len(plans) > 1 else None
@@ -74,7 +74,7 @@ def _read(
 ) -> Study:
     to_drop: list = []
     while True:
-        if isinstance(source, Partitioned):
+        if isinstance(source, LazySource):
             study = read_lazy(source, terms, options, tuple(to_drop), held)
         else:
             table = read_table(terms, options, to_drop=to_drop)
@@ -88,7 +88,7 @@ def _read(
 
 def _levels_at_a_bound(study: Study, family: str) -> list:
     """The levels whose effect would be infinite. Their rows say nothing of the curve."""
-    count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].top)
+    count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].greatest_y)
     found = []
     for group, counts in zip(
         study.groups, study.each(lambda g: g.sample.rows.reduce(count), study.groups)

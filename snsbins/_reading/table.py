@@ -183,9 +183,8 @@ def read_table(
         if key in (keys := _keys(groups)):
             rows = np.append(effects[effect].levels.isin(levels), False)[effects[effect].codes]
             rows &= True if groups is None else groups.codes == keys.index(key)
-            why = "at a level in which y is always 0" + " or always 1" * (
-                options.family != "poisson"
-            )
+            bounds = "always 0" if options.family == "poisson" else "always 0 or always 1"
+            why = f"at a level in which y is {bounds}"
             row_filter.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
     reasons = row_filter.counts(None if groups is None else groups.codes, _keys(groups))
     ordered = {
@@ -246,7 +245,7 @@ def _control(column: Column, whole: bool) -> Array | None:
 
 
 def _check_range(column: Column, y: Array, family: str) -> None:
-    top = LINKS[family].top
+    top = LINKS[family].greatest_y
     words = "lie between 0 and 1" if top == 1 else "not be negative"
     if len(bad := y[((y < 0) | (y > top)) & np.isfinite(y)]):
         raise ValueError(f'{column} holds {bad[0]:g}, but with family="{family}" it must {words}.')

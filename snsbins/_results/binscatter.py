@@ -514,10 +514,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     """
 
     def __init__(self, fits: list[Binscatter]) -> None:
-        self._by_level, grouping = (
-            {fit._record.level: fit for fit in fits},
-            fits[0]._record.grouping,
-        )
+        self._by_level = {fit._record.level: fit for fit in fits}
+        grouping = fits[0]._record.grouping
         counts = [fit.n_obs for fit in fits]  # quantiles and several y share their rows
         self.n_obs = sum(counts) if grouping.by == "levels" else max(counts)
         self.n_dropped = grouping.n_rows - self.n_obs
@@ -804,10 +802,8 @@ def single(record: Record, selection: Selection, estimate: Source | None) -> Bin
 
 def _asked(record: Record, ci: Any, level: float | None) -> Options:
     """Return the record's options with these two checked, where they are given."""
-    ci, level = (
-        record.options.ci if ci is ... else ci,
-        record.options.level if level is None else level,
-    )
+    ci = record.options.ci if ci is ... else ci
+    level = record.options.level if level is None else level
     return replace(record.options, ci=ci, level=level)
 
 

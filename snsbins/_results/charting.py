@@ -78,8 +78,8 @@ def whole(record: Record) -> Record:
 def mesh_of(cells: Cells) -> Mesh:
     names, (x, y) = cells.names, cells.edges
     z = cells.table["z"].to_numpy().reshape(len(x) - 1, -1).T
-    label = "adjusted " * bool(names.controls or names.effects) + f"mean of {names.label('z')}"
-    return Mesh(x, y, z, names.single, label)
+    kind = "adjusted mean" if names.controls or names.effects else "mean"
+    return Mesh(x, y, z, names.single, f"{kind} of {names.label('z')}")
 
 
 def slopes_of(source: Source) -> pd.DataFrame | None:

@@ -238,7 +238,7 @@ def caption(records: list[Record]) -> str:
     if records[0].grouping.by == "quantiles" and len(records) > 1:
         kind = "quantiles"
     elif options.quantile:
-        sentences["Quantile"] = "They are for the {} quantile." * bool(options.degree)
+        sentences["Quantile"] = "They are for the {} quantile." if options.degree else ""
     if records[0].facts.contrast:
         kind = f"differences of {kind}" + (", in log points," if options.logy else "")
     notes = [
@@ -327,7 +327,7 @@ def slopes(record: Record) -> str:
 def _with_error(value: float, se: float) -> str:
     if np.isnan(value):
         return "unknown"
-    return _rounded(value, value, se) + f" ({_rounded(se, value, se)})" * bool(se > 0)
+    return _rounded(value, value, se) + (f" ({_rounded(se, value, se)})" if se > 0 else "")
 
 
 def _rounded(number: float, value: float, se: float) -> str:

@@ -26,7 +26,7 @@ from .._fitting.overlay import fit_overlay, to_users_terms
 from .._fitting.readings import values_of
 from .._messages import as_stored, listing, show
 from .._options.keywords import Options
-from .._record import Grouping, Record
+from .._record import CurveLevels, Record
 from .._typing import Array
 from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.hypotheses import cross_covariance
@@ -58,7 +58,7 @@ def difference_of(
         lost[column, why] = lost.get((column, why), 0) + rows
     dropped = sorted(((c, why, rows) for (c, why), rows in lost.items()), key=lambda row: -row[2])
     n_obs, n_dropped = (sum(getattr(r, name) for r in records) for name in ("n_obs", "n_dropped"))
-    record = record_of(found.estimate, Grouping("levels", {}, False, n_obs + n_dropped, dropped))
+    record = record_of(found.estimate, CurveLevels("levels", {}, False, n_obs + n_dropped, dropped))
     counts = np.diff([rows_below(each, found.estimate.partition) for each in groups]).sum(axis=0)
 
     hue, own = first.names.label("hue"), record.options

@@ -20,11 +20,11 @@ from .._fitting.readings import band_limits, pointwise_limits, values_of
 from .._messages import in_words, plural, show
 from .._options.keywords import Options
 from .._reading.study import Study
-from .._record import Dropped, Facts, Grouping, Polynomials, Record
+from .._record import CurveLevels, Dropped, Facts, Polynomials, Record
 from .._typing import Array
 from ..estimation.contrasts.differences import RelativeBand
 from ..estimation.finite_sample.joined_band import JoinedBand
-from ..estimation.inference import Band, Grid, Limits, known_grid, on_values
+from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
 
@@ -56,13 +56,13 @@ def record_all(
     return [(record_of(estimate, grouping), estimate) for estimate in estimates], notes
 
 
-def _grouping(studies: list[Study], options: Options) -> Grouping:
+def _grouping(studies: list[Study], options: Options) -> CurveLevels:
     first = studies[0]
     lost: dict[tuple, Any] = {}
     for column, why, rows in (cause for study in studies for cause in dropped(study, None)):
         lost.setdefault((column, why), (column, why, rows))
     n_rows = first.n_dropped + sum(group.summary.n for group in first.groups)
-    found = Grouping("levels", first.orders, "hue" in first.numeric, n_rows, list(lost.values()))
+    found = CurveLevels("levels", first.orders, "hue" in first.numeric, n_rows, list(lost.values()))
     if first.outcome is not None:
         outcomes = [study.outcome for study in studies]
         return replace(found, by="outcomes", orders={"hue": outcomes} | first.orders)
@@ -71,7 +71,7 @@ def _grouping(studies: list[Study], options: Options) -> Grouping:
     return found
 
 
-def record_of(estimate: Estimate, grouping: Grouping) -> Record:
+def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
     study, group, partition = estimate.study, estimate.group, estimate.partition
     standing_in: dict[str, dict] = {
         "levels": {},
@@ -192,7 +192,7 @@ def _steps(curve: Curve) -> Array:
 
 def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
     deriv = estimate.options.deriv
-    grid = known_grid(curve, deriv, steps)
+    grid = estimable_grid(curve, deriv, steps)
     y = values_of(estimate, curve, grid.x, grid.bins)
     return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
 
@@ -296,10 +296,12 @@ def _terms(estimate: Estimate) -> list[str]:
     x = estimate.study.names.label("x")
     if callable(form):
         name = getattr(form, "__name__", "f").replace("<lambda>", "f")
-        terms = [f"{name}({x})" + f"[{k}]" * (basis.width > 2) for k in range(basis.width - 1)]
+        terms = [
+            f"{name}({x})" + (f"[{k}]" if basis.width > 2 else "") for k in range(basis.width - 1)
+        ]
     else:
         base = f"log({x})" if estimate.options.logx else x
-        terms = [base + f"^{k}" * (k > 1) for k in range(1, basis.width)]
+        terms = [f"{base}^{k}" if k > 1 else base for k in range(1, basis.width)]
     cutoffs = [show(c) for c in estimate.study.axis.decode(basis.partition.edges[1:-1])]
     if not cutoffs:
         return ["Intercept", *terms]
@@ -353,7 +355,7 @@ def _bins(estimate: Estimate) -> str:
     count = plural(len(partition), "bin")
     values = estimate.group.sample.x.values
     if partition.discrete and values is not None:
-        rare = ", with rare values pooled" * (len(partition) < len(values))
+        rare = ", with rare values pooled" if len(partition) < len(values) else ""
         return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
     if options.edges:
         return f"{count} with given edges"
@@ -375,12 +377,10 @@ def _controls(estimate: Estimate) -> str:
     means = "their means" if len(used) > 1 else "its mean"
     if isinstance(options.at, dict):
         given = [f"{name} = {show(value)}" for name, value in options.at.items() if name in used]
-        others = ["the means of the others"] * bool(set(used) - set(options.at))
+        others = ["the means of the others"] if set(used) - set(options.at) else []
         point = in_words(given + others) if given else means
     else:
-        point = {"mean": means, "median": means.replace("mean", "median"), "zero": "zero"}[
-            options.at
-        ]
+        point = "zero" if options.at == "zero" else means.replace("mean", options.at)
     return f"{in_words(used)}, fitted jointly with the bins and held at {point}"
 
 

@@ -24,7 +24,7 @@ from .._options.keywords import MAX_BINS, MAX_CURVES, MAX_DEGREE, Options, choic
 from .._reading.axis import Axis
 from .._reading.table import Names
 from .._reading.values import days
-from .._record import Dropped, Facts, Grouping, Imse, Polynomials, Record, as_numbers
+from .._record import CurveLevels, Dropped, Facts, Imse, Polynomials, Record, as_numbers
 from .._typing import Array
 from ..estimation.models.links import LINKS
 
@@ -66,7 +66,7 @@ BANDS = {"band": "piece", "ribbon": "ribbon", "whole_ribbon": "whole_ribbon"}
 LIMITS = ["x", "y", "se", "lower", "upper"]
 WHOLE_NUMBERS = ("bin", "n", "one_value", *BANDS.values())
 
-Curves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
+SavedCurves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
 MAX_EXACT_INTEGER = 2**53  # in JavaScript and R
 
 # The types that their own text describes in full: each one's name, class and reader.
@@ -117,7 +117,7 @@ class Writer:
     axis: Axis
     digits: int | None  # significant ones
 
-    def document(self, curves: Curves) -> dict[str, Any]:
+    def document(self, curves: SavedCurves) -> dict[str, Any]:
         axis, grouping = self.axis, curves[0][0].grouping
         return {
             "axis": {
@@ -247,7 +247,7 @@ def _merged(record: Record) -> pd.DataFrame | None:
     return merged.astype(types).sort_values("x", kind="stable")
 
 
-def curves_in(document: dict[str, Any]) -> Curves:
+def curves_in(document: dict[str, Any]) -> SavedCurves:
     """Return the curves. A damaged document raises whatever error comes first."""
     given, common = document["axis"], document["grouping"]
     axis = Axis(
@@ -257,7 +257,7 @@ def curves_in(document: dict[str, Any]) -> Curves:
         choice("unit", given["unit"], ("s", "ms", "us", "ns")),
         tuple(map(label_from_json, given["categories"])),
     )
-    grouping = Grouping(
+    grouping = CurveLevels(
         choice("by", common["by"], ("levels", "quantiles", "outcomes")),
         {role: list(map(label_from_json, order)) for role, order in common["orders"].items()},
         _checked(common["numeric_hue"], bool),
@@ -269,7 +269,7 @@ def curves_in(document: dict[str, Any]) -> Curves:
     return [(_record(c, axis, grouping), _selection(c["selection"])) for c in document["curves"]]
 
 
-def _record(curve: dict[str, Any], axis: Axis, grouping: Grouping) -> Record:
+def _record(curve: dict[str, Any], axis: Axis, grouping: CurveLevels) -> Record:
     given, tables = curve["options"], {name: _table(name, curve[name], axis) for name in COLUMNS}
     options = Options(
         **{name: given[name] for name in OPTIONS}, at="average" if given["average"] else "mean"

@@ -1,8 +1,8 @@
 """Sandwich variances of a curve's coefficients, with the controls' values taken as given (SA-3).
 
 The paper's Omega(x) is b(x)' Q^-1 Sigma Q^-1 b(x). `covariance` gives the matrix in the middle, for
-the whole regression, so that it includes the noise in gamma. `Fit.loading` holds the bread Q^-1,
-and the meat Sigma is summed here: over rows for the HC estimators, and otherwise over clusters.
+the whole regression, so that it includes the noise in gamma. The influence function holds the bread
+Q^-1, and the meat Sigma is summed here: over rows for the HC estimators, or else over clusters.
 """
 
 from __future__ import annotations
@@ -51,8 +51,8 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     elif vce == "const":
         cov = squares / df * classical(fit)
     else:
-        rows, (sums, by_levels) = fit.loading(), meat
-        dense = rows.dense[:-1]  # y has no loading, and so no place in the meat
+        rows, (sums, by_levels) = fit.influence_function(), meat
+        dense = rows.dense[:-1]  # y has no weight here, and so no place in the meat
         cov = dense.T @ rows.basis.joint_gram(sums) @ dense
         if rows.levels is not None:
             mixed = rows.basis.by_level(sums.levels, sums.level_z).times(
@@ -94,15 +94,15 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
 
 def cluster_influence(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, LevelMatrix]]:
     """Yield each cluster term's signed factor, and each cluster's influence on the curve."""
-    loading = fit.loading()
+    bread = fit.influence_function()
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
-        influence = loading.basis.by_level(local, z).times(loading.dense[:-1])
-        if loading.levels is not None:
+        influence = bread.basis.by_level(local, z).times(bread.dense[:-1])
+        if bread.levels is not None:
             by_effect = sparse.hstack(by_effect, "csr")
             # The residuals of a level that lies within one cluster sum to zero, but for rounding.
             by_effect.data[np.abs(by_effect.data) < 1e-12 * np.abs(local.data).max(initial=0)] = 0
             by_effect.eliminate_zeros()
-            influence += loading.levels.after(by_effect)
+            influence += bread.levels.after(by_effect)
         yield factor, influence
 
 

@@ -19,7 +19,7 @@ from .._engine.linear import Design, matrix_power, ratio
 from .._engine.suprema import Process, Simulation
 from .._typing import Array, Link
 from .covariance import cluster_influence, cluster_scores
-from .inference import Estimates, Inference, known_grid
+from .inference import Inference, PointEstimates, estimable_grid
 from .regression import Curve, Fit
 from .sample import EstimationError
 
@@ -68,7 +68,7 @@ def shape_test(
 
 
 def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
-    """Estimates of the derivative from each run of order + 1 points that crosses no cutoff."""
+    """PointEstimates of the derivative from each run of order + 1 points that crosses no cutoff."""
     index = np.arange(len(x) - order)[:, None] + np.arange(order + 1)
     index = index[stretch[index[:, 0]] == stretch[index[:, -1]]]
     gaps = x[index][:, :, None] - x[index][:, None] + np.eye(order + 1)
@@ -76,7 +76,7 @@ def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
 
 
 def verdict(
-    estimates: Estimates,
+    estimates: PointEstimates,
     expected: Array | float,
     design: Design,
     cov: Array,
@@ -128,7 +128,7 @@ def _norm(lp: float, sign: int, scores: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Side:
+class GroupCurve:
     """One curve. Times `unit`, plus `origin`, and through `link`, both are on one scale."""
 
     inference: Inference
@@ -147,7 +147,7 @@ class Side:
 
     def grid(self) -> Array:
         """Return enough values of x for the supremum of a difference between two curves."""
-        return known_grid(self.inference.curve, self.deriv, 6).x
+        return estimable_grid(self.inference.curve, self.deriv, 6).x
 
 
 def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
@@ -158,7 +158,7 @@ def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
     return list(cluster_influence(fit, vce, scores))
 
 
-def joint_covariance(first: Side, second: Side) -> Array:
+def joint_covariance(first: GroupCurve, second: GroupCurve) -> Array:
     """Return the covariance of both curves' coefficients, each times its `unit`."""
     cov = linalg.block_diag(*(side.inference.cov * side.unit**2 for side in (first, second)))
     k, between = len(first.inference.cov), cross_covariance(first.influence, second.influence)

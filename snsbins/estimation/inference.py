@@ -66,10 +66,10 @@ def on_values(points: Grid, partition: Partition) -> Grid:
     return Grid(x[fresh], bins[fresh], points.piece[fresh])
 
 
-def known_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
+def estimable_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
     """The grid, less the points at which the data do not determine the curve."""
     points = grid(curve.basis, deriv, steps)
-    return points.where(curve.known(points.x, points.bins, deriv))
+    return points.where(curve.estimable(points.x, points.bins, deriv))
 
 
 class Limits(NamedTuple):
@@ -79,7 +79,7 @@ class Limits(NamedTuple):
     upper: Array
 
 
-class Estimates(Protocol):
+class PointEstimates(Protocol):
     """A curve's values at some points, and how limits and scores follow from them."""
 
     @property
@@ -93,13 +93,13 @@ class Estimates(Protocol):
     def scores(self, null: Array | float, least_variance: float = 0) -> Array:
         """The signed critical value at which `limits` just reaches `null`."""
 
-    def contrast(self, rows: Design, variance: Array) -> Estimates:
+    def contrast(self, rows: Design, variance: Array) -> PointEstimates:
         """Linear combinations of the values, which have this `variance`."""
 
 
 @dataclass(frozen=True)
 class NormalEstimates:
-    """The paper's `Estimates`: a score is the t-statistic, and is standard normal."""
+    """The paper's `PointEstimates`: a score is the t-statistic, and is standard normal."""
 
     value: Array
     variance: Array
@@ -118,7 +118,9 @@ class NormalEstimates:
 class Approximation(Protocol):
     """How an estimate is taken to be distributed. The paper's is `Normal`."""
 
-    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates: ...
+    def estimates(
+        self, inference: Inference, x: Array, bins: Array, deriv: int
+    ) -> PointEstimates: ...
 
     def simulated(self, cov: Array) -> Array:
         """The covariance of the Gaussian process that gives a band's critical value."""
@@ -143,16 +145,16 @@ class Inference:
     approximation: Approximation
     support: Array  # [least or greatest, bin]: the x at which there are limits
 
-    def at(self, x: Array, bins: Array, deriv: int) -> Estimates:
+    def at(self, x: Array, bins: Array, deriv: int) -> PointEstimates:
         return self.approximation.estimates(self, x, bins, deriv)
 
     def has_limits(self, x: Array, bins: Array, deriv: int) -> Array:
         low, high = self.support[:, bins]
-        return self.curve.known(x, bins, deriv) & (low <= x) & (x <= high)
+        return self.curve.estimable(x, bins, deriv) & (low <= x) & (x <= high)
 
     def grid(self, deriv: int, steps: int | Array) -> Grid:
         """The points with limits. The curve breaks at a bin that has none."""
-        points = known_grid(self.curve, deriv, steps)
+        points = estimable_grid(self.curve, deriv, steps)
         points = points.where(np.less_equal(*self.support[:, points.bins]))
         keep = self.has_limits(points.x, points.bins, deriv)
         return Grid(points.x[keep], points.bins[keep], points.piece[keep])

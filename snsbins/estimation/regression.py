@@ -32,14 +32,14 @@ from .sample import Sample
 
 
 @dataclass(frozen=True)
-class Held:
-    """Where the controls and fixed effects are held; by default, at their means."""
+class EvaluationPoint:
+    """The evaluation point: where the controls and effects are held, by default their means."""
 
     controls: Array | None = None
     shares: dict[int, Array] = field(default_factory=dict)  # of the levels, by effect
 
 
-MEANS = Held()
+MEANS = EvaluationPoint()
 
 
 @dataclass(frozen=True)
@@ -48,34 +48,34 @@ class Curve:
 
     basis: Basis
     coef: Array
-    free: Array  # directions of `coef` that the data leave open, as columns
+    null_space: Array  # as columns, the directions of `coef` that are not estimable
     link: Link | None = None  # None in the paper; beyond it, a family's curve is an index
 
     def values(self, design: Design) -> Array:
-        """The combinations of `coef` in the rows of `design`; NaN where not identified."""
-        loose = np.abs(design @ self.free).sum(axis=1) if self.free.size else 0
-        known = loose < 1e-6 * np.abs(design.values).sum(axis=1)
-        return np.where(known, design @ self.coef, np.nan)
+        """The combinations of `coef` in the rows of `design`; NaN where not estimable."""
+        loose = np.abs(design @ self.null_space).sum(axis=1) if self.null_space.size else 0
+        estimable = loose < 1e-6 * np.abs(design.values).sum(axis=1)
+        return np.where(estimable, design @ self.coef, np.nan)
 
     def __call__(self, x: Array, bins: Array, deriv: int = 0) -> Array:
         return self.values(self.basis.design(x, bins, deriv))
 
-    def known(self, x: Array, bins: Array, deriv: int = 0) -> Array:
-        """At which of these points the data determine the curve. Their bins must have rows."""
+    def estimable(self, x: Array, bins: Array, deriv: int = 0) -> Array:
+        """Return at which of these points the data determine the curve. Their bins have rows."""
         return ~np.isnan(self(x, bins, deriv))
 
     def anchored(self, x: Array, bins: Array, guide: Array) -> Curve:
         """Of all the least-squares solutions, the one nearest to `guide` at these points."""
         design = self.basis.design(x, bins)
-        moves = design @ self.free
+        moves = design @ self.null_space
         step = np.linalg.lstsq(moves, guide - design @ self.coef, rcond=1e-8)[0]
-        still_free = self.free @ linalg.null_space(moves, rcond=1e-8)
-        return replace(self, coef=self.coef + self.free @ step, free=still_free)
+        remaining = self.null_space @ linalg.null_space(moves, rcond=1e-8)
+        return replace(self, coef=self.coef + self.null_space @ step, null_space=remaining)
 
 
 @dataclass(frozen=True)
-class Loading:
-    """Weights on the basis, the controls and y, and on the dummies: a function of a row."""
+class ColumnWeights:
+    """Weights on the basis, the controls and y, and on the dummies, for one or more sums."""
 
     basis: Basis
     dense: Array
@@ -90,8 +90,8 @@ class Loading:
 
 
 @dataclass(frozen=True)
-class Residuals:
-    """What a block needs to work out its residuals."""
+class RowFunction:
+    """A linear function of a row, such as its residual, that can be applied to any block."""
 
     basis: Basis
     layout: Layout
@@ -116,8 +116,8 @@ class Residuals:
     def as_outcome(self, block: Block) -> Block:
         return block.with_outcome(self(self.basis.binned(block)))
 
-    def plus(self, curve: Curve, times: float = 1) -> Residuals:
-        """Return these with a multiple of a curve added. It must have the same local columns."""
+    def plus(self, curve: Curve, times: float = 1) -> RowFunction:
+        """Return this with a multiple of a curve added. It must have the same local columns."""
         local = times * (curve.basis.transform @ curve.coef)
         return replace(self, raw=self.raw + np.pad(local, (0, len(self.raw) - len(local))))
 
@@ -137,13 +137,15 @@ class Partialled:
     reweighting: Array | None
     held_mean: Array  # the means, with the effects at the shares held
 
-    def combine(self, by: Array, plus: Array | float = 0.0) -> Loading:
+    def combine(self, by: Array, plus: Array | float = 0.0) -> ColumnWeights:
         """(these columns) @ by + plus, in terms of the original ones."""
         dense = np.zeros((self.used[-1] + 1, *by.shape[1:]))
         dense[self.used] = by
         shift = plus - self.mean @ by if self.effects is None else plus + np.zeros(by.shape[1:])
         dense[: len(self.basis.constant)] += np.multiply.outer(self.basis.constant, shift)
-        return Loading(self.basis, dense, None if self.effects is None else self.effects.times(-by))
+        return ColumnWeights(
+            self.basis, dense, None if self.effects is None else self.effects.times(-by)
+        )
 
 
 @dataclass(frozen=True)
@@ -175,28 +177,28 @@ class Fit:
             return 1 / self.columns.weight
         return 1 / self.columns.weight + by_level @ (absorber.cross @ by_level)
 
-    def residuals(self) -> Residuals:
+    def residual_function(self) -> RowFunction:
         raw = self.columns.combine(np.append(-self.theta, 1)).raw
-        return Residuals(self.curve.basis, self.sample.layout, raw)
+        return RowFunction(self.curve.basis, self.sample.layout, raw)
 
-    def net_outcome(self) -> Residuals:
+    def net_outcome(self) -> RowFunction:
         """Return y less what the controls and effects add by not being where they are held."""
-        return self.residuals().plus(self.curve)
+        return self.residual_function().plus(self.curve)
 
     def response(self, outcome: Array) -> Array:
         """Return the curve's coefficients if y were a known function of x, without a pass.
 
         `outcome` is [bin, local column]: that function's coefficients in each bin.
         """
-        loading, sums = self.loading(), self.sums
+        influence, sums = self.influence_function(), self.sums
         own = self.curve.basis.gather(sums.local @ outcome[:, :, None])[:, 0]
-        coef = np.append(own, np.einsum("jaz,ja->z", sums.mixed, outcome)) @ loading.dense
-        if loading.levels is None or sums.levels is None:
+        coef = np.append(own, np.einsum("jaz,ja->z", sums.mixed, outcome)) @ influence.dense
+        if influence.levels is None or sums.levels is None:
             return coef
-        return coef + loading.levels.weighted_sum(sums.levels @ outcome.ravel())
+        return coef + influence.levels.weighted_sum(sums.levels @ outcome.ravel())
 
-    def loading(self) -> Loading:
-        """A row moves the curve's coefficients by weight * error * this function of the row."""
+    def influence_function(self) -> ColumnWeights:
+        """Return the influence function: a row moves `curve.coef` by weight * error * this."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
         one, reweighting = self.curve.basis.constant, self.columns.reweighting
         found = self.columns.combine(through, one / self.columns.weight)
@@ -206,19 +208,19 @@ class Fit:
             found, levels=found.levels + LevelMatrix([(reweighting[:, None], one[None])])
         )
 
-    def influence(self, weights: Array) -> Residuals:
-        """Return the `loading` of one combination of the curve's coefficients."""
-        loading = self.loading()
-        levels = loading.levels and loading.levels.times(weights[:, None])
-        raw = Loading(loading.basis, loading.dense @ weights[:, None], levels).raw
-        return Residuals(loading.basis, self.sample.layout, raw[:, 0])
+    def influence_on(self, weights: Array) -> RowFunction:
+        """Return the influence function of one combination of the curve's coefficients."""
+        influence = self.influence_function()
+        levels = influence.levels and influence.levels.times(weights[:, None])
+        raw = ColumnWeights(influence.basis, influence.dense @ weights[:, None], levels).raw
+        return RowFunction(influence.basis, self.sample.layout, raw[:, 0])
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
         """One pass that sums each `collector(binned, residuals)`."""
-        return self.sample.rows.reduce(partial(_collect, self.residuals(), collectors))
+        return self.sample.rows.reduce(partial(_collect, self.residual_function(), collectors))
 
 
-def _collect(residuals: Residuals, collectors: tuple, block: Block) -> tuple:
+def _collect(residuals: RowFunction, collectors: tuple, block: Block) -> tuple:
     binned = residuals.basis.binned(block)
     errors = residuals(binned)
     return tuple(collect(binned, errors) for collect in collectors)
@@ -236,7 +238,9 @@ def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> 
     return basis.binned(block).cross(block.w, layout, square)
 
 
-def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> Partialled:
+def partial_out(
+    sample: Sample, basis: Basis, sums: Sums, at: EvaluationPoint = MEANS
+) -> Partialled:
     k, gram = len(basis.constant), basis.joint_gram(sums)
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
@@ -255,7 +259,9 @@ def partial_out(sample: Sample, basis: Basis, sums: Sums, at: Held = MEANS) -> P
     return Partialled(basis, used, effects, mean, gram, size, weight, reweighting, held_mean)
 
 
-def regress(sample: Sample, basis: Basis, sums: Sums | None = None, at: Held = MEANS) -> Fit:
+def regress(
+    sample: Sample, basis: Basis, sums: Sums | None = None, at: EvaluationPoint = MEANS
+) -> Fit:
     """Return the joint fit, and its curve with the controls held `at`: eqs. 1 and 2."""
     sums = sums or cross_products(sample, basis)
     columns = partial_out(sample, basis, sums, at)

@@ -21,7 +21,7 @@ from .._typing import Array
 from .basis import MAX_COEFFICIENTS, Basis, parametric, spline
 from .covariance import covariance
 from .partition import by_count, by_cutoffs
-from .regression import Residuals, block_products, cross_products, regress
+from .regression import RowFunction, block_products, cross_products, regress
 from .sample import Sample, XSummary
 
 MAX_AUTOMATIC_BINS = 1000
@@ -90,7 +90,7 @@ def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
     gram = fit.columns.gram
     noise = gram[-1, -1] - gram[-1, :-1] @ fit.inverse @ gram[:-1, -1]
     if v:
-        second = regress(sample, basis, squared).residuals()
+        second = regress(sample, basis, squared).residual_function()
         ((noise, fallback),) = fit.over_rows(partial(_weighted_noise, second, x, target))
         noise = noise if noise > 0 else fallback
     variance = max(_variance_constant(p, v) * noise / weight, ROUNDING_VARIANCE)
@@ -133,7 +133,7 @@ def sparseness_sums(x: XSummary, target: Target, binned: Binned) -> Array:
 
 
 def _weighted_noise(
-    second: Residuals, x: XSummary, target: Target, binned: Binned, errors: Array
+    second: RowFunction, x: XSummary, target: Target, binned: Binned, errors: Array
 ) -> tuple[float, float]:
     """The sum of f^2v (E[y^2] - E[y]^2), and that of f^2v e^2 in case the first is negative."""
     block = binned.block
@@ -170,7 +170,7 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     if (
         fit.residual_df < 1
         or np.isnan(top).all()
-        or not fit.curve.known(basis.centre, bins, v).any()
+        or not fit.curve.estimable(basis.centre, bins, v).any()
     ):
         return None
     top[np.isnan(top)] = 0

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from .._messages import show, users_frame
-from .._options.keywords import Options, Variables
+from .._options.keywords import Options, VariableRoles
 from .._reading.other_frames import is_dataset
 from ..plotting.axes import as_typed
 from ..plotting.style import Style
 
 KEYWORDS = {
     field.name: field.default
-    for kind in (Variables, Options, Style)
+    for kind in (VariableRoles, Options, Style)
     for field in fields(kind)
     if field.name != "z"
 }
@@ -58,7 +58,7 @@ def literal(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, tuple):
-        return "(" + ", ".join(map(literal, value)) + "," * (len(value) == 1) + ")"
+        return "(" + ", ".join(map(literal, value)) + (",)" if len(value) == 1 else ")")
     if isinstance(value, list | np.ndarray | pd.Index | pd.Series):
         return "[" + ", ".join(map(literal, value)) + "]"
     if callable(value):

@@ -70,8 +70,9 @@ class ColumnRoles:
         too_many = (
             f"{distinct:,} levels, over {MAX_HUE_LEVELS}" if distinct > MAX_HUE_LEVELS else ""
         )
-        no_sizes = no_numbers or "has negative values" * bool(numbers.min() < 0)
-        no_sizes = no_sizes or "categories, not amounts" * (kind == "category" or distinct <= 2)
+        no_sizes = no_numbers or ("has negative values" if numbers.min() < 0 else "")
+        if not no_sizes and (kind == "category" or distinct <= 2):
+            no_sizes = "categories, not amounts"
         has_order = kind in ("date", "duration") or values.is_ordinal(column.values)
         has_order = has_order or values.is_time_of_day(column.values)
         return {

@@ -59,7 +59,7 @@ class Tools(anywidget.AnyWidget):
 
 
 def row(*children: w.Widget) -> w.Box:
-    """Side by side, wrapping where the page is narrow."""
+    """GroupCurve by side, wrapping where the page is narrow."""
     return w.Box(children, layout={"flex_flow": "row wrap", "align_items": "center"})
 
 
@@ -91,7 +91,8 @@ class Choices:
         found = next((k for k, choice in self.values.items() if same(choice, value)), None)
         if found is None:
             plain = isinstance(value, str) and value not in self.values
-            found = value if plain else literal(value) + " " * (literal(value) in self.values)
+            found = value if plain else literal(value)
+            found += " " if found in self.values else ""
             self.values[found] = value
         return found
 

@@ -80,13 +80,14 @@ MENUS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 FLAGS = {
-    **{"logx": "log x", "logy": "log y", "same_bins": "same bins", "raw": "raw rows"},
-    **{
-        "annotate": "annotate",
-        "marginal": "histogram",
-        "sized": "sized dots",
-        "truncate": "truncate",
-    },
+    "logx": "log x",
+    "logy": "log y",
+    "same_bins": "same bins",
+    "raw": "raw rows",
+    "annotate": "annotate",
+    "marginal": "histogram",
+    "sized": "sized dots",
+    "truncate": "truncate",
 }
 TYPED: dict[str, tuple[str, list[str], Callable[[str], Any]]] = {
     "cutoffs": ("cutoffs", ["values of x"], positions_in),
@@ -205,10 +206,8 @@ class Panel:
             kept and isinstance(kept, tuple) != isinstance(self._filters[name], Typed)
         ):
             column = self._frame[name].dropna()
-            levels, ordered = (
-                column.drop_duplicates(),
-                values.kind(column) not in ("text", "category"),
-            )
+            levels = column.drop_duplicates()
+            ordered = values.kind(column) not in ("text", "category")
             ranged = (
                 ordered and len(levels) > MAX_FILTER_LEVELS
                 if kept is None

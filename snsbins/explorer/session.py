@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._fitting.differences import Source
 from .._messages import show
-from .._options.keywords import Options, Variables, pick
+from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
-from .._record import Grouping, Record
+from .._record import CurveLevels, Record
 from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
 from .._results.charting import chart_of
 from .._results.describing import y_label
@@ -25,7 +25,7 @@ from . import rows
 from .code import DEFAULTS, Origin, call, same
 
 MIN_FACET_HEIGHT = 2.0  # inches, below which titles and ticks overprint
-READING = [field.name for field in fields(Variables) if field.name != "z"]
+READING = [field.name for field in fields(VariableRoles) if field.name != "z"]
 AXIS_CHOICES = ("x", "y", "logx", "logy", "deriv", "minus")
 FITTING = [field.name for field in fields(Options)]
 
@@ -66,7 +66,7 @@ class View:
     filtered: int  # rows
 
     @property
-    def grouping(self) -> Grouping:
+    def grouping(self) -> CurveLevels:
         return self.fitted[0].records[0].grouping
 
     @property
@@ -130,7 +130,9 @@ class View:
 def terms_of(frame: pd.DataFrame, state: dict[str, Any]) -> list[columns.Term]:
     """The columns that a state names, with each of several y."""
     several = columns.listed(frame, state["y"])
-    variables = (pick(Variables, state | {"y": y}) for y in (several or {0: state["y"]}).values())
+    variables = (
+        pick(VariableRoles, state | {"y": y}) for y in (several or {0: state["y"]}).values()
+    )
     first, *rest = (columns.terms_of(frame, each) for each in variables)
     return first + [term for terms in rest for term in terms if term[0].role == "y"]
 
@@ -157,7 +159,7 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     ]
     if last is None or not same(inputs, last.inputs):
         used = rows.filtered(frame, terms_of(frame, state), filters)
-        with reading(used, pick(Variables, state), options) as studies:
+        with reading(used, pick(VariableRoles, state), options) as studies:
             known = []
     else:
         studies, known = last.studies, last.fitted

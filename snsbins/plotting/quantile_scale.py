@@ -26,7 +26,7 @@ MIN_CROWDED_SHARE, CROWDED_WIDTH = 0.75, 0.1  # of the dots, and of the axis
 
 
 @dataclass(frozen=True)
-class Ranks:
+class RankMap:
     """The map from x to its rank. Past the outermost dots it goes on, ever more slowly."""
 
     curves: list[tuple[Array, Array]]  # each one's dots, and the room that they take
@@ -35,7 +35,7 @@ class Ranks:
     ends: Array  # [x or rank, low or high]: the step to the next dot inwards
 
     @classmethod
-    def of(cls, curves: list[tuple[Array, Array]]) -> Ranks | None:
+    def of(cls, curves: list[tuple[Array, Array]]) -> RankMap | None:
         x = np.unique(np.hstack([dots for dots, _ in curves]))
         if len(x) < 2:
             return None
@@ -65,7 +65,7 @@ class Ranks:
 class QuantileScale(FuncScale):
     name = "quantile"
 
-    def __init__(self, axis: Any, ranks: Ranks, record: Record) -> None:
+    def __init__(self, axis: Any, ranks: RankMap, record: Record) -> None:
         functions: Any = ranks.forward, ranks.inverse
         super().__init__(axis, functions)
         self.ranks, self.kind, self.zone = ranks, record.axis.kind, record.axis.zone
@@ -84,7 +84,7 @@ def use_quantiles(ax: Axes, records: list[Record]) -> None:
     """Space x by the dots of these curves, and of any that were drawn so on an axis it shares."""
     earlier: Any = ax.xaxis._scale  # type: ignore[attr-defined]  # matplotlib tells only its name
     curves = earlier.ranks.curves if isinstance(earlier, QuantileScale) else []
-    ranks = Ranks.of(curves + [(positions(ax.xaxis, r.dots["x"]), _room(r)) for r in records])
+    ranks = RankMap.of(curves + [(positions(ax.xaxis, r.dots["x"]), _room(r)) for r in records])
     if ranks:
         ax.set_xscale(QuantileScale(ax.xaxis, ranks, records[0]))
 
@@ -98,7 +98,7 @@ def _room(record: Record) -> Array:
 class RoundLocator(ticker.Locator):
     """Evenly spread ticks, each moved to the roundest value near it, and as many as fit."""
 
-    def __init__(self, ranks: Ranks, kind: str, zone: Any) -> None:
+    def __init__(self, ranks: RankMap, kind: str, zone: Any) -> None:
         self.ranks, self.kind, self.zone = ranks, kind, zone
 
     def __call__(self) -> Any:

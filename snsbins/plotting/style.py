@@ -16,7 +16,7 @@ from matplotlib.markers import MarkerStyle
 
 from .._messages import listing, suggest, warn
 from .._options.keywords import at_most, choice, flag
-from .._record import Grouping
+from .._record import CurveLevels
 from .._typing import XScale
 from .axes import as_typed
 
@@ -90,7 +90,7 @@ class Style:
         """What the legend calls a level of hue."""
         return ("" if self.label is None else f"{self.label}: ") + as_typed(level)
 
-    def looks(self, grouping: Grouping) -> dict[Any, tuple[Any, Any]]:
+    def looks(self, grouping: CurveLevels) -> dict[Any, tuple[Any, Any]]:
         """Return the colour and marker of each level of hue to draw, in order."""
         if "hue" not in grouping.orders:
             return {}

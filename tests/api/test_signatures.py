@@ -10,7 +10,7 @@ import pytest
 import snsbins as sb
 from snsbins import objects
 from snsbins._api.curves import Keywords
-from snsbins._options.keywords import Options, Variables
+from snsbins._options.keywords import Options, VariableRoles
 from snsbins.plotting.grid import Facets
 from snsbins.plotting.style import Style
 
@@ -19,7 +19,7 @@ def defaults(*kinds, without=()):
     return {f.name: f.default for kind in kinds for f in fields(kind) if f.name not in without}
 
 
-ONE_PANEL = defaults(Variables, Options, without=("z", "row", "col"))
+ONE_PANEL = defaults(VariableRoles, Options, without=("z", "row", "col"))
 EXPECTED = {
     sb.binscatter: ONE_PANEL,
     sb.binscatterplot: ONE_PANEL | defaults(Style),

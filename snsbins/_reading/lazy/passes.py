@@ -19,7 +19,7 @@ import dask.base
 
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T, ask
-from ..._engine.spool import Spool, Spooled
+from ..._engine.spool import Spool, SpoolFile
 
 FAN_IN = 8
 LOCAL_ROOM = 1e9  # bytes, without a cluster
@@ -27,7 +27,7 @@ LOCAL_ROOM = 1e9  # bytes, without a cluster
 
 @dataclass(frozen=True)
 class DaskFrame:
-    """The `Partitioned` rows of a Dask frame."""
+    """The `LazySource` rows of a Dask frame."""
 
     example: Any
     partitions: list
@@ -140,9 +140,9 @@ def _spooled(part: _Box) -> _Box:
     """Return the part in a file, which goes when Dask forgets the part."""
     from distributed import get_worker
 
-    return _Box(Spooled(part.value, Spool(get_worker().local_directory)))
+    return _Box(SpoolFile(part.value, Spool(get_worker().local_directory)))
 
 
 def _on_part(functions: tuple, part: _Box) -> list:
-    value = part.value.load() if isinstance(part.value, Spooled) else part.value
+    value = part.value.load() if isinstance(part.value, SpoolFile) else part.value
     return [None if value is None else function(value) for function in functions]

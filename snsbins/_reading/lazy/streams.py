@@ -14,7 +14,7 @@ from pandas.api.types import union_categoricals
 
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T, ask
-from ..._engine.spool import Spool, Spooled
+from ..._engine.spool import Spool, SpoolFile
 from ..columns import QueryResult
 from ..other_frames import batches
 
@@ -24,10 +24,10 @@ MEMORY_ROOM = 100e6  # bytes: a result that is no larger is held in memory, as a
 
 @dataclass(frozen=True)
 class Stream:
-    """The `Partitioned` rows of a query, in temporary files."""
+    """The `LazySource` rows of a query, in temporary files."""
 
     example: dict[Hashable, pd.Series]
-    batches: list[Spooled]
+    batches: list[SpoolFile]
     spool: Spool  # for the sorted blocks, which outlive the batches
 
     def parts(self, make: Callable[[int, Any], Any], passes: count) -> SpooledParts:
@@ -45,11 +45,11 @@ def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashabl
         for batch in found:
             size += sum(column.memory_usage(index=False) for column in batch.values())
             detail(f"{(rows := rows + len(batch[names[0]])):,} rows")
-            kept.append(batch if spool is None else Spooled(batch, spool))
+            kept.append(batch if spool is None else SpoolFile(batch, spool))
             if spool is None and size > MEMORY_ROOM:
                 example = {name: column.iloc[:0].copy() for name, column in batch.items()}
                 held.callback((spool := Spool()).remove)
-                kept = [Spooled(each, spool) for each in kept]
+                kept = [SpoolFile(each, spool) for each in kept]
     if spool is None:
         return QueryResult(_joined(kept))
     blocks = Spool()
@@ -79,12 +79,12 @@ class SpooledParts:
     def __init__(self, stream: Stream, make: Callable[[int, Any], Any], passes: count) -> None:
         self._stream: Stream | None = stream
         self._make, self._passes = make, passes
-        self._kept: list[Spooled] = []
+        self._kept: list[SpoolFile] = []
 
     def keep(self, size: float) -> None:
         """The query is not run again, so the parts are kept for as long as the result is."""
         assert self._stream is not None
-        self._kept = [Spooled(part, self._stream.spool) for part in self._each("sorting")]
+        self._kept = [SpoolFile(part, self._stream.spool) for part in self._each("sorting")]
         self._stream = None
 
     def release(self) -> None:

@@ -48,7 +48,7 @@ class Parts(Protocol):
 
 
 @runtime_checkable
-class Partitioned(Protocol):
+class LazySource(Protocol):
     @property
     def example(self) -> Any:
         """A part without rows, for the columns' types."""
@@ -204,7 +204,7 @@ class LazyRows:
 
 
 def read_lazy(
-    data: Partitioned,
+    data: LazySource,
     terms: list[Term],
     options: Options,
     to_drop: LevelsToDrop,

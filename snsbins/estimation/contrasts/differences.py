@@ -17,10 +17,10 @@ from ..._engine.linear import Design, invert, ratio
 from ..._engine.rows import in_memory
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..finite_sample.approximations import Calibrated, student_estimates
+from ..finite_sample.approximations import SmallSample, student_estimates
 from ..finite_sample.joined_band import SUPREMUM_STEPS
 from ..finite_sample.student import StudentEstimates
-from ..hypotheses import Side
+from ..hypotheses import GroupCurve
 from ..inference import Band, Grid, Inference, Limits
 from ..partition import Partition
 from ..regression import Fit, bin_means
@@ -93,10 +93,10 @@ def gap_bin_means(gap: Gap, steps: Fit) -> BinMeans:
     return BinMeans(partition, x, weight, found, cov, gap.most_df)
 
 
-def without_height(side: Side) -> Side:
+def without_height(side: GroupCurve) -> GroupCurve:
     """Return a curve without the noise in its height, which cancels in differences along it."""
     approximation = side.inference.approximation
-    if isinstance(approximation, Calibrated):
+    if isinstance(approximation, SmallSample):
         calibration = replace(approximation.calibration, common_variance=0.0)
         approximation = replace(approximation, calibration=calibration)
     elif isinstance(approximation, Projected):
@@ -111,7 +111,7 @@ class RelativeBand:
     """The `Band` for a curve less its value at a reference, in the units of y: eq. 44."""
 
     band: Band
-    side: Side  # the same curve, `without_height`
+    side: GroupCurve  # the same curve, `without_height`
     reference: Grid  # of one point
 
     @property
@@ -197,5 +197,5 @@ class RelativeBand:
         side, own = self.side, replace(self.band, inference=self.inference)  # type: ignore[type-var]
         value, _, lower, upper = side.origin + side.unit * np.array(own.limits(points, critical))
         if side.link:
-            value, lower, upper = side.link.mean(np.clip([value, lower, upper], None, 700))
+            value, lower, upper = side.link.inverse(np.clip([value, lower, upper], None, 700))
         return value - lower, upper - value

@@ -19,7 +19,7 @@ from ..._engine.suprema import Simulation
 from ..._typing import Array
 from ..finite_sample.approximations import Student, calibration_of, student_estimates
 from ..finite_sample.student import StudentEstimates
-from ..hypotheses import Side, Verdict, joint_covariance, verdict_on_scores
+from ..hypotheses import GroupCurve, Verdict, joint_covariance, verdict_on_scores
 from ..inference import Normal
 from ..partition import EMPTY
 from ..regression import Fit
@@ -48,13 +48,15 @@ def quantiles_of_x(sample: Sample, bins: int) -> tuple[Array, Array]:
     return sample.rows.distribution(ranks, EMPTY).at(ranks), np.full(count, x.n / count)
 
 
-def single_points(first: Side, second: Side) -> GapBlocks:
+def single_points(first: GroupCurve, second: GroupCurve) -> GapBlocks:
     x = np.union1d(first.grid(), second.grid())
     x = x[_shared(first, second, x)]
     return GapBlocks(x, sparse.identity(len(x), format="csr"), np.ones(len(x)))
 
 
-def shared_points(sides: list[Side], quantiles: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def shared_points(
+    sides: list[GroupCurve], quantiles: list[tuple[Array, Array]]
+) -> tuple[Array, Array]:
     """Return the `quantiles_of_x` at which both curves have limits, and their weights, in rows.
 
     A point weighs as the harmonic mean of the two groups' densities there, which makes the mean
@@ -92,7 +94,7 @@ def _midpoints(weights: Array) -> Array:
     return (weights.cumsum() - weights * (0.5 + np.e / 1000)) / weights.sum()
 
 
-def _shared(first: Side, second: Side, x: Array) -> Array:
+def _shared(first: GroupCurve, second: GroupCurve, x: Array) -> Array:
     if not (shared := first.has_limits(x) & second.has_limits(x)).any():
         raise EstimationError("the curves have no values of x in common, or too few clusters there")
     return shared
@@ -102,13 +104,13 @@ def _shared(first: Side, second: Side, x: Array) -> Array:
 class Gap:
     """The first curve less the second, in the units of y."""
 
-    sides: list[Side]
+    sides: list[GroupCurve]
     cov: Array  # the sandwich of both curves' coefficients
     own_levels: tuple[float, float]  # the variance that `gap_variance` adds, and its df
     most_df: float
 
     @classmethod
-    def of(cls, sides: list[Side], own_levels: tuple[float, float], most_df: float) -> Gap:
+    def of(cls, sides: list[GroupCurve], own_levels: tuple[float, float], most_df: float) -> Gap:
         return cls(sides, joint_covariance(*sides), own_levels, most_df)
 
     @property
@@ -140,19 +142,19 @@ class Gap:
         return verdict_on_scores(scores, design, cov, sign, simulation, discounts=blocks.discounts)
 
 
-def _unseen(side: Side) -> float:
+def _unseen(side: GroupCurve) -> float:
     calibration = calibration_of(side.inference)
     return calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
 
 
-def in_units(side: Side, at: StudentEstimates) -> tuple[StudentEstimates, Array]:
+def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, Array]:
     """Return a curve's estimates in the units of y, and the inverse link's slope at each."""
     value = side.origin + side.unit * at.value
     slope, bend = np.ones(len(value)), np.zeros(len(value))
     if side.link:  # the index dives where events are few, and its means would be biased
-        value, slope, bend = side.link.mean(value), side.link.slope(value), side.link.bend(value)
+        value, slope, bend = side.link.inverse(value), side.link.slope(value), side.link.bend(value)
         # The events added under separation raise a small group's curve more than a large one's.
-        value = value * (1 + 2 * side.pseudo / side.link.top) - side.pseudo
+        value = value * (1 + 2 * side.pseudo / side.link.greatest_y) - side.pseudo
     scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
     lean = np.zeros(len(value)) if normal else scale * (at.slope + bend * at.adjusted)
     return StudentEstimates(
@@ -160,13 +162,13 @@ def in_units(side: Side, at: StudentEstimates) -> tuple[StudentEstimates, Array]
     ), slope
 
 
-def _at_points(side: Side, x: Array) -> tuple[StudentEstimates, Array]:
+def _at_points(side: GroupCurve, x: Array) -> tuple[StudentEstimates, Array]:
     bins = side.inference.curve.basis.partition.locate(x)
     return in_units(side, student_estimates(side.inference, x, bins, side.deriv))
 
 
 def _block_means(
-    side: Side, x: Array, weights: sparse.csr_matrix
+    side: GroupCurve, x: Array, weights: sparse.csr_matrix
 ) -> tuple[StudentEstimates, Array]:
     """Return one curve's means over the blocks, and their gradient."""
     inference, unseen = side.inference, _unseen(side)
@@ -193,7 +195,7 @@ def level_influence(fit: Fit, effects: list[int]) -> list[Array]:
     those means, and the levels are a sample too.
     """
     layout = fit.sample.layout
-    estimated = -fit.residuals().raw[-sum(layout.effects) :]
+    estimated = -fit.residual_function().raw[-sum(layout.effects) :]
     values = np.split(estimated, np.cumsum(layout.effects)[:-1])
     sums = fit.sample.rows.reduce(partial(_effect_sums, layout, {f: values[f] for f in effects}))
     return [(total - weight * total.sum() / weight.sum()) / weight.sum() for total, weight in sums]

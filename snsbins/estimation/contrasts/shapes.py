@@ -148,7 +148,7 @@ def with_events(sample: Sample, partition: Partition, link: Link, cutoffs: Array
 
     A bin at a bound has an infinite index. Whatever stood in for it would pass for a bend.
     """
-    for bound in (0, link.top):
+    for bound in (0, link.greatest_y):
         events = sample.rows.reduce(partial(_rows_off, bound, partition))
         below = np.append(0, events.cumsum())
         fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
@@ -266,10 +266,8 @@ def contrast_test(
         # partly cancels in long blocks.
         shares = np.array([means.weight[c.bins].sum() for c in contrasts]) / means.weight.sum()
         borrowed = (found.adjusted - found.variance) * (1 - CANCELLED_SHARE * shares)
-        found, discounts = (
-            replace(found, adjusted=found.variance + borrowed),
-            discount(shares),
-        )
+        found = replace(found, adjusted=found.variance + borrowed)
+        discounts = discount(shares)
     # Without noise, rounding error over rounding error must not count as evidence.
     scores = found.scores(0.0, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
     if means.binomial is not None:

@@ -15,12 +15,12 @@ from scipy import special
 from ..._engine.linear import Design, ratio
 from ..._typing import Array
 from ..covariance import covariance
-from ..inference import Approximation, Estimates, Inference, Limits, Normal
+from ..inference import Approximation, Inference, Limits, Normal, PointEstimates
 from ..models.families import mean_slope_gradient
 from ..models.model import ModelFit
 from ..partition import MIN_HEAP_ROWS
 from ..regression import Fit, bin_means
-from .calibration import Calibration, RowInfluence, Variances, bin_sums
+from .calibration import Calibration, RowInfluence, VarianceParts, bin_sums
 from .effective_size import EffectiveSize, score_sums, within_few_clusters
 from .student import StudentEstimates
 
@@ -28,12 +28,12 @@ NEGLIGIBLE_SHARE = 0.01  # of the model's own variance, below which the residual
 PRIOR_EVENTS = 8.0  # what the dispersion of all the bins counts for, beside a point's own
 
 
-class Inferred(NamedTuple):
+class Uncertainty(NamedTuple):
     inference: Inference
     size: EffectiveSize
 
 
-def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
+def infer(model: ModelFit, vce: str, small_sample: bool) -> Uncertainty:
     """Return a fit's uncertainty, in one pass over its residuals."""
     fit, curve = model.fit, model.curve
     # The variance of a quantile's signs is known, and only clusters can add to it.
@@ -52,7 +52,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
         calibration = Calibration.of(model, vce, RowInfluence.of(fit, *sums), scores.squares.sum())
         if beyond_range(fit, cov):
             calibration = replace(calibration, binary=None)
-        approximation = Calibrated(calibration, least, model.even_cov)
+        approximation = SmallSample(calibration, least, model.even_cov)
     elif small_sample or least is not None:
         approximation = Student(min(fit.residual_df, model.df) if small_sample else np.inf, least)
     else:
@@ -61,7 +61,7 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Inferred:
         curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     support = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
     inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, support)
-    return Inferred(inference, EffectiveSize.of(fit, scores))
+    return Uncertainty(inference, EffectiveSize.of(fit, scores))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Student:
     df: float
     least_cov: Array | None  # below which the variance does not fall
 
-    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
         found = StudentEstimates.of(Normal().estimates(inference, x, bins, deriv), self.df)
         return _at_least(found, self.least_cov, inference, x, bins, deriv)
 
@@ -80,14 +80,14 @@ class Student:
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class SmallSample:
     """A variance, degrees of freedom and skewness of each point's own."""
 
     calibration: Calibration
     least_cov: Array | None
     even_cov: Array | None
 
-    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> Estimates:
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
         curve, calibration, y_range = inference.curve, self.calibration, self.calibration.binary
         if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to calibrate
             return Student(np.inf, self.least_cov).estimates(inference, x, bins, deriv)
@@ -129,7 +129,7 @@ def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -
 
 def calibration_of(inference: Inference) -> Calibration | None:
     approximation = inference.approximation
-    return approximation.calibration if isinstance(approximation, Calibrated) else None
+    return approximation.calibration if isinstance(approximation, SmallSample) else None
 
 
 def simultaneous(inference: Inference, heaviness: float) -> Inference:
@@ -138,7 +138,7 @@ def simultaneous(inference: Inference, heaviness: float) -> Inference:
     Under heavy tails a bin that saw no large error looks precise, so it borrows more.
     """
     approximation = inference.approximation
-    if not isinstance(approximation, Calibrated):
+    if not isinstance(approximation, SmallSample):
         return inference
     calibration = replace(approximation.calibration, heaviness=heaviness)
     return replace(inference, approximation=replace(approximation, calibration=calibration))
@@ -180,7 +180,7 @@ def _near_the_rows(fit: Fit) -> Array:
 
 @dataclass(frozen=True)
 class ShareEstimates:
-    """`Estimates` of a 0/1 outcome's mean, with Wilson's limits and the `usual` scores."""
+    """`PointEstimates` of a 0/1 outcome's mean, with Wilson's limits and the `usual` scores."""
 
     usual: StudentEstimates
     trials: Array
@@ -216,7 +216,7 @@ class ShareEstimates:
 
 @dataclass(frozen=True)
 class IndexEstimates:
-    """`Estimates` of a family's index.
+    """`PointEstimates` of a family's index.
 
     Where events are few the index dives, and the `usual` limit away from the bound would explode.
     A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
@@ -253,7 +253,10 @@ class IndexEstimates:
 
 
 def effective_trials(
-    at: Variances, at_bin_means: Variances, y_range: tuple[float, float], common_variance: float
+    at: VarianceParts,
+    at_bin_means: VarianceParts,
+    y_range: tuple[float, float],
+    common_variance: float,
 ) -> Array:
     """Return n such that the estimate's variance at a true share p is p (1 - p) / n: eq. 21.
 
@@ -261,7 +264,7 @@ def effective_trials(
     taken at each point as far as that has events, then over all the bins, and failing that as one.
     """
 
-    def events(point: Variances) -> tuple[Array, Array]:
+    def events(point: VarianceParts) -> tuple[Array, Array]:
         """Return those that a binomial expects, and the same times the dispersion."""
         share = ((point.plain.value - y_range[0]) / np.ptp(y_range)).clip(0, 1)
         variance = (point.jackknife + common_variance) / np.ptp(y_range) ** 2
@@ -309,8 +312,6 @@ def beyond_range(fit: Fit, cov: Array) -> bool:
     if sample.binary is None or not sample.is_adjusted:
         return False
     (zero, one), design = sample.binary, basis.design(*bin_means(basis, fit.sums))
-    value, slack = (
-        fit.curve.values(design),
-        np.maximum(4 * np.sqrt(design.variances(cov)), 0.05 * (one - zero)),
-    )
+    value = fit.curve.values(design)
+    slack = np.maximum(4 * np.sqrt(design.variances(cov)), 0.05 * (one - zero))
     return bool(((value < zero - slack) | (value > one + slack)).any())

@@ -135,7 +135,7 @@ def _bin_sums(
     return BinSums(rows, w2, *moments, for_variance, for_skewness, by_cluster, local)
 
 
-class Variances(NamedTuple):
+class VarianceParts(NamedTuple):
     """What is known of the estimate at each point, before it is pooled."""
 
     plain: NormalEstimates
@@ -185,7 +185,7 @@ class Calibration:
     def clustered(self) -> bool:
         return bool(self.influence.pairs)
 
-    def variances(self, plain: NormalEstimates, x: Array, bins: Array, deriv: int) -> Variances:
+    def variances(self, plain: NormalEstimates, x: Array, bins: Array, deriv: int) -> VarianceParts:
         """Return equations 11, 12 and 15 at these points."""
         sums, near = self.influence.sums, self.influence.near[bins]
         means, squares = self.influence.at(x, bins, deriv)
@@ -195,10 +195,10 @@ class Calibration:
         sandwich = jackknife(plain.variance, count, self.power)
         unit = (squares * sums.w2[near]).sum(axis=1)
         size, skew = np.where(self.nested, 1, rows / count), ratio(third, second, 0)
-        return Variances(plain, sums.rows[bins], count, size, sandwich, second, unit, skew)
+        return VarianceParts(plain, sums.rows[bins], count, size, sandwich, second, unit, skew)
 
     def estimates(
-        self, at: Variances, at_bin_means: Variances, deriv: int, bend: Array
+        self, at: VarianceParts, at_bin_means: VarianceParts, deriv: int, bend: Array
     ) -> StudentEstimates:
         """Return equations 17 to 19. `bend` is that of a family's link, and otherwise zero."""
         effect = design_effect(at, at_bin_means)
@@ -247,7 +247,7 @@ def local_skewness(influence: RowInfluence, noise: Array) -> Array:
     return common + departure / (around(rows) + PRIOR_DF)
 
 
-def design_effect(at: Variances, at_bin_means: Variances) -> Array:
+def design_effect(at: VarianceParts, at_bin_means: VarianceParts) -> Array:
     """Return what clusters, controls and effects multiply the variance by (Kish, 1965): eq. 16.
 
     Its excess over one grows with the clusters' size (Moulton, 1986). Where a large cluster decides
@@ -262,7 +262,7 @@ def design_effect(at: Variances, at_bin_means: Variances) -> Array:
 
 
 def moderated(
-    at: Variances, effect: Array, heaviness: float, clustered: bool
+    at: VarianceParts, effect: Array, heaviness: float, clustered: bool
 ) -> tuple[Array, Array]:
     """Return the sandwich pooled with the model, and its degrees of freedom: eqs. 17 and 18.
 

@@ -23,7 +23,7 @@ from ..._engine.suprema import Simulation
 from ..._typing import Array
 from ..inference import Grid, Inference, Limits
 from ..partition import Partition
-from ..regression import Fit, Residuals, bin_means, bin_variances
+from ..regression import Fit, RowFunction, bin_means, bin_variances
 from .approximations import calibration_of, student_estimates
 
 SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
@@ -73,7 +73,7 @@ class JoinedBand:
 
         bins = bins[np.nonzero(read)[0]]
         readings = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
-        known = inference.curve.known(readings.x, bins, deriv) & np.less_equal(
+        known = inference.curve.estimable(readings.x, bins, deriv) & np.less_equal(
             *inference.support[:, bins]
         )
         variances = bin_variances(basis, fit.sums)[bins]
@@ -235,7 +235,7 @@ def _step_fits_best(fit: Fit, low: float, high: float) -> bool:
     return len(x) < 6 or smooth**2 > min(steps) ** 2 * (1 + MIN_F_RATIO / (len(x) - 4))
 
 
-def _slice_sums(edges: Array, net: Residuals, block: Block) -> Array:
+def _slice_sums(edges: Array, net: RowFunction, block: Block) -> Array:
     bounds = block.x.searchsorted(edges)
     rows = block.select(slice(bounds[0], bounds[-1]))
     x, y = (rows.x - edges.mean()) / np.ptp(edges), net(net.basis.binned(rows))

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..._engine.linear import Design, ratio
 from ..._typing import Array
-from ..inference import Estimates, Limits
+from ..inference import Limits, PointEstimates
 
 MIN_VARIANCE_SHARE = 0.5  # the least share of its variance that the short side keeps
 MAX_SCORE = 37.0  # a normal tail any further out underflows
@@ -37,7 +37,7 @@ class StudentEstimates:
     slope: Array  # how the variance changes with the true value
 
     @classmethod
-    def of(cls, found: Estimates, df: float = np.inf) -> StudentEstimates:
+    def of(cls, found: PointEstimates, df: float = np.inf) -> StudentEstimates:
         """With no calibration but `df`, unless they have their own."""
         if isinstance(found, StudentEstimates):
             return found

@@ -15,9 +15,9 @@ from ..basis import spline
 from ..covariance import covariance
 from ..models.sparsity import quantiles
 from ..partition import Partition
-from ..regression import Curve, Fit, Held, Residuals
+from ..regression import Curve, EvaluationPoint, Fit, RowFunction
 from ..sample import Sample
-from .windows import Sides, Term, Variance, at_cutoff, leading_bias, variance_of
+from .windows import JumpVariance, Sides, WindowTerm, at_cutoff, leading_bias, variance_of
 
 MIN_T_RATIO = 4  # at which the rows on a cutoff stand apart from its right side
 GAP = np.array([-1.0, 1.0])  # the right side less the left
@@ -36,7 +36,7 @@ class LocalFit:
     correction: Array  # from the richer fit's coefficients to the leading bias of the other's
 
     @classmethod
-    def of(cls, sides: Sides, deriv: int, at: Held) -> LocalFit | None:
+    def of(cls, sides: Sides, deriv: int, at: EvaluationPoint) -> LocalFit | None:
         """Widen the windows while the controls or effects absorb the jump; None if all do."""
         (p, h, b), widest = degree_and_bandwidths(sides, deriv), sides.narrowest(10**9)
         p, q = (min(degree, sides.highest_degree) for degree in (p, p + 1))
@@ -46,7 +46,7 @@ class LocalFit:
             )
             correction = leading_bias(fit, q) @ at_cutoff(richer, q) * (q > p)
             gap = GAP @ at_cutoff(fit, deriv)
-            if _is_known(fit, gap) and _is_known(richer, gap @ correction):
+            if _is_estimable(fit, gap) and _is_estimable(richer, gap @ correction):
                 return cls(sides, h, b, fit, richer, correction)
             if not h < widest:
                 return None
@@ -58,11 +58,11 @@ class LocalFit:
         coef = self.fit.curve.coef - self.correction @ self.richer.curve.coef
         return Curve(self.fit.curve.basis, coef, np.empty((len(coef), 0)))
 
-    def variance(self, weights: Array) -> Variance:
+    def variance(self, weights: Array) -> JumpVariance:
         """Return that of a combination of the corrected coefficients, the correction's included."""
         return variance_of(
-            Term(self.richer, self.sides.kernel(self.b), -weights @ self.correction),
-            Term(self.fit, self.sides.kernel(self.h), weights),
+            WindowTerm(self.richer, self.sides.kernel(self.b), -weights @ self.correction),
+            WindowTerm(self.fit, self.sides.kernel(self.h), weights),
         )
 
     def cutoff_looks_left(self) -> bool:
@@ -84,8 +84,8 @@ class LocalFit:
         )
 
 
-def _is_known(fit: Fit, weights: Array) -> bool:
-    return bool(np.abs(weights @ fit.curve.free).sum() <= 1e-6 * np.abs(weights).sum())
+def _is_estimable(fit: Fit, weights: Array) -> bool:
+    return bool(np.abs(weights @ fit.curve.null_space).sum() <= 1e-6 * np.abs(weights).sum())
 
 
 def degree_and_bandwidths(sides: Sides, deriv: int) -> tuple[int, float, float]:
@@ -113,11 +113,11 @@ def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> 
     fit, richer = sides.fits(
         (sides.basis(c, p, p + 2), c), (sides.basis(pilot, p + 1, p + 2), pilot)
     )
-    if fit.curve.free.size or richer.curve.free.size:
+    if fit.curve.null_space.size or richer.curve.null_space.size:
         return c
 
     def variance(of: Fit, bandwidth: float, weights: Array) -> float:
-        return variance_of(Term(of, sides.kernel(bandwidth), weights)).value
+        return variance_of(WindowTerm(of, sides.kernel(bandwidth), weights)).value
 
     gap = GAP @ at_cutoff(fit, v)
     of_bias = gap @ leading_bias(fit, p + 1) / c ** (p + 1 - v) @ at_cutoff(richer, p + 1)
@@ -135,7 +135,7 @@ def _best(sides: Sides, p: int, v: int, pilot: float, regularization: float) -> 
 
 
 def tied_limits(
-    sample: Sample, net: Residuals | None, sides: Sides, tau: float, critical: float
+    sample: Sample, net: RowFunction | None, sides: Sides, tau: float, critical: float
 ) -> Array | None:
     """Return [side, lower limit or value or upper], or None unless y is tied at the quantile.
 

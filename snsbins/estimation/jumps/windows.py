@@ -18,7 +18,7 @@ from ..._engine.sums import Binned
 from ..._typing import Array
 from ..basis import Basis, spline
 from ..partition import EMPTY, Partition
-from ..regression import MEANS, Fit, Held, Residuals, regress
+from ..regression import MEANS, EvaluationPoint, Fit, RowFunction, regress
 from ..sample import Sample, describe
 
 AT_CUTOFF, SIDES = np.zeros(2), np.arange(2)  # the x and the bins of the two limits there
@@ -31,7 +31,7 @@ class Sides:
     """The rows on the two sides of a cutoff, as far as the next cutoffs."""
 
     sample: Sample
-    net: Residuals | None  # gives y net of the controls and effects, if there are any
+    net: RowFunction | None  # gives y net of the controls and effects, if there are any
     cutoff: float
     unit: float
     values: tuple[Array, Array]  # of x on each side, from the cutoff outwards: all, or enough
@@ -74,7 +74,7 @@ class Sides:
         """Return the `fit` of each, in one pass."""
         return each(self.sample.rows, lambda window: self.fit(*window), windows)
 
-    def fit(self, basis: Basis, bandwidth: float, at: Held | None = None) -> Fit:
+    def fit(self, basis: Basis, bandwidth: float, at: EvaluationPoint | None = None) -> Fit:
         """Return the kernel-weighted fit of net y. With `at`, its controls are fitted again."""
         kernel, sample = self.kernel(bandwidth), self.sample
         low = max(self.values[0][-1], self.cutoff - kernel.left * self.unit)
@@ -110,7 +110,7 @@ def _window(
     cutoff: float,
     unit: float,
     kernel: Kernel,
-    net: Residuals | None,
+    net: RowFunction | None,
     adjusted: bool,
     block: Block,
 ) -> Block:
@@ -123,7 +123,7 @@ def _window(
     return replace(block, x=x[rows], z=z, w=block.weigh(kernel(x[rows])))
 
 
-def sides_of(sample: Sample, net: Residuals | None, stretches: Partition) -> list[Sides]:
+def sides_of(sample: Sample, net: RowFunction | None, stretches: Partition) -> list[Sides]:
     """Return the sides of each cutoff between these stretches of x, in one pass."""
     x, bounds = sample.x, np.append(0, np.cumsum(stretches.counts))
     steps = np.unique(np.append(np.arange(12), np.geomspace(1, x.n, 60).astype(int)))
@@ -160,7 +160,7 @@ def at_cutoff(fit: Fit, deriv: int) -> Array:
     return fit.curve.basis.design(AT_CUTOFF, SIDES, deriv) @ np.eye(len(fit.curve.coef))
 
 
-class Term(NamedTuple):
+class WindowTerm(NamedTuple):
     """A combination of one window's coefficients."""
 
     fit: Fit
@@ -168,7 +168,7 @@ class Term(NamedTuple):
     weights: Array
 
 
-class Variance(NamedTuple):
+class JumpVariance(NamedTuple):
     value: float
     df: float
     effective_rows: float
@@ -177,7 +177,7 @@ class Variance(NamedTuple):
     side_df: Array  # the residual degrees of freedom of each side
 
 
-def variance_of(*terms: Term) -> Variance:
+def variance_of(*terms: WindowTerm) -> JumpVariance:
     """Return the sandwich of the terms' sum, with the residuals of the first and widest: eq. 41.
 
     That sum is one of a_i y_i over rows. Each row's or cluster's a'e is inflated for its leverage,
@@ -187,7 +187,7 @@ def variance_of(*terms: Term) -> Variance:
     fit, layout = terms[0].fit, terms[0].fit.sample.layout
     columns = fit.curve.basis.degree + 1
     roots = [matrix_power(gram[:columns, :columns], -0.5) for gram in fit.sums.local]
-    parts = [(term.kernel, term.fit.influence(term.weights)) for term in terms]
+    parts = [(term.kernel, term.fit.influence_on(term.weights)) for term in terms]
     (((by_row, left, right, fourths), rows, tables),) = fit.over_rows(
         partial(_sums, layout, parts, roots)
     )
@@ -196,11 +196,9 @@ def variance_of(*terms: Term) -> Variance:
     by_cluster, clusters = np.zeros(2), np.inf
     for table, ways in zip(tables, layout.ways):
         sums = table.toarray().reshape(table.shape[0], 2, -1)  # [cluster, side, column]
-        scores, shares, (fitted, weighted) = (
-            sums[..., 0],
-            sums[..., 1],
-            np.split(sums[..., 2:], 2, 2),
-        )
+        scores = sums[..., 0]
+        shares = sums[..., 1]
+        (fitted, weighted) = np.split(sums[..., 2:], 2, 2)
         leverage = ratio((fitted * weighted).sum(axis=2), shares, 0).clip(0, MAX_LEVERAGE)
         scores, shares = scores / (1 - leverage), shares.sum(axis=1)
         by_cluster -= (-1) ** ways * np.array([(scores**2).sum(), (scores.sum(axis=1) ** 2).sum()])
@@ -217,12 +215,12 @@ def variance_of(*terms: Term) -> Variance:
         ratio(squares**2, (np.array([left, right]) ** 2 / side_df.clip(1)).sum(), np.inf)
     )
     df = max(min(count - 1, by_sides), 1)
-    return Variance(value, df, effective_rows, clusters, rows, side_df)
+    return JumpVariance(value, df, effective_rows, clusters, rows, side_df)
 
 
 def _sums(
     layout: Layout,
-    parts: list[tuple[Kernel, Residuals]],
+    parts: list[tuple[Kernel, RowFunction]],
     roots: list[Array],
     binned: Binned,
     e: Array,

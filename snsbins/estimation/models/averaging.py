@@ -1,8 +1,8 @@
 """A family's prediction at x, averaged over the rows' controls and fixed effects.
 
-With the link h, and c_i for what row i's controls and effects add to the index, the curve is
-G(index(x)), where G(t) is the mean of h(t + c_i). So G is one more link, and the tables and limits
-go through it as through any other.
+With the inverse link h, and c_i for what row i's controls and effects add to the index, the curve
+is G(index(x)), where G(t) is the mean of h(t + c_i). So G is one more inverse link, and the tables
+and limits go through it as through any other.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._engine.rows import Block, Rows, add
 from ..._typing import Array
-from ..regression import Held, bin_means, regress
+from ..regression import EvaluationPoint, bin_means, regress
 from .links import GRID_REACH, GRID_STEP, averaged_link
 from .model import ModelFit
 
@@ -36,7 +36,7 @@ class Population:
 
 
 def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
-    """The fit with G for its link, and with the variance that goes with that.
+    """Return the fit whose inverse link averages over these rows, with the variance to match.
 
     An error in a control's coefficient moves the average as if the control were held at its mean
     weighted by h'. That mean hardly changes along x, and for Poisson not at all, so it is taken
@@ -46,22 +46,22 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     link, layout = curve.link, fit.sample.layout
     assert link is not None
     x, bins = bin_means(curve.basis, fit.sums)
-    residuals, index = fit.residuals(), curve.basis.design(x, bins) @ curve.coef
+    residuals, index = fit.residual_function(), curve.basis.design(x, bins) @ curve.coef
     # The residuals' weights are minus the coefficients: the basis's, the controls', then effects'.
     start = len(curve.basis.centre) * curve.basis.width
     stop = start + layout.n_controls
-    own, slopes, effects = (
-        -residuals.raw[:start],
-        -residuals.raw[start:stop],
-        -residuals.raw[stop + 1 :],
-    )
+    own = -residuals.raw[:start]
+    slopes = -residuals.raw[start:stop]
+    effects = -residuals.raw[stop + 1 :]
     own = own.reshape(-1, curve.basis.width)[bins[0]] @ curve.basis.local(x[:1], bins[:1])[:, 0]
     by_effect = np.split(effects, np.cumsum(layout.effects)[:-1]) if layout.effects else []
     tally = partial(_tally, slopes, by_effect, own - index[0], link.slope, np.median(index))
     sums = (each.rows.reduce(partial(tally, each)) for each in populations)
     counts, weight, controls, *levels = reduce(add, sums)
 
-    average = Held(controls / weight, {f: total / weight for f, total in enumerate(levels)})
+    average = EvaluationPoint(
+        controls / weight, {f: total / weight for f, total in enumerate(levels)}
+    )
     at_average = regress(fit.sample, curve.basis, fit.sums, average)
     mixed = averaged_link(link, np.array([GRID, counts / counts.sum()])[:, counts != 0])
     # The scores sum to zero, so the average has none of the effects' bias.

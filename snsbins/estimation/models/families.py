@@ -23,9 +23,9 @@ from ..partition import Partition
 from ..regression import (
     MEANS,
     Curve,
+    EvaluationPoint,
     Fit,
-    Held,
-    Residuals,
+    RowFunction,
     bin_means,
     block_products,
     cross_products,
@@ -51,13 +51,18 @@ class FamilyModel:
     averaged_over: tuple[Population, ...] = ()  # in place of a prediction at one point
 
     def fit(
-        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+        self,
+        sample: Sample,
+        basis: Basis,
+        at: EvaluationPoint,
+        sums: Sums | None = None,
+        finite: bool = True,
     ) -> ModelFit:
         found = fit_family(
             sample, basis, with_means_spelled_out(sample, at), self.link, finite, self.pilot
         )
         if finite and sums:  # a row's mean working weight is one over its variance on the index
-            noise = dispersion(found.fit) if self.link.top > 1 else 1.0
+            noise = dispersion(found.fit) if self.link.greatest_y > 1 else 1.0
             noise *= sample.x.n / found.fit.columns.weight
             found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
         return averaged(found, self.averaged_over) if self.averaged_over else found
@@ -67,7 +72,7 @@ class FamilyModel:
         pilot = fit_family(sample, basis, MEANS, self.link, True, last_step=rough)
         return pilot.fit.sample
 
-    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+    def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         return fit_family(sample, basis, MEANS, self.link, False, offset=net).curve.coef
 
 
@@ -83,12 +88,14 @@ class _Step:
     link: Link
     start: float  # the mean of y
     pseudo: float  # events added to each row
-    offset: Residuals | None  # whose fitted values are a known part of the index
-    last: Residuals | None = None
+    offset: RowFunction | None  # whose fitted values are a known part of the index
+    last: RowFunction | None = None
 
     def outcome(self, block: Block) -> Array:
         y = block.z[-1]
-        return (y + self.pseudo) / (1 + 2 * self.pseudo / self.link.top) if self.pseudo else y
+        return (
+            (y + self.pseudo) / (1 + 2 * self.pseudo / self.link.greatest_y) if self.pseudo else y
+        )
 
     def index(self, block: Block) -> Array:
         if self.last is None:
@@ -120,11 +127,11 @@ class _Solution:
 def fit_family(
     sample: Sample,
     basis: Basis,
-    at: Held,
+    at: EvaluationPoint,
     link: Link,
     finite: bool,
     pilot: Sample | None = None,
-    offset: Residuals | None = None,
+    offset: RowFunction | None = None,
     last_step: float | None = None,
 ) -> ModelFit:
     """Under separation half an event a coefficient is added, if the index must be `finite`.
@@ -134,16 +141,16 @@ def fit_family(
     """
     last_step = last_step or (LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE)
     total, weight = sample.rows.reduce(_total)
-    start = (total + 0.5) / (weight + 1) if link.top == 1 or not total else total / weight
+    start = (total + 0.5) / (weight + 1) if link.greatest_y == 1 or not total else total / weight
     # Least squares on a pilot's working rows is one Newton step from the pilot.
-    guess = regress(pilot, basis).residuals() if pilot else None
+    guess = regress(pilot, basis).residual_function() if pilot else None
     found = _newton(sample, basis, at, _Step(link, start, 0.0, offset, guess), last_step)
     fit = found.fit
     # Poisson's y may be in any unit, so the noise gives the size of an event.
-    event = dispersion(fit) if link.top > 1 and total else 1.0
+    event = dispersion(fit) if link.greatest_y > 1 and total else 1.0
     separated = event * classical(fit).diagonal().max() > MAX_INDEX_ERROR**2
     if not separated and not found.settled:
-        drift = sample.rows.reduce(partial(_drift, found.step, fit.residuals()), max)
+        drift = sample.rows.reduce(partial(_drift, found.step, fit.residual_function()), max)
         separated = drift > MAX_DRIFT
     if separated and not finite:
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
@@ -154,12 +161,14 @@ def fit_family(
     if separated:
         fit = _newton(sample, basis, at, _Step(link, start, pseudo, offset), last_step).fit
     # Where there are few events or none, the residuals cannot show the variance.
-    floor = event * classical(fit) if separated or (sample.binary and link.top == 1) else None
-    bias = _bias_by_effects(fit, at, event) if link.top > 1 else 0.0
+    floor = (
+        event * classical(fit) if separated or (sample.binary and link.greatest_y == 1) else None
+    )
+    bias = _bias_by_effects(fit, at, event) if link.greatest_y > 1 else 0.0
     return ModelFit(fit, "family", floor, pseudo, bias=bias)
 
 
-def _bias_by_effects(fit: Fit, at: Held, event: float) -> float:
+def _bias_by_effects(fit: Fit, at: EvaluationPoint, event: float) -> float:
     """A level's effect is the log of a mean, and so too low by half its variance.
 
     That does not average out over the levels. The expansion holds for small variances only.
@@ -173,9 +182,11 @@ def _bias_by_effects(fit: Fit, at: Held, event: float) -> float:
     return bias
 
 
-def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: float) -> _Solution:
+def _newton(
+    sample: Sample, basis: Basis, at: EvaluationPoint, step: _Step, last_step: float
+) -> _Solution:
     least, curves = np.inf, []
-    good: Residuals | None = None
+    good: RowFunction | None = None
     for count in range(MAX_STEPS):
         loss, sums, cross = sample.rows.reduce(partial(_sums, step, basis, sample.layout))
         slack = ACCURACY * loss + 1e-300
@@ -185,10 +196,10 @@ def _newton(sample: Sample, basis: Basis, at: Held, step: _Step, last_step: floa
         fit = regress(sample.with_rows_changed(step).reweighted(cross), basis, sums, at)
         fit = replace(fit, curve=replace(fit.curve, link=step.link))
         curves.append(fit.curve)
-        after = fit.residuals()
+        after = fit.residual_function()
         if step.last:
             settled = np.abs(after.raw - step.last.raw).max() <= last_step
-            perfect = step.link.top == 1 and not step.pseudo and loss < 0.01
+            perfect = step.link.greatest_y == 1 and not step.pseudo and loss < 0.01
             # A spline that separates a few rows gains a little at every step, and never arrives.
             endless = not step.pseudo and count >= MAX_STEPS_TO_A_MAXIMUM
             if settled or least - loss <= slack or perfect or endless:
@@ -216,7 +227,7 @@ def _total(block: Block) -> tuple[float, float]:
     return float(block.weigh(block.z[-1]).sum()), float(block.weights.sum())
 
 
-def _drift(step: _Step, after: Residuals, block: Block) -> float:
+def _drift(step: _Step, after: RowFunction, block: Block) -> float:
     """How far the last step moved the index of any row."""
     return float(np.abs(replace(step, last=after).index(block) - step.index(block)).max())
 
@@ -230,7 +241,7 @@ def dispersion(fit: Fit) -> float:
 def at_bounds(sums: Sums, link: Link) -> Array:
     """[bin]: -1 where y is 0 in every row, 1 where it is at its greatest, and otherwise 0."""
     weight, total = sums.local[:, 0, 0], sums.mixed[:, 0, -1]
-    return (weight > 0) * (1 * (total / link.top >= weight * (1 - 1e-12)) - (total == 0))
+    return (weight > 0) * (1 * (total / link.greatest_y >= weight * (1 - 1e-12)) - (total == 0))
 
 
 def mean_slope_gradient(curve: Curve, x: Array, bins: Array, deriv: int) -> Design:
@@ -251,7 +262,7 @@ def eventless_limits(sample: Sample, partition: Partition, link: Link, critical:
     sums = sample.rows.reduce(partial(_exposure_sums, partition))
     weight, with_events, exposure, exposure_w2, total, squares = sums.T
     effective, event = ratio(exposure**2, exposure_w2, 0), 1.0
-    if link.top == 1:
+    if link.greatest_y == 1:
         return critical**2 / (effective + critical**2)
     if total.any():
         pearson = ratio(squares * exposure, total, 0) - total

@@ -63,12 +63,12 @@ LINKS = {
 def averaged_link(link: Link, averaged_over: Array) -> Link:
     """Return the link whose mean is this one's averaged over some shifts of the index."""
     added, shares = averaged_over
-    mean, slope = (partial(_mean_of, f, added, shares) for f in (link.mean, link.slope))
+    mean, slope = (partial(_mean_of, f, added, shares) for f in (link.inverse, link.slope))
     second = partial(_mean_of, partial(_second_derivative, link), added, shares)
     return replace(
         link,
         index=partial(_inverse, mean),
-        mean=partial(_clipped, link.top, mean),
+        inverse=partial(_clipped, link.greatest_y, mean),
         slope=slope,
         bend=partial(_quotient, second, slope),
         averaged_over=averaged_over,

@@ -11,7 +11,7 @@ from ..._engine.sums import Sums
 from ..._typing import Array
 from ..basis import Basis, spline
 from ..partition import by_count
-from ..regression import Curve, Fit, Held, Residuals, regress
+from ..regression import Curve, EvaluationPoint, Fit, RowFunction, regress
 from ..sample import Sample
 
 MAX_PILOT_BINS = 40
@@ -40,28 +40,38 @@ class ModelFit:
 
 class Model(Protocol):
     def fit(
-        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+        self,
+        sample: Sample,
+        basis: Basis,
+        at: EvaluationPoint,
+        sums: Sums | None = None,
+        finite: bool = True,
     ) -> ModelFit:
         """`sums` are those of the rows as they stand. `finite` is as for `fit_family`."""
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         """Return rows whose means are, to first order, what the model fits, to choose bins by."""
 
-    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+    def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         """Return each bin's coefficient when the controls' part of the fit is known from `net`."""
 
 
 @dataclass(frozen=True)
 class MeanModel:
     def fit(
-        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+        self,
+        sample: Sample,
+        basis: Basis,
+        at: EvaluationPoint,
+        sums: Sums | None = None,
+        finite: bool = True,
     ) -> ModelFit:
         return ModelFit(regress(sample, basis, sums, at))
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         return sample
 
-    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+    def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         return regress(sample.with_rows_changed(net.as_outcome), basis).curve.coef
 
 
@@ -70,9 +80,9 @@ def pilot_basis(sample: Sample, cutoffs: Array) -> Basis:
     return spline(by_count(sample.rows, sample.x, count, False, cutoffs), 1, 1)
 
 
-def with_means_spelled_out(sample: Sample, at: Held) -> Held:
+def with_means_spelled_out(sample: Sample, at: EvaluationPoint) -> EvaluationPoint:
     """Return the evaluation point with any means as numbers: working weights would give others."""
     effects = range(len(sample.layout.effects))
     own = {f: sample.absorber.shares(f) for f in effects} if sample.absorber else {}
     centred = np.zeros(sample.layout.n_controls)
-    return Held(centred if at.controls is None else at.controls, own | at.shares)
+    return EvaluationPoint(centred if at.controls is None else at.controls, own | at.shares)

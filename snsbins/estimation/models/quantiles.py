@@ -20,7 +20,7 @@ from ..._engine.sums import Sums
 from ..._typing import Array
 from ..basis import Basis
 from ..covariance import covariance
-from ..regression import Held, Residuals, regress
+from ..regression import EvaluationPoint, RowFunction, regress
 from ..sample import EstimationError, Sample
 from .model import ModelFit, pilot_basis, with_means_spelled_out
 from .sparsity import estimate_sparsity, quantiles_by_bin
@@ -38,25 +38,30 @@ class QuantileModel:
     pilot: Sample | None = None
 
     def fit(
-        self, sample: Sample, basis: Basis, at: Held, sums: Sums | None = None, finite: bool = True
+        self,
+        sample: Sample,
+        basis: Basis,
+        at: EvaluationPoint,
+        sums: Sums | None = None,
+        finite: bool = True,
     ) -> ModelFit:
         return fit_quantile(sample, basis, with_means_spelled_out(sample, at), self.tau, self.pilot)
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         return pilot_rows(sample, pilot_basis(sample, cutoffs), self.tau)
 
-    def net_steps(self, sample: Sample, basis: Basis, net: Residuals) -> Array:
+    def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         block, partition = net.as_outcome(in_memory(sample.rows)), basis.partition
         return quantiles_by_bin(partition, block, block.z[-1], self.tau)[partition.counts > 0]
 
 
 def fit_quantile(
-    sample: Sample, basis: Basis, at: Held, tau: float, pilot: Sample | None
+    sample: Sample, basis: Basis, at: EvaluationPoint, tau: float, pilot: Sample | None
 ) -> ModelFit:
     block, guess = in_memory(sample.rows), None
     if pilot is not None:  # least squares on its working rows is one Newton step
         densities = in_memory(pilot.rows).weights / block.weights
-        guess = regress(pilot, basis).residuals()(basis.binned(block)) * densities
+        guess = regress(pilot, basis).residual_function()(basis.binned(block)) * densities
     errors, above = minimize_check_loss(sample, basis, block, tau, guess)
     if not basis.degree and len(basis.constant) == np.count_nonzero(basis.partition.counts):
         # Where a bin's quantile is not unique, take the one that everyone expects.
@@ -81,7 +86,7 @@ def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
     errors, above = minimize_check_loss(sample, basis, some, tau, None, PILOT_ACCURACY)
     if step > 1:
         exact = regress(sample.with_block(some.with_outcome(some.z[-1] - errors)), basis)
-        errors = exact.residuals()(basis.binned(block))
+        errors = exact.residual_function()(basis.binned(block))
         above = 0.5 + 0.5 * np.sign(errors.round(12))
     sparsity, _ = estimate_sparsity(sample, block, errors, tau, len(basis.constant))
     return _working(sample, errors, above - (1 - tau), sparsity)
@@ -117,7 +122,7 @@ def minimize_check_loss(
         merged, place = _merged(basis, block, side)
         errors, above = _interior_point(sample, basis, merged, tau, accuracy)
         exact = regress(sample.with_block(merged.with_outcome(merged.z[-1] - errors)), basis)
-        errors = exact.residuals()(basis.binned(block))
+        errors = exact.residual_function()(basis.binned(block))
         crossed = side * errors < -1e-12
         if not crossed.any():
             return errors, above[place]
@@ -160,7 +165,7 @@ def _interior_point(
 
     def residuals(weighted: Sample, outcome: Array) -> Array:
         binned.block.z[-1] = outcome  # our own copy, which `weighted` shares
-        return regress(weighted, basis).residuals()(binned)
+        return regress(weighted, basis).residual_function()(binned)
 
     r = w * residuals(sample.with_block(binned.block), block.z[-1])
     a, b, size = np.full(len(r), 1 - tau), np.full(len(r), tau), np.abs(r).mean()

@@ -122,7 +122,7 @@ def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: P
     logs, basis = np.log(size + 0.03 * size.mean()), spline(partition, 0, 0)
     rows = block.with_outcome(logs)
     fit = regress(replace(sample, rows=MemoryRows(rows), quadratic=None), basis)
-    unexplained, bounds = fit.residuals()(basis.binned(rows)), partition.bounds(block.x)
+    unexplained, bounds = fit.residual_function()(basis.binned(rows)), partition.bounds(block.x)
     pattern = logs - unexplained
     pattern -= (np.add.reduceat(pattern, bounds[:-1]) / partition.counts).repeat(partition.counts)
     noise = block.weigh(block.weigh(unexplained)) @ unexplained / max(fit.residual_df, 1)

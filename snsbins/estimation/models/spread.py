@@ -12,13 +12,13 @@ from ..._engine.rows import Block, in_memory
 from ..._engine.sums import totals
 from ..._typing import Array, Link
 from ..partition import Partition
-from ..regression import Residuals
+from ..regression import RowFunction
 from ..sample import Sample
 from .sparsity import quantiles_by_bin
 
 
 def spread_within(
-    sample: Sample, residuals: Residuals, link: Link | None, percent: float | None
+    sample: Sample, residuals: RowFunction, link: Link | None, percent: float | None
 ) -> Array:
     """[lower or upper, bin], less the fit: the middle `percent` of rows, or else the mean +- sd."""
     errors, partition = partial(_errors, residuals, link), residuals.basis.partition
@@ -35,9 +35,9 @@ def spread_within(
     return restored * np.array([quantiles_by_bin(partition, block, values, s) for s in shares])
 
 
-def _errors(residuals: Residuals, link: Link | None, block: Block) -> Array:
+def _errors(residuals: RowFunction, link: Link | None, block: Block) -> Array:
     fitted = residuals.fitted(block)
-    return block.z[-1] - (link.mean(fitted) if link else fitted)
+    return block.z[-1] - (link.inverse(fitted) if link else fitted)
 
 
 def _moments(errors: Callable[[Block], Array], partition: Partition, block: Block) -> Array:
