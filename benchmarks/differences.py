@@ -131,6 +131,7 @@ if __name__ == "__main__":
     given = arguments(__doc__, 3000, save="")
     with pool() as workers:
         trials = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 10))
+        lines = workers.map(partial(steep_line, given.seed), range(200))
     if given.save:
         trials.to_csv(given.save, index=False)
     factors, steep = ["model", "y", *FACTORS, *MORE_FACTORS], trials["trend"] == "steep"
@@ -150,7 +151,7 @@ if __name__ == "__main__":
     print(f"\nThe band leaves zero in {trials['shows a gap'].mean():.1%} of designs, and", end=" ")
     print(f"compare() rejects in {trials['compare rejects'].mean():.1%}.", end=" ")
     print(f"They agree in {agree.mean():.1%}.")
-    covered, width = np.transpose([steep_line(given.seed, number) for number in range(200)])
+    covered, width = np.transpose(lines)
     print(
         f"On a steep line, it covers {covered.mean():.1%}, and its width is {np.median(width):.2f}."
     )

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -210,3 +211,16 @@ def test_the_explorer_draws_it_and_its_code_does_too(hue):
         close(a.get_offsets(), b.get_offsets())
     ui.update(hue=None)
     assert "difference" not in ui.code
+
+
+@pytest.mark.parametrize("seed", [2, 21, 28])
+def test_a_poorly_known_logit_does_not_pass_for_precise_where_it_dives(seed):
+    rng = np.random.default_rng(seed)
+    control = rng.normal(size=600)
+    x, hue = control + 0.07 * rng.normal(size=600), rng.random(600) < 0.5
+    y = 1.0 * (rng.random(600) < 1 / (1 + np.exp(2 - x / 2)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        groups = sb.binscatter(x=x, y=y, hue=hue, controls=control[:, None], family="logit")
+        band = groups.difference(True, False).band
+    assert (band["lower"] <= 0).all() and (band["upper"] >= 0).all()

@@ -30,6 +30,7 @@ MIN_QUANTILES, QUANTILES_PER_BIN = 512, 8  # of each group's x, at which the cur
 MAX_BLOCKS = 32
 MIN_UNITS_PER_BLOCK = 10  # of `EffectiveSize`, in the group with fewer
 DISCOUNT = 1 / 6  # a block that is one of J counts for 1 / (1 + DISCOUNT log J), as they are many
+MAX_INDEX_REACH = 6  # an index that is less well known says nothing, and its exponential overflows
 
 
 class GapBlocks(NamedTuple):
@@ -152,7 +153,11 @@ def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, 
     value = side.origin + side.unit * at.value
     slope, bend = np.ones(len(value)), np.zeros(len(value))
     if side.link:  # the index dives where events are few, and its means would be biased
-        value, slope, bend = side.link.inverse(value), side.link.slope(value), side.link.bend(value)
+        # The tangent at a dive would make it look precise, unlike the chord over its error.
+        reach = np.sqrt(at.adjusted).clip(1e-6, MAX_INDEX_REACH)
+        chord = (side.link.inverse(value + reach) - side.link.inverse(value - reach)) / (2 * reach)
+        slope, bend = np.maximum(side.link.slope(value), chord), side.link.bend(value)
+        value = side.link.inverse(value)
         # The events added under separation raise a small group's curve more than a large one's.
         value = value * (1 + 2 * side.pseudo / side.link.greatest_y) - side.pseudo
     scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
