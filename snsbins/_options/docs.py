@@ -91,9 +91,9 @@ _PARTS = {
         infer on the dots' own fit.
     small_sample : bool, default True
         Join the band, and calibrate it, the intervals and the tests for few rows or clusters and
-        for skewed noise. If False, the dots, limits and tests on given bins are the paper's
-        exactly. Automatic bins are still amended: ties stay together, a bin spans 4 clusters and,
-        where a fixed effect absorbs most rows, 5 of the levels in which x moves.
+        for skewed noise. If False, the dots, limits and tests on given bins follow the paper, with
+        the variance of the whole regression. Automatic bins are still amended: ties stay together,
+        a bin spans 4 clusters and, where an effect absorbs most rows, 5 levels in which x moves.
     vce : {"HC1", "HC0", "HC2", "HC3", "const"}, default "HC1"
         The variance estimator. With `cluster`, "HC1" or (without its scaling) "HC0".
     overlay : int or callable, optional

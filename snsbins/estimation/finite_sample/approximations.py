@@ -282,8 +282,8 @@ def effective_trials(
 def wilson(share: Array, trials: Array, t: Array) -> tuple[Array, Array]:
     """Return the p with (share - p)^2 <= t^2 p (1 - p) / trials (Wilson, 1927): eq. 22.
 
-    Under three events its inner limit is too bold, since their count is skewed. There it gives way
-    to Jeffreys's, much as Brown, Cai and DasGupta (2001) advise.
+    Under three events its inner limit is too bold, since their count is skewed (Brown, Cai and
+    DasGupta, 2001). There it gives way to Jeffreys's.
     """
 
     def lower(p: Array) -> Array:
