@@ -16,6 +16,7 @@ import pandas as pd
 import psutil
 
 CONTROLS = [f"w{i}" for i in range(5)]
+ELEVEN = (80_000, 55_000, 1000, 400, 200, 100, 50, 40, 20, 10, 5)  # effects, by their levels
 
 
 def frame(n, effects=(), seed=0):

@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 
 from compatibility import ROOT, unpack
-from measure import CONTROLS, frame, measure, panel, with_events
+from measure import CONTROLS, ELEVEN, frame, measure, panel, with_events
 from running import arguments, header, row
 
 EFFECTS = {"absorb": ["fe0", "fe1"]}
@@ -18,6 +18,13 @@ JOBS = [
     ("A median", 10**6, frame, {"quantile": 0.5}),
     ("The panel, clustered by unit", 10**6, panel, EFFECTS | {"cluster": "fe0"}),
     ("The panel, not clustered", 10**6, panel, EFFECTS),
+    ("The same, with 30x added to y", 10**6, partial(panel, signal=30), EFFECTS),
+]
+ALL_ELEVEN = {"absorb": [f"fe{i}" for i in range(len(ELEVEN))], "cluster": "fe0"}
+LONG_JOBS = [  # which take one turn
+    ("Ten million rows", 10**7, frame, {}),
+    ("A panel of ten million", 10**7, panel, EFFECTS | {"cluster": "fe0"}),
+    ("Eleven effects", 10**6, partial(frame, effects=ELEVEN), ALL_ELEVEN),
 ]
 
 
@@ -35,7 +42,8 @@ if __name__ == "__main__":
     header("Job", f"Milliseconds at {given.commit}", "Now", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
         unpack(given.commit, folder)
-        for title, n, data, keywords in JOBS:
+        for job in JOBS + LONG_JOBS:
+            (title, n, data, keywords), turns = job, given.samples if job in JOBS else 1
             jobs = [partial(fit, code, keywords) for code in (folder, str(ROOT))]
-            (before, _), (now, _) = measure(jobs, n, data, turns=given.samples)
+            (before, _), (now, _) = measure(jobs, n, data, turns)
             row(title, f"{1000 * before:,.0f}", f"{1000 * now:,.0f}", f"{now / before:.2f}")
