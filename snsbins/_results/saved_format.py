@@ -343,9 +343,9 @@ def _polynomials(fit: dict[str, Any]) -> Polynomials:
         raise ValueError(f"a curve has {len(edges):,} edges")
     degree = whole("degree", len(fit["polynomials"][0]) - 3, 0, MAX_DEGREE)
     by_bin, opens = np.full((len(edges) - 1, degree + 2), np.nan), np.zeros(len(edges) - 2, bool)
-    opens[fit["opens"]] = True
+    opens[[_checked(j, int) for j in fit["opens"]]] = True
     for j, *terms in fit["polynomials"]:
-        by_bin[j] = _numbers(terms)
+        by_bin[_checked(j, int)] = _numbers(terms)
     averaged = np.array([_numbers(pair) for pair in fit["averaged_over"]]).reshape(-1, 2).T
     link = choice("link", fit["link"], ("identity", "log", *LINKS))
     origins, coefficients = by_bin[:, 0], by_bin[:, 1:].T
@@ -403,8 +403,10 @@ def _dropped(dropped: list) -> Dropped:
 
 
 def _checked(value: Any, kind: type) -> Any:
+    if kind is int and isinstance(value, float) and value.is_integer():
+        return int(value)  # R may write a count again as 1e+05
     if not isinstance(value, kind):
-        raise TypeError(f"{str(value)[:40]!r} stands where there should be a {kind.__name__}")
+        raise TypeError(f"{str(value)[:40]!r} stands in a field of type {kind.__name__}")
     return value
 
 

@@ -263,6 +263,15 @@ def test_a_file_that_an_editor_saved_again(encoding):
     assert sb.load(io.BytesIO(GOOD.replace("\n", "\r\n").encode(encoding))).n_obs == 900
 
 
+def test_whole_numbers_that_another_program_wrote_with_a_point():
+    again = sb.load(io.StringIO(json.dumps(json.loads(GOOD, parse_int=float))))
+    first = sb.load(io.StringIO(GOOD))
+    pd.testing.assert_frame_equal(again.dots, first.dots)
+    assert (again.caption(), repr(again)) == (first.caption(), repr(first))
+    close(again.predict([0.3, 0.6]), first.predict([0.3, 0.6]))
+    assert pixels(again) == pixels(first)
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
