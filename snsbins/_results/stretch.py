@@ -91,7 +91,7 @@ def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.Data
     """The rows within the limits; a segment that crosses one is cut there."""
     x, piece = as_numbers(table["x"], log), table["piece"].to_numpy()
     slack = 1e-13 * np.abs(x).max(initial=0)  # so that a table that was cut is not cut again
-    keep, table = (low - slack <= x) & (x <= high + slack), table.copy()
+    keep, cut = (low - slack <= x) & (x <= high + slack), table.copy()
     for limit, step in ((low, 1), (high, -1)):
         crossing = (x[:-1] < limit - slack) & (limit + slack < x[1:]) & (piece[:-1] == piece[1:])
         for i in np.flatnonzero(crossing):
@@ -100,6 +100,6 @@ def _between(table: pd.DataFrame, low: float, high: float, log: bool) -> pd.Data
             for name in table.columns.drop("piece"):
                 a, b = table[name].iloc[i], table[name].iloc[i + 1]
                 value = a * (b / a) ** share if log and name == "x" else a + (b - a) * share
-                table[name] = table[name].mask(np.arange(len(x)) == outer, value)
+                cut[name] = cut[name].mask(np.arange(len(x)) == outer, value)
             keep[outer] = True
-    return table[keep].reset_index(drop=True)
+    return cut[keep].reset_index(drop=True)

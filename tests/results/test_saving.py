@@ -197,6 +197,12 @@ def test_min_count_keeps_the_ends_and_lone_values_out(keywords, decimals):
     assert pixels(loaded, marginal=True) == pixels(fit, marginal=True)
 
 
+def test_min_count_draws_nothing_beyond_a_single_dot():
+    fit = fitted(bins=1, min_count=30, bias_correct=False)
+    close(fit.band_range.iloc[0], fit.dots["x"].repeat(2))
+    assert pixels(fit) == pixels(sb.load(io.StringIO(as_text(fit))))
+
+
 def test_min_count_pools_the_bars_and_counts_the_clusters():
     rng = np.random.default_rng(0)
     x, cluster = rng.lognormal(size=2000), rng.integers(300, size=2000)
