@@ -111,3 +111,9 @@ def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
     """top / bottom where the bottom is positive."""
     out = np.full(np.broadcast(top, bottom).shape, float(otherwise))
     return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def without_rounding_error(values: Array, scale: float) -> Array:
+    """Return values that were standardized by `scale`, with any round one, such as 0, exact."""
+    rounded = values.round(6 - int(np.log10(scale))) + 0.0
+    return np.where(np.abs(values - rounded) < 1e-11 * scale, rounded, values)

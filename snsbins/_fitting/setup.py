@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._engine.linear import without_rounding_error
 from .._options.keywords import Options
 from .._reading.axis import Axis
 from .._reading.study import Group, Study
@@ -89,6 +90,8 @@ def in_units(setup: Setup, values: Array, curve: Curve, x: Array, bins: Array) -
     if curve.link:
         return curve.link.inverse(values.clip(max=700))
     values = setup.group.summary.outcome(values)
+    if setup.options.quantile is not None:  # or one that is 0 throughout would draw its noise
+        values = without_rounding_error(values, setup.group.summary.scale[-1])
     return np.exp(values.clip(max=700)) if setup.options.logy else values
 
 

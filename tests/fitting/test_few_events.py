@@ -106,7 +106,22 @@ def test_advice_keeps_the_zeros_and_a_certain_median_has_no_width():
     assert not re.search("logy|quantile", said)
     assert holds(sb.binscatter(x=x, y=y != 0), lambda x: 0.03 * (0.5 + x))
     median = sb.binscatter(x=x, y=y, quantile=0.5).band
-    assert median[["lower", "upper"]].abs().max(axis=None) < 1e-6
+    assert median[["lower", "upper"]].abs().max(axis=None) == 0
+
+
+@pytest.mark.parametrize("tie", [0, 2.5])
+@pytest.mark.parametrize("adjusting", ["controls", "absorb"])
+def test_a_certain_median_is_its_tied_value_and_not_the_solvers_noise(tie, adjusting):
+    rng = np.random.default_rng(2)
+    x, other = rng.lognormal(size=5000), rng.integers(20, size=5000)
+    y = tie + (rng.random(5000) < 0.1) * rng.lognormal(size=5000)
+    fit = sb.binscatter(x=x, y=y, quantile=0.5, ci="both", **{adjusting: other[:, None]})
+    for table in (fit.dots[["y"]], fit.band[["y", "lower", "upper"]], fit.intervals[["lower"]]):
+        assert (table == tie).all(axis=None)
+    assert np.ptp(fit.plot().get_ylim()) > 0.01
+    groups = sb.binscatter(x=x, y=y, quantile=0.5, hue=other < 10)
+    gap = groups.difference(True, False)
+    assert not gap.dots["y"].any() and not gap.band["y"].any()
 
 
 def test_counts_as_weights_get_the_line_that_repeats_the_rows():

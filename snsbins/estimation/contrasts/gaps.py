@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._engine.linear import Design, ratio
+from ..._engine.linear import Design, ratio, without_rounding_error
 from ..._engine.rows import Block, Layout
 from ..._engine.suprema import Simulation
 from ..._typing import Array
@@ -160,6 +160,8 @@ def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, 
         value = side.link.inverse(value)
         # The events added under separation raise a small group's curve more than a large one's.
         value = value * (1 + 2 * side.pseudo / side.link.greatest_y) - side.pseudo
+    elif not side.deriv:  # two medians of a mostly-zero y have no gap at all
+        value = without_rounding_error(value, side.unit)
     scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
     lean = np.zeros(len(value)) if normal else scale * (at.slope + bend * at.adjusted)
     return StudentEstimates(

@@ -67,6 +67,7 @@ def fit_quantile(
         # Where a bin's quantile is not unique, take the one that everyone expects.
         partition = basis.partition
         errors -= quantiles_by_bin(partition, block, errors, tau).repeat(partition.counts)
+    errors = _exact_if_flat(block.z[-1], errors)
     sparsity, df = estimate_sparsity(sample, block, errors, tau, len(basis.constant))
     working = _working(sample, errors, above - (1 - tau), sparsity)
     fit = regress(working, basis, at=at)
@@ -75,6 +76,13 @@ def fit_quantile(
     known = replace(fit, sample=unit_signs.unclustered())
     floor = covariance(known, "HC0")[0]
     return ModelFit(fit, "quantile", floor, df=df)
+
+
+def _exact_if_flat(y: Array, errors: Array) -> Array:
+    """A fit that is one tied value throughout must not show the solver's tolerance as a curve."""
+    flat = y - y[np.abs(errors).argmin()]
+    typical = np.median(np.abs(flat[flat != 0])) if flat.any() else np.inf
+    return flat if np.abs(errors - flat).max() < 1e-6 * typical else errors
 
 
 def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
