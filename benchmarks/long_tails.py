@@ -67,7 +67,10 @@ if __name__ == "__main__":
     plt.switch_backend("agg")
     Path(given.sheets).mkdir(parents=True, exist_ok=True)
     every = [rows for _, rows in pairs(given.seed)]
-    chosen = [rows for rows in every if rows.iloc[:, 0].skew() > MIN_SKEWNESS][: given.samples]
+    further = [rows for _, rows in pairs(given.seed + 100)]  # one seed may have too few
+    chosen = [rows for rows in every + further if rows.iloc[:, 0].skew() > MIN_SKEWNESS][
+        : given.samples
+    ]
     header("Size", "Scale", "Pictures", "Faults")
     for (name, size), scale in product(SIZES.items(), ("linear", "quantile")):
         faults, pictures = Counter(), []
