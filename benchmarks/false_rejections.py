@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from band_coverage import DOUBTS
 from false_nulls import FALSE, draw_false, peers_pvalues
-from random_designs import ADDITIVE, FACTORS, MODELS, draw, draw_levels, pick
+from random_designs import ADDITIVE, FACTORS, FEW_EVENTS, MODELS, draw, draw_levels, pick
 from running import arguments, by_level, header, listening, pool, row
 
 import snsbins as sb
@@ -93,7 +93,9 @@ def report_power(title, trials, column="power"):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 1000, models=[*MODELS, "plain"], nulls=["true", "false"], save="")
+    # Where events are few the curve is not the shape that is drawn. See known_curves.py for those.
+    models = [model for model in MODELS if model not in FEW_EVENTS]
+    given = arguments(__doc__, 1000, models=[*models, "plain"], nulls=["true", "false"], save="")
 
     def run(trial, model):
         found = workers.map(partial(trial, model, given.seed), range(given.samples), 5)
