@@ -84,7 +84,7 @@ def test_a_loaded_result_is_the_same(keywords, tmp_path):
     for ours, theirs in zip(fit._fits, loaded._fits):
         x = DF[keywords.get("x", "x")]
         np.testing.assert_array_equal(theirs.predict(x), ours.predict(x))
-        np.testing.assert_array_equal(theirs.bin_of(x), ours.bin_of(x))
+        pd.testing.assert_series_equal(theirs.bin_of(x), ours.bin_of(x))
         assert theirs.selection.imse(7) == ours.selection.imse(7)
     for style in ({"annotate": True, "marginal": True}, {"truncate": False, "marginal": True}):
         assert pixels(loaded, **style) == pixels(fit, **style)
