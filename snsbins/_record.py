@@ -67,6 +67,9 @@ class Polynomials:
 
     def locate(self, x: Array) -> Array:
         inner = self.edges[1:-1]
+        # Edges that are withheld lie beyond the outermost dots, on one side or the other.
+        beyond = np.where(self.origins[1:] <= self.support.mean(), -np.inf, np.inf)
+        inner = np.where(np.isnan(inner), beyond, inner)
         return np.searchsorted(np.where(self.opens, np.nextafter(inner, -np.inf), inner), x)
 
     def __call__(self, x: Array) -> Array:

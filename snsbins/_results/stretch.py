@@ -55,7 +55,9 @@ def withheld(record: Record, lone: Array) -> Record:
             return None
         x = as_numbers(table["x"])
         beyond = cut & ((x < first) | (x > last))
-        return table[~beyond & ~np.isin(x, hidden)].reset_index(drop=True)
+        # A piece keeps its ends, which lie at or beside an edge: a step has no other rows.
+        inner = table["piece"].duplicated("first") & table["piece"].duplicated("last")
+        return table[~beyond & ~(np.isin(x, hidden) & (inner | cut))].reset_index(drop=True)
 
     def open_ended(edges: Array) -> Array:
         return np.where((low <= edges) & (edges <= high), edges, np.nan)
@@ -65,7 +67,9 @@ def withheld(record: Record, lone: Array) -> Record:
         outer = np.isin(np.arange(len(band_edges)), [0, len(band_edges) - 1])
         band_edges = open_ended(band_edges)[outer | ((low <= band_edges) & (band_edges <= high))]
     left, right = (record.axis.decode(edges[j]) for j in (bins, bins + 1))
-    ribbon = shown(record.ribbon)
+    ribbon, every = shown(record.ribbon), np.arange(len(fit.origins))
+    coefficients = np.where((bins.min() <= every) & (every <= bins.max()), fit.coefficients, np.nan)
+    fit = replace(fit, origins=fit.origins.clip(low, high), coefficients=coefficients)
     return replace(
         record,
         dots=record.dots.assign(left=left, right=right),
@@ -74,7 +78,7 @@ def withheld(record: Record, lone: Array) -> Record:
         whole_ribbon=ribbon,
         line=record.line if record.steps else shown(record.line),
         band_edges=band_edges,
-        polynomials=replace(fit, edges=edges, support=support, origins=fit.origins.clip(low, high)),
+        polynomials=replace(fit, edges=edges, support=support),
     )
 
 

@@ -203,6 +203,21 @@ def test_min_count_draws_nothing_beyond_a_single_dot():
     assert pixels(fit) == pixels(sb.load(io.StringIO(as_text(fit))))
 
 
+def test_min_count_withholds_an_outer_bin_that_has_no_dot():
+    x = DF["x"].where(DF["x"] > 0.4, 0)  # a heap has no slope
+    fit = sb.binscatter(x=x, y=DF["y"], deriv=1, min_count=30)
+    loaded = reloaded(fit)
+    close(loaded.predict(fit.dots["x"]), fit.dots["y"])
+    assert json.loads(as_text(fit))["curves"][0]["fit"]["polynomials"][0][2] is None
+
+
+def test_min_count_keeps_a_step_that_begins_at_a_lone_value():
+    x = np.r_[np.arange(10).repeat(50), 10, np.arange(11, 21).repeat(50)]
+    y = np.random.default_rng(0).normal(size=len(x))
+    fit = sb.binscatter(x=x, y=y, bins=[0, 9.5, 20], min_count=30, bias_correct=False)
+    pd.testing.assert_frame_equal(reloaded(fit).band_range, fit.band_range)
+
+
 def test_min_count_pools_the_bars_and_counts_the_clusters():
     rng = np.random.default_rng(0)
     x, cluster = rng.lognormal(size=2000), rng.integers(300, size=2000)
