@@ -54,12 +54,13 @@ def screen_over_single_calls():
     def at_once():
         sb.binscattergrid(df, x=list(df.columns[1:]), y="c0").figure.canvas.draw()
 
-    seconds = []
-    for job in (singly, at_once):
+    def seconds(job):
         start = time.perf_counter()
         job()
-        seconds.append(time.perf_counter() - start)
-    return seconds
+        plt.close("all")
+        return time.perf_counter() - start
+
+    return np.median([[seconds(job) for job in (singly, at_once)] for _ in range(7)], axis=0)
 
 
 if __name__ == "__main__":

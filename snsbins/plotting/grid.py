@@ -103,6 +103,15 @@ def draw_grid(chart: Chart, data: Any, facets: Facets, style: Style) -> sns.Face
     return _finished(grid.tight_layout(), panels, style, looks)
 
 
+class ScreenGrid(sns.FacetGrid):
+    """seaborn lays a grid out while it is still empty, which takes as long as the fits do."""
+
+    filled = False
+
+    def tight_layout(self, *args: Any, **kwargs: Any) -> ScreenGrid:
+        return super().tight_layout(*args, **kwargs) if self.filled else self
+
+
 def draw_each_x(charts: list[Chart], facets: Facets, style: Style) -> sns.FacetGrid:
     """Draw a panel for each x, with an axis of its own."""
     check_properties(charts[0], style)
@@ -113,7 +122,7 @@ def draw_each_x(charts: list[Chart], facets: Facets, style: Style) -> sns.FacetG
     wrap = min(facets.col_wrap or max(ceil(count**0.5), min(count, 3)), count)
     height = SCREEN_HEIGHT if facets.height == Facets.height and count > 1 else facets.height
     load_backend()
-    grid = sns.FacetGrid(
+    grid = ScreenGrid(
         pd.DataFrame({"panel": range(count)}),
         col="panel",
         col_wrap=wrap,
@@ -127,7 +136,9 @@ def draw_each_x(charts: list[Chart], facets: Facets, style: Style) -> sns.FacetG
         ax.set(title="", xlabel=x, ylabel="" if place % wrap else y)
         ax.xaxis.label.set_visible(True)
         ax.tick_params(labelbottom=True)
-    return _finished(grid.tight_layout(), list(zip(grid.axes.flat, charts)), style, looks)
+    grid.filled = True
+    grid.figure.tight_layout()  # in one pass, where the grid's own takes two
+    return _finished(grid, list(zip(grid.axes.flat, charts)), style, looks)
 
 
 def _finished(grid: sns.FacetGrid, panels: list, style: Style, looks: dict) -> sns.FacetGrid:
