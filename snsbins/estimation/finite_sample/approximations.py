@@ -122,9 +122,7 @@ class SmallSample:
 def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -> StudentEstimates:
     """The estimates with their calibrated variance in view, whatever their limits are."""
     found = inference.at(x, bins, deriv)
-    return StudentEstimates.of(
-        found.usual if isinstance(found, ShareEstimates | IndexEstimates) else found
-    )
+    return StudentEstimates.of(found.usual if isinstance(found, NearBound) else found)
 
 
 def calibration_of(inference: Inference) -> Calibration | None:
@@ -179,14 +177,10 @@ def _near_the_rows(fit: Fit) -> Array:
 
 
 @dataclass(frozen=True)
-class ShareEstimates:
-    """`PointEstimates` of a 0/1 outcome's mean, with Wilson's limits and the `usual` scores."""
+class NearBound:
+    """The `usual` estimates and scores, to which a subclass gives limits of its own."""
 
     usual: StudentEstimates
-    trials: Array
-    y_range: tuple[float, float]  # 0 and 1, standardized
-    clustered: bool
-    borrows: Array  # whether a point's estimate draws on rows with other shares
 
     @property
     def value(self) -> Array:
@@ -195,6 +189,22 @@ class ShareEstimates:
     @property
     def variance(self) -> Array:
         return self.usual.variance
+
+    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
+        return self.usual.scores(null, least_variance)
+
+    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
+        return self.usual.contrast(rows, variance)
+
+
+@dataclass(frozen=True)
+class ShareEstimates(NearBound):
+    """`PointEstimates` of a 0/1 outcome's mean, with Wilson's limits and the `usual` scores."""
+
+    trials: Array
+    y_range: tuple[float, float]  # 0 and 1, standardized
+    clustered: bool
+    borrows: Array  # whether a point's estimate draws on rows with other shares
 
     def limits(self, critical: float) -> Limits:
         usual, zero, span = self.usual.limits(critical), self.y_range[0], np.ptp(self.y_range)
@@ -207,15 +217,9 @@ class ShareEstimates:
         lower, upper = zero + span * np.where(self.borrows, eased, limits)
         return Limits(zero + span * share, usual.se, lower, upper)
 
-    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
-        return self.usual.scores(null, least_variance)
-
-    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
-        return self.usual.contrast(rows, variance)
-
 
 @dataclass(frozen=True)
-class IndexEstimates:
+class IndexEstimates(NearBound):
     """`PointEstimates` of a family's index.
 
     Where events are few the index dives, and the `usual` limit away from the bound would explode.
@@ -224,17 +228,8 @@ class IndexEstimates:
     near, or controls explain x. The `even_variance` shows that, and its distance stays in full.
     """
 
-    usual: StudentEstimates
     bend: Array  # of the link: positive where the bound lies below
     even_variance: Array  # the index's, if every row had the same mean
-
-    @property
-    def value(self) -> Array:
-        return self.usual.value
-
-    @property
-    def variance(self) -> Array:
-        return self.usual.variance
 
     def limits(self, critical: float) -> Limits:
         index, se, lower, upper = self.usual.limits(critical)
@@ -244,12 +239,6 @@ class IndexEstimates:
         lower = np.where(self.bend < 0, index - below, lower)
         upper = np.where(self.bend > 0, index + above, upper)
         return Limits(index, se, lower, upper)
-
-    def scores(self, null: Array | float, least_variance: float = 0) -> Array:
-        return self.usual.scores(null, least_variance)
-
-    def contrast(self, rows: Design, variance: Array) -> StudentEstimates:
-        return self.usual.contrast(rows, variance)
 
 
 def effective_trials(
