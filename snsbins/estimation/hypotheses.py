@@ -68,7 +68,7 @@ def shape_test(
 
 
 def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
-    """PointEstimates of the derivative from each run of order + 1 points that crosses no cutoff."""
+    """Estimates of the derivative from each run of order + 1 points that crosses no cutoff."""
     index = np.arange(len(x) - order)[:, None] + np.arange(order + 1)
     index = index[stretch[index[:, 0]] == stretch[index[:, -1]]]
     gaps = x[index][:, :, None] - x[index][:, None] + np.eye(order + 1)
