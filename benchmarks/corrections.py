@@ -83,6 +83,7 @@ SWITCHES = {
     "Jeffreys's inner limit (22)": (approximations, "wilson", plain_wilson),
     "easing near 0 and 1 (23)": (approximations, "eased_near_bounds", lambda limits, *_: limits),
     "the allowance for bends (26)": (joined_band, "BEND_ALLOWANCE", 0),
+    "its spill to narrower neighbours (26)": (joined_band, "SPILL", 0),
 }
 
 

@@ -330,9 +330,10 @@ class Binscatter:
         bends = np.r_[bends[0], bends, bends[-1]] if len(bends) else 0
         spread = self.means(self.x**2) - self.means(self.x) ** 2
         bias = np.r_[0, spread * bends, 0]  # 25
+        spill = (2 * bias - bias[before] - bias[after]) / 4
         centre, se = joined(g), np.sqrt(self.sandwich(joined(self.ell(z))))
-        least = centre - monotone(g - lower + 2 * plus(bias))  # 26
-        most = centre + monotone(upper - g + 2 * plus(-bias))
+        least = centre - monotone(g - lower + 2 * plus(np.maximum(bias, spill)))  # 26
+        most = centre + monotone(upper - g + 2 * plus(-np.minimum(bias, spill)))
         if self.is_share():  # 28
             least, most = np.minimum(least, monotone(lower)), np.maximum(most, monotone(upper))
             centre, least, most = np.clip([centre, least, most], 0, 1)

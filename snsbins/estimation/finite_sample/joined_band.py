@@ -30,6 +30,7 @@ SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is sim
 # Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
 # band misses on real pairs that are nearly free of noise.
 BEND_ALLOWANCE = 2
+SPILL = 0.25  # of a wide bin's greater bias, which its knot passes to the neighbour, reversed
 SIDE_READINGS = 3  # on either side, which give the curve's slope there
 # Tuned on the undeclared jump and the steep curves of benchmarks/applied.py.
 MIN_T_RATIO, MIN_LEAD, MIN_F_RATIO = 3.5, 1.5, 4
@@ -119,8 +120,8 @@ class JoinedBand:
         calibration = calibration_of(inference)
         y_range = calibration.binary if calibration and not self.deriv else None
         joined = self._joining(points) @ value
-        bias = BEND_ALLOWANCE * self._bias(value)
-        distances = value - lower + bias.clip(0), upper - value - bias.clip(max=0)
+        biases = BEND_ALLOWANCE * self._biases(value)
+        distances = value - lower + biases.max(0).clip(0), upper - value - biases.min(0).clip(max=0)
         below, above = (self._joined_monotonically(points, distance) for distance in distances)
         least, most = joined - below, joined + above
         if y_range:  # a limit must not lift off 0 or 1 where the readings' own limits stay there
@@ -129,14 +130,15 @@ class JoinedBand:
             joined, least, most = np.clip([joined, least, most], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
-    def _bias(self, values: Array) -> Array:
-        """Return what a line misses of a bend: eq. 25."""
+    def _biases(self, values: Array) -> Array:
+        """Return what a line misses of a bend, and what spills over from its neighbours: eq. 25."""
         (before, after), (x, bins) = self._neighbours(), (self.readings.x, self.readings.bins)
         left, right = self._chords(values)
         # The end of a stretch lies on its bin's own line, so that bin takes its neighbour's bend.
         inner = (bins[before] < bins) & (bins < bins[after])
         bends = ratio(right - left, x[after] - x[before], 0) * inner
-        return np.where(inner, bends, bends[before] + bends[after]) * self.x_variances
+        own = np.where(inner, bends, bends[before] + bends[after]) * self.x_variances
+        return np.array([own, SPILL * (2 * own - own[before] - own[after])])
 
     def _chords(self, values: Array) -> tuple[Array, Array]:
         """The slopes from the reading before and to the one after; zero where there is none."""

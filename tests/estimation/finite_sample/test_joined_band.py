@@ -150,3 +150,9 @@ def test_a_lone_event_does_not_lift_the_limit_beside_it(flipped):
     y = (np.arange(2000) == 300) | ((x > 0.6) & (np.random.default_rng(0).random(2000) < x - 0.6))
     band = sb.binscatter(x=x, y=y ^ flipped, bins=20).band.query("x < 0.5")
     assert (1 - band["upper"] if flipped else band["lower"]).max() < 1e-4
+
+
+def test_a_wide_bins_bend_does_not_pull_the_band_off_the_curve_beside_it():
+    rng = np.random.default_rng(1)
+    x = np.floor(rng.lognormal(2, 1, 1000)) + 1
+    assert covers(sb.binscatter(x=x, y=np.log(x) + rng.normal(0, 0.01, len(x))), np.log)
