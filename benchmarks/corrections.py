@@ -52,6 +52,7 @@ SWITCHES = {
         "effective_counts",
         lambda self, *rest: COUNT(replace(self, pairs=[]), *rest),
     ),
+    "counting a stray row as few (11)": (calibration, "MAX_COUNT_RATIO", 1e9),
     "leverage (12)": (calibration, "MAX_LEVERAGE", 0),
     "filling up thin bins (13)": (calibration, "MIN_BIN_DF", 1e-9),
     "the design effect (16)": (calibration, "design_effect", lambda at, _: at.rows * 0 + 1.0),

@@ -249,10 +249,11 @@ class Binscatter:
         by_cluster = w[:, None] * rows
         if self.cluster is not None:
             by_cluster = dummies(self.cluster).T @ by_cluster
-        nu = (u @ (w @ rows)) ** 2 / ((u @ by_cluster.T) ** 2).sum(axis=1)  # 11
+        most = np.maximum(1, 4 / (u @ (w**2 @ rows)))
+        nu = np.minimum((u @ (w @ rows)) ** 2 / ((u @ by_cluster.T) ** 2).sum(axis=1), most)  # 11
         jackknife = self.sandwich(self.ell(x)) / (1 - np.minimum(1 / nu, 0.5)) ** 2  # 12
         third = (u * m) @ (skewness * variance**1.5 * (w**3 @ rows))
-        q = (u @ (w @ rows)) ** 2 / (u**2 @ (w**2 @ rows)) / nu
+        q = np.minimum((u @ (w @ rows)) ** 2 / (u**2 @ (w**2 @ rows)), most) / nu
         return nu, jackknife, u @ (variance * (w**2 @ rows)), third, u @ (w**2 @ rows), q  # 15
 
     def limits(self, x, c, h):

@@ -37,6 +37,7 @@ PRIOR_DF = 8.0  # what the modelled variance counts for, beside the sandwich
 MIN_BIN_DF = 2.0  # up to which a thin bin's variance is filled with that of all the rows
 MIN_TYPICAL_ROWS = 5  # in a bin; a thinner one says nothing of the design effect
 MAX_LEVERAGE = 0.5  # beyond it the residuals say little, and the modelled variance takes over
+MAX_COUNT_RATIO = 4.0  # to Kish's count, 1 / U; it is this at the end of a line through even x
 MAX_VARIANCE_SLOPE = 0.6  # in standard errors; the expansion holds for small skewness only
 TRIANGLE = 1 - np.abs(OFFSETS) / (NEAR_BINS + 1)
 
@@ -189,11 +190,14 @@ class Calibration:
         """Return equations 11, 12 and 15 at these points."""
         sums, near = self.influence.sums, self.influence.near[bins]
         means, squares = self.influence.at(x, bins, deriv)
+        unit = (squares * sums.w2[near]).sum(axis=1)
         rows, count = self.influence.effective_counts(squares, bins)
+        if not deriv:  # beside a heap, one stray row can decide the fit, and leave no residual
+            most = ratio(np.full(len(x), MAX_COUNT_RATIO), unit, np.inf).clip(1)
+            rows, count = np.minimum([rows, count], most)
         second = (squares * (sums.for_variance * self.noise)[near]).sum(axis=1)
         third = (squares * means * (sums.for_skewness * self.third_moments)[near]).sum(axis=1)
         sandwich = jackknife(plain.variance, count, self.power)
-        unit = (squares * sums.w2[near]).sum(axis=1)
         size, skew = np.where(self.nested, 1, rows / count), ratio(third, second, 0)
         return VarianceParts(plain, sums.rows[bins], count, size, sandwich, second, unit, skew)
 

@@ -156,3 +156,14 @@ def test_a_wide_bins_bend_does_not_pull_the_band_off_the_curve_beside_it():
     rng = np.random.default_rng(1)
     x = np.floor(rng.lognormal(2, 1, 1000)) + 1
     assert covers(sb.binscatter(x=x, y=np.log(x) + rng.normal(0, 0.01, len(x))), np.log)
+
+
+def test_a_stray_row_beside_a_heap_gets_limits_as_wide_as_one_rows_noise():
+    rng = np.random.default_rng(0)
+    x = np.r_[np.zeros(1500), np.ones(300), 1.9, np.full(300, 2), np.full(300, 3)]
+    x = np.r_[x, rng.integers(40, 200, 500) / 10]
+    band = sb.binscatter(
+        x=x, y=rng.normal(size=len(x)), bins=[0, 0.5, 1.5, 2.5, 3.5, 8, 12, 20]
+    ).band.set_index("x")
+    assert band.loc[1.9, "se"] < 1e-6  # the line runs through that row
+    assert band.loc[1.9, "upper"] - band.loc[1.9, "lower"] > 2 * 1.96
