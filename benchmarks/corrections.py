@@ -91,7 +91,8 @@ SWITCHES = {
 # These change the band's bins, so each needs a fit of its own.
 BIN_SWITCHES = {
     "automatic bins in place of coarser ones": (band_bins, "_coarser", lambda *_: False),
-    "splitting wide bins": (band_bins, "MAX_WIDTH_RATIO", np.inf),
+    "splitting wide bins": (band_bins, "split_wide_bins", lambda _, partition, __: partition),
+    "splitting sooner for a rare event": (band_bins, "MAX_RARE_SHARE", 0),
     "parts of 12 rows": (band_bins, "MIN_PART_ROWS", 1),
     "parts of a third of an inner bin": (band_bins, "MAX_INNER_PARTS", 10**9),
     "parts of a twentieth of an end bin": (band_bins, "MAX_END_PARTS", 10**9),

@@ -87,21 +87,22 @@ def stretches(x, edges):
         heap = left == right
 
 
-def split(x, edges):
+def split(x, edges, rare_share):
     """The edges with the wide bins split."""
     counts, ends = rows_in(x, edges[1:-1]), (0, len(edges) - 2)
     fewest = np.array([max(n / (20 if j in ends else 3), 12) for j, n in enumerate(counts)])
     left, right, joined = stretches(x, edges)
-    parts = list(zip(left, right, np.r_[joined, False], counts >= 2 * fewest))
+    ratios = np.where(counts >= 2 * fewest, np.where(counts * rare_share >= 20, 1.5, 2), np.inf)
+    parts = list(zip(left, right, np.r_[joined, False], ratios))
     while True:
         finer = []
-        for j, (a, b, on, splittable) in enumerate(parts):
+        for j, (a, b, on, ratio) in enumerate(parts):
             before = parts[j - 1][1] - parts[j - 1][0] if parts[j - 1][2] else np.inf
             after = parts[j + 1][1] - parts[j + 1][0] if on else np.inf
             width = min(1.15 * min(before, after), (b - a) / 2)
             cut = a + width if before <= after else b - width
-            wide = splittable and b - a > 2 * min(before, after)
-            finer += [(a, cut, True, True), (cut, b, on, True)] if wide else [parts[j]]
+            wide = (b - a) / ratio > min(before, after)
+            finer += [(a, cut, True, ratio), (cut, b, on, ratio)] if wide else [parts[j]]
         if len(finer) == len(parts):
             break
         parts = finer
@@ -411,7 +412,8 @@ class Binscatter:
         """From the dots' edges."""
 
         def finer(edges):
-            parts = split(self.x, edges)
+            share = 0.5 - abs(np.average(self.y, weights=self.weights) - 0.5)
+            parts = split(self.x, edges, share if set(self.y) <= {0, 1} and share < 0.25 else 0)
             return edges if len(parts) == len(edges) else self.spanning_clusters(parts)
 
         automatic, edges = self.automatic_edges(), self.edges

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import expit
 
 import snsbins as sb
@@ -92,6 +93,7 @@ def test_the_edges_follow_from_the_rows(seed):
     x = list(X.values())[seed % 6](rng, n)
     data |= {"x": x, "y": data["y"] + rng.choice([0, 1, 5]) * np.arctan(x / x.std())}
     data["y"] = np.exp(data["y"].clip(max=6)) if seed % 5 == 4 else data["y"]
+    data["y"] = 1.0 * (stats.rankdata(data["y"]) > 0.85 * n) if seed % 7 == 3 else data["y"]
     fit, rows = sb.binscatter(**data), appendix.Binscatter(None, **data)
     close(fit.edges, rows.automatic_edges(), 1e-12)
     close(fit.band_edges, rows.on(fit.edges).band_edges(), 1e-12)

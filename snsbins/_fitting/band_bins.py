@@ -13,15 +13,20 @@ import numpy as np
 from .._engine.rows import Ranked
 from .._typing import Array
 from ..estimation.finite_sample.effective_size import spanning_clusters
+from ..estimation.models.model import MeanModel
 from ..estimation.partition import EMPTY, Partition, partition_at, pooled
-from ..estimation.sample import Sample, XSummary
+from ..estimation.sample import XSummary
 from .bins import MIN_ROWS, Reason, choose_bins, few_values, of_count
+from .setup import Setup
 from .splines import Splines, too_few
 
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
 MAX_WIDTH_RATIO = 2.0  # of a bin to its narrower neighbour; at 1.5 the band gains new wiggles
+# The noise of a rare event falls with its share, and so hides no bias where that dips. Parts of a
+# bin that expects fewer events would be spikes.
+MAX_WIDTH_RATIO_IF_RARE, MAX_RARE_SHARE, MIN_EVENTS_TO_SPLIT = 1.5, 0.25, 20
 PART_WIDTH_RATIO = 1.15  # of each part to the one before
 MIN_PART_ROWS = 12
 # The most parts that a bin's rows are shared among. Between other bins, thinner parts would be
@@ -62,7 +67,7 @@ def _coarser(partition: Partition, other: Partition) -> bool:
 def _fits_on(partition: Partition, fits: Splines) -> Splines | None:
     """With the wide bins split. None if the data do not determine the band there."""
     setup = fits.setup
-    finer = split_wide_bins(setup.sample, partition, setup.options.min_count)
+    finer = split_wide_bins(setup, partition, setup.options.min_count)
     if finer is not partition:
         partition = spanning_clusters(setup.sample, finer, setup.cutoffs)
     if partition is not fits.partition:
@@ -71,16 +76,26 @@ def _fits_on(partition: Partition, fits: Splines) -> Splines | None:
     return fits if fits.estimable(model)[fits.expected].all() and not too_few(model.fit) else None
 
 
-def split_wide_bins(sample: Sample, partition: Partition, min_count: int) -> Partition:
+def split_wide_bins(setup: Setup, partition: Partition, min_count: int) -> Partition:
     """The parts are placed by width alone, so that one pass counts their rows."""
     most_parts = np.full(len(partition), MAX_INNER_PARTS)
     most_parts[[0, -1]] = MAX_END_PARTS
     fewest = np.maximum(partition.counts / most_parts, max(MIN_PART_ROWS, min_count))
-    cuts = _cuts(partition, partition.counts >= 2 * fewest)
+    most_ratios = np.where(partition.counts >= 2 * fewest, _most_ratios(setup, partition), np.inf)
+    sample, cuts = setup.sample, _cuts(partition, most_ratios)
     return _with_edges(sample.rows, sample.x, partition, cuts, fewest) if len(cuts) else partition
 
 
-def _cuts(partition: Partition, splittable: Array) -> Array:
+def _most_ratios(setup: Setup, partition: Partition) -> Array:
+    """[bin]: how many times as wide as its narrower neighbour each may be."""
+    mean = setup.group.summary.mean[-1]
+    share, plain = min(mean, 1 - mean), isinstance(setup.model, MeanModel)
+    is_rare = plain and setup.sample.binary and share < MAX_RARE_SHARE
+    events = partition.counts * (share if is_rare else 0)
+    return np.where(events >= MIN_EVENTS_TO_SPLIT, MAX_WIDTH_RATIO_IF_RARE, MAX_WIDTH_RATIO)
+
+
+def _cuts(partition: Partition, most_ratios: Array) -> Array:
     """Cut a part off each wide bin, beside its narrower neighbour, until none is wide."""
     left, right, joined = partition.left, partition.right, partition.joined
     while True:
@@ -90,12 +105,13 @@ def _cuts(partition: Partition, splittable: Array) -> Array:
         narrower = np.minimum(before, after)
         part = np.minimum(PART_WIDTH_RATIO * narrower, widths / 2)
         cuts = np.where(before <= after, left + part, right - part)
-        too_wide = splittable & (widths > MAX_WIDTH_RATIO * narrower)
+        too_wide = widths / most_ratios > narrower
         wide = np.flatnonzero(too_wide & (left < cuts) & (cuts < right))
         if not len(wide):
             return np.setdiff1d(right, partition.right)
         left, right = np.insert(left, wide + 1, cuts[wide]), np.insert(right, wide, cuts[wide])
-        joined, splittable = np.insert(joined, wide, True), np.insert(splittable, wide, True)
+        joined = np.insert(joined, wide, True)
+        most_ratios = np.insert(most_ratios, wide, most_ratios[wide])
 
 
 def _with_edges(

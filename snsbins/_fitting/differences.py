@@ -286,7 +286,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     automatic = fine = _with_enough_rows(setup, fine, groups)
     if not discrete:
         fewest = ceil(MIN_PART_ROWS * setup.sample.x.n / rows)
-        fine = _with_enough_rows(setup, split_wide_bins(setup.sample, fine, fewest), groups)
+        fine = _with_enough_rows(setup, split_wide_bins(setup, fine, fewest), groups)
     reason: Reason = "gap" if asked.automatic else "given"
     partition = automatic
     if not asked.automatic:

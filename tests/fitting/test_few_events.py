@@ -152,3 +152,15 @@ def test_a_logit_with_few_events_between_cutoffs_can_be_tested():
     fit, _ = said_by(x=x, y=rng.random(300) < 0.05, family="logit", cutoffs=[0.3, 0.7])
     with pytest.warns(sb.BinscatterWarning, match="rough"):
         assert 0.01 < fit.test("linear").pvalue <= 1
+
+
+def test_the_band_follows_a_chance_that_swings_back_in_the_tail_of_x():
+    def chance(x):
+        return expit(-4 + 2.3 * np.cos(2.3 * x))
+
+    held = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x = rng.exponential(size=30_000) * (rng.random(30_000) < 0.5)
+        held += holds(said_by(x=x, y=rng.random(len(x)) < chance(x))[0], chance)
+    assert held >= 9
