@@ -164,3 +164,11 @@ def test_the_band_follows_a_chance_that_swings_back_in_the_tail_of_x():
         x = rng.exponential(size=30_000) * (rng.random(30_000) < 0.5)
         held += holds(said_by(x=x, y=rng.random(len(x)) < chance(x))[0], chance)
     assert held >= 9
+
+
+def test_a_control_that_follows_x_does_not_hide_a_curve_that_is_off_throughout():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=3000), (rng.random(3000) < 0.1) * rng.lognormal(size=3000)
+    fit, _ = said_by(x=x, y=y, controls=x + rng.normal(0, 0.05, 3000), ci=None)
+    assert fit.test("equal", against=y.mean() + stats.sem(y)).pvalue > 0.05
+    assert fit.test("equal", against=y.mean() + 4 * stats.sem(y)).pvalue < 0.05

@@ -35,7 +35,6 @@ from .gaps import discount
 EXTRA_BORROWING = 4
 # With 5, a steep logit is called bent in 10% of samples. Rare events still get several bins.
 MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS = 10, 1 / 8
-CANCELLED_SHARE = 0.6  # tuned on benchmarks/known_curves.py
 
 
 @dataclass(frozen=True)
@@ -262,12 +261,14 @@ def contrast_test(
     found, cov = replace(found, df=np.minimum(found.df, means.most_df)), means.cov
     discounts: Array | float = 1.0
     if not sign and all(np.isclose(contrast.weights.sum(), 1) for contrast in contrasts):
-        # A curve that is off is mostly off throughout, and what bins borrow from each other
-        # partly cancels in long blocks.
-        shares = np.array([means.weight[c.bins].sum() for c in contrasts]) / means.weight.sum()
-        borrowed = (found.adjusted - found.variance) * (1 - CANCELLED_SHARE * shares)
-        found = replace(found, adjusted=found.variance + borrowed)
-        discounts = discount(shares)
+        # Where a control follows x, the bins' errors cancel in a long block, and so does the
+        # variance that they borrowed.
+        if_independent = Design(design.values**2, design.index) @ means.estimates.variance
+        kept = ratio(found.variance, if_independent, 1).clip(max=1)
+        found = replace(found, adjusted=found.variance + kept * (found.adjusted - found.variance))
+        # A curve that is off is mostly off throughout, so long blocks are favoured.
+        weights = np.array([means.weight[contrast.bins].sum() for contrast in contrasts])
+        discounts = discount(weights / means.weight.sum())
     # Without noise, rounding error over rounding error must not count as evidence.
     scores = found.scores(0.0, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
     if means.binomial is not None:
