@@ -118,6 +118,8 @@ class Tester:
         if binomial:
             implied = Binomial.of(setup.sample, means.partition, against_at(setup, null))
             means = replace(means, binomial=implied)
+        elif null.known:
+            means = replace(means, most_df=min(means.most_df, _df_of_amounts(setup)))
         if not null.deriv:
             means = means.less(means_by_bin(fit, bound_of(setup, null, fit.curve.link)))
         regressors = None if null.form is None else regressors_by_bin(setup, null.form, fit)
@@ -189,6 +191,14 @@ class Tester:
         return Finding(
             found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]], notes
         )
+
+
+def _df_of_amounts(setup: Setup) -> float:
+    """Where y is mostly zero, only the other rows show how large it can be."""
+    options, summary = setup.options, setup.group.summary
+    if not options.small_sample or options.logy or options.quantile is not None:
+        return np.inf
+    return max(summary.n - summary.zeros - 1, 1)
 
 
 def _compare_anything(contrasts: list[shapes.Contrast]) -> bool:

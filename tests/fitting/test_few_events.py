@@ -172,3 +172,15 @@ def test_a_control_that_follows_x_does_not_hide_a_curve_that_is_off_throughout()
     fit, _ = said_by(x=x, y=y, controls=x + rng.normal(0, 0.05, 3000), ci=None)
     assert fit.test("equal", against=y.mean() + stats.sem(y)).pvalue > 0.05
     assert fit.test("equal", against=y.mean() + 4 * stats.sem(y)).pvalue < 0.05
+
+
+def test_three_amounts_do_not_condemn_their_true_mean():
+    rejected = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        y = rng.permutation(np.r_[rng.lognormal(-0.5, 1, 3), np.zeros(297)])
+        fit, _ = said_by(x=rng.random(300), y=y, ci=None, bins=5)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sb.BinscatterWarning)
+            rejected += fit.test("equal", against=0.01).pvalue < 0.05
+    assert rejected <= 4
