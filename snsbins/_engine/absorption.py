@@ -6,6 +6,7 @@ Schur complement) is inverted if small, and otherwise solved by conjugate gradie
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from scipy.sparse.linalg import splu
 
 from .._typing import Array
 from .levels import LevelMatrix, inner, scaled
-from .linear import for_products, invert, ratio
+from .linear import for_products, invert
 from .threads import checkpoint, in_threads
 
 DENSE_LEVELS = 2000  # invert up to this many levels outside the largest effect
@@ -29,6 +30,8 @@ MAX_ITERATIONS = 5000
 MAX_FILL = 5e7  # entries that a sparse factorization may take
 COLUMNS_AT_ONCE = 64  # solved together
 SINGLE_PRECISION = 2e-11  # the most by which it can be trusted to shrink a squared residual
+
+_slow_solves = threading.Lock()  # SuperLU's factors are not promised to be safe to share
 
 
 def _by_size(effect: Array, present: Array) -> list[Array]:
@@ -50,20 +53,17 @@ class Absorber:
         self.cross, self.effect, self.weight = cross, effect, cross.diagonal()
         self.inverse = np.zeros(len(self.weight))  # of the largest effect's block
         self.inverse[first] = 1 / self.weight[first]
-        beside = cross[:, rest]
-        among_rest = beside[rest]
-        own = sparse.csr_matrix((np.ones(len(rest)), (rest, np.arange(len(rest)))), beside.shape)
-        # [level, rest]: all the effects, given those of the rest and no sums in the largest.
-        self.back = for_products(own - scaled(beside, self.inverse))
         self.solver: Array | ConjugateGradients
         if len(rest) <= DENSE_LEVELS:
+            beside = cross[:, rest]
+            own = sparse.identity(len(present), format="csr")[:, rest]
+            # [level, rest]: all the effects, given those of the rest and no sums in the largest.
+            self.back = for_products(own - scaled(beside, self.inverse))
             schur = inner(self.back, for_products(beside))
             self.solver, null = invert((schur + schur.T) / 2, self.weight[rest])
             self.rank = known_rank or int(present.sum()) - null.shape[1]
         else:
-            shared = scaled(beside, np.sqrt(self.inverse))[first]
-            system = Schur(self.weight[rest], sparse.triu(among_rest, 1, "csr"), shared)
-            self.solver = ConjugateGradients(system, np.arange(len(others[0])))
+            self.solver = ConjugateGradients(cross, first, rest, len(others[0]))
             self.rank = known_rank or rank(cross, effect, present)
 
     @property
@@ -73,14 +73,9 @@ class Absorber:
 
     def solve(self, right: Array) -> Array:
         """A solution for each column of `right`, which holds sums by level."""
-        reduced = self.back.T @ right
         if isinstance(self.solver, ConjugateGradients):
-            rest = self.solver.solve(
-                reduced, ratio(right**2, self.weight[:, None], 0).sum(axis=0), self.accuracy
-            )
-        else:
-            rest = self.solver @ reduced
-        return self.inverse[:, None] * right + self.back @ rest
+            return self.solver.solve(right, self.accuracy)
+        return self.inverse[:, None] * right + self.back @ (self.solver @ (self.back.T @ right))
 
     def explain(self, sums: LevelMatrix) -> tuple[LevelMatrix, Array]:
         """The solution for these sums by level, and its product with them.
@@ -180,37 +175,51 @@ class Schur:
 
 
 class ConjugateGradients:
-    """`second` marks the levels of the largest remaining effect."""
+    """Eliminates the levels `first`. Of the `rest`, the largest effect's `n_second` come first."""
 
-    def __init__(self, schur: Schur, second: Array) -> None:
-        self.schur, self.rough, self.second = schur, schur.single(), second
-        diagonal = schur.weight - np.bincount(
-            schur.shared.indices, schur.shared.data**2, len(schur.weight)
-        )
-        free = diagonal > 1e-12 * schur.weight
+    def __init__(self, cross: sparse.csr_matrix, first: Array, rest: Array, n_second: int) -> None:
+        self.first, self.rest, self.n_second, weight = first, rest, n_second, cross.diagonal()
+        self.root = 1 / np.sqrt(weight[first, None])
+        shared: sparse.csr_matrix = scaled(cross[first][:, rest], self.root[:, 0])
+        upper = sparse.triu(cross[rest][:, rest], 1, "csr")
+        self.schur = Schur(weight[rest], upper, shared)
+        self.rough = self.schur.single()
+        diagonal = weight[rest] - np.bincount(shared.indices, shared.data**2, len(rest))
+        free = diagonal > 1e-12 * weight[rest]
         self.jacobi = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=free)[:, None]
 
-    def solve(self, right: Array, size: Array, accuracy: float) -> Array:
-        """`size` is each column's squared norm, against which its residual is judged."""
-        goal = size * accuracy**2
-        pairs = ceil(len(goal) / COLUMNS_AT_ONCE / 2)  # of parts, so that two cores end together
-        parts = np.array_split(np.arange(len(goal)), min(2 * pairs, len(goal)))
-        work = self.schur.shared.nnz * len(goal)
-        found = in_threads(lambda part: self._quick(right.take(part, 1), goal[part]), parts, work)
-        solution = np.empty_like(right)
-        for part, (start, done) in zip(parts, list(found)):
-            if not done:
-                rest = right.take(part, 1) - self.schur @ start
-                change, done = _iterate(self.schur, rest, goal[part], self._strong, MAX_ITERATIONS)
-                start += change
-            if not done:
-                raise ConvergenceError(
-                    f"The fixed effects did not converge in {MAX_ITERATIONS:,} iterations: their "
-                    "levels are too weakly connected. Absorb fewer effects, or keep a "
-                    "well-connected subset."
-                )
-            solution[:, part] = start
+    def solve(self, right: Array, accuracy: float) -> Array:
+        columns, solution = np.arange(right.shape[1]), np.zeros_like(right)
+        pairs = ceil(len(columns) / COLUMNS_AT_ONCE / 2)  # of parts, so that two cores end together
+
+        def solve_part(part: Array) -> None:
+            sums = right.take(part, 1)
+            in_first, in_rest = self.root * sums[self.first], sums[self.rest]
+            size = (in_first**2).sum(axis=0) + _norm(self.schur, in_rest)
+            rest = self._rest(in_rest - self.schur.shared.T @ in_first, size * accuracy**2)
+            place = slice(part[0], part[-1] + 1)
+            solution[self.rest, place] = rest
+            solution[self.first, place] = self.root * (in_first - self.schur.shared @ rest)
+
+        parts = np.array_split(columns, min(2 * pairs, len(columns)))
+        list(in_threads(solve_part, parts, self.schur.shared.nnz * len(columns)))
         return solution
+
+    def _rest(self, right: Array, goal: Array) -> Array:
+        """Solve the Schur complement, until each column's squared residual is within its `goal`."""
+        solution, done = self._quick(right, goal)
+        if done:
+            return solution
+        with _slow_solves:
+            residual = right - self.schur @ solution
+            change, done = _iterate(self.schur, residual, goal, self._strong, MAX_ITERATIONS)
+        if not done:
+            raise ConvergenceError(
+                f"The fixed effects did not converge in {MAX_ITERATIONS:,} iterations: their "
+                "levels are too weakly connected. Absorb fewer effects, or keep a "
+                "well-connected subset."
+            )
+        return solution + change
 
     def _quick(self, right: Array, goal: Array) -> tuple[Array, bool]:
         """Iterative refinement: a few digits at a time, each round in single precision."""
@@ -235,7 +244,8 @@ class ConjugateGradients:
 
         Graphs on which conjugate gradients crawl are thin, and thin graphs factor cheaply.
         """
-        shared, weight = self.schur.shared[:, self.second], self.schur.weight[self.second]
+        second = slice(self.n_second)
+        shared, weight = self.schur.shared[:, second], self.schur.weight[second]
         if (np.diff(shared.indptr).astype(float) ** 2).sum() > 4 * MAX_FILL:
             return partial(np.multiply, self.jacobi)
         laplacian = (sparse.diags(weight * (1 + 1e-9)) - shared.T @ shared).tocsr()
@@ -245,11 +255,10 @@ class ConjugateGradients:
         if profile.sum() > MAX_FILL:
             return partial(np.multiply, self.jacobi)
         factors = splu(banded.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
-        levels = self.second[order]
 
         def precondition(residual: Array) -> Array:
             out = self.jacobi * residual
-            out[levels] = factors.solve(residual[levels])
+            out[order] = factors.solve(residual[order])
             return out
 
         return precondition
