@@ -130,7 +130,7 @@ def read_table(
         row_filter.within(single["y"], *second, y_edges)
     outcome = single.get("z", single["y"])
 
-    controls, z = [], []
+    controls, z, as_effects = [], [], []
     for i, column in enumerate(t[0] for t in terms if t[0].role == "controls"):
         if (
             column.name is not None
@@ -140,12 +140,12 @@ def read_table(
             raise ValueError(
                 f"{column} is the outcome itself, which leaves nothing to show. Remove it."
             )
-        numeric = _control(column, whole)
-        if numeric is None:
-            absorb.append((column,))
+        control = _control(column, whole)
+        if isinstance(control, Labels):
+            as_effects.append((column, control))
         else:
             controls.append(f"controls[{i}]" if column.name is None else column.name)
-            z.append(row_filter.finite(column, numeric))
+            z.append(row_filter.finite(column, control))
     y, y_level = values.outcome(outcome)
     if options.logy and y_level is not None:
         raise ValueError(f'{outcome} has two levels, so it has no log. Try family="logit".')
@@ -162,12 +162,16 @@ def read_table(
     w = _weights(single["weights"], row_filter) if "weights" in single else None
 
     def coded(term: Term) -> Labels:
-        return values.interact([row_filter.labelled(column) for column in term])
+        return values.interact(
+            [row_filter.labelled(column, values.labels(column)) for column in term]
+        )
 
-    effects, ways = [coded(term) for term in absorb], [coded(term) for term in cluster]
+    effects = [*map(coded, absorb), *(row_filter.labelled(*each) for each in as_effects)]
+    absorb += [(column,) for column, _ in as_effects]
+    ways = [coded(term) for term in cluster]
     clusters = [values.interact([ways[i] for i in subset]) for subset in _subsets(len(ways))]
     grouping = [single[role] for role in GROUPS if role in single]
-    parts = [row_filter.labelled(column) for column in grouping]
+    parts = [row_filter.labelled(column, values.labels(column)) for column in grouping]
     check_levels(grouping, [part.levels for part in parts])
 
     names = Names(
@@ -231,16 +235,17 @@ def check_curves(count: int, options: Options) -> None:
         )
 
 
-def _control(column: Column, whole: bool) -> Array | None:
-    """The numbers in a control, or None if it enters as a fixed effect."""
+def _control(column: Column, whole: bool) -> Array | Labels:
+    """The numbers in a control, or its labels if it enters as a fixed effect."""
     kind = values.kind(column.values)
     if kind == "category" or (not whole and kind == "text"):
-        return None
+        return values.labels(column)
     if kind in ("date", "duration"):
         return values.days(values.times(column.values))
-    textual = kind == "text" and column.values.dtype.kind != "c"
-    if textual and not values.holds_numbers(column, values.labels(column).levels):
-        return None
+    if kind == "text" and column.values.dtype.kind != "c":
+        labels = values.labels(column)
+        if not values.holds_numbers(column, labels.levels):
+            return labels
     return values.numbers(column)
 
 
@@ -322,8 +327,7 @@ class RowFilter:
         elif axis.kind == "date" and (numbers > high).any():
             self.drop(numbers == high, column, OUTSIDE_EDGES)
 
-    def labelled(self, column: Column) -> Labels:
-        labels = values.labels(column)
+    def labelled(self, column: Column, labels: Labels) -> Labels:
         self.drop(labels.codes < 0, column, "missing")
         return labels
 
