@@ -25,6 +25,7 @@ T = TypeVar("T")
 Combine = Callable[[Any, Any], Any]
 
 BLOCK_ROWS, CODED_BLOCK_ROWS = 2**17, 2**19  # rows
+ROWS_PER_LEVEL = 2**12  # in a piece, from which its tables by level cost little beside its rows
 Serve = Callable[[list], list]  # answers several requests at once
 
 _desk: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
@@ -61,8 +62,11 @@ class Block:
         return replace(self, z=np.vstack([self.z[:-1], y]))
 
     def split(self) -> list[Block]:
-        """Pieces that stay in cache; larger with codes, whose tables are costly to add up."""
-        size = max(CODED_BLOCK_ROWS, len(self.x) // 4 + 1) if self.coded else BLOCK_ROWS
+        """Pieces that stay in cache; larger with many levels, whose tables are costly to add up."""
+        size = BLOCK_ROWS
+        if self.coded:
+            levels = np.vstack([self.effects[:, ::64], self.clusters[:, ::64]]).max(initial=0)
+            size = max(CODED_BLOCK_ROWS, min(ROWS_PER_LEVEL * int(levels), len(self.x) // 4 + 1))
         return [self.select(slice(i, i + size)) for i in range(0, len(self.x), size)]
 
 
