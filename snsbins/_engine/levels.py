@@ -23,6 +23,16 @@ MAX_DENSE_NUMBERS = 2**19  # made dense at a time
 SPARSE_ROWS = 2**15  # multiplied at a time; they are visited in no order, so must fit in cache
 
 
+def level_sums(codes: Array, size: int, columns: Array, weights: Array | None = None) -> Array:
+    """[code, column]: the weighted sums. SciPy takes half the time of `bincount` for several."""
+    n = len(codes)
+    entries = np.ones(n) if weights is None else weights, codes, np.arange(n + 1, dtype=np.int32)
+    dummies, out = sparse.csc_matrix(entries, (size, n)), np.empty((size, len(columns)))
+    for j, column in enumerate(columns):
+        out[:, j] = dummies @ column
+    return out
+
+
 def by_code(codes: Array, size: int, values: Array, keys: Array, count: int) -> sparse.csr_matrix:
     """[code, key x column]: the sums of `values`, which is [column, data row].
 
@@ -31,9 +41,7 @@ def by_code(codes: Array, size: int, values: Array, keys: Array, count: int) -> 
     """
     width, n = values.shape
     if size * count * MIN_ROWS_PER_CELL <= n:
-        cells = np.multiply(codes, count, dtype=np.intp)
-        cells += keys
-        sums = np.transpose([np.bincount(cells, column, size * count) for column in values])
+        sums = level_sums(codes * count + keys, size * count, values)
         return sparse.csr_matrix(sums.reshape(size, -1))
     starts = np.arange(n + 1, dtype=np.int32)
     by_row = sparse.csc_matrix((keys, codes, starts), (size, n)).tocsr()  # a counting sort

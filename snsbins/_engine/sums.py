@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .levels import by_code
+from .levels import by_code, level_sums
 from .rows import Block, Layout
 
 NUMBERS_IN_CACHE = 2**16  # numbers to multiply at a time
@@ -81,11 +81,8 @@ class Binned:
         local = sparse.vstack(tables, "csr") if len(tables) > 1 else tables[0]
         if not z:
             return local, None
-        dense, wide = np.empty((sum(sizes), len(self.block.z))), codes.astype(np.intp)
-        for j, column in enumerate(self.block.z):
-            column = column if weights is None else column * weights
-            dense[:, j] = np.concatenate([np.bincount(c, column, g) for c, g in zip(wide, sizes)])
-        return local, dense
+        by_factor = [level_sums(*factor, self.block.z, weights) for factor in zip(codes, sizes)]
+        return local, np.vstack(by_factor)
 
     def cross(self, weights: Array | None, layout: Layout, square: bool = True) -> Sums:
         """Return the cross-products. Those that no bins change are left out unless `square`."""
