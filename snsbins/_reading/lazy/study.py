@@ -97,8 +97,9 @@ def _mark(table: Table) -> Array:
         if c is not None
     ]
     with np.errstate(over="ignore", invalid="ignore"):
-        sums = [(len(table.x), 0), *((c.sum(), np.sqrt(len(c) * (c @ c))) for c in usable)]
-    return np.transpose(sums)
+        # Not `c @ c`, after which BLAS's threads would spin.
+        sums = [(c.sum(), np.sqrt(len(c) * np.einsum("i,i", c, c))) for c in usable]
+    return np.transpose([(len(table.x), 0), *sums])
 
 
 def _joined(a: Outline, b: Outline) -> Outline:
