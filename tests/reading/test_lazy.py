@@ -6,6 +6,7 @@ import pickle
 import threading
 import time
 from functools import partial
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -240,3 +241,12 @@ def test_files_that_are_rewritten_before_a_test_are_noticed(tmp_path):
     DF[["x"]].assign(y=-DF["y"]).to_parquet(path)
     with pytest.raises(ValueError, match="other rows"):
         fit.test("linear")
+
+
+def test_a_level_that_is_new_at_the_second_read_is_refused():
+    reads = count()
+    lazy = dd.from_pandas(DF, npartitions=2).map_partitions(
+        lambda part: part.assign(f=part["f"] + 1000 * next(reads)), meta=DF
+    )
+    with pytest.raises(ValueError, match="other rows"):
+        sb.binscatter(lazy, x="x", y="y", bins=4, absorb="f")

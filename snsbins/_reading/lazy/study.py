@@ -161,7 +161,10 @@ def _blocks(
     found = {k: rows for k, rows in found.items() if k in summaries and (rows is None or len(rows))}
     factors = zip(levels, (*table.effects, *table.clusters)) if found else ()
     with lookups:
-        codes = [every.get_indexer(own.levels)[own.codes] for every, own in factors]
+        places = [(every.get_indexer(own.levels), own.codes) for every, own in factors]
+    if any((place < 0).any() for place, _ in places):  # a level that the survey did not see
+        raise ValueError(CHANGED)
+    codes = [place[own] for place, own in places]
     return {
         k: build_block(table, rows, sort_rows(table, rows), summaries[k], codes)
         for k, rows in found.items()
