@@ -9,6 +9,7 @@ import pickle
 import shutil
 import tempfile
 import weakref
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,7 @@ class SpoolFile:
             raise OSError(
                 error.errno,
                 f"The disk of {self._spool.folder.parent} is full. The rows are kept there while "
-                "they are too many for memory, at about 16 bytes a value. Free some space, or set "
+                "they are too many for memory, at 8 to 16 bytes a value. Free some space, or set "
                 "the environment variable TMPDIR to a larger disk before Python starts.",
             ) from None
 
@@ -60,6 +61,10 @@ class SpoolFile:
             content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         outline, *buffers = (content[span] for span in self._spans)
         return pickle.loads(outline, buffers=buffers)
+
+    def remove(self) -> None:
+        with suppress(OSError):  # Windows keeps a file that is mapped; it goes with the folder
+            self._path.unlink()
 
     def __reduce__(self) -> tuple:
         """A pickle holds the value itself, so that it outlives the folder."""

@@ -45,6 +45,8 @@ def reading(data: Data | None, variables: VariableRoles, options: Options) -> It
             source = DaskFrame.of(source, columns.wanted(terms))
         elif is_query(source) and not needs_all_rows(terms, options):
             source = run_once(source, columns.wanted(terms), held)
+            if isinstance(source, Stream):  # a family may drop some levels, and sort again
+                source = replace(source, sorted_once=len(plans) == 1 and not options.family)
         try:
             studies = _read_each(source, plans, options, held)
         except NeedsAllRowsError:

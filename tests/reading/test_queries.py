@@ -149,3 +149,14 @@ def test_a_full_disk(spools, monkeypatch):
     with pytest.raises(OSError, match=r"is full.*TMPDIR"):
         sb.binscatter(queries()[0], x="x", y="y")
     assert not spools()
+
+
+def test_the_rows_are_on_the_disk_only_once_at_a_time(spools, monkeypatch):
+    sizes = []
+
+    def measure(_):
+        sizes.append(sum(file.stat().st_size for folder in spools() for file in folder.iterdir()))
+
+    monkeypatch.setattr(streams, "detail", measure)
+    sb.binscatter(queries()[2], x="x", y="y", controls="a")
+    assert 0.9 < max(sizes) / (3 * 8 * len(DF)) < 1.5

@@ -29,6 +29,7 @@ class Stream:
     example: dict[Hashable, pd.Series]
     batches: list[SpoolFile]
     spool: Spool  # for the sorted blocks, which outlive the batches
+    sorted_once: bool = False  # whether each batch may go as soon as it is sorted
 
     def parts(self, make: Callable[[int, Any], Any], passes: count) -> SpooledParts:
         return SpooledParts(self, make, passes)
@@ -84,7 +85,10 @@ class SpooledParts:
     def keep(self, size: float) -> None:
         """The query is not run again, so the parts are kept for as long as the result is."""
         assert self._stream is not None
-        self._kept = [SpoolFile(part, self._stream.spool) for part in self._each("sorting")]
+        for batch, part in zip(self._stream.batches, self._each("sorting")):
+            self._kept.append(SpoolFile(part, self._stream.spool))
+            if self._stream.sorted_once:
+                batch.remove()
         self._stream = None
 
     def release(self) -> None:
