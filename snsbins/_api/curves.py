@@ -14,7 +14,7 @@ from .._messages import gathering_notes, warn
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
-from .._reading.read import reading
+from .._reading.read import for_several_calls, reading
 from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of
 from .._results.charting import chart_of
 from .._typing import (
@@ -425,9 +425,16 @@ def _fit_each_x(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[
     """Return the curves of each x that can serve."""
     if keywords["row"] is not None or keywords["col"] is not None:
         raise ValueError("Several `x` take the place of facets, so leave out `row` and `col`.")
-    source, found, errors = columns.as_source(keywords["data"]), [], []
+    source = columns.as_source(keywords["data"])
     for x in several.values():  # a name that is not there is a slip, and no column to skip
         columns.terms_of(source, VariableRoles(x=x))
+    roles = pick(VariableRoles, keywords)
+    with progress(), for_several_calls(source, roles, several.values()) as data:
+        return _fit_or_skip(keywords | {"data": data}, several)
+
+
+def _fit_or_skip(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[list[Binscatter]]:
+    source, found, errors = keywords["data"], [], []
     for name, x in several.items():
         if isinstance(keywords["y"], str) and name == keywords["y"] and len(several) > 1:
             warn([f"Skipped {name!r}, which is y itself."])

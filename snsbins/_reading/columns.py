@@ -41,11 +41,16 @@ def is_dask(data: Any) -> bool:
     return type(data).__module__.split(".")[0] in ("dask", "dask_expr")
 
 
+def _is_stream(data: Any) -> bool:
+    """Return whether this is a query that has been run into temporary files."""
+    return hasattr(type(data), "collected")
+
+
 def as_source(data: Any) -> Any:
     """Return a pandas or Dask frame, a mapping, an Arrow dataset, or else a narwhals frame."""
     if data is None or isinstance(data, pd.DataFrame | Mapping):
         return {} if data is None else data
-    if (is_dask(data) and hasattr(data, "columns")) or is_dataset(data):
+    if (is_dask(data) and hasattr(data, "columns")) or is_dataset(data) or _is_stream(data):
         return data
     if isinstance(data, np.ndarray) and data.dtype.names:
         return {name: data[name] for name in data.dtype.names}
@@ -66,6 +71,8 @@ def as_source(data: Any) -> Any:
 
 def names_in(source: Any) -> list[Hashable]:
     """The columns and then the named index levels."""
+    if _is_stream(source):
+        source = source.example
     if isinstance(source, Mapping):
         return list(source)
     if is_dask(source):

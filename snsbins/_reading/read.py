@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -47,6 +47,8 @@ def reading(data: Data | None, variables: VariableRoles, options: Options) -> It
             source = run_once(source, columns.wanted(terms), held)
             if isinstance(source, Stream):  # a family may drop some levels, and sort again
                 source = replace(source, sorted_once=len(plans) == 1 and not options.family)
+        elif isinstance(source, Stream) and needs_all_rows(terms, options):
+            source = source.collected()
         try:
             studies = _read_each(source, plans, options, held)
         except NeedsAllRowsError:
@@ -55,6 +57,19 @@ def reading(data: Data | None, variables: VariableRoles, options: Options) -> It
             studies = _read_each(source.collected(), plans, options, held)
         del source  # or a query's columns would stay beside their sorted copy
         yield [replace(study, outcome=name) for study, name in zip(studies, outcomes)]
+
+
+@contextmanager
+def for_several_calls(source: Any, variables: VariableRoles, xs: Iterable[Any]) -> Iterator[Any]:
+    """The data for a call with each of these x. A query is run once for all of them."""
+    with ExitStack() as held:
+        if is_query(source):
+            ys = (columns.listed(source, variables.y) or {None: variables.y}).values()
+            plans = (columns.plan(source, replace(variables, x=x, y=y)) for x in xs for y in ys)
+            if names := columns.wanted([term for terms in plans for term in terms]):
+                with suppress(TypeError):  # a column that cannot be read must fail its call alone
+                    source = run_once(source, names, held)
+        yield source
 
 
 def _read_each(

@@ -13,7 +13,7 @@ import pytest
 import snsbins as sb
 from snsbins._engine import spool
 from snsbins._reading.lazy import streams
-from tests.data import close, same_fit, simulated
+from tests.data import artists, close, same_fit, simulated
 
 pl, pa, duckdb = map(pytest.importorskip, ("polars", "pyarrow", "duckdb"))
 X = np.random.default_rng(0).random(5000)
@@ -160,3 +160,21 @@ def test_the_rows_are_on_the_disk_only_once_at_a_time(spools, monkeypatch):
     monkeypatch.setattr(streams, "detail", measure)
     sb.binscatter(queries()[2], x="x", y="y", controls="a")
     assert 0.9 < max(sizes) / (3 * 8 * len(DF)) < 1.5
+
+
+@pytest.mark.parametrize("room", [0, 1e9])
+@pytest.mark.parametrize("more", [{"controls": ["a", "w"]}, {"quantile": 0.5}, {"y": ["y", "w"]}])
+def test_several_x_share_one_run_of_a_query(more, room, spools, monkeypatch):
+    monkeypatch.setattr(streams, "MEMORY_ROOM", room)
+    runs, keywords = [], {"x": ["x", "a"], "y": "y", "bins": 5} | more
+    query = queries()[0].map_batches(lambda rows: runs.append(1) or rows)
+    found, expected = (sb.binscattergrid(data, **keywords) for data in (query, DF))
+    assert len(runs) == 1
+    for ours, theirs in zip(found.axes.flat, expected.axes.flat, strict=True):
+        close(artists(ours, "dots")[0].get_offsets(), artists(theirs, "dots")[0].get_offsets())
+
+
+def test_a_querys_unreadable_column_is_skipped_among_several_x():
+    query = duckdb.sql("select range as x, sin(range) as y, [range] as lists from range(200)")
+    with pytest.warns(sb.BinscatterWarning, match="Skipped 'lists'"):
+        assert len(sb.binscattergrid(query, x=["x", "lists"], y="y", bins=4).axes.flat) == 1
