@@ -41,20 +41,20 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         return fits
 
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
-    automatic, by_default = partition, setup.with_options(bins="dpi", binning="quantile")
+    automatic, by_default = fits, setup.with_options(bins="dpi", binning="quantile")
     if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
-        automatic = choose_bins(by_default).fits.partition
-        if _coarser(partition, automatic):
-            partition = automatic
-    first = _fits_on(partition, fits)
-    if first is None and partition is not automatic:
-        first = _fits_on(automatic, fits)
+        automatic = choose_bins(by_default).fits
+        if _coarser(partition, automatic.partition):
+            partition = automatic.partition
+    first = _fits_on(partition, fits, automatic)
+    if first is None and partition is not automatic.partition:
+        first = _fits_on(automatic.partition, fits, automatic)
     if first is None or few_values(partition):
         return first or fits
 
     # Bins with too little information make a comb, whose variances are themselves uncertain.
     affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
-    count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic)))
+    count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic.partition)))
     if count >= np.count_nonzero(partition.counts):
         return first
     return _fits_on(of_count(by_default, count), fits) or first
@@ -64,14 +64,18 @@ def _coarser(partition: Partition, other: Partition) -> bool:
     return partition.counts.max() > other.counts.max()
 
 
-def _fits_on(partition: Partition, fits: Splines) -> Splines | None:
-    """With the wide bins split. None if the data do not determine the band there."""
+def _fits_on(partition: Partition, fits: Splines, *others: Splines) -> Splines | None:
+    """With the wide bins split. None if the data do not determine the band there.
+
+    The dots' `fits`, or any `others` with the same controls, save a pass if they are on those bins.
+    """
     setup = fits.setup
     finer = split_wide_bins(setup, partition, setup.options.min_count)
     if finer is not partition:
         partition = spanning_clusters(setup.sample, finer, setup.cutoffs)
-    if partition is not fits.partition:
-        fits = Splines(setup, partition)
+    alike = (each for each in (fits, *others) if each.setup.sample is setup.sample)
+    known = [each for each in alike if each.partition is partition]
+    fits = known[0] if known else Splines(setup, partition)
     model = fits.for_inference()
     return fits if fits.estimable(model)[fits.expected].all() and not too_few(model.fit) else None
 
