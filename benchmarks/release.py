@@ -28,13 +28,32 @@ LONG_JOBS = [  # which take one turn
 ]
 
 
-def fit(folder, keywords, df):
+_explorers = {}  # by the rows, in each job's own process
+
+
+def imported(folder):
     """Each job has a process of its own, so the first import decides which code it runs."""
     sys.path.insert(0, folder)
     import snsbins as sb
 
     assert sb.__file__.startswith(folder)
-    sb.binscatter(df, **{"x": "x", "y": "y", "controls": CONTROLS} | keywords)
+    return sb
+
+
+def fit(folder, keywords, df):
+    imported(folder).binscatter(df, **{"x": "x", "y": "y", "controls": CONTROLS} | keywords)
+
+
+def move_slider(folder, df):
+    if len(df) not in _explorers:
+        _explorers[len(df)] = imported(folder).explore(df, x="x", y="y", controls=CONTROLS)
+    for bins in (10, 50, 90):
+        _explorers[len(df)]._panel.bins.value = bins
+
+
+def compare(title, jobs, *how):
+    (before, _), (now, _) = measure(jobs, *how)
+    row(title, f"{1000 * before:,.0f}", f"{1000 * now:,.0f}", f"{now / before:.2f}")
 
 
 if __name__ == "__main__":
@@ -42,8 +61,10 @@ if __name__ == "__main__":
     header("Job", f"Milliseconds at {given.commit}", "Now", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
         unpack(given.commit, folder)
+        codes = folder, str(ROOT)
+        for n in (10**5, 10**6):
+            jobs = [partial(move_slider, code) for code in codes]
+            compare(f"Three moves of the slider, {n:,} rows", jobs, n, frame, 3 * given.samples)
         for job in JOBS + LONG_JOBS:
             (title, n, data, keywords), turns = job, given.samples if job in JOBS else 1
-            jobs = [partial(fit, code, keywords) for code in (folder, str(ROOT))]
-            (before, _), (now, _) = measure(jobs, n, data, turns)
-            row(title, f"{1000 * before:,.0f}", f"{1000 * now:,.0f}", f"{now / before:.2f}")
+            compare(title, [partial(fit, code, keywords) for code in codes], n, data, turns)
