@@ -241,7 +241,7 @@ def with_own_intervals(source: Estimate | Difference) -> Estimate:
     estimate = source.estimate if isinstance(source, Difference) else source
     if estimate.intervals or not estimate.band:
         return estimate
-    fits = Splines(estimate.setup, estimate.partition)
+    fits = Splines(estimate.setup, estimate.partition, estimate.sums)
     if isinstance(source, Difference):
         return replace(estimate, intervals=projected(source.gap, fits((1, 1)).fit))
     try:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.rows import together
+from .._engine.sums import Sums
 from .._engine.suprema import Simulation
 from .._messages import listing, plural
 from .._options.keywords import Options
@@ -63,6 +64,7 @@ class Estimate:
     jumps: Sequence[Jump] = ()
     spread: Array | None = None  # [lower or upper, dot], less the dots
     fewest_clusters: int | None = None  # in a bin, under `min_count`
+    sums: Sums | None = None  # on the dots' bins, for intervals that are wanted later
 
     @property
     def study(self) -> Study:
@@ -243,6 +245,7 @@ def _estimate(
         jumps=jumps,
         spread=spread,
         fewest_clusters=fewest,
+        sums=None if setup.sample.absorber else fits.sums,  # those by level can outweigh the rows
     )
     return estimate, notes
 

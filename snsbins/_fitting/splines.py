@@ -7,6 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from .._engine.sums import Sums
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import spline
@@ -27,14 +28,16 @@ MAX_SLOPE_LOST = 0.05  # of a straight line's, up to which the paper's dots stan
 class Splines:
     """Splines on one partition. For means, all come from one pass over the rows."""
 
-    def __init__(self, setup: Setup, partition: Partition) -> None:
+    def __init__(self, setup: Setup, partition: Partition, known: Sums | None = None) -> None:
+        """`known` are the `sums` of earlier splines with this setup and partition."""
         self.setup, self.partition, options = setup, partition, setup.options
         width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
         self.spline = cache(partial(spline, partition, width=width))
-        samples, basis = [setup.sample], self.spline(0, 0)
+        samples, basis = [] if known else [setup.sample], self.spline(0, 0)
         if "exposure" in setup.names.single:  # a dot is a rate by exposure, and so is its x
             samples.append(setup.sample.unadjusted().with_rows_changed(by_exposure))
-        sums = setup.study.each(lambda sample: cross_products(sample, basis), samples)
+        sums = [known] if known else []
+        sums += setup.study.each(lambda sample: cross_products(sample, basis), samples)
         self.sums, (self.x, self.bins) = sums[0], bin_means(basis, sums[-1])
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
