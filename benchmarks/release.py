@@ -8,6 +8,7 @@ from compatibility import ROOT, unpack
 from measure import CONTROLS, ELEVEN, frame, measure, panel, with_events
 from running import arguments, header, row
 
+SHORT_JOBS_TURNS = 10  # times as many, since one pause of the host can span several turns
 EFFECTS = {"absorb": ["fe0", "fe1"]}
 JOBS = [
     ("1,000 rows", 1000, frame, {}),
@@ -66,5 +67,8 @@ if __name__ == "__main__":
             jobs = [partial(move_slider, code) for code in codes]
             compare(f"Three moves of the slider, {n:,} rows", jobs, n, frame, 3 * given.samples)
         for job in JOBS + LONG_JOBS:
-            (title, n, data, keywords), turns = job, given.samples if job in JOBS else 1
+            title, n, data, keywords = job
+            turns = (
+                1 if job in LONG_JOBS else given.samples * (SHORT_JOBS_TURNS if n < 10**6 else 1)
+            )
             compare(title, [partial(fit, code, keywords) for code in codes], n, data, turns)

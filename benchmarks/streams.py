@@ -1,6 +1,6 @@
 """Parquet through Polars, DuckDB and Arrow: beside `binscatter`, and past memory.
 
-Each job runs once in a fresh process. It needs about 20 GB of temporary space.
+Each job takes three turns, each in a fresh process. It needs about 20 GB of temporary space.
 """
 
 import resource
@@ -11,10 +11,12 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 from measure import CONTROLS, frame
 from running import arguments, header, row
 
 LIBRARIES = ("Polars", "DuckDB", "Arrow")
+TURNS = 3  # the system's time to write the same files varies threefold
 
 
 def query(library, files):
@@ -55,9 +57,14 @@ def job(call, library, files, keywords):
     return time.process_time() - cpu, time.perf_counter() - start, peak
 
 
-def alone(call, library, files, **keywords):
+def alone(*task):
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(job, call, library, files, keywords).result()
+        return process.submit(job, *task).result()
+
+
+def in_turns(*tasks):
+    """The medians of what `job` gives for each task."""
+    return np.median([[alone(*task) for task in tasks] for _ in range(TURNS)], axis=0)
 
 
 if __name__ == "__main__":
@@ -69,14 +76,14 @@ if __name__ == "__main__":
                 frame(10**6, seed=i).to_parquet(file, use_dictionary=False)
         header("20 million rows through", "CPU seconds", "MB", "`binscatter`'s", "Its MB")
         for library in LIBRARIES[:2]:
-            found = alone(ours, library, files[:20], controls="w0", bins=20, ci=None)
-            both = found, alone(theirs, library, files[:20])
+            plain = {"controls": "w0", "bins": 20, "ci": None}
+            both = in_turns((ours, library, files[:20], plain), (theirs, library, files[:20], {}))
             row(library, *(text for cpu, _, mb in both for text in (f"{cpu:.1f}", f"{mb:,.0f}")))
         print()
         header("Through", "10 million: seconds", f"{given.samples} million: seconds", "Ratio", "MB")
         for library in LIBRARIES if given.samples > 20 else ():
-            few, many = (
-                alone(ours, library, part, controls=CONTROLS) for part in (files[:10], files)
+            few, many = in_turns(
+                *((ours, library, part, {"controls": CONTROLS}) for part in (files[:10], files))
             )
             row(
                 library,
