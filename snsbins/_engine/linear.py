@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from .._typing import Array
 
 REDUNDANT_SHARE = 1e-11  # a column with a smaller share of its sum of squares left is redundant
+ROUNDING_ERROR = 1e-11  # the most that a fit leaves in a standardized value
 
 
 @dataclass(frozen=True)
@@ -116,4 +117,4 @@ def ratio(top: Array, bottom: Array, otherwise: float) -> Array:
 def without_rounding_error(values: Array, scale: float) -> Array:
     """Return values that were standardized by `scale`, with any round one, such as 0, exact."""
     rounded = values.round(6 - int(np.log10(scale))) + 0.0
-    return np.where(np.abs(values - rounded) < 1e-11 * scale, rounded, values)
+    return np.where(np.abs(values - rounded) < ROUNDING_ERROR * scale, rounded, values)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._engine.linear import without_rounding_error
+from .._engine.linear import ROUNDING_ERROR, without_rounding_error
 from .._options.keywords import Options
 from .._reading.axis import Axis
 from .._reading.study import Group, Study
@@ -86,6 +86,9 @@ def check_range(x: XSummary, power: int) -> None:
 def in_units(setup: Setup, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
     """Return values of a curve, or of its derivative, at these points in the user's units."""
     if setup.options.deriv:
+        if setup.options.quantile is not None:  # a narrow bin magnifies a flat curve's noise
+            gain = np.abs(curve.basis.design(x, bins, setup.options.deriv).values).sum(axis=1)
+            values = np.where(np.abs(values) < ROUNDING_ERROR * gain, 0.0, values)
         return values * unit_slope(setup, curve, x, bins)
     if curve.link:
         return curve.link.inverse(values.clip(max=700))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._engine.linear import without_rounding_error
 from .._engine.suprema import normal_critical_value
 from .._engine.threads import one_blas_thread
 from .._fitting.differences import (
@@ -167,6 +168,7 @@ def relative_to(
         known, points = found.dots
         gaps = fit(points.x) - band.curve_at(points)[0].value
         offset += np.average(gaps, weights=estimate.weights[known]) if len(known) else 0
+        offset = float(without_rounding_error(np.asarray(offset), of.group.summary.scale[-1]))
 
     def less(table: pd.DataFrame | None, height: float) -> pd.DataFrame | None:
         if table is None:

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from scipy.special import expit
 
@@ -122,6 +123,10 @@ def test_a_certain_median_is_its_tied_value_and_not_the_solvers_noise(tie, adjus
     groups = sb.binscatter(x=x, y=y, quantile=0.5, hue=other < 10)
     gap = groups.difference(True, False)
     assert not gap.dots["y"].any() and not gap.band["y"].any()
+    median = {"x": x, "y": y, "quantile": 0.5, "ci": None, adjusting: other[:, None]}
+    for flat in (sb.binscatter(**median, deriv=1), sb.binscatter(**median).relative_to(1)):
+        assert not flat.dots["y"].any()
+        assert np.ptp(flat.plot(ax=Figure().subplots()).get_ylim()) > 0.01
 
 
 def test_counts_as_weights_get_the_line_that_repeats_the_rows():
