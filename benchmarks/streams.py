@@ -3,6 +3,7 @@
 Each job takes three turns, each in a fresh process. It needs about 20 GB of temporary space.
 """
 
+import os
 import resource
 import tempfile
 import time
@@ -47,12 +48,21 @@ def theirs(data):
     return narwhals.from_native(found).lazy().collect()
 
 
-def job(call, library, files, keywords):
+def from_disk(library, files):
+    """Ten files would stay in the system's cache, and a hundred would not."""
+    for file in files if hasattr(os, "posix_fadvise") else ():
+        with open(file) as opened:
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return query(library, files)
+
+
+def job(call, source, library, files, keywords):
     """CPU seconds, seconds, and the peak resident MB of the whole process."""
     warnings.simplefilter("ignore")
     call(query(library, files[:1]).limit(5000) if library != "Arrow" else frame(5000), **keywords)
+    data = source(library, files)
     cpu, start = time.process_time(), time.perf_counter()
-    call(query(library, files), **keywords)
+    call(data, **keywords)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     return time.process_time() - cpu, time.perf_counter() - start, peak
 
@@ -77,13 +87,18 @@ if __name__ == "__main__":
         header("20 million rows through", "CPU seconds", "MB", "`binscatter`'s", "Its MB")
         for library in LIBRARIES[:2]:
             plain = {"controls": "w0", "bins": 20, "ci": None}
-            both = in_turns((ours, library, files[:20], plain), (theirs, library, files[:20], {}))
+            both = in_turns(
+                (ours, query, library, files[:20], plain), (theirs, query, library, files[:20], {})
+            )
             row(library, *(text for cpu, _, mb in both for text in (f"{cpu:.1f}", f"{mb:,.0f}")))
         print()
         header("Through", "10 million: seconds", f"{given.samples} million: seconds", "Ratio", "MB")
         for library in LIBRARIES if given.samples > 20 else ():
             few, many = in_turns(
-                *((ours, library, part, {"controls": CONTROLS}) for part in (files[:10], files))
+                *(
+                    (ours, from_disk, library, part, {"controls": CONTROLS})
+                    for part in (files[:10], files)
+                )
             )
             row(
                 library,
