@@ -17,11 +17,16 @@ from .levels import by_code, level_sums
 from .rows import Block, Layout
 
 NUMBERS_IN_CACHE = 2**16  # numbers to multiply at a time
+MAX_THIN_COLUMNS = 12  # up to which BLAS is quicker on one column at a time, by up to a half
 
 
 def _weighted(values: Array, weights: Array | None) -> Array:
-    """Always a copy, because NumPy hands a @ a.T to a routine that is slow for thin matrices."""
-    return values.copy() if weights is None else values * weights
+    return values if weights is None else values * weights
+
+
+def _cross_product(left: Array, right: Array) -> Array:
+    """Return left @ right.T, for matrices that are [column, data row]."""
+    return (right @ left[:, :, None])[:, :, 0] if len(left) <= MAX_THIN_COLUMNS else left @ right.T
 
 
 def totals(values: Array, bounds: Array) -> Array:
@@ -56,10 +61,10 @@ class Binned:
                 local, right = self.local[:, rows], z[:, rows]
                 w = None if weights is None else weights[rows]
                 left = _weighted(local, w)
-                own[j] += left @ local.T
-                mixed[j] += left @ right.T
+                own[j] += _cross_product(left, local)
+                mixed[j] += _cross_product(left, right)
                 if total is not None:
-                    total += _weighted(right, w) @ right.T
+                    total += _cross_product(_weighted(right, w), right)
         return own, mixed, total
 
     @property
