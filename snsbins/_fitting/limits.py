@@ -171,17 +171,19 @@ def few_rows_note(setup: Setup, what: str) -> str:
     """For `EffectiveSize.in_few_rows`. `what` is rough: the limits or the tests."""
     names, options = setup.names, setup.options
     y = repr(names.label("y"))
-    if options.family == "poisson":
+    if options.quantile is not None:
+        cause, cure = f"few lie beyond this quantile of {y}", "a less extreme quantile"
+    elif setup.group.summary.zero_one:
+        cause, cure = f"{y} is 0 or 1, and one of those is rare", "more rows"
+    elif (zeros := _share_of_zeros(setup)) > MIN_SHARE_OF_ZEROS:
+        cause = f"{y} is 0 in {zeros:.0%} of rows, and a few large values outweigh the rest"
+        cure = f"more rows, or {NOT_ZERO}, or cap the largest with .clip(upper=...)"
+    elif options.family == "poisson":
         cause = f"a few large values of {y} outweigh the rest"
         cure = "an `exposure`, or a mean of log y (`logy=True`) if there are no zeros"
-    elif options.quantile is not None:
-        cause, cure = f"few lie beyond this quantile of {y}", "a less extreme quantile"
     else:
         cause = f"{y} is rare or its tail is too heavy"
         cure = "more rows, or for a heavy tail `logy=True` or `quantile=0.5`"
-    if options.quantile is None and (zeros := _share_of_zeros(setup)) > MIN_SHARE_OF_ZEROS:
-        cause = f"{y} is 0 in {zeros:.0%} of rows, and a few large values outweigh the rest"
-        cure = f"more rows, or {NOT_ZERO}, or cap the largest with .clip(upper=...)"
     if "weights" in names.single:
         cause += ", or the weights are very uneven"
     return f"Few rows carry the curve: {cause}. So the {what} are rough; use {cure}."

@@ -159,6 +159,19 @@ def test_a_logit_with_few_events_between_cutoffs_can_be_tested():
         assert 0.01 < fit.test("linear").pvalue <= 1
 
 
+@pytest.mark.parametrize("family", [None, "logit", "probit", "poisson"])
+@pytest.mark.parametrize("usual", [0, 1])
+def test_advice_on_a_rare_event_is_not_to_take_its_log_or_its_median(family, usual):
+    x, y = np.linspace(0, 1, 600), np.where(np.arange(600) % 100 == 50, 1 - usual, usual)
+    groups, _ = said_by(x=x, y=y, hue=np.arange(600) % 200 < 100, family=family, ci=None)
+    for call in (lambda: groups[True].test("constant"), groups.compare):
+        with pytest.warns(sb.BinscatterWarning) as caught:
+            call()
+        said = " ".join(str(warning.message) for warning in caught)
+        assert "is 0 or 1, and one of those is rare" in said
+        assert not re.search("logy|quantile|exposure", said)
+
+
 def test_the_band_follows_a_chance_that_swings_back_in_the_tail_of_x():
     def chance(x):
         return expit(-4 + 2.3 * np.cos(2.3 * x))
