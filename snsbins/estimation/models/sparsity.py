@@ -83,9 +83,8 @@ def estimate_sparsity(
         rise = rises.max() if to_next.any() else rises.mean()
         rise /= max(1 - bins / n / mass, 0.5)  # less the rows that the fit runs through
         slopes.append(rise * scales[j] / half / _normal_density(tau))
-        steps.append(
-            0 if _is_certain(block.z[-1, cell], weights[cell], tau, rows_per_bin) else to_next[1]
-        )
+        certain = to_next[1] and _is_certain(block.z[-1, cell], weights[cell], tau, rows_per_bin)
+        steps.append(0 if certain else to_next[1])
         inside.append(mass * shares.sum() * worth)
     # Where y is censored the quantile is exact, but the fit there leans on the rows further on.
     slopes = (MAX_DECAY**distance * slopes).max(axis=1)
