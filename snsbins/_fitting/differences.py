@@ -115,8 +115,9 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
     # Each average over the rows has a link of its own, so their indices cannot be compared.
     link = model.curve.link if in_units or options.at == "average" else None
     by_cluster = influence(model.fit, options.vce)
+    removed = model.pseudo.removed if model.pseudo else None
     side = GroupCurve(
-        inference, options.deriv, by_cluster, summary.scale[-1], origin, link, model.pseudo
+        inference, options.deriv, by_cluster, summary.scale[-1], origin, link, removed
     )
     rough = options.small_sample and size.in_few_rows
     return Compared(estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if rough else [])
@@ -385,7 +386,7 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
     stage("estimating the differences")
     if isinstance(of, Difference):
         estimate, band, notes = of.estimate, of.band, []
-        side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None, 0.0)
+        side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None)
     else:
         # Only through a family's link does a difference depend on where the controls are held.
         estimate, setup = of, of.setup if of.options.family else replace(of.setup, at=MEANS)

@@ -87,6 +87,15 @@ def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]
             notes.append(f"Left out {part}the {what}: {why.format(which)}. Use fewer `bins`.")
     if not (known & spanned).any():
         return None, notes
+    if model.pseudo and not fits.setup.options.small_sample:  # or it would pass for the paper's
+        separated, bins = np.flatnonzero(model.pseudo.per_row), fits.partition
+        ends = np.array([bins.left[separated[0]], bins.right[separated[-1]]])
+        where = place(fits.setup.names.label("x"), fits.setup.study.axis, ends)
+        notes.append(
+            f"In {plural(len(separated), 'bin')}{where}, y is separated: the likelihood has no "
+            f"maximum, or only an extreme one. For the {what}, half an event was added in each "
+            "of those bins."
+        )
     tau, counts = fits.setup.options.quantile, fits.partition.counts[fits.bins]
     bin_by_bin = fits.setup.options.small_sample and (what != "band" or fits.partition.discrete)
     if tau and bin_by_bin and (thin := int(sum(counts * min(tau, 1 - tau) < 1 - 1e-9))):

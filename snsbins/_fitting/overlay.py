@@ -49,8 +49,8 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
     by_cluster = influence(found.fit, setup.options.vce) if compared else []
     if isinstance(model, FamilyModel) and model.averaged_over:
         found = averaged(found, model.averaged_over)
-    if found.least_cov is not None and not cov.any():
-        cov = found.least_cov
+    if not cov.any():
+        cov = next((c for c in (found.binomial_cov, found.least_cov) if c is not None), cov)
     notes = []
     if found.curve.null_space.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")

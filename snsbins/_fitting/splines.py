@@ -154,7 +154,7 @@ def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[
     if found.separated:
         notes.append(
             "The controls or the spline separate the values of y, so the likelihood has no "
-            "maximum. Half an event was added for each coefficient."
+            "maximum. Half an event was added in each bin where they do."
         )
     if not fits.estimable(found).any():
         if partition.discrete and fits.setup.options.deriv:

@@ -75,6 +75,15 @@ class Basis:
         """From coefficients to those of each bin's local columns in turn."""
         return Design(self.maps.reshape(-1, self.index.shape[1]), self.index.repeat(self.width, 0))
 
+    def bins_of(self, coefficients: Array) -> Array:
+        """Return a mask of the bins in which any of the masked functions is not zero."""
+        return (coefficients[self.index] & self.maps.any(axis=1)).sum(axis=1) > 0
+
+    def coefficients_in(self, bins: Array) -> Array:
+        """Return a mask of the functions that are not zero in any of the masked bins."""
+        active = self.index[bins][self.maps[bins].any(axis=1)]
+        return np.bincount(active, minlength=len(self.constant)) > 0
+
     def gather(self, sums: Array) -> Array:
         """Sums against the basis, from those against the local columns: [bin, local, other]."""
         out = np.zeros((len(self.constant), sums.shape[2]))

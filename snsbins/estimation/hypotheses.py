@@ -7,6 +7,7 @@ taken as one estimate, with their joint covariance.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import factorial
@@ -137,7 +138,8 @@ class GroupCurve:
     unit: float
     origin: float
     link: Link | None
-    pseudo: float  # events that its fit added to each row
+    # From fitted means in given bins to those without the events added under separation.
+    without_pseudo: Callable[[Array, Array], Array] | None = None
 
     def has_limits(self, x: Array) -> Array:
         partition = self.inference.curve.basis.partition

@@ -149,7 +149,7 @@ class RelativeBand:
         adjusted /= np.where(found.variance > 0, found.variance, 1)
         value = design @ self.inference.curve.coef
         found, slope = in_units(
-            side, replace(found, value=value, variance=variance, adjusted=adjusted)
+            side, replace(found, value=value, variance=variance, adjusted=adjusted), points.bins
         )
         return found, Design(design.values * (side.unit * slope)[:, None], design.index)
 

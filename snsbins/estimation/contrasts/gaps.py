@@ -148,7 +148,7 @@ def _unseen(side: GroupCurve) -> float:
     return calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
 
 
-def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, Array]:
+def in_units(side: GroupCurve, at: StudentEstimates, bins: Array) -> tuple[StudentEstimates, Array]:
     """Return a curve's estimates in the units of y, and the inverse link's slope at each."""
     value = side.origin + side.unit * at.value
     slope, bend = np.ones(len(value)), np.zeros(len(value))
@@ -159,7 +159,7 @@ def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, 
         slope, bend = np.maximum(side.link.slope(value), chord), side.link.bend(value)
         value = side.link.inverse(value)
         # The events added under separation raise a small group's curve more than a large one's.
-        value = value * (1 + 2 * side.pseudo / side.link.greatest_y) - side.pseudo
+        value = side.without_pseudo(value, bins) if side.without_pseudo else value
     elif not side.deriv:  # two medians of a mostly-zero y have no gap at all
         value = without_rounding_error(value, side.unit)
     scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
@@ -171,7 +171,7 @@ def in_units(side: GroupCurve, at: StudentEstimates) -> tuple[StudentEstimates, 
 
 def _at_points(side: GroupCurve, x: Array) -> tuple[StudentEstimates, Array]:
     bins = side.inference.curve.basis.partition.locate(x)
-    return in_units(side, student_estimates(side.inference, x, bins, side.deriv))
+    return in_units(side, student_estimates(side.inference, x, bins, side.deriv), bins)
 
 
 def _block_means(

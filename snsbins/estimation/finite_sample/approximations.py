@@ -41,9 +41,11 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Uncertainty:
     calibrated = small_sample and vce != "const" and not known
     collectors = [partial(score_sums, fit.sample.layout)]
     if calibrated:
-        collectors.append(bin_sums(fit, pearson=model.kind == "family"))
+        collectors.append(bin_sums(fit, of_scores=model.kind == "family"))
     cov, scores, *sums = covariance(fit, vce, *collectors)
-    least = model.least_cov if small_sample or model.separated or model.kind == "quantile" else None
+    least = model.least_cov
+    if small_sample and model.binomial_cov is not None:
+        least = model.binomial_cov
     if known:
         cov, least = model.least_cov, None
 

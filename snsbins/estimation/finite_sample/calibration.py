@@ -51,7 +51,8 @@ class BinSums(NamedTuple):
     e3: Array
     e6: Array
     # What the errors' variance and third moment are multiplied by: w^2 and w^3. A family's working
-    # weights are precisions, so its e is Pearson's and these are w and w^1.5.
+    # weights are precisions. With their mean v in the bin, its e is the score residual over the
+    # root of v, and these are v and v^1.5. Pearson's residual is unbounded for a short exposure.
     for_variance: Array
     for_skewness: Array
     by_cluster: tuple  # for each cluster variable, [cluster, bin]: the sums of w
@@ -107,14 +108,15 @@ class RowInfluence:
         return ratio(np.ones(squares.shape), squares, 1)
 
 
-def bin_sums(fit: Fit, pearson: bool) -> partial:
+def bin_sums(fit: Fit, of_scores: bool) -> partial:
     """Return what collects the `BinSums` in the covariance's pass."""
-    moving = movers(fit.sample, fit.curve.basis.partition)
-    return partial(_bin_sums, fit.sample.layout, moving, pearson)
+    partition = fit.curve.basis.partition
+    precisions = ratio(fit.sums.local[:, 0, 0], partition.counts, 1) if of_scores else None
+    return partial(_bin_sums, fit.sample.layout, movers(fit.sample, partition), precisions)
 
 
 def _bin_sums(
-    layout: Layout, moving: Movers | None, pearson: bool, binned: Binned, e: Array
+    layout: Layout, moving: Movers | None, precisions: Array | None, binned: Binned, e: Array
 ) -> BinSums:
     local = None
     if moving:
@@ -124,9 +126,11 @@ def _bin_sums(
     block, rows, total = binned.block, binned.counts, partial(totals, bounds=binned.bounds)
     w2 = for_variance = for_skewness = rows
     if block.w is not None:
-        scale = np.sqrt(block.w) if pearson else block.w
-        w2, for_variance, for_skewness = total(block.w**2), total(scale**2), total(scale**2 * scale)
-        e = e * scale if pearson else e
+        w2 = for_variance = total(block.w**2)
+        for_skewness = total(block.w**2 * block.w)
+    if precisions is not None:
+        for_variance, for_skewness = rows * precisions, rows * precisions**1.5
+        e = block.weigh(e) / np.sqrt(precisions).repeat(rows)
     by_cluster = tuple(
         by_code(codes, size, block.weights[None], binned.bins, len(rows))
         for codes, size in zip(block.clusters[: layout.ways.count(1)], layout.clusters)

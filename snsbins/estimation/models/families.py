@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._engine.levels import crossed
-from ..._engine.linear import Design, ratio
+from ..._engine.linear import Design, invert, ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.sums import Sums, totals
 from ..._typing import Array, Link
@@ -33,14 +33,14 @@ from ..regression import (
 )
 from ..sample import EstimationError, Sample
 from .averaging import Population, averaged
-from .model import Model, ModelFit, pilot_basis, with_means_spelled_out
+from .model import Model, ModelFit, PseudoEvents, pilot_basis, with_means_spelled_out
 
 MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
 ACCURACY = 1e-10  # of the loss
 # Steps of the index that end a fit. The next would be about their square, but a variance needs
 # working weights from before the step. A pilot only chooses bins.
 LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
-MAX_INDEX_ERROR = 4  # a standard error of the index that shows next to no events behind it
+MAX_INDEX_ERROR = 4  # a larger standard error on the link scale means under 1/16 of an event
 MAX_DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
 
 
@@ -62,8 +62,7 @@ class FamilyModel:
             sample, basis, with_means_spelled_out(sample, at), self.link, finite, self.pilot
         )
         if finite and sums:  # a row's mean working weight is one over its variance on the index
-            noise = dispersion(found.fit) if self.link.greatest_y > 1 else 1.0
-            noise *= sample.x.n / found.fit.columns.weight
+            noise = found.dispersion * sample.x.n / found.fit.columns.weight
             found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
         return averaged(found, self.averaged_over) if self.averaged_over else found
 
@@ -87,15 +86,12 @@ class _Step:
 
     link: Link
     start: float  # the mean of y
-    pseudo: float  # events added to each row
+    pseudo: PseudoEvents | None
     offset: RowFunction | None  # whose fitted values are a known part of the index
     last: RowFunction | None = None
 
     def outcome(self, block: Block) -> Array:
-        y = block.z[-1]
-        return (
-            (y + self.pseudo) / (1 + 2 * self.pseudo / self.link.greatest_y) if self.pseudo else y
-        )
+        return self.pseudo.added(block) if self.pseudo else block.z[-1]
 
     def index(self, block: Block) -> Array:
         if self.last is None:
@@ -103,14 +99,16 @@ class _Step:
         fitted = self.last.fitted(block)
         return fitted + self.offset.fitted(block) if self.offset else fitted
 
-    def loss_and_rows(self, block: Block) -> tuple[float, Block]:
+    def loss_and_rows(self, block: Block) -> tuple[tuple[float, float], Block]:
+        """Return the loss and the sum of squared score residuals, and the working rows."""
         block, index = by_exposure(block), self.index(block)
         loss, score, information = self.link.terms(index, self.outcome(block))
+        of_counts = score if block.exposure is None else score * block.exposure
         information = information.clip(1e-14 * self.start)
         if self.offset:
             index = index - self.offset.fitted(block)
         rows = replace(block.with_outcome(index + score / information), w=block.weigh(information))
-        return float(block.weigh(loss).sum()), rows
+        return (float(block.weigh(loss).sum()), float(block.weigh(score) @ of_counts)), rows
 
     def __call__(self, block: Block) -> Block:
         return self.loss_and_rows(block)[1]
@@ -122,6 +120,8 @@ class _Solution:
     step: _Step  # that made it
     before: Curve  # the curve one step earlier
     settled: bool  # whether the index has stopped moving, and not just the loss
+    # From the score residuals. Pearson's are unbounded as an exposure goes to zero.
+    dispersion: float
 
 
 def fit_family(
@@ -134,41 +134,67 @@ def fit_family(
     offset: RowFunction | None = None,
     last_step: float | None = None,
 ) -> ModelFit:
-    """Under separation half an event a coefficient is added, if the index must be `finite`.
+    """Maximize the likelihood, with half an event added in each bin where y is separated.
 
-    That is close to Firth's (1993) penalty. An index that only empty or full bins send to infinity
-    is left on its way there, as the other bins' fit converges all the same.
+    That is close to Firth's (1993) penalty, but it leaves the other bins alone. Unless the index
+    must be `finite`, a bin in which y is always 0 or always 1 is left to diverge, since the fit in
+    the other bins converges all the same.
     """
     last_step = last_step or (LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE)
-    total, weight = sample.rows.reduce(_total)
+    weights, sums_of_y = sample.rows.reduce(partial(_bin_totals, basis.partition)).T
+    total, weight = sums_of_y.sum(), weights.sum()
     start = (total + 0.5) / (weight + 1) if link.greatest_y == 1 or not total else total / weight
     # Least squares on a pilot's working rows is one Newton step from the pilot.
     guess = regress(pilot, basis).residual_function() if pilot else None
-    found = _newton(sample, basis, at, _Step(link, start, 0.0, offset, guess), last_step)
-    fit = found.fit
-    # Poisson's y may be in any unit, so the noise gives the size of an event.
-    event = dispersion(fit) if link.greatest_y > 1 and total else 1.0
-    separated = event * classical(fit).diagonal().max() > MAX_INDEX_ERROR**2
-    if not separated and not found.settled:
-        drift = sample.rows.reduce(partial(_drift, found.step, fit.residual_function()), max)
-        separated = drift > MAX_DRIFT
-    if separated and not finite:
+    found = _newton(sample, basis, at, _Step(link, start, None, offset, guess), last_step)
+    fit, binary = found.fit, sample.binary is not None and link.greatest_y == 1
+    dispersion = found.dispersion if total and not binary else 1.0
+    separated, event = _separated_bins(sample, found, dispersion)
+    if separated.any() and not finite:
         x, bins = bin_means(basis, sums := cross_products(sample, basis))
         mixed = at_bounds(sums, link)[bins] == 0
         if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > MAX_DRIFT).any():
             return ModelFit(fit, "family")
-    pseudo = event / 2 * len(basis.constant) / weight if separated else 0.0
-    if separated:
+
+    pseudo = floor = None
+    if separated.any():
+        events = event / 2 * len(basis.constant) / np.count_nonzero(weights)
+        pseudo = PseudoEvents(basis.partition, ratio(events * separated, weights, 0), link)
         fit = _newton(sample, basis, at, _Step(link, start, pseudo, offset), last_step).fit
-    # Where there are few events or none, the residuals cannot show the variance.
-    floor = (
-        event * classical(fit) if separated or (sample.binary and link.greatest_y == 1) else None
+        # Without events, the residuals cannot show the variance.
+        affected = basis.coefficients_in(separated)
+        floor = event * classical(fit) * np.outer(affected, affected)
+    return ModelFit(
+        fit,
+        "family",
+        least_cov=floor,
+        binomial_cov=classical(fit) if binary else None,
+        pseudo=pseudo,
+        bias=_bias_by_effects(fit, at, dispersion) if link.greatest_y > 1 else 0.0,
+        dispersion=dispersion,
     )
-    bias = _bias_by_effects(fit, at, event) if link.greatest_y > 1 else 0.0
-    return ModelFit(fit, "family", floor, pseudo, bias=bias)
 
 
-def _bias_by_effects(fit: Fit, at: EvaluationPoint, event: float) -> float:
+def _separated_bins(sample: Sample, found: _Solution, dispersion: float) -> tuple[Array, float]:
+    """Return the bins in which the index diverges or nearly so, and the size of one event.
+
+    y may be in any unit. An event is as large as the dispersion, or as a typical positive y if that
+    is less: a few huge values must not make the bins with ordinary ones look empty.
+    """
+    basis, fit = found.fit.curve.basis, found.fit
+    gram = basis.gram(fit.sums.local)
+    variances = invert(gram, gram.diagonal())[0].diagonal()
+    separated, event = np.zeros(len(basis.partition), bool), dispersion
+    if not found.settled:
+        drift = partial(_drifting_rows, found.step, fit.residual_function())
+        separated = sample.rows.reduce(drift) > 0
+    if separated.any() or dispersion * variances.max() > MAX_INDEX_ERROR**2:
+        count, logs = sample.rows.reduce(_positive_logs)
+        event = min(dispersion, np.exp(logs / count)) if count else dispersion
+    return separated | basis.bins_of(event * variances > MAX_INDEX_ERROR**2), event
+
+
+def _bias_by_effects(fit: Fit, at: EvaluationPoint, dispersion: float) -> float:
     """A level's effect is the log of a mean, and so too low by half its variance.
 
     That does not average out over the levels. The expansion holds for small variances only.
@@ -177,7 +203,7 @@ def _bias_by_effects(fit: Fit, at: EvaluationPoint, event: float) -> float:
     if absorber is None:
         return bias
     for effect, shares in at.shares.items():
-        variances = ratio(np.array(event), absorber.weight[absorber.effect == effect], 0)
+        variances = ratio(np.array(dispersion), absorber.weight[absorber.effect == effect], 0)
         bias -= shares @ variances.clip(max=1) / 2
     return bias
 
@@ -188,7 +214,9 @@ def _newton(
     least, curves = np.inf, []
     good: RowFunction | None = None
     for count in range(MAX_STEPS):
-        loss, sums, cross = sample.rows.reduce(partial(_sums, step, basis, sample.layout))
+        (loss, squares), sums, cross = sample.rows.reduce(
+            partial(_sums, step, basis, sample.layout)
+        )
         slack = ACCURACY * loss + 1e-300
         if good and step.last and not loss <= least + slack:  # too far: go half the way
             step = replace(step, last=replace(good, raw=(good.raw + step.last.raw) / 2))
@@ -203,7 +231,9 @@ def _newton(
             # A spline that separates a few rows gains a little at every step, and never arrives.
             endless = not step.pseudo and count >= MAX_STEPS_TO_A_MAXIMUM
             if settled or least - loss <= slack or perfect or endless:
-                return _Solution(fit, step, curves[-2:][0], settled)
+                dispersion = max(squares / fit.columns.weight, 1e-300)
+                dispersion *= sample.x.n / max(fit.residual_df, 1)
+                return _Solution(fit, step, curves[-2:][0], settled, dispersion)
             least, good = loss, step.last
         step = replace(step, last=after)
     raise EstimationError(
@@ -222,20 +252,29 @@ def _sums(step: _Step, basis: Basis, layout: Layout, block: Block) -> tuple:
     return loss, block_products(basis, layout, True, rows), crossed(layout, rows)
 
 
-def _total(block: Block) -> tuple[float, float]:
+def _bin_totals(partition: Partition, block: Block) -> Array:
     block = by_exposure(block)
-    return float(block.weigh(block.z[-1]).sum()), float(block.weights.sum())
+    return totals(np.array([block.weights, block.weigh(block.z[-1])]), partition.bounds(block.x))
 
 
-def _drift(step: _Step, after: RowFunction, block: Block) -> float:
-    """How far the last step moved the index of any row."""
-    return float(np.abs(replace(step, last=after).index(block) - step.index(block)).max())
+def _positive_counts(block: Block) -> Array:
+    counts = block.z[-1] if block.exposure is None else block.z[-1] * block.exposure
+    return counts[counts > 0]
 
 
-def dispersion(fit: Fit) -> float:
-    """Return Pearson's estimate of the dispersion."""
-    gram = fit.columns.gram
-    return float(max(gram[-1, -1] - gram[-1, :-1] @ fit.theta, 1e-300) / max(fit.residual_df, 1))
+def _positive_logs(block: Block) -> tuple[int, float]:
+    counts = _positive_counts(block)
+    return len(counts), float(np.log(counts).sum())
+
+
+def _least_positive(block: Block) -> float:
+    return float(_positive_counts(block).min(initial=np.inf))
+
+
+def _drifting_rows(step: _Step, after: RowFunction, block: Block) -> Array:
+    """Count in each bin the rows whose index the last step still moved."""
+    drift = np.abs(replace(step, last=after).index(block) - step.index(block))
+    return totals(1.0 * (drift > MAX_DRIFT), after.basis.partition.bounds(block.x))
 
 
 def at_bounds(sums: Sums, link: Link) -> Array:
@@ -260,20 +299,19 @@ def eventless_limits(sample: Sample, partition: Partition, link: Link, critical:
     Poisson's y may be in any unit, so an event is as large as the dispersion within bins shows.
     """
     sums = sample.rows.reduce(partial(_exposure_sums, partition))
-    weight, with_events, exposure, exposure_w2, total, squares = sums.T
+    exposure, exposure_w2, total, *second_moments = sums.T
     effective, event = ratio(exposure**2, exposure_w2, 0), 1.0
     if link.greatest_y == 1:
         return critical**2 / (effective + critical**2)
     if total.any():
-        pearson = ratio(squares * exposure, total, 0) - total
-        event = max(
-            pearson.sum() / weight[total > 0].sum(), min(total.sum() / with_events.sum(), 1)
-        )
+        rate, (of_counts, mixed, of_exposure) = ratio(total, exposure, 0), second_moments
+        squares = of_counts - 2 * rate * mixed + rate**2 * of_exposure
+        event = max(squares.sum() / total.sum(), sample.rows.reduce(_least_positive, min))
     return ratio(-event * special.log_ndtr(-critical), effective, np.inf)
 
 
 def _exposure_sums(partition: Partition, block: Block) -> Array:
-    w, rate = block.weights, block.z[-1]
-    exposed = w if block.exposure is None else w * block.exposure
-    terms = [w, w * (rate > 0), exposed, exposed * w, exposed * rate, exposed * rate**2]
-    return totals(np.array(terms), partition.bounds(block.x))
+    w, exposure = block.weights, np.ones(len(block.x)) if block.exposure is None else block.exposure
+    count = block.z[-1] * exposure
+    terms = [exposure, exposure * w, count, count**2, count * exposure, exposure**2]
+    return totals(w * np.array(terms), partition.bounds(block.x))

@@ -7,14 +7,34 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from ..._engine.rows import Block
 from ..._engine.sums import Sums
-from ..._typing import Array
+from ..._typing import Array, Link
 from ..basis import Basis, spline
-from ..partition import by_count
+from ..partition import Partition, by_count
 from ..regression import Curve, EvaluationPoint, Fit, RowFunction, regress
 from ..sample import Sample
 
 MAX_PILOT_BINS = 40
+
+
+@dataclass(frozen=True)
+class PseudoEvents:
+    """The events added to y in the bins where a family's likelihood has no maximum."""
+
+    partition: Partition
+    per_row: Array  # [bin]; zero in the other bins
+    link: Link
+
+    def added(self, block: Block) -> Array:
+        """Return y with these events and, for a share, as many non-events."""
+        events = self.per_row.repeat(np.diff(self.partition.bounds(block.x)))
+        return (block.z[-1] + events) / (1 + 2 * events / self.link.greatest_y)
+
+    def removed(self, means: Array, bins: Array) -> Array:
+        """Return fitted means in these bins, less the added events."""
+        events = self.per_row[bins]
+        return means * (1 + 2 * events / self.link.greatest_y) - events
 
 
 @dataclass(frozen=True)
@@ -24,10 +44,12 @@ class ModelFit:
     fit: Fit
     kind: Literal["mean", "family", "quantile"] = "mean"
     least_cov: Array | None = None  # the model's own covariance, where residuals may not show it
-    pseudo: float = 0.0  # events added to each row, where a family's likelihood has no maximum
+    binomial_cov: Array | None = None  # of a 0/1 outcome's index: a floor in small samples
+    pseudo: PseudoEvents | None = None
     df: float = np.inf  # of an estimate in the working weights
     bias: float = 0.0  # of the whole curve, from Poisson's fixed effects
     even_cov: Array | None = None  # of a family's index, if every row had the same mean
+    dispersion: float = 1.0  # of a family
 
     @property
     def curve(self) -> Curve:
@@ -35,7 +57,7 @@ class ModelFit:
 
     @property
     def separated(self) -> bool:
-        return self.pseudo > 0
+        return self.pseudo is not None
 
 
 class Model(Protocol):

@@ -1,5 +1,7 @@
 """Quantiles, families and the spread, against dense fits by other programs."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,7 +146,8 @@ def test_a_list_of_quantiles():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_bin_with_no_events(family, small_sample):
     y = DF["event"] * (DF["x"] > 0.31)
-    found = fit(y=y, family=family, controls="a", ci="both", small_sample=small_sample)
+    with nullcontext() if small_sample else pytest.warns(BinscatterWarning, match="is separated"):
+        found = fit(y=y, family=family, controls="a", ci="both", small_sample=small_sample)
     assert found.dots["y"][0] == found.intervals["lower"][0] == 0
     assert 1 / 250 < found.intervals["upper"][0] < 0.2
     assert np.isfinite(found.band.to_numpy()).all()
