@@ -213,11 +213,24 @@ def _sums(
     binned, controls = cubics.binned(few), few.z[:-1].copy()
     gram, mixed, _ = binned.products(controls)
     squares = totals(controls**2, binned.bounds)
-    return sums, (gram, mixed, squares), sparseness
+    return sums, (gram, mixed, squares, _scatter(few.x, controls)), sparseness
 
 
-def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:
-    """The controls that a cubic in x fits exactly in most bins, and closely over all."""
+def _scatter(x: Array, controls: Array) -> Array:
+    """Sum each control's squared changes between sorted rows that no function of x would make.
+
+    Those are changes between rows with the same x, and changes that the next row reverses.
+    """
+    changes = np.diff(controls)
+    reversals = (-changes[:, 1:] * changes[:, :-1]).clip(0)
+    return reversals.sum(axis=1) + changes**2 @ (np.diff(x) == 0)
+
+
+def _functions_of_x(gram: Array, mixed: Array, squares: Array, scatter: Array) -> list[int]:
+    """The controls that a cubic in x fits exactly in most bins, and closely over all.
+
+    What the cubics miss must be a jump or a kink. Any `scatter` there identifies the control.
+    """
     filled = gram[:, 0, 0] > 0
     gram, mixed, squares = gram[filled], mixed[filled], squares[filled]
     counts = gram[:, 0, :1]
@@ -229,4 +242,5 @@ def _functions_of_x(gram: Array, mixed: Array, squares: Array) -> list[int]:
     exact = left <= 1e-4 * within + 1e-11 * squares
     varies = total > REDUNDANT_SHARE * squares.sum(axis=0)
     found = varies & (exact.mean(axis=0) > 0.6) & (left.sum(axis=0) < 0.05 * total)
+    found &= scatter <= 0.1 * left.sum(axis=0) + 1e-6 * total
     return [int(i) for i in np.flatnonzero(found)]
