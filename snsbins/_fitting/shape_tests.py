@@ -116,7 +116,7 @@ class Tester:
             )
         fit, means = self._means[key]
         if binomial:
-            implied = Binomial.of(setup.sample, means.partition, against_at(setup, null))
+            implied = Binomial.of(fit, means.estimates.value, against_at(setup, null))
             means = replace(means, binomial=implied)
         elif null.known:
             means = replace(means, most_df=min(means.most_df, _df_of_amounts(setup)))

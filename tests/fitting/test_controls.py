@@ -26,3 +26,16 @@ def test_a_function_of_x_is_still_dropped(function):
     x = rng.uniform(0.01, 3, 2000)
     with pytest.warns(sb.BinscatterWarning, match="while a function of 'x' is held"):
         sb.binscatter(x=x, y=x + rng.normal(size=2000), controls=1.0 * function(x))
+
+
+@pytest.mark.parametrize("at, probability", [("zero", 0.05), ({"w": 1}, 0.3)])
+def test_a_known_probability_is_that_of_the_evaluation_point_alone(at, probability):
+    rng = np.random.default_rng(0)
+    x, w = rng.random(20_000), 1.0 * (rng.random(20_000) < 0.5)
+    y = rng.random(20_000) < 0.05 + 0.25 * w
+
+    def pvalue(unit):  # a doubled y is not 0/1, so its variance comes from the residuals
+        fit = sb.binscatter(x=x, y=unit * y, controls={"w": w}, at=at, ci=None)
+        return fit.test("equal", against=unit * probability).pvalue
+
+    assert pvalue(1) == pytest.approx(pvalue(2), abs=0.15)

@@ -26,7 +26,7 @@ from ..finite_sample.student import MAX_SCORE, StudentEstimates
 from ..hypotheses import Verdict, verdict_on_scores
 from ..models.model import ModelFit
 from ..partition import Partition, keeping_edges, pooled
-from ..regression import bin_means
+from ..regression import Fit, bin_means
 from ..sample import Sample
 from .gaps import discount
 
@@ -49,12 +49,16 @@ class Binomial:
     seen: Array | None  # the variance at each bin's own share, if clusters or controls add to it
 
     @classmethod
-    def of(cls, sample: Sample, partition: Partition, chance: Callable[[Array], Array]) -> Binomial:
+    def of(cls, fit: Fit, estimates: Array, chance: Callable[[Array], Array]) -> Binomial:
+        """The null is about the evaluation point, so each bin adds what its own controls do."""
+        sample, partition = fit.sample, fit.curve.basis.partition
         assert sample.binary is not None
         (zero, one), filled = sample.binary, partition.counts > 0
-        sums = sample.rows.reduce(partial(_binomial_sums, partition, chance))[filled]
-        weight, squares, total, second, third = sums.T
-        share, span = (total / weight - zero) / (one - zero), one - zero
+        weight, span = fit.sums.local[filled, 0, 0], one - zero
+        means, by_controls = fit.sums.mixed[filled, 0, -1] / weight, np.zeros(len(partition))
+        by_controls[filled] = (means - estimates) / span * sample.is_adjusted
+        sums = sample.rows.reduce(partial(_binomial_sums, partition, chance, by_controls))
+        (squares, second, third), share = sums[filled].T, (means - zero) / span
         seen = span**2 * (share * (1 - share)).clip(0) * squares / weight**2
         plain = not (sample.is_adjusted or sample.layout.clusters)
         return cls(
@@ -92,11 +96,13 @@ class Binomial:
         return StudentEstimates(scores, unit, unit, found.df, 0 * unit).scores(0.0)
 
 
-def _binomial_sums(partition: Partition, chance: Callable[[Array], Array], block: Block) -> Array:
-    w, p = block.weights, chance(block.x).clip(0, 1)
+def _binomial_sums(
+    partition: Partition, chance: Callable[[Array], Array], by_controls: Array, block: Block
+) -> Array:
+    w, bounds = block.weights, partition.bounds(block.x)
+    p = (chance(block.x) + by_controls.repeat(np.diff(bounds))).clip(0, 1)
     second = w**2 * p * (1 - p)
-    terms = [w, w**2, w * block.z[-1], second, second * w * (1 - 2 * p)]
-    return totals(np.array(terms), partition.bounds(block.x))
+    return totals(np.array([w**2, second, second * w * (1 - 2 * p)]), bounds)
 
 
 @dataclass(frozen=True)
