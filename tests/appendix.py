@@ -100,8 +100,8 @@ def split(x, edges, rare_share):
             before = parts[j - 1][1] - parts[j - 1][0] if parts[j - 1][2] else np.inf
             after = parts[j + 1][1] - parts[j + 1][0] if on else np.inf
             width = min(1.15 * min(before, after), (b - a) / 2)
-            cut = a + width if before <= after else b - width
-            wide = (b - a) / ratio > min(before, after)
+            cut = a + width if before <= after * (1 + 1e-6) else b - width
+            wide = (b - a) / ratio > min(before, after) * (1 + 1e-6)
             finer += [(a, cut, True, ratio), (cut, b, on, ratio)] if wide else [parts[j]]
         if len(finer) == len(parts):
             break

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -88,3 +89,15 @@ def test_logx_is_the_fit_in_logs(seed, extra):
 def test_a_fits_own_edges_reproduce_it(seed):
     first = fit(sample(seed), {})
     same_fit(fit(sample(seed), {"bins": first.edges}), first)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_band_on_a_rounded_x_ignores_its_units_and_origin(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, 0.5, 3000).round(1)
+    y = rng.random(3000) < 0.05 + 0.03 * x
+    fit = sb.binscatter(x=x, y=y)
+    for unit, origin in ((10, 0), (1, 100)):
+        other = sb.binscatter(x=unit * x + origin, y=y)
+        close((other.band_edges - origin) / unit, fit.band_edges)
+        close(other.band[["lower", "upper"]], fit.band[["lower", "upper"]], 1e-5)

@@ -29,6 +29,8 @@ MAX_WIDTH_RATIO = 2.0  # of a bin to its narrower neighbour; at 1.5 the band gai
 MAX_WIDTH_RATIO_IF_RARE, MAX_RARE_SHARE, MIN_EVENTS_TO_SPLIT = 1.5, 0.25, 20
 PART_WIDTH_RATIO = 1.15  # of each part to the one before
 MIN_PART_ROWS = 12
+# On a rounded x, widths tie with these ratios and cuts fall on values. Rounding must not decide.
+TIE_TOLERANCE = 1e-6  # of a bin's width
 # The most parts that a bin's rows are shared among. Between other bins, thinner parts would be
 # spikes in the band; at either end they carry on past the outermost dot, out of view.
 MAX_INNER_PARTS, MAX_END_PARTS = 3, 20
@@ -108,8 +110,8 @@ def _cuts(partition: Partition, most_ratios: Array) -> Array:
         after = np.append(np.where(joined, widths[1:], np.inf), np.inf)
         narrower = np.minimum(before, after)
         part = np.minimum(PART_WIDTH_RATIO * narrower, widths / 2)
-        cuts = np.where(before <= after, left + part, right - part)
-        too_wide = widths / most_ratios > narrower
+        cuts = np.where(before <= after * (1 + TIE_TOLERANCE), left + part, right - part)
+        too_wide = widths / most_ratios > narrower * (1 + TIE_TOLERANCE)
         wide = np.flatnonzero(too_wide & (left < cuts) & (cuts < right))
         if not len(wide):
             return np.setdiff1d(right, partition.right)
@@ -122,8 +124,10 @@ def _with_edges(
     rows: Ranked, x: XSummary, partition: Partition, more: Array, fewest: Array
 ) -> Partition:
     """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
-    limits, inner = np.union1d(partition.limits, more), partition.edges[1:-1]
-    known = rows.distribution(EMPTY, np.append(limits, inner))
+    inner, slack = partition.edges[1:-1], TIE_TOLERANCE * np.diff(partition.edges).min()
+    known = rows.distribution(EMPTY, np.concatenate([partition.limits, inner, more + slack]))
+    more = np.maximum(more, known.at(known.count(more + slack) - 1))
+    limits = np.union1d(partition.limits, more)
     counts = np.diff(known.count(limits), prepend=0, append=x.n)
     shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
     kept = limits[pooled(shares, shares, 1, np.isin(limits, partition.limits))]
