@@ -16,6 +16,8 @@ from .._typing import Array
 from . import values
 from .columns import Column
 
+ARANGE_ERROR = 1000 * 2.0**-52  # the relative error that np.arange builds up in 2,000 steps
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -119,6 +121,23 @@ def encode_edges(axis: Axis, edges: tuple) -> Array:
     if not (encoded[1:] > encoded[:-1]).all():
         raise ValueError("The edges in `bins` must be strictly increasing, with none missing.")
     return encoded
+
+
+def snapped(axis: Axis, x: Array, edges: tuple | None, cutoffs: tuple = ()) -> Array:
+    """Return x with the values that miss an outer edge or a cutoff by rounding error put on it.
+
+    np.arange(-1, 1, 0.1) holds -2e-16 for 0, which must not fall to the left of a cutoff at 0.
+    """
+    if axis.kind != "number" or not (edges or cutoffs):
+        return x
+    sizes = np.abs(x[:: len(x) // 1000 + 1])
+    typical = np.median(sizes[np.isfinite(sizes)]) if np.isfinite(sizes).any() else 0
+    outer = encode_edges(axis, edges)[[0, -1]] if edges else ()
+    for mark in filter(np.isfinite, [*outer, *axis.encode(cutoffs, "cutoffs")]):
+        slack = ARANGE_ERROR * max(abs(mark), typical)
+        if (near := (x != mark) & (np.abs(x - mark) <= slack)).any():
+            x = np.where(near, mark, x)
+    return x
 
 
 def logarithm(x: Array) -> Array:

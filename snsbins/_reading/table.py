@@ -15,7 +15,7 @@ from .._options.keywords import MAX_CURVES, MAX_LEVELS, Options
 from .._typing import Array
 from ..estimation.models.links import LINKS
 from . import columns, values
-from .axis import Axis, encode_edges, logarithm, read_axis
+from .axis import Axis, encode_edges, logarithm, read_axis, snapped
 from .columns import Column, Term
 from .values import Labels
 
@@ -122,10 +122,12 @@ def read_table(
     if axis.kind == "category":
         options.check_for_categories(str(single["x"]))
     row_filter.finite(single["x"], x, NO_LOG if options.logx else "infinite")
+    x = snapped(axis, x, options.edges, options.cutoffs)
     row_filter.within(single["x"], axis, x, options.edges, whole)
     second = None
     if "z" in single:
-        second = read_axis(single["y"], False)
+        y_axis, heights = read_axis(single["y"], False)
+        second = y_axis, snapped(y_axis, heights, y_edges)
         row_filter.finite(single["y"], second[1])
         row_filter.within(single["y"], *second, y_edges)
     outcome = single.get("z", single["y"])

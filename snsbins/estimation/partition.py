@@ -117,8 +117,10 @@ def by_edges(
 ) -> Partition:
     """Return the given bins, which span all the rows, split at any cutoffs."""
     cutoffs = _inside(cutoffs, x)
-    # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9.
-    slack = min(4 * x.epsilon * max(-x.low, x.high), 1e-3 * np.diff(edges).min())
+    # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9. In np.arange, such
+    # errors add up from edge to edge.
+    precision = max(4 * x.epsilon, len(edges) * 2.0**-52)
+    slack = min(precision * max(-x.low, x.high), 1e-3 * np.diff(edges).min())
     inner = edges[1:-1][~(np.abs(edges[1:-1, None] - cutoffs) <= slack).any(axis=1)]
     asked = np.append(inner if closed_left else inner + slack, cutoffs)
     known = rows.distribution(EMPTY, asked) if len(asked) else _extremes(x)

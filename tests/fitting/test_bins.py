@@ -143,3 +143,17 @@ def test_bin_of():
     assert fit.bin_of(df["x"]).index.equals(df.index)
     assert fit.edges[int(fit.bin_of(0.5))] == 0.5
     assert np.isnan(fit.bin_of([-1, np.nan, 2])).all()
+
+
+def test_rounding_error_in_the_edges_moves_no_row():
+    x = np.repeat(np.arange(-50, 51) / 5, 10)
+    fit = sb.binscatter(x=x, y=x, bins=np.arange(-10, 10.2, 0.2), ci=None)
+    assert fit.n_dropped == 0
+    assert fit.dots["n"].tolist() == [20] + [10] * 99
+
+
+def test_a_value_that_misses_a_cutoff_by_rounding_error_is_on_it():
+    x = np.arange(-1, 1, 0.1).repeat(20)  # holds -2e-16
+    y, before = 1.0 * (x.round(1) >= 0) + np.random.default_rng(0).normal(0, 0.1, 400), x.copy()
+    close(*(sb.binscatter(x=v, y=y, cutoffs=0).jumps["jump"] for v in (x, x.round(1))))
+    assert (x == before).all()
