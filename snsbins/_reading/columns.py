@@ -309,8 +309,10 @@ def _series(column: Column) -> pd.Series:
         values = (
             to_pandas(series, series.dtype) if isinstance(series, nw.Series) else values.to_pandas()
         )
+    if isinstance(mask := getattr(values, "mask", None), np.ndarray):  # as astropy's Masked has
+        values = np.ma.array(np.asarray(values), mask=mask)
     if isinstance(values, pd.DataFrame | np.ndarray) and values.shape[1:] == (1,):
-        values = np.asarray(values)[:, 0]
+        values = np.asanyarray(values)[:, 0]
     if getattr(values, "ndim", 1) != 1 or not _is_vector(values) or isinstance(values, set | dict):
         raise TypeError(f"{column} must be one column: a name or a one-dimensional vector.")
     if isinstance(values, np.ndarray) and not values.dtype.isnative:

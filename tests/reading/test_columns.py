@@ -230,3 +230,19 @@ def test_sort(seed, n, spread):
     order, values = found.arrange(np.arange(n), np.empty(n, dtype=int)), found.x
     assert np.array_equal(order, np.argsort(x, kind="stable"))
     assert np.array_equal(values, x[order])
+
+
+class WithMask(np.ndarray):
+    """An array that carries a mask without being NumPy's kind, as astropy's `Masked` does."""
+
+
+@pytest.mark.parametrize("shape", [(-1,), (-1, 1)])
+@pytest.mark.parametrize("numpys", [True, False])
+def test_masked_values_are_missing(shape, numpys):
+    rng = np.random.default_rng(0)
+    x, mask = rng.random(1000), rng.random(1000) < 0.1
+    y = np.where(mask, -999, x).reshape(shape).view(np.ma.MaskedArray if numpys else WithMask)
+    y.mask = mask.reshape(shape)
+    fit = sb.binscatter(x=x, y=y, bins=2, ci=None)
+    assert fit.n_dropped == mask.sum()
+    close(fit.dots["y"], fit.dots["x"])
