@@ -146,7 +146,7 @@ def _of_one_outcome(
             estimate, more = _estimate(setup, levels, edges)
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
-        return estimate, notes + more
+        return estimate, _constant_outcome(setup) or notes + more
 
     jobs = list(product(variants, zip(study.groups, held)))
     outcomes = study.each(attempt, jobs)
@@ -158,6 +158,15 @@ def _of_one_outcome(
     for note, levels in _by_note(said).items():
         notes.append(f"For {', '.join(roles)} = {listing(levels)}: {note}" if roles else note)
     return estimates, notes + _far_from_the_data(estimates)
+
+
+def _constant_outcome(setup: Setup) -> list[str]:
+    """Return the one note that a constant y needs. The others would be side effects of it."""
+    summary = setup.group.summary
+    if summary.low[-1] < summary.high[-1] or summary.n == 1:
+        return []
+    y = repr(setup.names.label("y"))
+    return [f"{y} is constant over the usable rows, so the curve is flat."]
 
 
 def _by_note(said: list[tuple[Any, list[str]]]) -> dict[str, list]:
@@ -283,10 +292,11 @@ def _far_from_the_data(estimates: list[Estimate]) -> list[str]:
     dots = np.average(
         np.hstack([link.inverse(e.y.clip(max=600)) for e in estimates]), weights=weights
     )
-    data = reduce(add, (estimate.group.summary for estimate in estimates)).mean[-1]
+    pooled = reduce(add, (estimate.group.summary for estimate in estimates))
+    data = pooled.mean[-1]
     # Shares are compared in odds.
     ours, theirs = dots * (1 - data / link.greatest_y), data * (1 - dots / link.greatest_y)
-    if abs(ours - theirs) <= MAX_GAP_TO_DATA * theirs:
+    if pooled.low[-1] == pooled.high[-1] or abs(ours - theirs) <= MAX_GAP_TO_DATA * theirs:
         return []
     return [
         f"The dots average {dots:.3g}, but {first.study.names.label('y')!r} averages {data:.3g}: "

@@ -100,7 +100,8 @@ def test_no_events_get_wilsons_interval():
     expected = stats.binomtest(0, 25).proportion_ci(method="wilson")
     assert found["lower"][0] == 0
     assert found["upper"][0] == pytest.approx(expected.high, abs=0.003)
-    none = sb.binscatter(x=np.repeat(range(4), 25), y=np.zeros(100), ci="pointwise").intervals
+    with pytest.warns(sb.BinscatterWarning, match="constant"):
+        none = sb.binscatter(x=np.repeat(range(4), 25), y=np.zeros(100), ci="pointwise").intervals
     assert none["upper"][0] == pytest.approx(expected.high)
 
 

@@ -71,7 +71,7 @@ def test_edges_may_be_infinite():
     close(found.band["y"], fit(bins=[0, 0.3, 0.5, 1]).band["y"])
 
 
-@pytest.mark.filterwarnings("ignore:The curve seems to jump")
+@pytest.mark.filterwarnings("ignore:The curve seems to jump", "ignore:.* is constant")
 @pytest.mark.parametrize("small_sample", [True, False])
 @pytest.mark.parametrize("y", [0 * DF["x"] + 0.1, DF["x"], (DF["x"] > 0.5) * DF["y"]])
 def test_no_variance(y, small_sample):

@@ -235,3 +235,15 @@ def test_the_papers_bins_are_still_pooled_over_few_clusters():
     )
     assert pd.Series(g).groupby(fit.bin_of(x)).nunique().min() >= 4
     assert fit.n_bins < fit.selection.dpi and "a bin spans 4 clusters" in sb.binscatter.__doc__
+
+
+@pytest.mark.parametrize("value", [0, 1])
+@pytest.mark.parametrize("family", [None, "logit", "poisson"])
+def test_a_constant_y_gets_one_warning(value, family):
+    x, w = np.random.default_rng(0).random((2, 500))
+    with pytest.warns(sb.BinscatterWarning) as caught:
+        fit = sb.binscatter(x=x, y=np.full(500, value), controls=w, family=family)
+    assert [str(each.message) for each in caught] == [
+        "'y' is constant over the usable rows, so the curve is flat."
+    ]
+    np.testing.assert_allclose(fit.dots["y"], value, atol=1e-9)
