@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._engine.rows import Layout, MemoryRows, T, each
 from .._engine.sorting import Order
-from .._messages import listing, plural
+from .._messages import in_words, listing, plural
 from .._typing import Array
 from ..estimation.sample import Sample, describe
 from ..estimation.selection import Target, Tradeoff
@@ -160,6 +160,7 @@ def assemble(
             f"Dropped {outside:,} of {outside + pooled.n:,} rows, which lie outside the edges in "
             "`bins`. Those are values of x; for percentiles, pass np.quantile(x, shares)."
         )
+    notes += _mostly_missing(reasons, outline.n_rows, pooled.n)
     drawn = {group.key for group in groups}
     if lost := [key if len(key) > 1 else key[0] for key in keys if key not in drawn]:
         notes.append(f"Left out {listing(lost)}: no usable rows.")
@@ -185,6 +186,14 @@ def assemble(
     return Study(
         names, outline.axis, groups, orders, levels, lost_rows, notes, outline.reasons, numeric
     )
+
+
+def _mostly_missing(reasons: Counter, n_rows: int, n_used: int) -> list[str]:
+    missing = [(cause, n) for cause, n in reasons.most_common() if cause.why == "missing"]
+    if 2 * min(n_rows - n_used, sum(n for _, n in missing)) <= n_rows:
+        return []
+    causes = in_words(f"{cause} in {n:,}" for cause, n in missing[:3])
+    return [f"Dropped {n_rows - n_used:,} of {n_rows:,} rows: {causes}."]
 
 
 def _order(categories: list | None, seen: list) -> list:

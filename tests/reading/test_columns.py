@@ -246,3 +246,16 @@ def test_masked_values_are_missing(shape, numpys):
     fit = sb.binscatter(x=x, y=y, bins=2, ci=None)
     assert fit.n_dropped == mask.sum()
     close(fit.dots["y"], fit.dots["x"])
+
+
+def test_losing_over_half_of_the_rows_to_missing_values_is_said():
+    df = simulated(500)
+    assert sb.binscatter(df.assign(y=df["y"][250:]), x="x", y="y").n_dropped == 250
+    with pytest.warns(
+        sb.BinscatterWarning, match=r"251 of 500 rows: 'y' \(`y`\) is missing in 251"
+    ):
+        sb.binscatter(df.assign(y=df["y"][251:]), x="x", y="y")
+    with pytest.warns(
+        sb.BinscatterWarning, match="'y' .* missing in 200 and 'a' .* missing in 100"
+    ):
+        sb.binscatter(df.assign(y=df["y"][200:], a=df["a"][:400]), x="x", y="y", controls="a")

@@ -127,7 +127,8 @@ def test_a_boolean_that_is_null_in_some_partitions():
 
 def test_the_column_that_cost_the_rows_is_named():
     df = DF.assign(a=DF["a"].where(DF.index >= 510), y=DF["y"].where(DF.index % 100 != 0))
-    groups = sb.binscatter(df, x="x", y="y", controls="a", hue="two")
+    with pytest.warns(sb.BinscatterWarning, match="Dropped 510 of 600 rows: 'a'"):
+        groups = sb.binscatter(df, x="x", y="y", controls="a", hue="two")
     assert groups.dropped.to_dict() == {("a", "missing"): 510, ("y", "missing"): 6}
     assert groups[1].dropped["a", "missing"] == DF["two"][:510].sum()
     assert "a is missing in" in repr(groups[1])
