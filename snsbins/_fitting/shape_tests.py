@@ -44,6 +44,7 @@ from .splines import too_few
 MAX_BINS, MIN_BINS = 32, 4
 MIN_ROWS_PER_BIN = 20
 MIN_UNITS_PER_BIN = 20  # of `EffectiveSize`, which keeps the skewness of a bin's mean near 0.2
+MAX_LOG_DISTANCE_RATIO = 3  # so many times nearer to y than to log y, `against` is taken for a slip
 DECISIVE_SCORE = 6  # beyond which a stronger contrast says no more of where the null fails
 
 
@@ -74,7 +75,10 @@ class Tester:
         require_joint(self.estimate)
         stage("testing")
         check_distances(self.estimate.study.axis, null)
-        return self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
+        found = (
+            self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
+        )
+        return replace(found, notes=found.notes + _against_not_in_logs(self.estimate, null))
 
     def _by_contrasts(self, null: Null) -> Finding:
         affordable, notes = (None, []) if self._is_binomial(null) else self._affordable
@@ -191,6 +195,24 @@ class Tester:
         return Finding(
             found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]], notes
         )
+
+
+def _against_not_in_logs(estimate: Estimate, null: Null) -> list[str]:
+    """Warn if `against` looks like a value of y, although `logy` makes it a value of log y."""
+    if not (estimate.options.logy and null.known):
+        return []
+    summary, y = estimate.group.summary, estimate.study.names.label("y")
+    low, high, typical = summary.low[-1], summary.high[-1], summary.mean[-1]
+    against = np.median(against_at(estimate.setup, null)(estimate.x))
+    if against <= 0 or not low <= np.log(against) <= high:
+        return []
+    if abs(against - typical) <= MAX_LOG_DISTANCE_RATIO * abs(np.log(against) - typical):
+        return []
+    advice = "the log of that function" if callable(null.against) else f"np.log({against:g})"
+    return [
+        f"With `logy`, `against` is compared with log({y}), but it looks like a value of {y} "
+        f"itself. If it is, pass {advice}."
+    ]
 
 
 def _df_of_amounts(setup: Setup) -> float:

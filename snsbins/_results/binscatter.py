@@ -402,7 +402,8 @@ class Binscatter(_Shown):
             first, and the second with `small_sample=False` or `lp`.
         against : float or callable, optional
             For "equal", "positive" and "negative": a number, or a known function of x, in place of
-            zero. Nothing of it is fitted. For a 0/1 outcome it also gives the variance.
+            zero. Nothing of it is fitted. For a 0/1 outcome it also gives the variance. With
+            `logy` it is a value of log y.
         lp : float, optional
             For the paper's method: an Lp norm in place of the supremum.
 

@@ -222,3 +222,14 @@ def test_a_rare_outcome_keeps_the_bins_that_its_null_needs(null, heap, cutoffs):
     x = rng.random(2000) * (rng.random(2000) >= heap)
     fit = sb.binscatter(x=x, y=rng.random(2000) < 0.04, cutoffs=cutoffs)
     assert fit.test(null).pvalue > 0.05
+
+
+def test_against_in_the_units_of_y_under_logy_is_noticed():
+    rng = np.random.default_rng(0)
+    fit = sb.binscatter(x=rng.random(2000), y=100 * rng.lognormal(0, 0.3, 2000), logy=True)
+    with pytest.warns(sb.BinscatterWarning, match=r"pass np.log\(100\)"):
+        assert fit.test("equal", against=100).pvalue < 0.001
+    with pytest.warns(sb.BinscatterWarning, match="the log of that function"):
+        fit.test("positive", against=lambda x: 90 + x)
+    assert fit.test("equal", against=np.log(100)).pvalue > 0.05
+    assert fit.test("equal", against=5).pvalue < 0.001
