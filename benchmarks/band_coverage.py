@@ -54,7 +54,9 @@ def score(keywords, truth, seed):
         papers = np.interp(keywords["x"], band["x"], 2 * fit.critical_value * band["se"])
         found["widening"] = found["width"] / (np.median(papers) or np.nan)
     if fit and fit.intervals is not None and len(fit.intervals):
-        found["pointwise"] = holds(fit.intervals, truth).mean()
+        missed, true = ~holds(fit.intervals, truth), truth(fit.intervals["x"].to_numpy())
+        found["above"] = (missed & (fit.intervals["lower"] > true)).mean()
+        found["below"] = missed.mean() - found["above"]
     return found | {"covers or warns": np.maximum(found["covers"], found["warns"])}
 
 
@@ -63,9 +65,21 @@ def random_design(model, seed, number):
     return draw(rng, draw_levels(rng, model))
 
 
+def width_over_papers(keywords, seed):
+    """The band's width at the median of x, over that with `small_sample=False`."""
+    fits = [first_curve(keywords | {"small_sample": each}, seed)[0] for each in (True, False)]
+    if any(fit is None or fit.band is None for fit in fits):
+        return np.nan
+    x, bands = np.median(keywords["x"]), (fit.band for fit in fits)
+    ours, papers = (np.interp(x, band["x"], band["upper"] - band["lower"]) for band in bands)
+    return ours / papers
+
+
 def random_trial(model, seed, number):
     design = random_design(model, seed, number)
     found = score(design.keywords | {"ci": "both"}, design.truth, number)
+    if "deriv" in design.keywords:
+        found["over the paper's"] = width_over_papers(design.keywords, number)
     if design.events and found["warns"]:  # it counts only if its advice gives a band that covers
         events, chance = design.events
         advised = score(design.keywords | {"y": events}, chance, number)
@@ -87,16 +101,15 @@ def report(model, trials):
     overall = (f"{share.mean():.1%}" for share in shares)
     worst = (by_level(trials, factors, "covers or warns", together)[:1] for together in (1, 2))
     cells = ("".join(f"{share:.1%} ({name})" for name, share in found) for found in worst)
-    pointwise = f"{trials['pointwise'].mean():.1%}" if "pointwise" in trials else ""
-    row(
-        model, f"{len(trials):,}", *overall, f"{trials['widening'].median():.2f}", pointwise, *cells
-    )
+    misses = (f"{trials[side].mean():.1%}" if side in trials else "" for side in ("above", "below"))
+    row(model, f"{len(trials):,}", *overall, f"{trials['widening'].median():.2f}", *misses, *cells)
 
 
 if __name__ == "__main__":
     given = arguments(__doc__, 4000, models=[*MODELS, "real pairs"], save="")
     shares = "No band", "Covers", "Covers or warns", "Warns"
-    header("Model", "Designs", *shares, "Width", "Intervals cover", "Worst level", "Worst pair")
+    misses = "Interval above", "Interval below"
+    header("Model", "Designs", *shares, "Width", *misses, "Worst level", "Worst pair")
     everything = []
     with pool() as workers:
         for model in given.models:
@@ -109,8 +122,17 @@ if __name__ == "__main__":
             if given.save:
                 found.to_csv(f"{given.save}-{model}.csv", index=False)
     if everything:
+        designs = pd.concat(everything)
+        contradicted = designs["said"].str.contains("contradict").mean()
+        print(f"\nThe warning that the dots contradict the band: {contradicted:.2%} of designs.")
+        if "over the paper's" in designs:
+            ratios = designs["over the paper's"].dropna()
+            print(
+                f"The derivative's band over the paper's, at the median of x: {ratios.median():.2f}"
+                f" at the median, and over 2 in {(ratios > 2).mean():.1%} of designs."
+            )
         print()
         header("Share of x explained", "Designs", "Covers", "Width")
-        for share, part in pd.concat(everything).groupby("explained"):
+        for share, part in designs.groupby("explained"):
             cells = f"{part['covers'].mean():.1%}", f"{part['widening'].median():.2f}"
             row(f"{share:.1%}", f"{len(part):,}", *cells)

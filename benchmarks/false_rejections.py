@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 from band_coverage import DOUBTS
 from false_nulls import FALSE, draw_false, peers_pvalues
-from random_designs import ADDITIVE, FACTORS, FEW_EVENTS, MODELS, draw, draw_levels, pick
+from random_designs import (
+    ADDITIVE,
+    BANDS_ONLY,
+    FACTORS,
+    FEW_EVENTS,
+    MODELS,
+    draw,
+    draw_levels,
+    pick,
+)
 from running import arguments, by_level, header, listening, pool, row
 
 import snsbins as sb
@@ -62,7 +71,7 @@ def true_trial(model, seed, number):
 
 
 def false_trial(model, seed, number):
-    rng = np.random.default_rng([seed, len(MODELS), number])
+    rng = np.random.default_rng([seed, 10, number])
     levels = draw_levels(rng, "mean" if model == "plain" else model)
     if model == "plain":
         off = dict.fromkeys(["weights", "effects", "clusters"], "off")
@@ -94,7 +103,7 @@ def report_power(title, trials, column="power"):
 
 if __name__ == "__main__":
     # Where events are few the curve is not the shape that is drawn. See known_curves.py for those.
-    models = [model for model in MODELS if model not in FEW_EVENTS]
+    models = [model for model in MODELS if model not in FEW_EVENTS + BANDS_ONLY]
     given = arguments(__doc__, 1000, models=[*models, "plain"], nulls=["true", "false"], save="")
 
     def run(trial, model):

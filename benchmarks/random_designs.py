@@ -24,6 +24,9 @@ MODELS = {
     "residuals of events": {},
     "rare amounts": {},
     "rare events": {},
+    "survival": {"family": "poisson"},  # the exposure ends at the event
+    "share": {"family": "logit"},
+    "derivative": {"deriv": 1},  # on a skewed x
 }
 ADDITIVE = ["normal", "t(4)", "lognormal", "real residuals"]
 OUTCOMES = {
@@ -33,8 +36,12 @@ OUTCOMES = {
     "Poisson": ["lognormal", "mostly zeros", "counts"],
     "residuals": ["0/1"],
     "rare": ["0/1"],
+    "survival": ["survival times"],
+    "share": ["beta", "binomial shares"],
+    "derivative": ADDITIVE,
 }
 FEW_EVENTS = ("residuals of events", "rare amounts", "rare events")
+BANDS_ONLY = ("survival", "share", "derivative")  # these have no null to test
 FACTORS = {
     "x": ["uniform", "normal", "lognormal", "whole numbers", "a heap", "a real column"],
     "curve": ["line", "concave", "kink", "wave", "bump"],
@@ -73,6 +80,10 @@ def draw_levels(rng, model):
     levels = {"model": model, "y": pick(rng, OUTCOMES[model.split()[0]])}
     levels |= {name: pick(rng, options) for name, options in FACTORS.items()}
     levels["degree"] *= model == "logit"
+    if model == "derivative":
+        levels["x"] = pick(rng, ["lognormal", "mildly lognormal", "gamma"])
+        levels["curve"] = pick(rng, ["line", "concave", "wave", "bump"])  # a kink has no slope
+        levels |= {"degree": 1, "bins": pick(rng, ["dpi", "dpi", 10, 20])}
     if model != "Poisson":
         levels["exposure"] = "off"
     if levels["y"] not in ADDITIVE or model == "Poisson":
@@ -88,6 +99,10 @@ def draw_x(rng, kind, normal):
     u = ndtr(normal)
     if kind == "lognormal":
         return np.exp(normal)
+    if kind == "mildly lognormal":
+        return np.exp(rng.uniform(0.3, 0.6) * normal)
+    if kind == "gamma":
+        return stats.gamma.ppf(u, rng.uniform(1.5, 4))
     if kind == "whole numbers":
         return np.floor(stats.gamma.ppf(u, 2, scale=log_uniform(rng, 1, 15)))
     if kind == "a heap":
@@ -127,6 +142,14 @@ def draw_positive(rng, kind):
     """A typical mean, and the quantile function of y given its mean."""
     if kind == "0/1":
         return log_uniform(rng, 0.02, 0.5), lambda u, mean: 1.0 * (u > 1 - mean)
+    if kind == "beta":
+        size = log_uniform(rng, 3, 100)
+        return log_uniform(rng, 0.02, 0.5), lambda u, m: stats.beta.ppf(u, size * m, size * (1 - m))
+    if kind == "binomial shares":
+        trials = int(log_uniform(rng, 3, 50))
+        return log_uniform(rng, 0.02, 0.5), lambda u, m: stats.binom.ppf(u, trials, m) / trials
+    if kind == "survival times":  # against a follow-up of about 1
+        return log_uniform(rng, 0.05, 3), lambda u, rate: -np.log(u) / rate
     if kind == "counts":
         size = log_uniform(rng, 0.5, 5)
         return log_uniform(rng, 0.5, 10), lambda u, m: stats.nbinom.ppf(u, size, size / (size + m))
@@ -205,6 +228,10 @@ def draw_few_events(rng, levels, keywords, shape, rank):
     return Design(levels, keywords | {"y": y}, truth, shape, events=(events, chance))
 
 
+def slope_of(shape, x, step=1e-7):
+    return (shape(x + step) - shape(x)) / step
+
+
 def draw(rng, levels, strength=None):
     keywords, shift, control, rank = draw_structure(rng, levels)
     x, tau, family = keywords["x"], keywords.get("quantile"), keywords.get("family")
@@ -230,7 +257,7 @@ def draw(rng, levels, strength=None):
         return Design(
             levels,
             keywords | {"y": y},
-            lambda x: strength * shape(x),
+            lambda x: strength * (slope_of(shape, x) if "deriv" in keywords else shape(x)),
             shape,
             lambda added: (y + added, scores, density),
         )
@@ -246,6 +273,11 @@ def draw(rng, levels, strength=None):
     if tau:  # such quantiles are not additive, so the controls have no effect
         y = outcome(rank, mean(x))
         return Design(levels, keywords | {"y": y}, lambda x: outcome(tau, mean(x)), shape)
+
+    if levels["model"] == "survival":
+        time, follow_up = outcome(rank, mean(x, shift)), rng.uniform(0.2, 1.8, len(x))
+        observed = {"y": time < follow_up, "exposure": np.minimum(time, follow_up)}
+        return Design(levels, keywords | observed, mean, shape)
 
     def redraw(added):
         expected = mean(x, shift + added) if family else mean(x, shift) + added
