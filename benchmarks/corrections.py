@@ -10,7 +10,7 @@ from band_coverage import first_curve, holds, promised, random_design
 from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
-from snsbins._fitting import band_bins
+from snsbins._fitting import band_bins, splitting
 from snsbins._results.recording import record_of
 from snsbins.estimation.finite_sample import (
     approximations,
@@ -91,11 +91,11 @@ SWITCHES = {
 # These change the band's bins, so each needs a fit of its own.
 BIN_SWITCHES = {
     "automatic bins in place of coarser ones": (band_bins, "_coarser", lambda *_: False),
-    "splitting wide bins": (band_bins, "split_wide_bins", lambda _, partition, __: partition),
-    "splitting sooner for a rare event": (band_bins, "MAX_RARE_SHARE", 0),
-    "parts of 12 rows": (band_bins, "MIN_PART_ROWS", 1),
-    "parts of a third of an inner bin": (band_bins, "MAX_INNER_PARTS", 10**9),
-    "parts of a twentieth of an end bin": (band_bins, "MAX_END_PARTS", 10**9),
+    "splitting wide bins": (splitting, "split_wide_bins", lambda _, partition, __: partition),
+    "splitting sooner for a rare event": (splitting, "MAX_RARE_SHARE", 0),
+    "parts of 12 rows": (splitting, "MIN_PART_ROWS", 1),
+    "parts of a third of an inner bin": (splitting, "MAX_INNER_PARTS", 10**9),
+    "parts of a twentieth of an end bin": (splitting, "MAX_END_PARTS", 10**9),
     "the cap by information (29)": (band_bins, "MIN_UNITS_PER_BIN", 1e-9),
     "its floor of 0.7 of the automatic bins (29)": (band_bins, "MIN_SHARE_OF_AUTOMATIC", 0),
 }

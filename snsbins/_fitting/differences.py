@@ -42,13 +42,14 @@ from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, po
 from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
-from .band_bins import MIN_PART_ROWS, band_fits, split_wide_bins
+from .band_bins import band_fits
 from .bins import Reason, as_asked, few_values
 from .estimate import Estimate, effects_apart
 from .limits import band_on, doubts, few_rows_note, inference_on
 from .setup import Setup
 from .shape_tests import Finding, Tester, require_joint
 from .splines import Dots, Splines, too_few
+from .splitting import MIN_PART_ROWS, split_wide_bins
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
 MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
