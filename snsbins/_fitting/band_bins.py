@@ -10,13 +10,15 @@ from math import ceil
 import numpy as np
 
 from ..estimation.partition import Partition
-from .bins import MIN_ROWS, Reason, choose_bins, few_values, of_count
+from .bins import MIN_ROWS, Reason, choose_bins, few_values, most_bins_with_slopes, of_count
+from .setup import Setup
 from .splines import Splines
 from .splitting import split_fits
 
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
+DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, bands on a skewed x cover 92.5%
 
 
 def band_fits(fits: Splines, reason: Reason) -> Splines:
@@ -28,9 +30,12 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
     automatic, by_default = fits, setup.with_options(bins="dpi", binning="quantile")
     if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
-        automatic = choose_bins(by_default).fits
-        if _coarser(partition, automatic.partition):
-            partition = automatic.partition
+        chosen = choose_bins(by_default)
+        automatic, reason = chosen.fits, chosen.reason
+    if options.degree == options.deriv > 0 and reason in ("dpi", "rot"):
+        automatic = _undersmoothed(automatic, by_default)
+    if _coarser(partition, automatic.partition):
+        partition = automatic.partition
     first = split_fits(partition, fits, automatic)
     if first is None and partition is not automatic.partition:
         first = split_fits(automatic.partition, fits, automatic)
@@ -43,6 +48,13 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     if count >= np.count_nonzero(partition.counts):
         return first
     return split_fits(of_count(by_default, count), fits) or first
+
+
+def _undersmoothed(automatic: Splines, by_default: Setup) -> Splines:
+    """A derivative's band is interpolated between the bins' centres, where its bias is greatest."""
+    count = ceil(DERIVATIVE_BINS_RATIO * len(automatic.partition))
+    finer = of_count(by_default, min(count, most_bins_with_slopes(by_default, by_default.target)))
+    return Splines(automatic.setup, finer) if _coarser(automatic.partition, finer) else automatic
 
 
 def _coarser(partition: Partition, other: Partition) -> bool:

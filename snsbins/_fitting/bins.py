@@ -30,6 +30,7 @@ from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
 from .setup import Setup, check_range
 from .splines import MIN_CLUSTERS, Splines, too_few
+from .splitting import split_fits
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
 MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
@@ -52,9 +53,7 @@ Reason = Literal[
 ]
 MIN_ROWS = 20  # for a selector
 DEGREES_TRIED = 4  # by degree="auto"
-# Both were set on the slopes of benchmarks/applied.py.
-MAX_TURN_T_RATIO = 4.0
-MAX_WIDTH_RATIO = 6  # of neighbouring bins, beyond which one slope cannot describe the wider
+MAX_TURN_T_RATIO = 4.0  # tuned on the slopes of benchmarks/applied.py
 
 
 @dataclass(frozen=True)
@@ -153,11 +152,17 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
     else:
         best = tradeoff(setup, target, bins)
         count, reason, notes = best.count(x.n), best.method, []
-    if target.deriv and x.values is not None:
-        count = min(count, max(len(x.values) // (target.degree + 2), 1))
+    if target.deriv:
+        count = min(count, most_bins_with_slopes(setup, target))
     count = min(count, x.n // max(fewest, 1) or 1)
     partition = _showing_each_side(setup, count) if for_dots else _by_count(setup, count)
     return partition, "values" if few_values(partition) else reason, notes
+
+
+def most_bins_with_slopes(setup: Setup, target: Target) -> int:
+    """Return the most bins that leave each enough distinct values of x for a derivative."""
+    values = setup.sample.x.values
+    return MAX_BINS if values is None else max(len(values) // (target.degree + 2), 1)
 
 
 def few_values(partition: Partition) -> bool:
@@ -218,19 +223,17 @@ def _nearest_identified(setup: Setup, count: int) -> Splines | None:
 
 
 def _for_a_bending_derivative(setup: Setup, fits: Splines) -> Partition | None:
-    """The bins of the curve itself, if a derivative's few are too wide to follow it."""
+    """The bins of the curve itself, if a derivative's cannot follow it even once they are split."""
     options, x = setup.options, setup.sample.x
     if not (options.deriv and options.small_sample and options.adjust == "joint"):
         return None
     of_level = replace(setup.target, degree=0, smooth=0, deriv=0)
     count = tradeoff(setup, of_level, options.bins).count(x.n)
-    if x.values is not None:
-        count = min(count, len(x.values) // (options.degree + 2))
+    count = min(count, most_bins_with_slopes(setup, setup.target))
     if count <= len(fits.partition) or len(finer := of_count(setup, count)) <= len(fits.partition):
         return None
-    if has_long_tail(fits.partition):
-        return finer
-    model, at = fits.for_inference(), with_means_spelled_out(setup.sample, setup.at)
+    model = (split_fits(fits.partition, fits) or fits).for_inference()
+    at = with_means_spelled_out(setup.sample, setup.at)
     return finer if not too_few(model.fit) and too_coarse(model, finer, options.vce, at) else None
 
 
@@ -280,12 +283,6 @@ def with_degree(setup: Setup) -> Setup:
         return tried[0]
     best = [tradeoff(each, each.target, "dpi").count(x.n) for each in tried]
     return tried[int(np.abs(np.subtract(best, count)).argmin())]
-
-
-def has_long_tail(partition: Partition) -> bool:
-    """There, too few rows lie to show a misfit."""
-    widths = (partition.right - partition.left)[partition.right > partition.left]
-    return bool(np.abs(np.diff(np.log(widths))).max(initial=0) > np.log(MAX_WIDTH_RATIO))
 
 
 def too_coarse(model: ModelFit, finer: Partition, vce: str, at: EvaluationPoint) -> bool:

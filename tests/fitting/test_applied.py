@@ -9,7 +9,7 @@ from scipy import stats
 
 import snsbins as sb
 from snsbins import BinscatterWarning
-from tests.data import close, same_fit, simulated
+from tests.data import close, same_fit, shared_file, simulated
 
 
 def states(seed=0, count=20):
@@ -126,3 +126,25 @@ def test_controls_held_far_out_carry_a_share_beyond_its_range():
 def test_the_caption_names_the_selector_that_stood():
     with pytest.warns(BinscatterWarning, match="too few clusters"):
         assert "rule of thumb" in sb.binscatter(simulated(), x="x", y="y", cluster="h").caption()
+
+
+def test_a_long_tail_alone_does_not_multiply_a_derivatives_bins():
+    r = np.random.default_rng(0)
+    x = r.lognormal(3.2, 0.4, 30_000)
+    data = {"x": x, "y": np.exp(-x / 25) / 3 + r.normal(0, 0.08, 30_000), "deriv": 1}
+    ours, papers = sb.binscatter(**data), sb.binscatter(**data, small_sample=False)
+    assert ours.n_bins == papers.n_bins == 10
+    assert (ours.dots["y"] < 0).all()
+    assert covers(ours.band, -np.exp(-ours.band["x"] / 25) / 75)
+    assert width_at(ours, 25) < 2 * width_at(papers, 25)
+
+
+def test_the_slope_of_the_uninsured_rate_is_about_as_precise_as_the_papers():
+    df = pd.read_csv(shared_file("acs.csv.gz"))
+    data = {"x": df["perCapitaIncome"], "y": df["uninsuredRate"], "deriv": 1}
+    ours, papers = sb.binscatter(**data), sb.binscatter(**data, small_sample=False)
+    assert width_at(ours, data["x"].median()) < 2 * width_at(papers, data["x"].median())
+
+
+def width_at(fit, x):
+    return np.interp(x, fit.band["x"], fit.band["upper"] - fit.band["lower"])
