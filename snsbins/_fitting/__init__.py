@@ -6,6 +6,7 @@ adjustment         the controls that can stay
 residualizing      the other tools' adjustment, for comparison
 evaluation_point   where the controls and effects are held
 bins, band_bins    the dots' bins, and the band's own
+contradictions     finer bins for the band, where the dots contradict it
 splitting          how wide bins are split
 splines            the fits on those bins, and the one that is drawn
 overlay, limits    the parametric fit; the band and intervals

@@ -9,6 +9,10 @@ from math import ceil
 
 import numpy as np
 
+from .._typing import Array
+from ..estimation.finite_sample.approximations import simultaneous
+from ..estimation.finite_sample.joined_band import JoinedBand
+from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import Partition
 from .bins import MIN_ROWS, Reason, choose_bins, few_values, most_bins_with_slopes, of_count
 from .setup import Setup
@@ -48,6 +52,15 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     if count >= np.count_nonzero(partition.counts):
         return first
     return split_fits(of_count(by_default, count), fits) or first
+
+
+def band_on(fits: Splines, dots: Array) -> Band:
+    """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
+    options, (inference, size) = fits.setup.options, fits.uncertainty
+    if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
+        inference = simultaneous(inference, size.heaviness)
+        return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
+    return UniformBand(inference, options.deriv)
 
 
 def _undersmoothed(automatic: Splines, by_default: Setup) -> Splines:

@@ -42,10 +42,11 @@ from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, po
 from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
-from .band_bins import band_fits
+from .band_bins import band_fits, band_on
 from .bins import Reason, as_asked, few_values
+from .contradictions import refined_band_fits
 from .estimate import Estimate, effects_apart
-from .limits import band_on, doubts, few_rows_note, inference_on
+from .limits import doubts, few_rows_note, inference_on
 from .setup import Setup
 from .shape_tests import Finding, Tester, require_joint
 from .splines import Dots, Splines, too_few
@@ -127,7 +128,9 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
 def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
     if estimate.band:
         return Splines(setup, estimate.band.partition)
-    return band_fits(Splines(setup, estimate.partition), estimate.reason)
+    fits = Splines(setup, estimate.partition)
+    dots = estimate.dots.curve(fits.x, fits.bins)
+    return refined_band_fits(band_fits(fits, estimate.reason), fits, dots)[0]
 
 
 def gap_of(pair: list[Compared]) -> Gap:

@@ -222,7 +222,10 @@ def _estimate(
         )
 
     (band, intervals, on_limits), (overlay, on_overlay), fewest = together(
-        rows, lambda: fit_limits(chosen), lambda: fit_overlay(setup), lambda: _fewest_clusters(fits)
+        rows,
+        lambda: fit_limits(chosen, y),
+        lambda: fit_overlay(setup),
+        lambda: _fewest_clusters(fits),
     )
     notes = chosen.notes + on_dots + on_limits + on_overlay + on_jumps
     line = spread = None

@@ -8,14 +8,15 @@ from .._engine.progress import stage
 from .._messages import plural
 from .._reading.axis import place
 from .._typing import Array
-from ..estimation.finite_sample.approximations import calibration_of, simultaneous
+from ..estimation.finite_sample.approximations import calibration_of
 from ..estimation.finite_sample.calibration import TRIANGLE
 from ..estimation.finite_sample.effective_size import movers, within_few_clusters
 from ..estimation.finite_sample.joined_band import JoinedBand, abrupt_step
-from ..estimation.inference import Band, Inference, UniformBand
+from ..estimation.inference import Band, Inference
 from ..estimation.sample import EstimationError
-from .band_bins import band_fits
+from .band_bins import band_fits, band_on
 from .bins import ChosenBins
+from .contradictions import refined_band_fits
 from .setup import Setup
 from .splines import Splines, too_few
 
@@ -29,24 +30,24 @@ MIN_SHARE_OF_ZEROS = 0.05  # from which advice must not lose them
 NOT_ZERO = "plot the share that is not zero, with y != 0 as the outcome"
 
 
-def fit_limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
-    """The band and the intervals, as far as they are asked for and can be had."""
+def fit_limits(chosen: ChosenBins, dots: Array) -> tuple[Band | None, Inference | None, list[str]]:
+    """Return the band and the intervals, where they are asked for. `dots` holds the dots' y."""
     options = chosen.fits.setup.options
     if options.ci is None or options.adjust != "joint":
         return None, None, []
     stage("computing the variance")
     try:
-        return _limits(chosen)
+        return _limits(chosen, dots)
     except EstimationError as error:  # the dots stand without them
         return None, None, [f"Left out the confidence limits. {error}"]
 
 
-def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str]]:
+def _limits(chosen: ChosenBins, dots: Array) -> tuple[Band | None, Inference | None, list[str]]:
     fits, setup, ci = chosen.fits, chosen.fits.setup, chosen.fits.setup.options.ci
     if ci == "pointwise":
         return None, *inference_on(fits, "intervals")
 
-    own = band_fits(fits, chosen.reason)
+    own, contradicting = refined_band_fits(band_fits(fits, chosen.reason), fits, dots)
     shared = ci == "both" and own is fits
     inference, notes = inference_on(own, "band and intervals" if shared else "band")
     band = band_on(own, fits.x) if inference else None
@@ -56,19 +57,18 @@ def _limits(chosen: ChosenBins) -> tuple[Band | None, Inference | None, list[str
             f"The curve seems to jump{place(setup.names.label('x'), setup.study.axis, step)}, and "
             "the band is too narrow for a jump. If it does, give its place in `cutoffs`."
         )
+    elif len(contradicting):
+        ends = [fits.partition.left[contradicting[0]], fits.partition.right[contradicting[-1]]]
+        notes.append(
+            f"The dots contradict the band"
+            f"{place(setup.names.label('x'), setup.study.axis, np.array(ends))}: the curve changes "
+            "faster there than the band can follow, so the band is unreliable. If the curve jumps, "
+            "give its place in `cutoffs`."
+        )
     if ci != "both" or shared:
         return band, inference if shared else None, notes
     intervals, more = inference_on(fits, "intervals")
     return band, intervals, notes + more
-
-
-def band_on(fits: Splines, dots: Array) -> Band:
-    """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
-    options, (inference, size) = fits.setup.options, fits.uncertainty
-    if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
-        inference = simultaneous(inference, size.heaviness)
-        return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
-    return UniformBand(inference, options.deriv)
 
 
 def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:
