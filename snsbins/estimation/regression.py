@@ -158,6 +158,7 @@ class Fit:
     contrast: Array  # from the regressors' coefficients to the curve's
     rank: int  # of the regressors
     theta: Array  # the regressors' coefficients
+    held_levels: LevelMatrix | None  # [level, coefficient]: from holding effects at other shares
 
     @property
     def k(self) -> int:
@@ -200,13 +201,10 @@ class Fit:
     def influence_function(self) -> ColumnWeights:
         """Return the influence function: a row moves `curve.coef` by weight * error * this."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
-        one, reweighting = self.curve.basis.constant, self.columns.reweighting
-        found = self.columns.combine(through, one / self.columns.weight)
-        if reweighting is None or found.levels is None:
+        found = self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
+        if self.held_levels is None or found.levels is None:
             return found
-        return replace(
-            found, levels=found.levels + LevelMatrix([(reweighting[:, None], one[None])])
-        )
+        return replace(found, levels=found.levels + self.held_levels)
 
     def influence_on(self, weights: Array) -> RowFunction:
         """Return the influence function of one combination of the curve's coefficients."""
@@ -278,7 +276,10 @@ def regress(
     contrast = np.eye(k, n_regressors) + basis.constant[:, None] * offset
     coef = columns.held_mean[-1] * basis.constant + contrast @ theta
     curve = Curve(basis, coef, contrast[:, used] @ null)
-    return Fit(sample, sums, curve, columns, inverse, contrast, len(used) - null.shape[1], theta)
+    rank, held_levels = len(used) - null.shape[1], None
+    if columns.reweighting is not None:
+        held_levels = LevelMatrix([(columns.reweighting[:, None], basis.constant[None])])
+    return Fit(sample, sums, curve, columns, inverse, contrast, rank, theta, held_levels)
 
 
 def bin_means(basis: Basis, sums: Sums) -> tuple[Array, Array]:

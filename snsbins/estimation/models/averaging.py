@@ -15,13 +15,14 @@ import numpy as np
 
 from ..._engine.rows import Block, Rows, add
 from ..._typing import Array
-from ..regression import EvaluationPoint, bin_means, regress
+from ..regression import EvaluationPoint, Fit, bin_means, regress
 from .links import GRID_REACH, GRID_STEP, averaged_link
 from .model import ModelFit
 
 # The c_i are tallied on a grid, so that they add up over blocks. Each is shared among four points
 # by cubic interpolation, which keeps the mean of a smooth function to about 1e-8.
 GRID = np.arange(-GRID_REACH / GRID_STEP - 2, GRID_REACH / GRID_STEP + 3) * GRID_STEP
+MAX_ANCHOR = 8  # beyond this index, as in a bin without events, the weights no longer change
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     """Return the fit whose inverse link averages over these rows, with the variance to match.
 
     An error in a control's coefficient moves the average as if the control were held at its mean
-    weighted by h'. That mean hardly changes along x, and for Poisson not at all, so it is taken
-    at the median index.
+    weighted by h'. That mean changes smoothly with the index, and for Poisson not at all. It is
+    taken at three values of the index, and interpolated to each of the curve's coefficients.
     """
     fit, curve = found.fit, found.curve
     link, layout = curve.link, fit.sample.layout
@@ -55,17 +56,35 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     effects = -residuals.raw[stop + 1 :]
     own = own.reshape(-1, curve.basis.width)[bins[0]] @ curve.basis.local(x[:1], bins[:1])[:, 0]
     by_effect = np.split(effects, np.cumsum(layout.effects)[:-1]) if layout.effects else []
-    tally = partial(_tally, slopes, by_effect, own - index[0], link.slope, np.median(index))
+    anchors = _anchors(curve.coef if link.greatest_y == 1 else index[:1])
+    tally = partial(_tally, slopes, by_effect, own - index[0], link.slope, anchors)
     sums = (each.rows.reduce(partial(tally, each)) for each in populations)
     counts, weight, controls, *levels = reduce(add, sums)
 
-    average = EvaluationPoint(
-        controls / weight, {f: total / weight for f, total in enumerate(levels)}
-    )
-    at_average = regress(fit.sample, curve.basis, fit.sums, average)
+    means = zip(*(total / weight[:, None] for total in (controls, *levels)))
+    points = (EvaluationPoint(held, dict(enumerate(shares))) for held, *shares in means)
+    fits = [regress(fit.sample, curve.basis, fit.sums, point) for point in points]
+    at_average = _interpolated(fits, anchors, curve.coef)
     mixed = averaged_link(link, np.array([GRID, counts / counts.sum()])[:, counts != 0])
     # The scores sum to zero, so the average has none of the effects' bias.
     return replace(found, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
+
+
+def _anchors(index: Array) -> Array:
+    """Return the least, the middle and the greatest index; or one, if they are nearly alike."""
+    low, high = index.clip(-MAX_ANCHOR, MAX_ANCHOR).min(), index.clip(-MAX_ANCHOR, MAX_ANCHOR).max()
+    return np.linspace(low, high, 3 if high - low > 1e-3 else 1)
+
+
+def _interpolated(fits: list[Fit], anchors: Array, coef: Array) -> Fit:
+    """Return a fit in which each coefficient varies as at the evaluation point for its index."""
+    if len(fits) == 1:
+        return fits[0]
+    t = ((coef - anchors[1]) / (anchors[2] - anchors[1])).clip(-1.5, 1.5)
+    shares = np.array([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2])  # Lagrange's weights
+    contrast = np.einsum("ak,akr->kr", shares, np.array([fit.contrast for fit in fits]))
+    parts = [fit.held_levels.times(np.diag(s)) for s, fit in zip(shares, fits) if fit.held_levels]
+    return replace(fits[1], contrast=contrast, held_levels=reduce(add, parts, None))
 
 
 def _tally(
@@ -73,11 +92,11 @@ def _tally(
     effects: list[Array],
     origin: float,
     link_slope: Callable[[Array], Array],
-    index: float,
+    anchors: Array,
     population: Population,
     block: Block,
 ) -> tuple:
-    """The weight at each point of the grid; then the sums of h', by itself, control and level."""
+    """The weight at each grid point; then, for each anchor, the sums of h' by control and level."""
     controls = block.z[:-1] * population.scale[:, None] + population.shift[:, None]
     added, weights = origin + slopes @ controls, block.weights * population.weight
     for codes, values, counted in zip(block.effects, effects, population.levels):
@@ -94,6 +113,9 @@ def _tally(
     counts = sum(
         np.bincount(points + k, weights * share, len(GRID)) for k, share in enumerate(shares)
     )
-    moved = weights * link_slope(index + added).clip(1e-100)
-    by_level = (np.bincount(c, moved, len(values)) for c, values in zip(block.effects, effects))
-    return counts, moved.sum(), controls @ moved, *by_level
+    moved = weights * link_slope(anchors[:, None] + added).clip(1e-100)
+    by_level = (
+        np.array([np.bincount(codes, each, len(values)) for each in moved])
+        for codes, values in zip(block.effects, effects)
+    )
+    return counts, moved.sum(axis=1), moved @ controls.T, *by_level

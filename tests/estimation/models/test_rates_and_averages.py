@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import special
+from scipy.special import expit
+from scipy.stats import logistic
 
 import snsbins as sb
 from tests.data import close, same_fit, simulated
@@ -132,3 +134,18 @@ def test_dask():
     lazy = pytest.importorskip("dask.dataframe").from_pandas(DF, npartitions=2)
     keywords = RATE | {"at": "average", "hue": "two", "overlay": 1}
     same_fit(fit(lazy, **keywords)[1], fit(**keywords)[1], 1e-6)
+
+
+@pytest.mark.parametrize("absorbed", [False, True])
+def test_the_error_of_an_average_prediction_follows_a_steep_curve(absorbed):
+    rng = np.random.default_rng(0)
+    x, w = rng.integers(5, size=3000), 1.0 * (rng.random(3000) < 0.15)
+    y = 1.0 * (rng.random(3000) < expit(1.5 * x - 4 + 4 * w))
+    held = {"absorb" if absorbed else "controls": w}
+    fit = sb.binscatter(x=x, y=y, **held, family="logit", at="average", ci="pointwise", vce="HC0")
+    model = sm.GLM(y, np.column_stack([np.eye(5)[x], w]), sm.families.Binomial())
+    model = model.fit(cov_type="HC0")
+    slopes = logistic.pdf(model.params[:5, None] + model.params[5] * w)
+    gradient = np.column_stack([np.diag(slopes.mean(axis=1)), slopes @ w / 3000])
+    expected = np.sqrt(np.diag(gradient @ model.cov_params() @ gradient.T))
+    np.testing.assert_allclose(fit.intervals["se"], expected, rtol=0.02)
