@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.levels import LevelMatrix
-from .._engine.linear import Design
+from .._engine.linear import Design, invert
 from .._engine.rows import Block
 from .._engine.sums import Binned, Sums
 from .._typing import Array
@@ -95,6 +95,19 @@ class Basis:
         k, blocks = len(self.constant), self.maps.swapaxes(1, 2) @ moments @ self.maps
         places = self.index[:, :, None] * k + self.index[:, None]
         return np.bincount(places.ravel(), blocks.ravel(), k * k).reshape(k, k)
+
+    def column_sizes(self, diagonal: Array, moments: Array) -> Array:
+        """Return the sizes that the rounding errors of the Gram matrix are relative to.
+
+        On a tied x, a B-spline can be zero at every row. Its own sum of squares is then rounding
+        error, against which it would look identified.
+        """
+        weights = (moments[:, 0, :1] * self.maps.any(axis=1)).ravel()
+        return np.maximum(diagonal, 1e-3 * np.bincount(self.index.ravel(), weights, len(diagonal)))
+
+    def inverse_gram(self, moments: Array) -> Array:
+        gram = self.gram(moments)
+        return invert(gram, self.column_sizes(gram.diagonal(), moments))[0]
 
     def joint_gram(self, sums: Sums) -> Array:
         """The Gram matrix of the basis, the controls and y."""

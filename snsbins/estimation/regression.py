@@ -243,6 +243,7 @@ def partial_out(
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
     size, mean = gram.diagonal().copy(), basis.constant @ gram[:k] / weight
+    size[:k] = basis.column_sizes(size[:k], sums.local)
     reweighting, held_mean = None, mean
     if sample.absorber is None:
         effects, explained = None, weight * mean * mean[:, None]

@@ -14,7 +14,6 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from .._engine.linear import invert
 from .._engine.rows import Block, Layout
 from .._engine.sums import Binned
 from .._typing import Array
@@ -176,8 +175,7 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     top[np.isnan(top)] = 0
     error = (top * (2 * basis.scale) ** (p + 1))[:, None] * _bernoulli(p + 1)
     moments = sums.local
-    gram = basis.gram(moments)
-    projection = invert(gram, gram.diagonal())[0] @ basis.gather(moments @ error[:, :, None])
+    projection = basis.inverse_gram(moments) @ basis.gather(moments @ error[:, :, None])
     error -= (basis.transform @ projection).reshape(error.shape)
 
     # B and V / n are the means over rows of that error's square and of the sandwich, for the v-th

@@ -214,3 +214,11 @@ def test_errors(keywords, message):
 def test_a_cutoff_outside_the_data():
     with pytest.warns(BinscatterWarning, match="Ignored `cutoffs` 7"):
         same_fit(fit(cutoffs=7), fit())
+
+
+def test_a_spline_that_is_zero_at_every_row_is_not_identified():
+    x = np.repeat([0.8, 0.9, 1.0, 1.07, 1.1, 1.2, 1.3, 1.5, 1.7], [9, 9, 8, 1, 9, 3, 3, 3, 3])
+    y, edges = np.random.default_rng(0).normal(size=48), [0.8, 0.85, 0.95, 1.085, 1.15, 1.7]
+    with pytest.warns(BinscatterWarning, match="Left out part of the intervals"):
+        found = sb.binscatter(x=x, y=y, bins=edges, deriv=1, ci="pointwise")
+    assert (found.intervals["x"] > 1.15).all()  # two values cannot give a parabola's slope

@@ -13,7 +13,7 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
-from ..._engine.linear import Design, invert, ratio
+from ..._engine.linear import Design, ratio
 from ..._engine.rows import in_memory
 from ..._engine.suprema import Simulation
 from ..._typing import Array
@@ -57,8 +57,7 @@ def projected(gap: Gap, fit: Fit) -> Inference:
     """Return the uncertainty of a spline whose rows are the gap's points and values: eq. 42."""
     points, basis = in_memory(fit.sample.rows), fit.curve.basis
     design = basis.design(points.x, basis.partition.locate(points.x)).tocsr(len(basis.constant))
-    weighted, gram = design.T @ sparse.diags(points.weights), basis.gram(fit.sums.local)
-    hat = invert(gram, gram.diagonal())[0] @ weighted
+    hat = basis.inverse_gram(fit.sums.local) @ (design.T @ sparse.diags(points.weights))
     _, gradient = gap.means(points.x, sparse.csr_matrix(hat))
     cov, with_heights = (gradient @ each @ gradient.T for each in (gap.cov, gap.cov_with_heights))
     everywhere = np.full((2, len(basis.partition)), [[-np.inf], [np.inf]])

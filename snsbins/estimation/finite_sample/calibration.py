@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.levels import by_code, inner
-from ..._engine.linear import invert, ratio
+from ..._engine.linear import ratio
 from ..._engine.rows import Layout
 from ..._engine.sums import Binned, totals
 from ..._typing import Array
@@ -75,11 +75,10 @@ class RowInfluence:
     @classmethod
     def of(cls, fit: Fit, sums: BinSums) -> RowInfluence:
         basis, local = fit.curve.basis, fit.sums.local if sums.local is None else sums.local
-        gram, weight = basis.gram(local), local[:, 0, 0]
+        inverse, weight = basis.inverse_gram(local), local[:, 0, 0]
         near = np.arange(len(weight))[:, None] + OFFSETS
         inside, near = (near >= 0) & (near < len(weight)), near.clip(0, len(weight) - 1)
 
-        inverse, _ = invert(gram, gram.diagonal())
         blocks = inverse[basis.index[:, None, :, None], basis.index[near][:, :, None]]
         kernel = basis.maps[:, None] @ blocks @ basis.maps[near].swapaxes(2, 3)
         kernel = (kernel * inside[:, :, None, None]).swapaxes(1, 2)
