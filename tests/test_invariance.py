@@ -101,3 +101,13 @@ def test_the_band_on_a_rounded_x_ignores_its_units_and_origin(seed):
         other = sb.binscatter(x=unit * x + origin, y=y)
         close((other.band_edges - origin) / unit, fit.band_edges)
         close(other.band[["lower", "upper"]], fit.band[["lower", "upper"]], 1e-5)
+
+
+def test_a_gap_at_a_cutoff_that_ties_with_its_bins_width_ignores_the_units():
+    x = np.arange(18, 42).repeat(10)
+    y, edges = np.random.default_rng(0).normal(size=240), np.array([18, 21, 24, 27, 33, 41])
+    ends = [
+        sb.binscatter(x=a * x + b, y=y, bins=a * edges + b, cutoffs=a * 27 + b).line["x"] - b
+        for a, b in ((1, 0), (3.7, 100))
+    ]
+    close(ends[1] / 3.7, ends[0])

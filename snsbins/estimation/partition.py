@@ -288,7 +288,7 @@ def partition_at(
     least, greatest = known.at(bounds[:-1]), known.at(bounds[1:] - 1)
     has_curve = _has_curve(counts, least, greatest, limits)
     # A hole at a cutoff is a gap, if it is wider than the bin's own rows are spread.
-    holes = np.array([least - edges[:-1], edges[1:] - greatest]) > greatest - least
+    holes = np.array([least - edges[:-1], edges[1:] - greatest]) > (greatest - least) * (1 + 1e-6)
     holes &= (counts >= MIN_ROWS_FOR_A_MEAN) & (greatest > least)
     while True:
         # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.

@@ -99,7 +99,8 @@ class SmallSample:
         )
         bend = np.zeros(len(x))
         if curve.link and not deriv:
-            bend = np.nan_to_num(curve.link.bend(at.plain.value))
+            # At a share of exactly one half, rounding error must not choose the side.
+            bend = np.nan_to_num(curve.link.bend(at.plain.value)).round(7)
         found = calibration.estimates(at, at_bin_means, deriv, bend)
         found = _at_least(found, self.least_cov, inference, x, bins, deriv)
         if curve.link and not deriv:
