@@ -33,7 +33,7 @@ from .adjustment import adjusted, check_vce, counts_as_weights
 from .bins import Reason, choose_bins, with_degree
 from .evaluation_point import check_evaluation_point, evaluation_points, populations
 from .jumps import Jump, fit_jumps
-from .limits import fit_limits
+from .limits import fit_limits, wide_band_note
 from .overlay import Overlay, fit_overlay
 from .residualizing import residualized
 from .setup import Setup, encode_cutoffs
@@ -239,6 +239,9 @@ def _estimate(
         percent = None if options.spread == "sd" else options.spread
         spread = spread_within(setup.sample, dots.residuals, link, percent)[:, fits.bins[shown]]
     summary, simulation = setup.group.summary, Simulation(options.n_sims, options.seed)
+    critical = band.critical_value(options.level, simulation) if band else None
+    if band and critical and options.small_sample:
+        notes += wide_band_note(fits, band, critical)
     estimate = Estimate(
         setup=setup,
         levels=levels,
@@ -252,7 +255,7 @@ def _estimate(
         line=line,
         intervals=intervals,
         band=band,
-        critical_value=band.critical_value(options.level, simulation) if band else None,
+        critical_value=critical,
         overlay=overlay,
         jumps=jumps,
         spread=spread,

@@ -13,6 +13,8 @@ from ..estimation.finite_sample.calibration import TRIANGLE
 from ..estimation.finite_sample.effective_size import movers, within_few_clusters
 from ..estimation.finite_sample.joined_band import JoinedBand, abrupt_step
 from ..estimation.inference import Band, Inference
+from ..estimation.models.families import at_bounds
+from ..estimation.models.sparsity import quantiles
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits, band_on
 from .bins import ChosenBins
@@ -26,6 +28,11 @@ MIN_EFFECTIVE_CLUSTERS = 1.7  # in a bin: with fewer, one of them all but decide
 MIN_ROWS_TO_DOMINATE = 40  # in a bin; a thinner one borrows most of its variance
 # Tuned on the designs with few events of benchmarks/band_coverage.py.
 MIN_EVENTS_NEARBY, MIN_HEAVINESS = 0.03, 1.5
+MAX_WIDENING, FEW_CLUSTERS = (
+    1.6,
+    50,
+)  # of the band, by the corrections; below which clusters cause it
+ROUNDING_WIDTH = 1e-4  # of a band for standardized y, below which it is too thin to see
 MIN_SHARE_OF_ZEROS = 0.05  # from which advice must not lose them
 NOT_ZERO = "plot the share that is not zero, with y != 0 as the outcome"
 
@@ -139,6 +146,33 @@ def doubts(fits: Splines) -> list[str]:
             "out."
         )
     return notes
+
+
+def wide_band_note(fits: Splines, band: Band, critical: float) -> list[str]:
+    """Warn if the finite-sample corrections, more than the standard errors, decide the width."""
+    setup, link = fits.setup, band.inference.curve.link
+    sample, options, points = setup.sample, setup.options, band.grid(1, promised_only=True)
+    is_share = sample.binary is not None and not options.family
+    if is_share and not sample.cluster_counts:  # Wilson's limits are the usual ones for a share
+        return []
+    _, se, lower, upper = band.limits(points, critical)
+    known = se > 0
+    if link:  # without events there is no standard error to compare with
+        known &= at_bounds(fits.sums, link)[fits.partition.locate(points.x)] == 0
+    if not known.any():
+        return []
+    rows = band.partition.counts[points.bins[known]]
+    width, plain = (quantiles(v[known], rows, 0.5) for v in (upper - lower, 2 * critical * se))
+    if width <= MAX_WIDENING * plain or width < ROUNDING_WIDTH:
+        return []
+    cause = "few events" if options.family and setup.group.summary.zeros else "few observations"
+    cause = f"{cause} determine the fit in each bin"
+    if sample.cluster_counts and sample.units < FEW_CLUSTERS:
+        cause = f"there are only {sample.units} clusters"
+    return [
+        f"The band is {width / plain:.1f} times as wide as its standard errors alone would make "
+        f"it, because {cause}."
+    ]
 
 
 def _share_of_zeros(setup: Setup) -> float:

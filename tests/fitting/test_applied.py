@@ -28,6 +28,7 @@ def covers(band, truth=0):
     return ((band["lower"] <= truth) & (truth <= band["upper"])).all()
 
 
+@pytest.mark.filterwarnings("ignore:The band is .* times as wide")
 def test_automatic_bins_span_clusters():
     fits = [sb.binscatter(**states(seed)) for seed in range(40)]
     assert all(fit.dots["n"].min() >= 4 * 40 for fit in fits)
@@ -75,6 +76,7 @@ def test_few_movers():
     assert sum(covers(sb.binscatter(**movers(50, seed)).band) for seed in range(30)) >= 27
 
 
+@pytest.mark.filterwarnings("ignore:The band is .* times as wide")
 @pytest.mark.parametrize(
     "keywords", [states(), movers(60), states() | {"y": np.arange(800) % 31 == 0}]
 )
@@ -87,8 +89,9 @@ def test_dask_agrees(keywords):
 def test_a_slope_gets_more_bins_only_where_few_would_mislead():
     r = np.random.default_rng(0)
     tail, even, noise = r.lognormal(size=2000), r.random(2000), r.normal(size=2000)
-    fit = sb.binscatter(x=tail, y=2 * tail / (1 + tail) + noise / 2, deriv=1)
-    assert covers(fit.band, 2 / (1 + fit.band["x"]) ** 2)
+    errors = r.normal(0, 0.5, (20, 2000))
+    bands = (sb.binscatter(x=tail, y=2 * tail / (1 + tail) + e, deriv=1).band for e in errors)
+    assert sum(covers(band, 2 / (1 + band["x"]) ** 2) for band in bands) >= 17
     fit = sb.binscatter(x=even, y=np.cos(8 * np.pi * even) / 2 + noise, deriv=1)
     assert covers(fit.band, -4 * np.pi * np.sin(8 * np.pi * fit.band["x"]))
     fit = sb.binscatter(x=even, y=np.sin(3 * even) + noise, deriv=1)
@@ -148,3 +151,16 @@ def test_the_slope_of_the_uninsured_rate_is_about_as_precise_as_the_papers():
 
 def width_at(fit, x):
     return np.interp(x, fit.band["x"], fit.band["upper"] - fit.band["lower"])
+
+
+def test_a_band_that_few_clusters_make_wide_says_so():
+    r = np.random.default_rng(0)
+    data = {"x": r.random(3000), "y": r.normal(size=3000)}
+    with pytest.warns(BinscatterWarning, match=r"times as wide .* only 6 clusters") as caught:
+        fit = sb.binscatter(**data, cluster=np.arange(3000) % 6)
+    plain = 2 * fit.critical_value * fit.band["se"]
+    said = float(str(caught[0].message).split()[3])
+    assert said == pytest.approx(
+        ((fit.band["upper"] - fit.band["lower"]) / plain).median(), rel=0.2
+    )
+    sb.binscatter(**data, cluster=np.arange(3000) % 60)

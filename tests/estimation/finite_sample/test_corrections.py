@@ -15,6 +15,7 @@ def test_one_event_gets_jeffreyss_lower_limit():
 
 
 @pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:The band is .* times as wide")
 def test_a_heavy_tail_does_not_take_the_bins_that_the_curve_needs():
     rng = np.random.default_rng(0)
     x = rng.random(2000)
