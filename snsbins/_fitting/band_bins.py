@@ -22,7 +22,7 @@ from .splitting import split_fits
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
-DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, bands on a skewed x cover 92.5%
+DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1.5 points less
 
 
 def band_fits(fits: Splines, reason: Reason) -> Splines:

@@ -18,9 +18,9 @@ from .splines import Splines, too_few
 
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MAX_WIDTH_RATIO = 2.0  # of a bin to its narrower neighbour; at 1.5 the band gains new wiggles
-# The noise of a rare event falls with its share, and so hides no bias where that dips. Parts of a
-# bin that expects fewer events would be spikes.
-MAX_WIDTH_RATIO_IF_RARE, MAX_RARE_SHARE, MIN_EVENTS_TO_SPLIT = 1.5, 0.25, 20
+# For a derivative, whose bins are few, and for a rare event, whose noise is too small to hide any
+# bias where its probability dips. Parts of a bin that expects fewer events would be spikes.
+STRICT_WIDTH_RATIO, MAX_RARE_SHARE, MIN_EVENTS_TO_SPLIT = 1.5, 0.25, 20
 PART_WIDTH_RATIO = 1.15  # of each part to the one before
 MIN_PART_ROWS = 12
 # On a rounded x, widths tie with these ratios and cuts fall on values. Rounding must not decide.
@@ -62,7 +62,8 @@ def _most_ratios(setup: Setup, partition: Partition) -> Array:
     share, plain = min(mean, 1 - mean), isinstance(setup.model, MeanModel)
     is_rare = plain and setup.sample.binary and share < MAX_RARE_SHARE
     events = partition.counts * (share if is_rare else 0)
-    return np.where(events >= MIN_EVENTS_TO_SPLIT, MAX_WIDTH_RATIO_IF_RARE, MAX_WIDTH_RATIO)
+    strict = (events >= MIN_EVENTS_TO_SPLIT) | (setup.options.deriv > 0)
+    return np.where(strict, STRICT_WIDTH_RATIO, MAX_WIDTH_RATIO)
 
 
 def _cuts(partition: Partition, most_ratios: Array) -> Array:
