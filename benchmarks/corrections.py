@@ -10,14 +10,14 @@ from band_coverage import first_curve, holds, promised, random_design
 from random_designs import FACTORS
 from running import arguments, by_level, header, pool, row
 
-from snsbins._fitting import band_bins, splitting
-from snsbins._results.recording import record_of
-from snsbins.estimation.finite_sample import (
+from snsbins._extensions.finite_sample import (
     approximations,
     calibration,
     joined_band,
     student,
 )
+from snsbins._fitting import band_bins, splitting
+from snsbins._results.recording import record_of
 
 Calibration, Influence = calibration.Calibration, calibration.RowInfluence
 ESTIMATES, VARIANCES, COUNT = (

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
+from ._extensions.models.links import LINKS, averaged_link
 from ._options.keywords import Options
 from ._reading.axis import Axis
 from ._reading.table import Names
 from ._typing import Array
-from .estimation.models.links import LINKS, averaged_link
 
 TABLES = ("dots", "intervals", "band", "line", "overlay", "overlay_coef", "spread", "jumps")
 

@@ -64,7 +64,7 @@ Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
 
 @dataclass(frozen=True)
 class Link:
-    """How a family's index gives the mean of y. `estimation/models/links.py` has the families."""
+    """How a family's index gives the mean of y. `_extensions/models/links.py` has the families."""
 
     words: str  # for the index of y
     greatest_y: float

@@ -9,9 +9,9 @@ from math import ceil
 
 import numpy as np
 
+from .._extensions.finite_sample.approximations import simultaneous
+from .._extensions.finite_sample.joined_band import JoinedBand
 from .._typing import Array
-from ..estimation.finite_sample.approximations import simultaneous
-from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import Partition
 from .bins import MIN_ROWS, Reason, choose_bins, few_values, most_bins_with_slopes, of_count

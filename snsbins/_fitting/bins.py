@@ -13,16 +13,16 @@ import numpy as np
 from scipy import special
 
 from .._engine.progress import stage
+from .._extensions.contrasts.shapes import BinMeans
+from .._extensions.finite_sample.approximations import infer, student_estimates
+from .._extensions.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
+from .._extensions.models.families import by_exposure
+from .._extensions.models.model import ModelFit, with_means_spelled_out
 from .._messages import show
 from .._options.keywords import MAX_BINS, MAX_DEGREE
 from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.contrasts.shapes import BinMeans
-from ..estimation.finite_sample.approximations import infer, student_estimates
-from ..estimation.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
-from ..estimation.models.families import by_exposure
-from ..estimation.models.model import ModelFit, with_means_spelled_out
 from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
 from ..estimation.regression import EvaluationPoint, regress
 from ..estimation.sample import EstimationError, XSummary

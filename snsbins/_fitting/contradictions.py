@@ -10,10 +10,10 @@ import numpy as np
 
 from .._engine.linear import ROUNDING_ERROR
 from .._engine.suprema import Simulation, normal_critical_value
+from .._extensions.finite_sample.approximations import infer
+from .._extensions.finite_sample.effective_size import spanning_clusters
+from .._extensions.finite_sample.joined_band import SUPREMUM_STEPS, JoinedBand
 from .._typing import Array
-from ..estimation.finite_sample.approximations import infer
-from ..estimation.finite_sample.effective_size import spanning_clusters
-from ..estimation.finite_sample.joined_band import SUPREMUM_STEPS, JoinedBand
 from ..estimation.partition import Partition
 from .band_bins import band_on
 from .splines import Splines, too_few

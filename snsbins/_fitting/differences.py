@@ -17,14 +17,9 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.threads import one_blas_thread
-from .._options.keywords import MAX_BINS, Null, Options, choice
-from .._reading.axis import encode_edges
-from .._reading.study import group_of
-from .._reading.table import Table
-from .._typing import Alternative, Array
-from ..estimation.contrasts import differences
-from ..estimation.contrasts.differences import RelativeBand, projected, without_height
-from ..estimation.contrasts.gaps import (
+from .._extensions.contrasts import differences
+from .._extensions.contrasts.differences import RelativeBand, projected, without_height
+from .._extensions.contrasts.gaps import (
     Gap,
     gap_variance,
     level_influence,
@@ -33,9 +28,14 @@ from ..estimation.contrasts.gaps import (
     shared_points,
     single_points,
 )
-from ..estimation.contrasts.shapes import BinMeans
-from ..estimation.finite_sample.approximations import simultaneous
-from ..estimation.finite_sample.joined_band import JoinedBand
+from .._extensions.contrasts.shapes import BinMeans
+from .._extensions.finite_sample.approximations import simultaneous
+from .._extensions.finite_sample.joined_band import JoinedBand
+from .._options.keywords import MAX_BINS, Null, Options, choice
+from .._reading.axis import encode_edges
+from .._reading.study import group_of
+from .._reading.table import Table
+from .._typing import Alternative, Array
 from ..estimation.hypotheses import GroupCurve, influence
 from ..estimation.inference import Band, Grid, UniformBand
 from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled

@@ -15,17 +15,17 @@ import numpy as np
 from .._engine.rows import together
 from .._engine.sums import Sums
 from .._engine.suprema import Simulation
+from .._extensions.finite_sample.effective_size import fewest_clusters
+from .._extensions.models.families import FamilyModel, at_bounds
+from .._extensions.models.links import LINKS
+from .._extensions.models.quantiles import QuantileModel
+from .._extensions.models.spread import spread_within
 from .._messages import listing, plural
 from .._options.keywords import Options
 from .._reading.study import Group, Study
 from .._reading.table import OUTSIDE_EDGES
 from .._typing import Array, Link
-from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.inference import Band, Inference
-from ..estimation.models.families import FamilyModel, at_bounds
-from ..estimation.models.links import LINKS
-from ..estimation.models.quantiles import QuantileModel
-from ..estimation.models.spread import spread_within
 from ..estimation.partition import Partition
 from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import EstimationError

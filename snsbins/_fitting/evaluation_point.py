@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._engine.rows import in_memory
+from .._extensions.models.averaging import Population
+from .._extensions.models.sparsity import quantiles
 from .._messages import listing, suggest
 from .._reading import values
 from .._reading.columns import Column
 from .._reading.study import Group, Study
 from .._typing import Array, At
-from ..estimation.models.averaging import Population
-from ..estimation.models.sparsity import quantiles
 from ..estimation.regression import EvaluationPoint
 from ..estimation.sample import EstimationError
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.suprema import normal_critical_value
+from .._extensions.finite_sample.student import student
+from .._extensions.jumps.local_fit import GAP, LocalFit, tied_limits
+from .._extensions.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Sides, sides_of
+from .._extensions.models.families import mean_slope_gradient
+from .._extensions.models.model import MeanModel, pilot_basis
 from .._messages import in_words, plural, show
 from .._typing import Array, Link
-from ..estimation.finite_sample.student import student
-from ..estimation.jumps.local_fit import GAP, LocalFit, tied_limits
-from ..estimation.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Sides, sides_of
-from ..estimation.models.families import mean_slope_gradient
-from ..estimation.models.model import MeanModel, pilot_basis
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import EvaluationPoint
 from .setup import Setup, in_units, unit_slope

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.progress import stage
+from .._extensions.finite_sample.approximations import calibration_of
+from .._extensions.finite_sample.calibration import TRIANGLE
+from .._extensions.finite_sample.effective_size import movers, within_few_clusters
+from .._extensions.finite_sample.joined_band import JoinedBand, abrupt_step
+from .._extensions.models.families import at_bounds
+from .._extensions.models.sparsity import quantiles
 from .._messages import plural
 from .._reading.axis import place
 from .._typing import Array
-from ..estimation.finite_sample.approximations import calibration_of
-from ..estimation.finite_sample.calibration import TRIANGLE
-from ..estimation.finite_sample.effective_size import movers, within_few_clusters
-from ..estimation.finite_sample.joined_band import JoinedBand, abrupt_step
 from ..estimation.inference import Band, Inference
-from ..estimation.models.families import at_bounds
-from ..estimation.models.sparsity import quantiles
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits, band_on
 from .bins import ChosenBins

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.linear import Design
+from .._extensions.models.averaging import averaged
+from .._extensions.models.families import FamilyModel, at_one_point
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric
 from ..estimation.covariance import covariance
 from ..estimation.hypotheses import influence
-from ..estimation.models.averaging import averaged
-from ..estimation.models.families import FamilyModel, at_one_point
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Curve
 from .setup import Setup, check_range

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.suprema import normal_critical_value
+from .._extensions.contrasts.differences import Projected
+from .._extensions.finite_sample.approximations import calibration_of
+from .._extensions.finite_sample.joined_band import JoinedBand
+from .._extensions.models.families import eventless_limits
 from .._typing import Array
-from ..estimation.contrasts.differences import Projected
-from ..estimation.finite_sample.approximations import calibration_of
-from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Grid, Inference, Limits
-from ..estimation.models.families import eventless_limits
 from ..estimation.regression import Curve
 from .estimate import Estimate
 from .setup import in_units

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._engine.linear import ROUNDING_ERROR, without_rounding_error
+from .._extensions.models.model import MeanModel, Model
 from .._options.keywords import Options
 from .._reading.axis import Axis
 from .._reading.study import Group, Study
 from .._reading.table import Names
 from .._typing import Array
-from ..estimation.models.model import MeanModel, Model
 from ..estimation.partition import Partition, by_edges
 from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import Sample, XSummary

@@ -12,14 +12,10 @@ from .._engine.progress import stage
 from .._engine.rows import Block
 from .._engine.sums import totals
 from .._engine.suprema import Simulation
-from .._options.keywords import Null
-from .._reading.axis import Axis, Regressors
-from .._typing import Array, Form, Function, Link
-from ..estimation.basis import Basis, parametric, spline
-from ..estimation.contrasts import shapes
-from ..estimation.contrasts.shapes import BinMeans, Binomial, with_events
-from ..estimation.finite_sample.approximations import infer
-from ..estimation.finite_sample.effective_size import (
+from .._extensions.contrasts import shapes
+from .._extensions.contrasts.shapes import BinMeans, Binomial, with_events
+from .._extensions.finite_sample.approximations import infer
+from .._extensions.finite_sample.effective_size import (
     MOVERS_PER_BIN,
     EffectiveSize,
     movers,
@@ -27,9 +23,13 @@ from ..estimation.finite_sample.effective_size import (
     spanning_clusters,
     within_few_clusters,
 )
+from .._extensions.models.families import FamilyModel, at_one_point
+from .._extensions.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
+from .._options.keywords import Null
+from .._reading.axis import Axis, Regressors
+from .._typing import Array, Form, Function, Link
+from ..estimation.basis import Basis, parametric, spline
 from ..estimation.hypotheses import shape_test
-from ..estimation.models.families import FamilyModel, at_one_point
-from ..estimation.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, EvaluationPoint, Fit, bin_means, regress
 from ..estimation.sample import EstimationError, Sample

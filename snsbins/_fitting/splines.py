@@ -8,12 +8,12 @@ from functools import cache, partial
 import numpy as np
 
 from .._engine.sums import Sums
+from .._extensions.finite_sample.approximations import Uncertainty, infer
+from .._extensions.models.families import FamilyModel, by_exposure
+from .._extensions.models.model import MeanModel, ModelFit
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.finite_sample.approximations import Uncertainty, infer
-from ..estimation.models.families import FamilyModel, by_exposure
-from ..estimation.models.model import MeanModel, ModelFit
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products, regress
 from ..estimation.sample import EstimationError

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.rows import Ranked
+from .._extensions.finite_sample.effective_size import spanning_clusters
+from .._extensions.models.model import MeanModel
 from .._typing import Array
-from ..estimation.finite_sample.effective_size import spanning_clusters
-from ..estimation.models.model import MeanModel
 from ..estimation.partition import EMPTY, Partition, partition_at, pooled
 from ..estimation.sample import XSummary
 from .setup import Setup

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.rows import Block, Layout
+from .._extensions.models.links import LINKS
 from .._options.keywords import Options, VariableRoles
 from .._typing import Data
-from ..estimation.models.links import LINKS
 from . import columns
 from .columns import Term
 from .lazy.streams import Stream, run_once

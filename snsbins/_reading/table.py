@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from .._extensions.models.links import LINKS
 from .._messages import plural
 from .._options.keywords import MAX_CURVES, MAX_LEVELS, Options
 from .._typing import Array
-from ..estimation.models.links import LINKS
 from . import columns, values
 from .axis import Axis, encode_edges, logarithm, read_axis, snapped
 from .columns import Column, Term

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.rows import Block
+from .._extensions.contrasts.gaps import quantiles_of_x
 from .._fitting.bins import few_values
 from .._fitting.differences import Source, groups_of
 from .._fitting.estimate import Estimate
@@ -18,7 +19,6 @@ from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
 from .._record import Record
 from .._typing import Array
-from ..estimation.contrasts.gaps import quantiles_of_x
 from ..estimation.partition import EMPTY, pooled
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label

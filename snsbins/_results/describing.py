@@ -9,10 +9,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from .._extensions.models.links import LINKS
 from .._messages import as_stored, in_words, plural, show
 from .._options.keywords import Options
 from .._record import Record
-from ..estimation.models.links import LINKS
 
 SENTENCES = {
     "Bins": "Dots are {kind} in {}.",

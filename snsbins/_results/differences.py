@@ -12,6 +12,7 @@ import pandas as pd
 from .._engine.linear import without_rounding_error
 from .._engine.suprema import normal_critical_value
 from .._engine.threads import one_blas_thread
+from .._extensions.finite_sample.effective_size import fewest_clusters
 from .._fitting.differences import (
     Difference,
     Relative,
@@ -29,7 +30,6 @@ from .._messages import as_stored, listing, show
 from .._options.keywords import Options
 from .._record import CurveLevels, Record
 from .._typing import Array
-from ..estimation.finite_sample.effective_size import fewest_clusters
 from ..estimation.hypotheses import cross_covariance
 from ..estimation.sample import EstimationError
 from .recording import (

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
+from .._extensions.contrasts.differences import RelativeBand
+from .._extensions.finite_sample.joined_band import JoinedBand
 from .._fitting.bins import Reason
 from .._fitting.estimate import Estimate, estimate_all
 from .._fitting.overlay import coefficients
@@ -22,8 +24,6 @@ from .._options.keywords import Options
 from .._reading.study import Study
 from .._record import CurveLevels, Dropped, Facts, Polynomials, Record
 from .._typing import Array
-from ..estimation.contrasts.differences import RelativeBand
-from ..estimation.finite_sample.joined_band import JoinedBand
 from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve

@@ -19,6 +19,7 @@ from uuid import UUID
 import numpy as np
 import pandas as pd
 
+from .._extensions.models.links import LINKS
 from .._messages import warn
 from .._options.keywords import MAX_BINS, MAX_CURVES, MAX_DEGREE, Options, choice, whole
 from .._reading.axis import Axis
@@ -26,7 +27,6 @@ from .._reading.table import Names
 from .._reading.values import days
 from .._record import CurveLevels, Dropped, Facts, Imse, Polynomials, Record, as_numbers
 from .._typing import Array
-from ..estimation.models.links import LINKS
 
 MAX_ROUNDING_SHARE = 0.02  # of the dots' range, by which rounding may move one without a warning
 OPTIONS = [

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
+from .._extensions.finite_sample.student import MAX_SCORE
 from .._fitting.differences import Source, compare
 from .._fitting.estimate import Estimate
 from .._fitting.shape_tests import Finding, Tester
@@ -18,7 +19,6 @@ from .._options.keywords import SHAPES, Null, check_null
 from .._reading.axis import place
 from .._record import Record
 from .._typing import Alternative, Form, Method, Shape
-from ..estimation.finite_sample.student import MAX_SCORE
 from ..estimation.sample import EstimationError
 from .describing import statistic
 

@@ -12,11 +12,4 @@ covariance   the sandwich, Omega(x) (SA-3)
 selection    the number of bins that minimizes the IMSE (section 3; SA-4)
 inference    robust bias-corrected intervals and the uniform band (section 4; SA-3.7)
 hypotheses   tests of a functional form, of shape and of equal curves (SA-1.2, SA-3.7)
-
-The folders hold what we add. They build on those files, which import none of them.
-
-models/          families, quantiles and the spread, each reduced to least squares
-finite_sample/   what `small_sample=True` adds: the joined band and the calibration
-contrasts/       the default tests, and differences of curves
-jumps/           the jump at a cutoff
 """

@@ -24,10 +24,10 @@ from ..._engine.linear import ratio
 from ..._engine.rows import Layout
 from ..._engine.sums import Binned, totals
 from ..._typing import Array
-from ..basis import Basis
-from ..inference import NormalEstimates
+from ...estimation.basis import Basis
+from ...estimation.inference import NormalEstimates
+from ...estimation.regression import Fit, bin_means
 from ..models.model import ModelFit
-from ..regression import Fit, bin_means
 from .effective_size import Movers, movers
 from .student import StudentEstimates
 

@@ -17,9 +17,9 @@ from ..._engine.linear import ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.sums import Binned, totals
 from ..._typing import Array
-from ..partition import Partition, keeping_edges, pooled
-from ..regression import Fit
-from ..sample import Sample
+from ...estimation.partition import Partition, keeping_edges, pooled
+from ...estimation.regression import Fit
+from ...estimation.sample import Sample
 
 NORMAL_ROWS_PER_UNIT = 8 / np.pi
 # Set so that Pareto(1.5) noise and trade flows mostly pass these limits, and lognormal noise or

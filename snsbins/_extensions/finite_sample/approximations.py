@@ -14,12 +14,12 @@ from scipy import special
 
 from ..._engine.linear import Design, ratio
 from ..._typing import Array
-from ..covariance import covariance
-from ..inference import Approximation, Inference, Limits, Normal, PointEstimates
+from ...estimation.covariance import covariance
+from ...estimation.inference import Approximation, Inference, Limits, Normal, PointEstimates
+from ...estimation.partition import MIN_HEAP_ROWS
+from ...estimation.regression import Fit, bin_means
 from ..models.families import mean_slope_gradient
 from ..models.model import ModelFit
-from ..partition import MIN_HEAP_ROWS
-from ..regression import Fit, bin_means
 from .calibration import Calibration, RowInfluence, VarianceParts, bin_sums
 from .effective_size import EffectiveSize, score_sums, within_few_clusters
 from .student import StudentEstimates

@@ -21,9 +21,9 @@ from ..._engine.rows import Block
 from ..._engine.sums import totals
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ..inference import Grid, Inference, Limits
-from ..partition import Partition
-from ..regression import Fit, RowFunction, bin_means, bin_variances
+from ...estimation.inference import Grid, Inference, Limits
+from ...estimation.partition import Partition
+from ...estimation.regression import Fit, RowFunction, bin_means, bin_variances
 from .approximations import calibration_of, student_estimates
 
 SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated

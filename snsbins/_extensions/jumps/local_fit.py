@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._engine.rows import Block, in_memory, together
 from ..._typing import Array
-from ..basis import spline
-from ..covariance import covariance
+from ...estimation.basis import spline
+from ...estimation.covariance import covariance
+from ...estimation.partition import Partition
+from ...estimation.regression import Curve, EvaluationPoint, Fit, RowFunction
+from ...estimation.sample import Sample
 from ..models.sparsity import quantiles
-from ..partition import Partition
-from ..regression import Curve, EvaluationPoint, Fit, RowFunction
-from ..sample import Sample
 from .windows import JumpVariance, Sides, WindowTerm, at_cutoff, leading_bias, variance_of
 
 MIN_T_RATIO = 4  # at which the rows on a cutoff stand apart from its right side

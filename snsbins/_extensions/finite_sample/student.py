@@ -9,7 +9,7 @@ from scipy import special
 
 from ..._engine.linear import Design, ratio
 from ..._typing import Array
-from ..inference import Limits, PointEstimates
+from ...estimation.inference import Limits, PointEstimates
 
 MIN_VARIANCE_SHARE = 0.5  # the least share of its variance that the short side keeps
 MAX_SCORE = 37.0  # a normal tail any further out underflows

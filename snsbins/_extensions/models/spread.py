@@ -11,9 +11,9 @@ from ..._engine.linear import ratio
 from ..._engine.rows import Block, in_memory
 from ..._engine.sums import totals
 from ..._typing import Array, Link
-from ..partition import Partition
-from ..regression import RowFunction
-from ..sample import Sample
+from ...estimation.partition import Partition
+from ...estimation.regression import RowFunction
+from ...estimation.sample import Sample
 from .sparsity import quantiles_by_bin
 
 

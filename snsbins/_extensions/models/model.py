@@ -10,10 +10,10 @@ import numpy as np
 from ..._engine.rows import Block
 from ..._engine.sums import Sums
 from ..._typing import Array, Link
-from ..basis import Basis, spline
-from ..partition import Partition, by_count
-from ..regression import Curve, EvaluationPoint, Fit, RowFunction, regress
-from ..sample import Sample
+from ...estimation.basis import Basis, spline
+from ...estimation.partition import Partition, by_count
+from ...estimation.regression import Curve, EvaluationPoint, Fit, RowFunction, regress
+from ...estimation.sample import Sample
 
 MAX_PILOT_BINS = 40
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._engine.rows import Block, Rows, add
 from ..._typing import Array
-from ..regression import EvaluationPoint, Fit, bin_means, regress
+from ...estimation.regression import EvaluationPoint, Fit, bin_means, regress
 from .links import GRID_REACH, GRID_STEP, averaged_link
 from .model import ModelFit
 

@@ -12,10 +12,10 @@ from scipy import special
 
 from ..._engine.rows import Block, MemoryRows
 from ..._typing import Array
-from ..basis import spline
-from ..partition import EMPTY, Partition, by_count
-from ..regression import regress
-from ..sample import Sample
+from ...estimation.basis import spline
+from ...estimation.partition import EMPTY, Partition, by_count
+from ...estimation.regression import regress
+from ...estimation.sample import Sample
 
 SELF_SUFFICIENT_ROWS = 400  # give a density at the median without help from their neighbours
 MAX_ROWS_PER_CELL = 1500  # of one neighbourhood that are looked at; more hardly steady the estimate

@@ -16,10 +16,10 @@ from ..._engine.linear import matrix_power, ratio
 from ..._engine.rows import Block, Layout, each
 from ..._engine.sums import Binned
 from ..._typing import Array
-from ..basis import Basis, spline
-from ..partition import EMPTY, Partition
-from ..regression import MEANS, EvaluationPoint, Fit, RowFunction, regress
-from ..sample import Sample, describe
+from ...estimation.basis import Basis, spline
+from ...estimation.partition import EMPTY, Partition
+from ...estimation.regression import MEANS, EvaluationPoint, Fit, RowFunction, regress
+from ...estimation.sample import Sample, describe
 
 AT_CUTOFF, SIDES = np.zeros(2), np.arange(2)  # the x and the bins of the two limits there
 MIN_ROWS_PER_SIDE = 10

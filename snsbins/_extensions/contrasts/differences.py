@@ -17,13 +17,13 @@ from ..._engine.linear import Design, ratio
 from ..._engine.rows import in_memory
 from ..._engine.suprema import Simulation
 from ..._typing import Array
+from ...estimation.hypotheses import GroupCurve
+from ...estimation.inference import Band, Grid, Inference, Limits
+from ...estimation.partition import Partition
+from ...estimation.regression import Fit, bin_means
 from ..finite_sample.approximations import SmallSample, student_estimates
 from ..finite_sample.joined_band import SUPREMUM_STEPS
 from ..finite_sample.student import StudentEstimates
-from ..hypotheses import GroupCurve
-from ..inference import Band, Grid, Inference, Limits
-from ..partition import Partition
-from ..regression import Fit, bin_means
 from .gaps import Gap, in_units
 from .shapes import BinMeans
 

@@ -17,10 +17,10 @@ from ..._engine.linear import Design, invert, ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.sums import Sums, totals
 from ..._typing import Array, Link
-from ..basis import Basis
-from ..covariance import classical
-from ..partition import Partition
-from ..regression import (
+from ...estimation.basis import Basis
+from ...estimation.covariance import classical
+from ...estimation.partition import Partition
+from ...estimation.regression import (
     MEANS,
     Curve,
     EvaluationPoint,
@@ -31,7 +31,7 @@ from ..regression import (
     cross_products,
     regress,
 )
-from ..sample import EstimationError, Sample
+from ...estimation.sample import EstimationError, Sample
 from .averaging import Population, averaged
 from .model import Model, ModelFit, PseudoEvents, pilot_basis, with_means_spelled_out
 

@@ -17,13 +17,13 @@ from ..._engine.linear import Design, ratio, without_rounding_error
 from ..._engine.rows import Block, Layout
 from ..._engine.suprema import Simulation
 from ..._typing import Array
+from ...estimation.hypotheses import GroupCurve, Verdict, joint_covariance, verdict_on_scores
+from ...estimation.inference import Normal
+from ...estimation.partition import EMPTY
+from ...estimation.regression import Fit
+from ...estimation.sample import EstimationError, Sample
 from ..finite_sample.approximations import Student, calibration_of, student_estimates
 from ..finite_sample.student import StudentEstimates
-from ..hypotheses import GroupCurve, Verdict, joint_covariance, verdict_on_scores
-from ..inference import Normal
-from ..partition import EMPTY
-from ..regression import Fit
-from ..sample import EstimationError, Sample
 
 MIN_QUANTILES, QUANTILES_PER_BIN = 512, 8  # of each group's x, at which the curves are read
 # Tuned on the random designs of benchmarks/false_rejections.py.

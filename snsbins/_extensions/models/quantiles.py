@@ -18,10 +18,10 @@ import pandas as pd
 from ..._engine.rows import Block, in_memory
 from ..._engine.sums import Sums
 from ..._typing import Array
-from ..basis import Basis
-from ..covariance import covariance
-from ..regression import EvaluationPoint, RowFunction, regress
-from ..sample import EstimationError, Sample
+from ...estimation.basis import Basis
+from ...estimation.covariance import covariance
+from ...estimation.regression import EvaluationPoint, RowFunction, regress
+from ...estimation.sample import EstimationError, Sample
 from .model import ModelFit, pilot_basis, with_means_spelled_out
 from .sparsity import estimate_sparsity, quantiles_by_bin
 

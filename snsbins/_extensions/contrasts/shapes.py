@@ -15,6 +15,10 @@ from ..._engine.rows import Block
 from ..._engine.sums import totals
 from ..._engine.suprema import Simulation
 from ..._typing import Array, Link
+from ...estimation.hypotheses import Verdict, verdict_on_scores
+from ...estimation.partition import Partition, keeping_edges, pooled
+from ...estimation.regression import Fit, bin_means
+from ...estimation.sample import Sample
 from ..finite_sample.approximations import (
     PRIOR_EVENTS,
     calibration_of,
@@ -23,11 +27,7 @@ from ..finite_sample.approximations import (
     student_estimates,
 )
 from ..finite_sample.student import MAX_SCORE, StudentEstimates
-from ..hypotheses import Verdict, verdict_on_scores
 from ..models.model import ModelFit
-from ..partition import Partition, keeping_edges, pooled
-from ..regression import Fit, bin_means
-from ..sample import Sample
 from .gaps import discount
 
 # Times as much as a band does, a bin borrows its variance: a contrast of two bins has no limits

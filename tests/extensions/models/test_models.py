@@ -12,8 +12,8 @@ from scipy import optimize, sparse, special, stats
 
 import snsbins as sb
 from snsbins import BinscatterWarning
-from snsbins.estimation.models import families
-from snsbins.estimation.models import quantiles as solver
+from snsbins._extensions.models import families
+from snsbins._extensions.models import quantiles as solver
 from tests.data import artists, close, same_fit, simulated
 
 DF = simulated(1500)
