@@ -1,6 +1,7 @@
 """From samples and options to estimates: which bins, which fits, and what must be said of them.
 
 estimate           every curve of a call, step by step. Start here
+fitted_curve       the `Estimate` that it returns for each
 setup              all that is settled about a curve before its bins
 adjustment         the controls that can stay
 residualizing      the other tools' adjustment, for comparison
@@ -10,6 +11,7 @@ contradictions     finer bins for the band, where the dots contradict it
 splitting          how wide bins are split
 splines            the fits on those bins, and the one that is drawn
 overlay, limits    the parametric fit; the band and intervals
+diagnostics        the checks that only warn
 jumps              the jump at each cutoff
 readings           values and limits in the units of y
 shape_tests        the fits behind `test`

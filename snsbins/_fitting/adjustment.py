@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.absorption import DENSE_LEVELS
 from .._engine.linear import ratio
 from .._engine.rows import Block, Layout
 from .._engine.sums import Sums, totals
+from .._extensions.models.model import Model
 from .._messages import listing
 from .._options.keywords import Options, check_clustered
 from .._reading.study import Cache, Group, Study
@@ -23,8 +23,7 @@ from ..estimation.regression import partial_out
 from ..estimation.sample import EstimationError, Sample, XSummary
 from ..estimation.selection import Target, sparseness_sums
 
-MIN_ROWS_PER_LEVEL, SAFE_ROWS_PER_LEVEL = 3, 20  # on average: the bias goes as one over these
-MIN_CELLS, MAX_CELLS = 6, 100_000  # of a table that may be one of counts
+MIN_ROWS_PER_LEVEL = 3  # on average, for a model whose bias goes as one over that number
 MAX_ROWS_CHECKED = 20_000  # rows that show whether a control is a function of x
 USUAL_DOTS = Target(0, 0, 0, False, (), "HC1")
 REDUNDANT_SHARE = 1e-10  # the share of a column's variance left, below which it adds nothing
@@ -40,71 +39,31 @@ def check_vce(study: Study, vce: str) -> None:
         )
 
 
-def adjusted(study: Study, group: Group, options: Options) -> tuple[Group, list[str]]:
-    """The group to estimate on, which has a cache of its own for each model."""
-    notes = []
-    if options.quantile is not None or options.family in ("logit", "probit"):
-        notes = _check_level_sizes(study, group.sample, options)
-    if options.adjust != "joint":
-        return group, notes
-    if (key := (options.family, options.quantile)) not in group.cache.adjusted:
-        chosen = key == (None, None) and (options.automatic or options.ci is not None)
-        sample, said = identified(group.sample, study.names, choosing_bins=chosen)
-        group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), said
-    ready, said = group.cache.adjusted[key]
-    return ready, notes + said
-
-
-def counts_as_weights(study: Study, group: Group, options: Options) -> list[str]:
-    """Notice a table of counts: whole weights, and about one row for each set of tied values."""
-    sample, summary = group.sample, group.summary
-    small = MIN_CELLS <= summary.n <= MAX_CELLS and sample.x.tied_values is not None
-    if not (options.ci and small and summary.whole_weights and summary.weight > 2 * summary.n):
-        return []
-    rows = np.hstack(sample.rows.reduce(_all_columns))
-    distinct = [len(np.unique(column)) for column in rows]
-    each_once = np.unique(rows, axis=1).shape[1] == summary.n
-    if not (
-        each_once
-        and 2 * max(distinct) <= summary.n
-        and np.prod(distinct, dtype=float) <= 2 * summary.n
-    ):
-        return []
-    name = study.names.single["weights"]
-    repeat = (
-        "np.repeat(column, weights)" if name is None else f"df.loc[df.index.repeat(df[{name!r}])]"
-    )
-    return [
-        "`weights` look like counts of rows, as from GROUP BY, but each row counts as one "
-        f"observation, so the limits are far too wide. Repeat the rows with {repeat}, and leave "
-        "`weights` out."
-    ]
-
-
-def _all_columns(block: Block) -> list[Array]:
-    return [np.vstack([block.x, block.z, block.effects])]
-
-
-def _check_level_sizes(study: Study, sample: Sample, options: Options) -> list[str]:
-    """Only means and Poisson are consistent with few rows a level (Neyman and Scott, 1948)."""
-    what = f'family="{options.family}"' if options.family else "`quantile`"
-    if options.quantile is not None and sample.absorber and not sample.absorber.direct:
-        raise EstimationError(
-            f"`quantile` takes at most {DENSE_LEVELS:,} levels of fixed effects besides those of "
-            "the largest effect, since each of its steps solves for them all. Use coarser effects, "
-            "or means."
-        )
-    notes = []
-    for name, (low, _) in zip(study.names.effects, sample.effect_ranges):
-        rows = sample.x.n / np.isfinite(low).sum()
-        text = f"The levels of {name!r} have {rows:.3g} rows on average, too few for {what}"
-        if rows < MIN_ROWS_PER_LEVEL:
-            raise EstimationError(f"{text}. Use coarser effects, or means.")
-        if rows < SAFE_ROWS_PER_LEVEL:
-            notes.append(
-                f"{text} to be consistent: the curve is biased, and its limits too narrow."
+def adjusted(study: Study, group: Group, options: Options, model: Model) -> tuple[Group, list[str]]:
+    """Return the group to estimate on, which has a cache of its own for each model."""
+    model.check(group.sample)
+    for name, rows in rows_per_level(group.sample, study.names):
+        if model.needs_large_levels and rows < MIN_ROWS_PER_LEVEL:
+            raise EstimationError(
+                f"{too_small_levels(name, rows, model)}. Use coarser fixed effects, or means."
             )
-    return notes
+    if options.adjust != "joint":
+        return group, []
+    if (key := (model.keyword, model.tau)) not in group.cache.adjusted:
+        chosen = model.linear and (options.automatic or options.ci is not None)
+        sample, notes = identified(group.sample, study.names, choosing_bins=chosen)
+        group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), notes
+    return group.cache.adjusted[key]
+
+
+def rows_per_level(sample: Sample, names: Names) -> list[tuple[str, float]]:
+    """Return each fixed effect's name, and the mean number of rows in its levels."""
+    ranges = zip(names.effects, sample.effect_ranges)
+    return [(name, sample.x.n / np.isfinite(low).sum()) for name, (low, _) in ranges]
+
+
+def too_small_levels(name: str, rows: float, model: Model) -> str:
+    return f"The levels of {name!r} have {rows:.3g} rows on average, too few for {model.keyword}"
 
 
 def identified(
@@ -117,7 +76,7 @@ def identified(
             f"The curve is not identified: the fixed effect {names.effects[sample.stacked[0]]!r} "
             f"is a function of {x}, so its levels cannot be told from the bins. Remove it."
         )
-    found = diagnose(sample, choosing_bins)
+    found = screen_controls(sample, choosing_bins)
     if not found.x_varies:
         raise EstimationError(
             f"The curve is not identified: {x} does not vary once the controls and fixed effects "
@@ -153,7 +112,7 @@ def without_steps(
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class ControlScreen:
     collinear: list[int]  # constant, or spanned by the fixed effects and earlier controls
     of_x: list[int]  # functions of x
     kept: list[int]
@@ -162,11 +121,11 @@ class Diagnosis:
     sparseness: Array | None = None
 
 
-def diagnose(sample: Sample, choosing_bins: bool) -> Diagnosis:
+def screen_controls(sample: Sample, choosing_bins: bool) -> ControlScreen:
     """One pass, if there are controls or fixed effects. It can serve the rule of thumb too."""
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
-        return Diagnosis([], [], [], True)
+        return ControlScreen([], [], [], True)
     whole = by_cutoffs(sample.rows.rough, x, EMPTY)
     if x.tied_values is None:
         bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, EMPTY)
@@ -192,7 +151,7 @@ def diagnose(sample: Sample, choosing_bins: bool) -> Diagnosis:
             factor[len(kept)] = rest / np.sqrt(rest[i])
             kept.append(control)
     x_varies = x.high == x.low or gram[1, 1] - factor[:, 1] @ factor[:, 1] > 1e-9 * columns.size[1]
-    return Diagnosis(collinear, of_x, kept, x_varies, sums, sparseness)
+    return ControlScreen(collinear, of_x, kept, x_varies, sums, sparseness)
 
 
 def steps_on_bins(sample: Sample, sums: Sums) -> list[int]:

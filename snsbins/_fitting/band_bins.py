@@ -14,7 +14,8 @@ from .._extensions.finite_sample.joined_band import JoinedBand
 from .._typing import Array
 from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import Partition
-from .bins import MIN_ROWS, Reason, choose_bins, few_values, most_bins_with_slopes, of_count
+from ..estimation.selection import MIN_ROWS_TO_SELECT
+from .bins import Reason, choose_bins, few_values, most_bins_with_slopes, of_count
 from .setup import Setup
 from .splines import Splines
 from .splitting import split_fits
@@ -28,7 +29,7 @@ DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1
 def band_fits(fits: Splines, reason: Reason) -> Splines:
     """The fits on the band's bins, from the dots' `fits`. Those serve where no others can."""
     setup, partition, options = fits.setup, fits.partition, fits.setup.options
-    if not options.joined_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS:
+    if not options.joined_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS_TO_SELECT:
         return fits
 
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.

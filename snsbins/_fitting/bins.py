@@ -18,24 +18,22 @@ from .._extensions.finite_sample.approximations import infer, student_estimates
 from .._extensions.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
 from .._extensions.models.families import by_exposure
 from .._extensions.models.model import ModelFit, with_means_spelled_out
-from .._messages import show
 from .._options.keywords import MAX_BINS, MAX_DEGREE
 from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
 from ..estimation.regression import EvaluationPoint, regress
-from ..estimation.sample import EstimationError, XSummary
-from ..estimation.selection import Target, Tradeoff, plug_in, rule_of_thumb
+from ..estimation.sample import EstimationError
+from ..estimation.selection import MIN_ROWS_TO_SELECT, Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
 from .setup import Setup, check_range
-from .splines import MIN_CLUSTERS, Splines, too_few
+from .splines import Splines, too_few
 from .splitting import split_fits
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
 MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
 MIN_SIDE_DOTS, MIN_ROWS_FOR_SIDE_DOTS = 5, 50  # on each side of a cutoff, to show its design
-STRAY_GAP_RATIO = 10  # times the range of all other values, beyond which one looks like a code
 
 # What decided the bins. The caption has words for each.
 Reason = Literal[
@@ -51,7 +49,6 @@ Reason = Literal[
     "bends",
     "gap",
 ]
-MIN_ROWS = 20  # for a selector
 DEGREES_TRIED = 4  # by degree="auto"
 MAX_TURN_T_RATIO = 4.0  # tuned on the slopes of benchmarks/applied.py
 
@@ -100,13 +97,6 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
     elif reason in ("rot", "dpi") and (finer := _for_a_bending_derivative(setup, fits)):
         fits, reason = Splines(setup, finer), "bends"
 
-    if len(strays := _stray_values(sample.x, fits.partition)):
-        shown = ", ".join(map(show, setup.study.axis.decode(strays)))
-        notes = [
-            *notes,
-            f"{setup.names.label('x')!r} has values far from all the rest ({shown}), which distort "
-            "the bins and the outermost dot. If they are codes or errors, set them to missing.",
-        ]
     return ChosenBins(fits, reason, notes)
 
 
@@ -146,9 +136,9 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
     ):
         return by_value(rows, x, cutoffs, fewest, pool=True), "values", []
     reason: Reason
-    if x.n < MIN_ROWS:
+    if x.n < MIN_ROWS_TO_SELECT:
         count, reason = 2, "rows"
-        notes = [f"There are too few rows to choose the bins (under {MIN_ROWS}); used 2."]
+        notes = [f"There are too few rows to choose the bins (under {MIN_ROWS_TO_SELECT}); used 2."]
     else:
         best = tradeoff(setup, target, bins)
         count, reason, notes = best.count(x.n), best.method, []
@@ -237,21 +227,6 @@ def _for_a_bending_derivative(setup: Setup, fits: Splines) -> Partition | None:
     return finer if not too_few(model.fit) and too_coarse(model, finer, options.vce, at) else None
 
 
-def _stray_values(x: XSummary, partition: Partition) -> Array:
-    """The outermost values of x that lie far beyond all the rest, yet share a bin with them."""
-    ends = x.extremes  # up to five of the least values, and five of the greatest
-    gaps = np.diff(ends)
-    if len(ends) == 10:
-        gaps[4] = 0  # no gap: all the other values lie there
-    if len(gaps) < 2:
-        return ends[:0]
-    j = gaps.argmax()
-    below, above = ends[: j + 1], ends[j + 1 :]
-    strays, rest = (above, below) if x.mean < ends[j] + gaps[j] / 2 else (below, above)
-    share_a_bin = np.ptp(partition.locate(ends[j : j + 2])) == 0
-    return strays if share_a_bin and gaps[j] > STRAY_GAP_RATIO * np.ptp(rest) > 0 else ends[:0]
-
-
 def tradeoff(setup: Setup, target: Target, method: str) -> Tradeoff:
     """Bias against variance, by "rot" or by "dpi". Kept with the group, as it costs passes."""
     cache = setup.group.cache.tradeoffs
@@ -265,8 +240,7 @@ def tradeoff(setup: Setup, target: Target, method: str) -> Tradeoff:
             found = rule_of_thumb(sample, target)
         else:
             found = tradeoff(setup, target, "rot")
-            if sample.units >= MIN_CLUSTERS:
-                found = plug_in(sample, target, found.count(sample.x.n)) or found
+            found = plug_in(sample, target, found.count(sample.x.n)) or found
         cache[method, target] = found
     return cache[method, target]
 
@@ -279,7 +253,7 @@ def with_degree(setup: Setup) -> Setup:
     count = len(options.edges) - 1 if options.edges else options.bins
     degrees = range(options.deriv, min(options.deriv + DEGREES_TRIED, MAX_DEGREE + 1))
     tried = [replace(setup, options=options.with_degree(degree)) for degree in degrees]
-    if x.n < MIN_ROWS or (x.values is not None and len(x.values) < 2 * count):
+    if x.n < MIN_ROWS_TO_SELECT or (x.values is not None and len(x.values) < 2 * count):
         return tried[0]
     best = [tradeoff(each, each.target, "dpi").count(x.n) for each in tried]
     return tried[int(np.abs(np.subtract(best, count)).argmin())]

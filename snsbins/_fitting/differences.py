@@ -45,8 +45,9 @@ from . import shape_tests
 from .band_bins import band_fits, band_on
 from .bins import Reason, as_asked, few_values
 from .contradictions import refined_band_fits
-from .estimate import Estimate, effects_apart
-from .limits import doubts, few_rows_note, inference_on
+from .diagnostics import check_reliability, few_rows_note
+from .fitted_curve import Estimate, effects_apart
+from .limits import inference_on
 from .setup import Setup
 from .shape_tests import Finding, Tester, require_joint
 from .splines import Dots, Splines, too_few
@@ -102,7 +103,7 @@ def compare(
 
 def check_comparable(estimate: Estimate, method: str) -> None:
     require_joint(estimate)
-    if estimate.options.family and estimate.options.deriv:
+    if estimate.link and estimate.options.deriv:
         raise ValueError(f"{method} cannot be combined with both `family` and `deriv`.")
 
 
@@ -319,7 +320,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
         critical_value=band.critical_value(asked.level, groups[0].simulation) if banded else None,
     )
     units = rows / max(each.rows_per_unit for each in pair)
-    notes = [note for each in pair for note in doubts(each.fits)] if asked.ci else []
+    notes = [note for each in pair for note in check_reliability(each.fits)] if asked.ci else []
     return Difference(groups, estimate, gap, band, count, constants, units), notes
 
 
@@ -393,9 +394,9 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
         side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None)
     else:
         # Only through a family's link does a difference depend on where the controls are held.
-        estimate, setup = of, of.setup if of.options.family else replace(of.setup, at=MEANS)
+        estimate, setup = of, of.setup if of.link else replace(of.setup, at=MEANS)
         fits = fits_behind_band(of, setup)
-        band, notes = band_on(fits, of.x), doubts(fits)
+        band, notes = band_on(fits, of.x), check_reliability(fits)
         side = replace(prepared(of, fits=fits).side, inference=band.inference)
     x = np.array([x0])
     if not side.has_limits(x).all():

@@ -12,13 +12,14 @@ from .._extensions.finite_sample.student import student
 from .._extensions.jumps.local_fit import GAP, LocalFit, tied_limits
 from .._extensions.jumps.windows import AT_CUTOFF, MIN_ROWS_PER_SIDE, SIDES, Sides, sides_of
 from .._extensions.models.families import mean_slope_gradient
-from .._extensions.models.model import MeanModel, pilot_basis
+from .._extensions.models.model import pilot_basis
 from .._messages import in_words, plural, show
 from .._typing import Array, Link
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import EvaluationPoint
+from ..estimation.selection import MIN_CLUSTERS
 from .setup import Setup, in_units, unit_slope
-from .splines import MIN_CLUSTERS, MIN_RESIDUAL_DF
+from .splines import MIN_RESIDUAL_DF
 
 ONE_EVENT = 3  # over the effective rows: about what one more event would move a share's jump by
 # Tuned on benchmarks/jumps.py.
@@ -50,7 +51,7 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
         return [], []
     stage("estimating the jumps")
     net = link = None
-    if sample.is_adjusted or not isinstance(model, MeanModel):
+    if sample.is_adjusted or not model.linear:
         pilot = model.fit(sample, pilot_basis(sample, setup.cutoffs), setup.at).fit
         sample, link = pilot.sample, pilot.curve.link
         net = pilot.net_outcome() if sample.is_adjusted else None
@@ -67,10 +68,10 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
 
 def _of_tied_quantile(setup: Setup, sides: Sides) -> tuple[Jump, list[str]] | None:
     options, summary = setup.options, setup.group.summary
-    if options.quantile is None or options.deriv:
+    if setup.model.tau is None or options.deriv:
         return None
     critical = normal_critical_value(options.level)
-    limits = tied_limits(setup.sample, sides.net, sides, options.quantile, critical)
+    limits = tied_limits(setup.sample, sides.net, sides, setup.model.tau, critical)
     if limits is None:
         return None
     limits = summary.outcome(limits)

@@ -9,8 +9,6 @@ import numpy as np
 from scipy import linalg
 
 from .._engine.linear import Design
-from .._extensions.models.averaging import averaged
-from .._extensions.models.families import FamilyModel, at_one_point
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric
@@ -44,11 +42,10 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
         return None, []
     # Its coefficients are those at one point, even where its curve is an average.
     basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
-    found = at_one_point(model).fit(setup.sample, basis, setup.at)
+    found = model.at_one_point().fit(setup.sample, basis, setup.at)
     cov = covariance(found.fit, setup.options.vce)[0]
     by_cluster = influence(found.fit, setup.options.vce) if compared else []
-    if isinstance(model, FamilyModel) and model.averaged_over:
-        found = averaged(found, model.averaged_over)
+    found = model.averaged(found)
     if not cov.any():
         cov = next((c for c in (found.binomial_cov, found.least_cov) if c is not None), cov)
     notes = []

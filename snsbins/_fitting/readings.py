@@ -12,7 +12,7 @@ from .._extensions.models.families import eventless_limits
 from .._typing import Array
 from ..estimation.inference import Grid, Inference, Limits
 from ..estimation.regression import Curve
-from .estimate import Estimate
+from .fitted_curve import Estimate
 from .setup import in_units
 
 ROOM_FOR_ADJUSTMENT = 10  # times its plain limit: what controls or clusters may make of a bin's

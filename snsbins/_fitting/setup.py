@@ -86,14 +86,14 @@ def check_range(x: XSummary, power: int) -> None:
 def in_units(setup: Setup, values: Array, curve: Curve, x: Array, bins: Array) -> Array:
     """Return values of a curve, or of its derivative, at these points in the user's units."""
     if setup.options.deriv:
-        if setup.options.quantile is not None:  # a narrow bin magnifies a flat curve's noise
+        if setup.model.tau is not None:  # a narrow bin magnifies a flat curve's noise
             gain = np.abs(curve.basis.design(x, bins, setup.options.deriv).values).sum(axis=1)
             values = np.where(np.abs(values) < ROUNDING_ERROR * gain, 0.0, values)
         return values * unit_slope(setup, curve, x, bins)
     if curve.link:
         return curve.link.inverse(values.clip(max=700))
     values = setup.group.summary.outcome(values)
-    if setup.options.quantile is not None:  # or one that is 0 throughout would draw its noise
+    if setup.model.tau is not None:  # or one that is 0 throughout would draw its noise
         values = without_rounding_error(values, setup.group.summary.scale[-1])
     return np.exp(values.clip(max=700)) if setup.options.logy else values
 

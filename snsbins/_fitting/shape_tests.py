@@ -13,7 +13,7 @@ from .._engine.rows import Block
 from .._engine.sums import totals
 from .._engine.suprema import Simulation
 from .._extensions.contrasts import shapes
-from .._extensions.contrasts.shapes import BinMeans, Binomial, with_events
+from .._extensions.contrasts.shapes import BinMeans, Binomial
 from .._extensions.finite_sample.approximations import infer
 from .._extensions.finite_sample.effective_size import (
     MOVERS_PER_BIN,
@@ -23,7 +23,6 @@ from .._extensions.finite_sample.effective_size import (
     spanning_clusters,
     within_few_clusters,
 )
-from .._extensions.models.families import FamilyModel, at_one_point
 from .._extensions.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
 from .._options.keywords import Null
 from .._reading.axis import Axis, Regressors
@@ -34,8 +33,8 @@ from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, EvaluationPoint, Fit, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
 from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
-from .estimate import Estimate
-from .limits import few_rows_note
+from .diagnostics import few_rows_note
+from .fitted_curve import Estimate
 from .overlay import form_basis
 from .setup import Setup
 from .splines import too_few
@@ -87,7 +86,7 @@ class Tester:
         while affordable and not _compare_anything(contrasts):
             affordable = 2 * affordable if 2 * affordable < MAX_BINS else None
             means, contrasts = self._contrasts(null, affordable)
-        if self.estimate.options.family and not _compare_anything(contrasts):
+        if self.estimate.link and not _compare_anything(contrasts):
             means, contrasts = self._contrasts(null, None, pool=False)
             notes = [*notes, "Some bins have too few events, so the tests are rough."]
         return replace(finding_of(means, contrasts, null, self.estimate.simulation), notes=notes)
@@ -95,9 +94,7 @@ class Tester:
     def _is_binomial(self, null: Null) -> bool:
         """Return whether the null gives the chance of a 0/1 outcome, and so its variance."""
         setup = self.estimate.setup
-        of_means = isinstance(setup.model, MeanModel) or (
-            isinstance(setup.model, FamilyModel) and not setup.sample.is_adjusted
-        )
+        of_means = setup.model.fits_means(setup.sample)
         plain = not setup.options.logy and "exposure" not in setup.names.single
         return null.known and setup.sample.binary is not None and of_means and plain
 
@@ -108,7 +105,7 @@ class Tester:
         if (key := (not null.deriv, binomial, affordable, pool)) not in self._means:
             # Only the level depends on where the controls are held.
             model, at = (
-                (at_one_point(setup.model), MEANS) if null.deriv else (setup.model, setup.at)
+                (setup.model.at_one_point(), MEANS) if null.deriv else (setup.model, setup.at)
             )
             lines = self._lines(
                 MeanModel() if binomial else model, setup.sample, at, affordable, pool
@@ -161,8 +158,8 @@ class Tester:
                 partition = by_value(sample.rows, x, cutoffs, pool=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
-            if isinstance(model, FamilyModel) and pool:
-                partition = with_events(sample, partition, model.link, cutoffs)
+            if pool:
+                partition = model.testable_bins(sample, partition, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
             found = model.fit(sample, basis, at)
             if found.curve.estimable(*bin_means(basis, found.fit.sums)).all():
@@ -218,7 +215,7 @@ def _against_not_in_logs(estimate: Estimate, null: Null) -> list[str]:
 def _df_of_amounts(setup: Setup) -> float:
     """Where y is mostly zero, only the other rows show how large it can be."""
     options, summary = setup.options, setup.group.summary
-    if not options.small_sample or options.logy or options.quantile is not None:
+    if not options.small_sample or options.logy or setup.model.tau is not None:
         return np.inf
     return max(summary.n - summary.zeros - 1, 1)
 

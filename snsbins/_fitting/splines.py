@@ -9,17 +9,18 @@ import numpy as np
 
 from .._engine.sums import Sums
 from .._extensions.finite_sample.approximations import Uncertainty, infer
-from .._extensions.models.families import FamilyModel, by_exposure
-from .._extensions.models.model import MeanModel, ModelFit
+from .._extensions.models.families import by_exposure
+from .._extensions.models.model import ModelFit
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import spline
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products, regress
 from ..estimation.sample import EstimationError
+from ..estimation.selection import MIN_CLUSTERS
 from .setup import Setup
 
-MIN_RESIDUAL_DF = MIN_CLUSTERS = 5  # for a variance
+MIN_RESIDUAL_DF = 5  # for a variance
 
 SplineOrder = tuple[int, int]  # a spline's degree and smoothness
 MAX_SLOPE_LOST = 0.05  # of a straight line's, up to which the paper's dots stand
@@ -46,7 +47,7 @@ class Splines:
     def __call__(self, shape: SplineOrder, finite: bool = False) -> ModelFit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""
         setup = self.setup
-        finite = isinstance(setup.model, FamilyModel) and (finite or shape[0] > 0)
+        finite = setup.model.link is not None and (finite or shape[0] > 0)
         if (shape, finite) not in self._done:
             found = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
             self._done[shape, finite] = found
@@ -69,7 +70,7 @@ class Splines:
     def least_squares(self, shape: SplineOrder) -> Fit:
         """Return the fit of means, which shows at no cost what the design determines."""
         setup = self.setup
-        if isinstance(setup.model, MeanModel):
+        if setup.model.linear:
             return self(shape).fit
         return regress(setup.sample, self.spline(*shape), self.sums, setup.at)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._engine.rows import Ranked
 from .._extensions.finite_sample.effective_size import spanning_clusters
-from .._extensions.models.model import MeanModel
 from .._typing import Array
 from ..estimation.partition import EMPTY, Partition, partition_at, pooled
 from ..estimation.sample import XSummary
@@ -59,7 +58,7 @@ def split_wide_bins(setup: Setup, partition: Partition, min_count: int) -> Parti
 def _most_ratios(setup: Setup, partition: Partition) -> Array:
     """[bin]: how many times as wide as its narrower neighbour each may be."""
     mean = setup.group.summary.mean[-1]
-    share, plain = min(mean, 1 - mean), isinstance(setup.model, MeanModel)
+    share, plain = min(mean, 1 - mean), setup.model.linear
     is_rare = plain and setup.sample.binary and share < MAX_RARE_SHARE
     events = partition.counts * (share if is_rare else 0)
     strict = (events >= MIN_EVENTS_TO_SPLIT) | (setup.options.deriv > 0)

@@ -25,7 +25,7 @@ from .._typing import (
     Vce,
 )
 
-MAX_BINS = 2000
+MAX_BINS = 2000  # also the most distinct values of x that `estimation.sample` lists
 MAX_CONTROLS = 2000
 MAX_CURVES = 1000
 MAX_DEGREE = 6

@@ -12,7 +12,7 @@ from .._engine.sorting import Order, sort
 from .._engine.threads import in_threads
 from .._options.keywords import MAX_BINS
 from .._typing import Array
-from ..estimation.sample import XSummary
+from ..estimation.sample import XSummary, distinct_values
 from .table import Table
 
 
@@ -128,10 +128,7 @@ def summarize(table: Table, rows: Array | None, sorted_x: Array) -> Summary:
             "x, y or a control has values beyond 1e100, too large to square. Rescale the column, "
             "or set such values to missing if they are codes."
         )
-    changes = sorted_x[1:] != sorted_x[:-1]
-    values = None
-    if np.count_nonzero(changes) < MAX_BINS:
-        values = sorted_x[np.append(True, changes)]
+    values = distinct_values(sorted_x)
     variance = mean((_take(table.x, rows) - means[0]) ** 2)
     epsilon = 2.0 ** (-23 if table.axis.single else -52)
     zero_one = {low[-1], high[-1]} <= {0, 1} and not (_take(table.z[-1], rows) % 1).any()

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._engine.progress import progress
 from .._fitting.differences import Relative, Source
-from .._fitting.estimate import Estimate
+from .._fitting.fitted_curve import Estimate
 from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, check_null, pick, whole

@@ -23,7 +23,7 @@ from .._fitting.differences import (
     groups_of,
     rows_below,
 )
-from .._fitting.estimate import Estimate, effects_apart
+from .._fitting.fitted_curve import Estimate, effects_apart
 from .._fitting.overlay import fit_overlay, to_users_terms
 from .._fitting.readings import values_of
 from .._messages import as_stored, listing, show
@@ -163,7 +163,7 @@ def relative_to(
     bins = estimate.partition.locate(band.reference.x)
     if estimate.partition.points[bins].all():
         (offset,) = fit(band.reference.x)  # so that its dot is at zero exactly
-    elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.options.family:
+    elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.link:
         # The dots stand where the controls were held, so they are laid on the band's own curve.
         known, points = found.dots
         gaps = fit(points.x) - band.curve_at(points)[0].value

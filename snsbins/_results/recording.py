@@ -16,7 +16,8 @@ from .._engine.threads import one_blas_thread
 from .._extensions.contrasts.differences import RelativeBand
 from .._extensions.finite_sample.joined_band import JoinedBand
 from .._fitting.bins import Reason
-from .._fitting.estimate import Estimate, estimate_all
+from .._fitting.estimate import estimate_all
+from .._fitting.fitted_curve import Estimate
 from .._fitting.overlay import coefficients
 from .._fitting.readings import band_limits, pointwise_limits, values_of
 from .._messages import in_words, plural, show
@@ -24,7 +25,7 @@ from .._options.keywords import Options
 from .._reading.study import Study
 from .._record import CurveLevels, Dropped, Facts, Polynomials, Record
 from .._typing import Array
-from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values
+from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values, smooth_steps
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
 
@@ -166,7 +167,9 @@ def line(estimate: Estimate) -> pd.DataFrame | None:
     bends = degree - estimate.options.deriv > 1 or (
         degree > 0 and bool(estimate.link or estimate.options.logy)
     )
-    return _trace(estimate, estimate.line, _steps(estimate.line) if bends else 1)
+    return _trace(
+        estimate, estimate.line, smooth_steps(estimate.line.basis.partition) if bends else 1
+    )
 
 
 def overlay(estimate: Estimate) -> pd.DataFrame | None:
@@ -180,14 +183,6 @@ def overlay_grid(partition: Partition) -> tuple[Array, Array, Array]:
     piece = np.arange(len(ends) - 1).repeat(OVERLAY_STEPS + 1)
     x = np.linspace(ends[:-1], ends[1:], OVERLAY_STEPS + 1).T.ravel()
     return x, (ends[:-1] / 2 + ends[1:] / 2)[piece], piece
-
-
-def _steps(curve: Curve) -> Array:
-    """The segments in each bin that make a curve look smooth: more where it is wide."""
-    widths = curve.basis.partition.right - curve.basis.partition.left
-    # About 150 across the range; irrational, so that rounding error cannot tip a round share.
-    wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
-    return np.maximum(wide, min(max(150 // len(widths), 4), 24))
 
 
 def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
@@ -231,7 +226,7 @@ def band_tables(
 
 def _band_grid(band: Band, partition: Partition, promised_only: bool) -> Grid:
     """The band may have bins of its own, but it keeps out of the empty ones of the dots'."""
-    points = band.grid(_steps(band.inference.curve), promised_only)
+    points = band.grid(smooth_steps(band.partition), promised_only)
     if partition.counts.all() or band.partition is partition:
         return points
     bins = partition.locate(points.x)

@@ -12,7 +12,7 @@ import pandas as pd
 from .._engine.threads import one_blas_thread
 from .._extensions.finite_sample.student import MAX_SCORE
 from .._fitting.differences import Source, compare
-from .._fitting.estimate import Estimate
+from .._fitting.fitted_curve import Estimate
 from .._fitting.shape_tests import Finding, Tester
 from .._messages import as_stored, listing, plural, show
 from .._options.keywords import SHAPES, Null, check_null

@@ -52,6 +52,14 @@ def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
     return on_values(points, partition)
 
 
+def smooth_steps(partition: Partition) -> Array:
+    """Return the number of grid steps in each bin, shape (J,), that makes a curve look smooth."""
+    widths = partition.right - partition.left
+    # About 150 across the range; irrational, so that rounding error cannot tip a round share.
+    wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
+    return np.maximum(wide, min(max(150 // len(widths), 4), 24))
+
+
 def on_values(points: Grid, partition: Partition) -> Grid:
     """If x is tied, move each point to the nearest value in its bin: there is no curve between."""
     values, bins = partition.values, points.bins
@@ -144,6 +152,12 @@ class Inference:
     gradient: Callable[[Array, Array, int], Design]  # in those: b(x) or its derivative
     approximation: Approximation
     support: Array  # [least or greatest, bin]: the x at which there are limits
+
+    @classmethod
+    def normal(cls, curve: Curve, cov: Array) -> Inference:
+        """Return the paper's inference, for coefficients with the covariance `cov`, (K, K)."""
+        everywhere = np.full((2, len(curve.basis.partition)), [[-np.inf], [np.inf]])
+        return cls(curve, cov, curve.basis.design, Normal(), everywhere)
 
     def at(self, x: Array, bins: Array, deriv: int) -> PointEstimates:
         return self.approximation.estimates(self, x, bins, deriv)

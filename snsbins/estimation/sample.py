@@ -14,6 +14,8 @@ from .._engine.rows import Block, Layout, MappedRows, MemoryRows, Rows
 from .._engine.sums import Sums
 from .._typing import Array
 
+MAX_LISTED_VALUES = 2000  # of x, each of which can have a bin
+
 
 class EstimationError(ValueError):
     """These rows cannot support the estimate asked for."""
@@ -57,6 +59,31 @@ class Sample:
     quadratic: Sums | None = None
     sparseness: Array | None = None  # with them, what the rule of thumb needs for the usual dots
 
+    @classmethod
+    def from_arrays(
+        cls, x: Array, z: Array, weights: Array | None, clusters: Array | None
+    ) -> Sample:
+        """Sort rows by x, and describe them.
+
+        Parameters
+        ----------
+        x : array of shape (n,)
+        z : array of shape (d + 1, n)
+            The controls and then y, each centred and scaled.
+        weights : array of shape (n,) or None
+        clusters : integer array of shape (n,) or None
+            Codes from 0.
+        """
+        order, none = np.argsort(x, kind="stable"), np.empty((0, len(x)), np.int32)
+        codes = none if clusters is None else clusters[None].astype(np.int32)
+        w = None if weights is None else weights / weights.mean()
+        block = Block(x, z, w, none, codes).select(order)
+        x, mean = block.x, np.average(block.x, weights=block.w)
+        sd = np.sqrt(np.average((x - mean) ** 2, weights=block.w))
+        summary = XSummary(len(x), x[0], x[-1], mean, sd, distinct_values(x), x[[0, -1]])
+        layout = Layout(len(z) - 1, (), tuple(codes.max(axis=1) + 1), (1,) * len(codes))
+        return describe(MemoryRows(replace(block, z=block.z.copy("C"))), summary, layout, None)
+
     def with_rows_changed(self, change: Callable[[Block], Block]) -> Sample:
         """The same x, with each block's weights or outcome changed as it is read."""
         return replace(self, rows=MappedRows(self.rows, change), binary=None, quadratic=None)
@@ -89,6 +116,13 @@ class Sample:
     def units(self) -> int:
         """The number of independent observations: rows, or the fewest clusters."""
         return min(self.cluster_counts, default=self.x.n)
+
+
+def distinct_values(sorted_x: Array) -> Array | None:
+    """Return the distinct values of a sorted x, shape (n,), or None if they are very many."""
+    changes = sorted_x[1:] != sorted_x[:-1]
+    few = np.count_nonzero(changes) < MAX_LISTED_VALUES
+    return sorted_x[np.append(True, changes)] if few else None
 
 
 def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float] | None) -> Sample:

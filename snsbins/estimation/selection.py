@@ -24,6 +24,8 @@ from .regression import RowFunction, block_products, cross_products, regress
 from .sample import Sample, XSummary
 
 MAX_AUTOMATIC_BINS = 1000
+MIN_ROWS_TO_SELECT = 20  # with fewer, there are two bins
+MIN_CLUSTERS = 5  # for a variance
 ROUNDING_VARIANCE = 1e-13  # a variance of standardized y that is only rounding
 
 
@@ -153,7 +155,7 @@ def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
     p, s, v = target.degree, target.smooth, target.deriv
     if sample.x.values is not None:
         pilot = min(pilot, len(sample.x.values) // (p + 3))  # a bin needs a slope to show bias
-    if pilot < 1:
+    if pilot < 1 or sample.units < MIN_CLUSTERS:
         return None
     partition = by_count(sample.rows, sample.x, pilot, target.uniform, np.array(target.cutoffs))
     basis, richer = spline(partition, p, s, p + 2), spline(partition, p + 1, s + 1)

@@ -48,7 +48,7 @@ def test_rare_values_among_few_are_pooled_unless_asked_not_to():
     assert sb.binscatter(x=x, y=y, bins="unique").dots["n"].tolist() == [2, 100, 100, 100, 3]
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 @pytest.mark.parametrize("df", [two_heaps(), thin_tail(), thin_tail().clip(upper=9)])
 @pytest.mark.parametrize("keywords", [{}, {"min_count": 170}, {"ci": "smooth"}])
 def test_dask_pools_the_same_bins(df, keywords):

@@ -155,7 +155,7 @@ def test_a_logit_with_few_events_between_cutoffs_can_be_tested():
     rng = np.random.default_rng(0)
     x = rng.random(300)
     fit, _ = said_by(x=x, y=rng.random(300) < 0.05, family="logit", cutoffs=[0.3, 0.7])
-    with pytest.warns(sb.BinscatterWarning, match="rough"):
+    with pytest.warns(sb.BinscatterWarning, match="unreliable"):
         assert 0.01 < fit.test("linear").pvalue <= 1
 
 

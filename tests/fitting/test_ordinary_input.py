@@ -86,7 +86,7 @@ def test_no_event_in_one_unit_of_exposure():
     assert (first["lower"], first["upper"]) == pytest.approx((0, chi2.ppf(0.975, 2) / 2), rel=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 @given(st.integers(0, 99), st.sampled_from([1e-6, 0.03, 365, 1e7]), st.booleans())
 def test_the_unit_of_exposure_or_weights_changes_nothing_else(seed, unit, clustered):
     cluster = np.arange(600) % 30 if clustered else None

@@ -133,7 +133,7 @@ def test_log_date_and_duration_axes():
     assert len(artists(ax, "cutoff")) == 1
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 def test_a_long_tail_does_not_crush_the_dots():
     ax = plot(textbook("countymurders"), x="murdrate", y="arrestrate")
     spans = np.ptp(artists(ax, "dots")[0].get_offsets().data, axis=0)

@@ -14,11 +14,10 @@ from ..._engine.linear import Design, ratio
 from ..._engine.rows import Block
 from ..._engine.sums import totals
 from ..._engine.suprema import Simulation
-from ..._typing import Array, Link
+from ..._typing import Array
 from ...estimation.hypotheses import Verdict, verdict_on_scores
-from ...estimation.partition import Partition, keeping_edges, pooled
+from ...estimation.partition import Partition
 from ...estimation.regression import Fit, bin_means
-from ...estimation.sample import Sample
 from ..finite_sample.approximations import (
     PRIOR_EVENTS,
     calibration_of,
@@ -33,8 +32,6 @@ from .gaps import discount
 # Times as much as a band does, a bin borrows its variance: a contrast of two bins has no limits
 # that lean. With 1, the tests of benchmarks/rejections.py reject 10% on 2% events.
 EXTRA_BORROWING = 4
-# With 5, a steep logit is called bent in 10% of samples. Rare events still get several bins.
-MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS = 10, 1 / 8
 
 
 @dataclass(frozen=True)
@@ -146,24 +143,6 @@ class BinMeans:
         row = np.zeros(len(self.x))
         row[bins] = self.weight[bins] / self.weight[bins].sum()
         return row
-
-
-def with_events(sample: Sample, partition: Partition, link: Link, cutoffs: Array) -> Partition:
-    """Pool a family's bins until each has some rows off either bound.
-
-    A bin at a bound has an infinite index. Whatever stood in for it would pass for a bend.
-    """
-    for bound in (0, link.greatest_y):
-        events = sample.rows.reduce(partial(_rows_off, bound, partition))
-        below = np.append(0, events.cumsum())
-        fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
-        kept = pooled(below, below, fewest, partition.at_cutoff)
-        partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
-    return partition
-
-
-def _rows_off(bound: float, partition: Partition, block: Block) -> Array:
-    return totals(1.0 * (block.z[-1] != bound), partition.bounds(block.x))
 
 
 class Contrast(NamedTuple):

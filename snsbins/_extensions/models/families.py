@@ -19,7 +19,7 @@ from ..._engine.sums import Sums, totals
 from ..._typing import Array, Link
 from ...estimation.basis import Basis
 from ...estimation.covariance import classical
-from ...estimation.partition import Partition
+from ...estimation.partition import Partition, keeping_edges, pooled
 from ...estimation.regression import (
     MEANS,
     Curve,
@@ -33,6 +33,7 @@ from ...estimation.regression import (
 )
 from ...estimation.sample import EstimationError, Sample
 from .averaging import Population, averaged
+from .links import LINKS
 from .model import Model, ModelFit, PseudoEvents, pilot_basis, with_means_spelled_out
 
 MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
@@ -42,13 +43,32 @@ ACCURACY = 1e-10  # of the loss
 LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
 MAX_INDEX_ERROR = 4  # a larger standard error on the link scale means under 1/16 of an event
 MAX_DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
+# For a test. With 5, a steep logit is found curved in 10% of samples. Rare events still get several
+# bins.
+MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS = 10, 1 / 8
 
 
 @dataclass(frozen=True)
 class FamilyModel:
-    link: Link
+    name: str
     pilot: Sample | None = None  # working rows, from which a fit starts
     averaged_over: tuple[Population, ...] = ()  # in place of a prediction at one point
+    tau, linear = None, False
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.name]
+
+    @property
+    def needs_large_levels(self) -> bool:
+        return self.name != "poisson"
+
+    @property
+    def keyword(self) -> str:
+        return f'family="{self.name}"'
+
+    def check(self, sample: Sample) -> None:
+        pass
 
     def fit(
         self,
@@ -64,7 +84,7 @@ class FamilyModel:
         if finite and sums:  # a row's mean working weight is one over its variance on the index
             noise = found.dispersion * sample.x.n / found.fit.columns.weight
             found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
-        return averaged(found, self.averaged_over) if self.averaged_over else found
+        return self.averaged(found)
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         basis, rough = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
@@ -74,10 +94,34 @@ class FamilyModel:
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         return fit_family(sample, basis, MEANS, self.link, False, offset=net).curve.coef
 
+    def with_pilot(self, working_rows: Sample) -> Model:
+        return replace(self, pilot=working_rows)
 
-def at_one_point(model: Model) -> Model:
-    """Without any average over the rows, on which the index does not depend."""
-    return replace(model, averaged_over=()) if isinstance(model, FamilyModel) else model
+    def at_one_point(self) -> Model:
+        return replace(self, averaged_over=())
+
+    def averaged(self, fitted: ModelFit) -> ModelFit:
+        return averaged(fitted, self.averaged_over) if self.averaged_over else fitted
+
+    def fits_means(self, sample: Sample) -> bool:
+        return not sample.is_adjusted
+
+    def testable_bins(self, sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
+        """Merge bins until each has rows with y above 0 and, for a share, below 1.
+
+        Otherwise its linear predictor is infinite, and any finite stand-in looks like curvature.
+        """
+        for bound in (0, self.link.greatest_y):
+            events = sample.rows.reduce(partial(_rows_off, bound, partition))
+            below = np.append(0, events.cumsum())
+            fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
+            kept = pooled(below, below, fewest, partition.at_cutoff)
+            partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
+        return partition
+
+
+def _rows_off(bound: float, partition: Partition, block: Block) -> Array:
+    return totals(1.0 * (block.z[-1] != bound), partition.bounds(block.x))
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,31 @@ class ModelFit:
 
 
 class Model(Protocol):
+    """All that differs between means, families and quantiles when a curve is fitted."""
+
+    @property
+    def link(self) -> Link | None:
+        """A family's link function."""
+
+    @property
+    def tau(self) -> float | None:
+        """The quantile, if the model fits one."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether the fit is least squares on the rows themselves."""
+
+    @property
+    def needs_large_levels(self) -> bool:
+        """Whether fixed effects with few rows each bias it (Neyman and Scott, 1948)."""
+
+    @property
+    def keyword(self) -> str:
+        """The argument that asks for this model, as a message quotes it."""
+
+    def check(self, sample: Sample) -> None:
+        """Raise an `EstimationError` if the model cannot be fitted to this sample."""
+
     def fit(
         self,
         sample: Sample,
@@ -69,7 +94,7 @@ class Model(Protocol):
         sums: Sums | None = None,
         finite: bool = True,
     ) -> ModelFit:
-        """`sums` are those of the rows as they stand. `finite` is as for `fit_family`."""
+        """Fit the model. `sums` are those of the unchanged rows; `finite` is as in `fit_family`."""
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         """Return rows whose means are, to first order, what the model fits, to choose bins by."""
@@ -77,9 +102,30 @@ class Model(Protocol):
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         """Return each bin's coefficient when the controls' part of the fit is known from `net`."""
 
+    def with_pilot(self, working_rows: Sample) -> Model:
+        """Return the model with starting values from a pilot fit, if it iterates."""
+
+    def at_one_point(self) -> Model:
+        """Return the model without any average over the rows' controls."""
+
+    def averaged(self, fitted: ModelFit) -> ModelFit:
+        """Apply that average to a fit of `at_one_point()`."""
+
+    def fits_means(self, sample: Sample) -> bool:
+        """Return whether the fit in a bin is the mean of y, adjusted as least squares would."""
+
+    def testable_bins(self, sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
+        """Merge the bins in which the model has no finite estimate to test."""
+
 
 @dataclass(frozen=True)
 class MeanModel:
+    link, tau, keyword = None, None, "means"
+    linear, needs_large_levels = True, False
+
+    def check(self, sample: Sample) -> None:
+        pass
+
     def fit(
         self,
         sample: Sample,
@@ -95,6 +141,21 @@ class MeanModel:
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         return regress(sample.with_rows_changed(net.as_outcome), basis).curve.coef
+
+    def with_pilot(self, working_rows: Sample) -> Model:
+        return self
+
+    def at_one_point(self) -> Model:
+        return self
+
+    def averaged(self, fitted: ModelFit) -> ModelFit:
+        return fitted
+
+    def fits_means(self, sample: Sample) -> bool:
+        return True
+
+    def testable_bins(self, sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
+        return partition
 
 
 def pilot_basis(sample: Sample, cutoffs: Array) -> Basis:

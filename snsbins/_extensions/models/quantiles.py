@@ -15,14 +15,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._engine.absorption import DENSE_LEVELS
 from ..._engine.rows import Block, in_memory
 from ..._engine.sums import Sums
 from ..._typing import Array
 from ...estimation.basis import Basis
 from ...estimation.covariance import covariance
+from ...estimation.partition import Partition
 from ...estimation.regression import EvaluationPoint, RowFunction, regress
 from ...estimation.sample import EstimationError, Sample
-from .model import ModelFit, pilot_basis, with_means_spelled_out
+from .model import Model, ModelFit, pilot_basis, with_means_spelled_out
 from .sparsity import estimate_sparsity, quantiles_by_bin
 
 PILOT_ROWS = 30_000  # that a pilot is fitted to, at most
@@ -36,6 +38,16 @@ MIN_ROWS_NEAR = 1000  # to the curve, that are solved for one by one; fewer save
 class QuantileModel:
     tau: float
     pilot: Sample | None = None
+    link, keyword = None, "`quantile`"
+    linear, needs_large_levels = False, True
+
+    def check(self, sample: Sample) -> None:
+        if sample.absorber and not sample.absorber.direct:
+            raise EstimationError(
+                f"`quantile` takes at most {DENSE_LEVELS:,} levels of fixed effects besides those "
+                "of the largest, since each of its steps solves for them all. Use coarser fixed "
+                "effects, or means."
+            )
 
     def fit(
         self,
@@ -53,6 +65,21 @@ class QuantileModel:
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         block, partition = net.as_outcome(in_memory(sample.rows)), basis.partition
         return quantiles_by_bin(partition, block, block.z[-1], self.tau)[partition.counts > 0]
+
+    def with_pilot(self, working_rows: Sample) -> Model:
+        return replace(self, pilot=working_rows)
+
+    def at_one_point(self) -> Model:
+        return self
+
+    def averaged(self, fitted: ModelFit) -> ModelFit:
+        return fitted
+
+    def fits_means(self, sample: Sample) -> bool:
+        return False
+
+    def testable_bins(self, sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
+        return partition
 
 
 def fit_quantile(

@@ -23,7 +23,7 @@ def rejections(draw, samples=20, **keywords):
     return sum(pvalue(seed) < 0.05 for seed in range(samples))
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 @pytest.mark.parametrize(
     ("outcome", "keywords"),
     [

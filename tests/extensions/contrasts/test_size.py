@@ -14,7 +14,7 @@ N = 2000
 QUICK = {"ci": None, "line": False, "n_sims": 1000}
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 @pytest.mark.parametrize(
     "outcome, keywords, null",
     [
@@ -46,7 +46,7 @@ def test_a_slope_in_a_rare_outcome_is_found():
 def test_too_heavy_a_tail_is_said():
     rng = np.random.default_rng(0)
     keywords = {"x": rng.random(N), "y": rng.pareto(1.5, N), **QUICK}
-    with pytest.warns(sb.BinscatterWarning, match="tail is too heavy. So the tests are rough"):
+    with pytest.warns(sb.BinscatterWarning, match="tail is too heavy. So the tests are unreliable"):
         sb.binscatter(**keywords).test("linear")
     with pytest.warns(sb.BinscatterWarning, match="tail is too heavy"):
         sb.binscatter(**keywords, hue=np.arange(N) % 2).compare()

@@ -14,7 +14,7 @@ def test_one_event_gets_jeffreyss_lower_limit():
     assert found["lower"][0] == pytest.approx(stats.beta.ppf(0.025, 1.5, 999.5), rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:Few rows carry")
+@pytest.mark.filterwarnings("ignore:A few rows determine")
 @pytest.mark.filterwarnings("ignore:The band is .* times as wide")
 def test_a_heavy_tail_does_not_take_the_bins_that_the_curve_needs():
     rng = np.random.default_rng(0)

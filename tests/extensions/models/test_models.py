@@ -235,7 +235,9 @@ def test_trade_flows_are_said_to_rest_on_few_rows():
     rng = np.random.default_rng(0)
     x, pairs, sizes = rng.normal(size=2000), rng.integers(45, size=(2, 2000)), rng.normal(size=45)
     y = np.exp(-x + 1.5 * sizes[pairs].sum(axis=0) + rng.normal(size=2000))
-    with pytest.warns(BinscatterWarning, match="Few rows carry the curve: a few large values"):
+    with pytest.warns(
+        BinscatterWarning, match="A few rows determine the curve: a few large values"
+    ):
         sb.binscatter(x=x, y=y, absorb=list(pairs), family="poisson")
 
 
@@ -273,6 +275,8 @@ def test_clusters_that_hold_nothing_cost_an_outer_quantile_little_power():
 
 
 def test_bins_too_thin_for_a_quantile_are_said():
-    with pytest.warns(sb.BinscatterWarning, match="rough in 100 bins with too few rows for one"):
+    with pytest.warns(
+        sb.BinscatterWarning, match="unreliable in 100 bins with too few rows for one"
+    ):
         fit(quantile=0.05, bins=100, ci="pointwise")
     assert fit(quantile=0.05, bins=100, min_count=20, ci="pointwise").intervals is not None
