@@ -26,7 +26,6 @@ from ...estimation.regression import (
     EvaluationPoint,
     Fit,
     RowFunction,
-    bin_means,
     block_products,
     cross_products,
     regress,
@@ -162,7 +161,6 @@ class _Step:
 class _Solution:
     fit: Fit
     step: _Step  # that made it
-    before: Curve  # the curve one step earlier
     settled: bool  # whether the index has stopped moving, and not just the loss
     # From the score residuals. Pearson's are unbounded as an exposure goes to zero.
     dispersion: float
@@ -193,11 +191,14 @@ def fit_family(
     found = _newton(sample, basis, at, _Step(link, start, None, offset, guess), last_step)
     fit, binary = found.fit, sample.binary is not None and link.greatest_y == 1
     dispersion = found.dispersion if total and not binary else 1.0
-    separated, event = _separated_bins(sample, found, dispersion)
+    diverging = np.zeros(len(weights), bool)
+    if not found.settled:
+        drift = partial(_drifting_rows, found.step, fit.residual_function())
+        diverging = sample.rows.reduce(drift) > 0
+    separated, event = _separated_bins(sample, fit, diverging, dispersion)
     if separated.any() and not finite:
-        x, bins = bin_means(basis, sums := cross_products(sample, basis))
-        mixed = at_bounds(sums, link)[bins] == 0
-        if not (np.abs(fit.curve(x, bins) - found.before(x, bins))[mixed] > MAX_DRIFT).any():
+        mixed = at_bounds(cross_products(sample, basis), link) == 0
+        if not diverging[mixed].any():
             return ModelFit(fit, "family")
 
     pseudo = floor = None
@@ -219,23 +220,21 @@ def fit_family(
     )
 
 
-def _separated_bins(sample: Sample, found: _Solution, dispersion: float) -> tuple[Array, float]:
+def _separated_bins(
+    sample: Sample, fit: Fit, diverging: Array, dispersion: float
+) -> tuple[Array, float]:
     """Return the bins in which the index diverges or nearly so, and the size of one event.
 
     y may be in any unit. An event is as large as the dispersion, or as a typical positive y if that
     is less: a few huge values must not make the bins with ordinary ones look empty.
     """
-    basis, fit = found.fit.curve.basis, found.fit
+    basis, event = fit.curve.basis, dispersion
     gram = basis.gram(fit.sums.local)
     variances = invert(gram, gram.diagonal())[0].diagonal()
-    separated, event = np.zeros(len(basis.partition), bool), dispersion
-    if not found.settled:
-        drift = partial(_drifting_rows, found.step, fit.residual_function())
-        separated = sample.rows.reduce(drift) > 0
-    if separated.any() or dispersion * variances.max() > MAX_INDEX_ERROR**2:
+    if diverging.any() or dispersion * variances.max() > MAX_INDEX_ERROR**2:
         count, logs = sample.rows.reduce(_positive_logs)
         event = min(dispersion, np.exp(logs / count)) if count else dispersion
-    return separated | basis.bins_of(event * variances > MAX_INDEX_ERROR**2), event
+    return diverging | basis.bins_of(event * variances > MAX_INDEX_ERROR**2), event
 
 
 def _bias_by_effects(fit: Fit, at: EvaluationPoint, dispersion: float) -> float:
@@ -255,7 +254,7 @@ def _bias_by_effects(fit: Fit, at: EvaluationPoint, dispersion: float) -> float:
 def _newton(
     sample: Sample, basis: Basis, at: EvaluationPoint, step: _Step, last_step: float
 ) -> _Solution:
-    least, curves = np.inf, []
+    least = np.inf
     good: RowFunction | None = None
     for count in range(MAX_STEPS):
         (loss, squares), sums, cross = sample.rows.reduce(
@@ -267,7 +266,6 @@ def _newton(
             continue
         fit = regress(sample.with_rows_changed(step).reweighted(cross), basis, sums, at)
         fit = replace(fit, curve=replace(fit.curve, link=step.link))
-        curves.append(fit.curve)
         after = fit.residual_function()
         if step.last:
             settled = np.abs(after.raw - step.last.raw).max() <= last_step
@@ -277,7 +275,7 @@ def _newton(
             if settled or least - loss <= slack or perfect or endless:
                 dispersion = max(squares / fit.columns.weight, 1e-300)
                 dispersion *= sample.x.n / max(fit.residual_df, 1)
-                return _Solution(fit, step, curves[-2:][0], settled, dispersion)
+                return _Solution(fit, step, settled, dispersion)
             least, good = loss, step.last
         step = replace(step, last=after)
     raise EstimationError(

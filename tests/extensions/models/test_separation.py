@@ -97,3 +97,13 @@ def test_the_limit_of_a_bin_without_events_ignores_a_short_exposure_elsewhere():
     for unit in (1, 2):
         fit = sb.binscatter(x=x, y=unit * y, exposure=exposure, family="poisson", ci="pointwise")
         assert fit.intervals["upper"][0] < 3 * unit * 3.69 / 300  # three times the exact limit
+
+
+@pytest.mark.parametrize("family", ["logit", "probit", "poisson"])
+def test_a_rare_dummy_without_events_is_separation_too(family):
+    rng = np.random.default_rng(0)
+    x, dummy = rng.random(3000), 1.0 * (np.arange(3000) < 60)
+    y = (rng.random(3000) < 0.3) & (dummy == 0)
+    with pytest.warns(sb.BinscatterWarning, match="separate the values of y"):
+        fit = sb.binscatter(x=x, y=y, controls=dummy, family=family, bins=5)
+    assert fit.dots["y"].mean() == pytest.approx(y.mean(), abs=0.04)
