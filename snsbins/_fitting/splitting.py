@@ -52,7 +52,11 @@ def split_wide_bins(setup: Setup, partition: Partition, min_count: int) -> Parti
     fewest = np.maximum(partition.counts / most_parts, max(MIN_PART_ROWS, min_count))
     most_ratios = np.where(partition.counts >= 2 * fewest, _most_ratios(setup, partition), np.inf)
     sample, cuts = setup.sample, _cuts(partition, most_ratios)
-    return with_edges(sample.rows, sample.x, partition, cuts, fewest) if len(cuts) else partition
+    if not len(cuts):
+        return partition
+    # With a knot at every value of x, a derivative's spline is barely identified.
+    fewest_values = setup.options.degree + 1 if setup.options.deriv else 0
+    return with_edges(sample.rows, sample.x, partition, cuts, fewest, fewest_values)
 
 
 def _most_ratios(setup: Setup, partition: Partition) -> Array:
@@ -85,7 +89,12 @@ def _cuts(partition: Partition, most_ratios: Array) -> Array:
 
 
 def with_edges(
-    rows: Ranked, x: XSummary, partition: Partition, more: Array, fewest: Array
+    rows: Ranked,
+    x: XSummary,
+    partition: Partition,
+    more: Array,
+    fewest: Array,
+    fewest_values: int = 0,
 ) -> Partition:
     """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
     inner, slack = partition.edges[1:-1], TIE_TOLERANCE * np.diff(partition.edges).min()
@@ -93,7 +102,11 @@ def with_edges(
     more = np.maximum(more, known.at(known.count(more + slack) - 1))
     limits = np.union1d(partition.limits, more)
     counts = np.diff(known.count(limits), prepend=0, append=x.n)
-    shares = np.append(0, np.cumsum(counts / fewest[partition.locate(np.append(limits, x.high))]))
+    sizes = counts / fewest[partition.locate(np.append(limits, x.high))]
+    if fewest_values and x.values is not None:
+        values = np.bincount(limits.searchsorted(x.values), minlength=len(counts))
+        sizes = np.minimum(sizes, values / fewest_values)
+    shares = np.append(0, np.cumsum(sizes))
     kept = limits[pooled(shares, shares, 1, np.isin(limits, partition.limits))]
     if not len(more := np.setdiff1d(kept, partition.limits)):
         return partition

@@ -9,7 +9,7 @@ from scipy import stats
 
 import snsbins as sb
 from snsbins import BinscatterWarning
-from tests.data import close, same_fit, shared_file, simulated
+from tests.data import close, same_fit, shared_file, simulated, textbook
 
 
 def states(seed=0, count=20):
@@ -164,3 +164,12 @@ def test_a_band_that_few_clusters_make_wide_says_so():
         ((fit.band["upper"] - fit.band["lower"]) / plain).median(), rel=0.2
     )
     sb.binscatter(**data, cluster=np.arange(3000) % 60)
+
+
+def test_a_derivatives_bins_on_whole_numbers_are_not_split_into_single_values():
+    df = textbook("mroz")
+    fit = sb.binscatter(df, x="exper", y="huswage", deriv=1, bins=10)
+    values = np.unique(df["exper"])
+    added = np.setdiff1d(fit.band_edges, fit.edges)
+    counts = np.diff(values.searchsorted(fit.band_edges, "right"))
+    assert len(added) and (counts[np.isin(fit.band_edges[1:], added)] >= 2).all()
