@@ -29,6 +29,8 @@ MAX_COEFFICIENTS = 6500  # the normal equations are dense
 
 @dataclass(frozen=True)
 class Basis:
+    """The functions b(x) on a partition. `maps` is (J, L, p + 1), and `index` is (J, p + 1)."""
+
     partition: Partition
     centre: Array  # t = (x - centre) / scale, by bin
     scale: Array
@@ -41,21 +43,23 @@ class Basis:
 
     @property
     def width(self) -> int:
+        """The number of local columns, L."""
         return self.maps.shape[1]
 
     def columns(self, x: Array, bounds: Array) -> Array:
-        """The local columns of sorted rows, one row of the result for each."""
+        """Return the local columns, (L, n), of a sorted x, (n,), whose bins start at `bounds`."""
         out, counts = np.empty((self.width, len(x))), bounds[1:] - bounds[:-1]
         np.subtract(x, self.centre.repeat(counts), out=out[1:2])
         out[1:2] *= (1 / self.scale).repeat(counts)
         return self._fill(out, x, 0)
 
     def binned(self, block: Block) -> Binned:
+        """Return a block of rows with its bins and its local columns."""
         bounds = self.partition.bounds(block.x)
         return Binned(block, bounds, self.columns(block.x, bounds))
 
     def local(self, x: Array, bins: Array, deriv: int = 0) -> Array:
-        """A derivative of the local columns, at points in the given bins."""
+        """Return a derivative of the local columns, (L, m), at points x in `bins`, each (m,)."""
         out, scale = np.empty((self.width, len(x))), self.scale[bins]
         out[1:2] = (x - self.centre[bins]) / scale
         self._fill(out, x, deriv)
@@ -66,38 +70,38 @@ class Basis:
         return out
 
     def design(self, x: Array, bins: Array, deriv: int = 0) -> Design:
-        """A derivative of the basis, b(x) in the paper, with one row per point."""
+        """Return a derivative of b(x), a sparse (m, K), at points x in `bins`, each (m,)."""
         values = np.einsum("mi,imf->if", self.local(x, bins, deriv), self.maps.take(bins, 0))
         return Design(values, self.index.take(bins, 0))
 
     @property
     def transform(self) -> Design:
-        """From coefficients to those of each bin's local columns in turn."""
+        """The paper's T_s, a sparse (J L, K): from coefficients to those of the local columns."""
         return Design(self.maps.reshape(-1, self.index.shape[1]), self.index.repeat(self.width, 0))
 
     def bins_of(self, coefficients: Array) -> Array:
-        """Return a mask of the bins in which any of the masked functions is not zero."""
+        """Return a mask of the bins, (J,), in which any of the masked functions, (K,), is not 0."""
         return (coefficients[self.index] & self.maps.any(axis=1)).sum(axis=1) > 0
 
     def coefficients_in(self, bins: Array) -> Array:
-        """Return a mask of the functions that are not zero in any of the masked bins."""
+        """Return a mask of the functions, (K,), that are not 0 in any of the masked bins, (J,)."""
         active = self.index[bins][self.maps[bins].any(axis=1)]
         return np.bincount(active, minlength=len(self.constant)) > 0
 
     def gather(self, sums: Array) -> Array:
-        """Sums against the basis, from those against the local columns: [bin, local, other]."""
+        """Return sums against the basis, (K, c), from those against local columns, (J, L, c)."""
         out = np.zeros((len(self.constant), sums.shape[2]))
         np.add.at(out, self.index, self.maps.swapaxes(1, 2) @ sums)
         return out
 
     def gram(self, moments: Array) -> Array:
-        """The basis's Gram matrix, from each bin's Gram matrix of the local columns."""
+        """Return the Gram matrix Q, (K, K), from each bin's for the local columns, (J, L, L)."""
         k, blocks = len(self.constant), self.maps.swapaxes(1, 2) @ moments @ self.maps
         places = self.index[:, :, None] * k + self.index[:, None]
         return np.bincount(places.ravel(), blocks.ravel(), k * k).reshape(k, k)
 
     def column_sizes(self, diagonal: Array, moments: Array) -> Array:
-        """Return the sizes that the rounding errors of the Gram matrix are relative to.
+        """Return the sizes, (K,), that the rounding errors of Q's `diagonal` are relative to.
 
         On a tied x, a B-spline can be zero at every row. Its own sum of squares is then rounding
         error, against which it would look identified.
@@ -106,16 +110,17 @@ class Basis:
         return np.maximum(diagonal, 1e-3 * np.bincount(self.index.ravel(), weights, len(diagonal)))
 
     def inverse_gram(self, moments: Array) -> Array:
+        """Return a generalized inverse of Q, (K, K), from the `moments` that `gram` takes."""
         gram = self.gram(moments)
         return invert(gram, self.column_sizes(gram.diagonal(), moments))[0]
 
     def joint_gram(self, sums: Sums) -> Array:
-        """The Gram matrix of the basis, the controls and y."""
+        """Return the Gram matrix of the basis, the controls and y, of side K + d + 1."""
         mixed = self.gather(sums.mixed)
         return np.block([[self.gram(sums.local), mixed], [mixed.T, sums.square]])
 
     def by_level(self, local: sparse.csr_matrix, z: Array) -> LevelMatrix:
-        """[level, the basis and then z], from `Binned.by_level`."""
+        """Return the sums by level, (levels, K + c), from `Binned.by_level`'s two tables."""
         k = len(self.constant)
         own = local @ self.transform.tocsr(k)
         columns = np.eye(k + z.shape[1])
@@ -133,9 +138,23 @@ class Basis:
 
 
 def spline(partition: Partition, degree: int, smooth: int, width: int = 0) -> Basis:
-    """B-splines with each inner edge repeated degree - smooth + 1 times.
+    """Build the B-spline basis b(x) on a partition (SA-2).
 
-    They break wherever the partition does. A point has one coefficient and an empty bin none.
+    Each inner edge is a knot, repeated p - s + 1 times. The splines break wherever the partition
+    does. A bin of one value has one coefficient, and an empty bin none.
+
+    Parameters
+    ----------
+    partition : Partition
+    degree, smooth : int
+        The paper's p and s.
+    width : int, optional
+        The number of local columns, if above p + 1. Bases of one width can share their sums.
+
+    Returns
+    -------
+    Basis
+        Without breaks, it has K = (p + 1) J - s (J - 1) functions.
     """
     flat = partition.left == partition.right
     centre = partition.left / 2 + partition.right / 2
@@ -187,7 +206,21 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
 
 
 def parametric(partition: Partition, x: XSummary, form: int | Callable[[Array], Array]) -> Basis:
-    """In each bin separately, a polynomial or a constant plus the rows of `form(x)`."""
+    """Build a separate parametric basis in each bin, for an overlay, a null or a pilot (SA-4.1).
+
+    Parameters
+    ----------
+    partition : Partition
+        Usually one bin, or one for each segment between cutoffs.
+    x : XSummary
+    form : int or callable
+        A polynomial's degree, or a function from x, (n,), to regressors, (L - 1, n).
+
+    Returns
+    -------
+    Basis
+        It has K = J L functions, including a constant in each bin.
+    """
     # Centring on the data, not on the range, keeps long tails from ruining the conditioning.
     centre = np.clip(x.mean, partition.left, partition.right)
     scale = np.minimum(x.sd, partition.right - partition.left)

@@ -27,7 +27,24 @@ ROUNDING_SQUARED_RESIDUAL = 1e-24  # a mean squared residual of standardized y t
 
 
 def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tuple:
-    """Return the covariance of `fit.curve.coef` (eq. 7), and the sums `also` asks for."""
+    """Compute the sandwich covariance of a curve's coefficients (SA-3; eq. 7), in one pass.
+
+    It is the sum over rows, or over clusters, of the outer product of weight * residual *
+    influence function, times the usual factor for degrees of freedom.
+
+    Parameters
+    ----------
+    fit : Fit
+    vce : {"HC0", "HC1", "HC2", "HC3", "const"}
+    *also : callable
+        Functions of a binned block and its residuals, (n,), to sum in the same pass.
+
+    Returns
+    -------
+    cov : array of shape (K, K)
+    *sums
+        One for each function in `also`.
+    """
     sample, layout = fit.sample, fit.sample.layout
     collect: Callable[[Binned, Array], Any]
     if layout.clusters:
@@ -65,7 +82,13 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
 
 
 def classical(fit: Fit) -> Array:
-    """The covariance if each row's variance is one over its weight."""
+    """Compute the covariance that holds if each row's variance is one over its weight.
+
+    Returns
+    -------
+    array of shape (K, K)
+        C (X'WX)^-1 C' for the fit's `contrast` C, plus the variance of the mean of y.
+    """
     one = fit.curve.basis.constant
     return fit.contrast @ fit.inverse @ fit.contrast.T + np.outer(one, one) * fit.level_variance
 
@@ -80,7 +103,20 @@ def cluster_factors(fit: Fit, vce: str) -> Array:
 
 
 def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
-    """For each cluster term, the sums by cluster of weight * residual * each column and dummy."""
+    """Sum weight * residual * regressor within clusters, for the meat of eq. 7.
+
+    Parameters
+    ----------
+    layout : Layout
+    binned : Binned
+    errors : array of shape (n,)
+
+    Returns
+    -------
+    tuple
+        For each cluster term with G clusters, the sums for the local columns, (G, J L), for the
+        controls, (G, d), and for each fixed effect's dummies, (G, levels).
+    """
     block, out = binned.block, []
     regressors = replace(binned, block=replace(block, z=block.z[:-1]))
     for codes, size in zip(block.clusters, layout.clusters):
@@ -93,7 +129,14 @@ def cluster_scores(layout: Layout, binned: Binned, errors: Array) -> tuple:
 
 
 def cluster_influence(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float, LevelMatrix]]:
-    """Yield each cluster term's signed factor, and each cluster's influence on the curve."""
+    """Turn `cluster_scores` into each cluster's influence on the curve's coefficients (eq. 7).
+
+    Yields
+    ------
+    factor : float
+        The cluster term's sign in the inclusion-exclusion sum, times its correction.
+    influence : LevelMatrix of shape (G, K)
+    """
     bread = fit.influence_function()
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
         influence = bread.basis.by_level(local, z).times(bread.dense[:-1])

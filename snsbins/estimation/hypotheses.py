@@ -42,9 +42,27 @@ def shape_test(
     simulation: Simulation,
     lp: float,
 ) -> tuple[Verdict, Array]:
-    """The verdict, and each score's x, on: the derivative less the null's has this `sign`, or is 0.
+    """Test the sign of a derivative, less that of the null's curve, at every x (SA-3.7).
 
-    With one dot per value, divided differences between neighbours stand in for the derivative.
+    If each value of x has its own bin, divided differences stand in for the derivative.
+
+    Parameters
+    ----------
+    inference : Inference
+        Of the bias-corrected fit.
+    deriv : int
+    null : Curve or float
+    sign : {1, -1, 0}
+        The null says that the difference is at least 0, at most 0, or equal to 0.
+    simulation : Simulation
+    lp : float
+        The norm of the t-statistics; infinite for the supremum.
+
+    Returns
+    -------
+    verdict : Verdict
+    x : array of shape (m,)
+        The point of each t-statistic.
     """
     curve, partition = inference.curve, inference.curve.basis.partition
     order = 0 if partition.discrete else deriv
@@ -85,9 +103,9 @@ def verdict(
     simulation: Simulation,
     lp: float = np.inf,
 ) -> Verdict:
-    """Whether estimates less their expected values have this `sign`, or are 0.
+    """Test the `sign` of estimates less their `expected` values, each (m,), as in SA-3.7.
 
-    They vary as `design` times coefficients with the covariance `cov`.
+    The other arguments and the result are those of `verdict_on_scores`.
     """
     # Without noise, rounding error over rounding error must not count as evidence.
     scores = estimates.scores(expected, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
@@ -103,7 +121,24 @@ def verdict_on_scores(
     lp: float = np.inf,
     discounts: Array | float = 1.0,
 ) -> Verdict:
-    """Return the verdict on the most extreme of the scores, each times its discount."""
+    """Compare the most extreme t-statistic with draws of the same extreme under the null (SA-3.7).
+
+    Parameters
+    ----------
+    scores : array of shape (m,)
+        The t-statistics, on the normal scale; NaN where unknown.
+    design : Design of shape (m, K)
+    cov : array of shape (K, K)
+        The estimates vary as `design` times coefficients with this covariance.
+    sign, simulation, lp
+        As for `shape_test`.
+    discounts : array of shape (m,) or float
+        Multiply the statistics and their draws (eq. 37).
+
+    Returns
+    -------
+    Verdict
+    """
     scores, known = scores * discounts, ~np.isnan(scores)
     if not known.any():
         raise EstimationError("x has too few distinct values for this test.")
@@ -130,7 +165,7 @@ def _norm(lp: float, sign: int, scores: Array) -> Array:
 
 @dataclass(frozen=True)
 class GroupCurve:
-    """One curve. Times `unit`, plus `origin`, and through `link`, both are on one scale."""
+    """One group's curve. Times `unit`, plus `origin`, and through `link`, it is in y's units."""
 
     inference: Inference
     deriv: int
@@ -142,6 +177,7 @@ class GroupCurve:
     without_pseudo: Callable[[Array, Array], Array] | None = None
 
     def has_limits(self, x: Array) -> Array:
+        """Return a mask, (m,), of the values of x at which the curve has confidence limits."""
         partition = self.inference.curve.basis.partition
         bins = partition.locate(x)
         within = (partition.left[bins] <= x) & (x <= partition.right[bins])
@@ -153,7 +189,13 @@ class GroupCurve:
 
 
 def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
-    """For each cluster term, its signed factor and each cluster's influence on the coefficients."""
+    """Compute each cluster's influence on a fit's coefficients, in one pass (eq. 7).
+
+    Returns
+    -------
+    list
+        What `cluster_influence` yields. It is empty without clusters.
+    """
     if not fit.sample.layout.clusters:
         return []
     (scores,) = fit.over_rows(partial(cluster_scores, fit.sample.layout))
@@ -161,7 +203,12 @@ def influence(fit: Fit, vce: str) -> list[tuple[float, LevelMatrix]]:
 
 
 def joint_covariance(first: GroupCurve, second: GroupCurve) -> Array:
-    """Return the covariance of both curves' coefficients, each times its `unit`."""
+    """Compute the covariance of two curves' coefficients, each times its `unit` (SA-1.2).
+
+    Returns
+    -------
+    array of shape (K1 + K2, K1 + K2)
+    """
     cov = linalg.block_diag(*(side.inference.cov * side.unit**2 for side in (first, second)))
     k, between = len(first.inference.cov), cross_covariance(first.influence, second.influence)
     cov[:k, k:] += first.unit * second.unit * between
@@ -172,6 +219,16 @@ def joint_covariance(first: GroupCurve, second: GroupCurve) -> Array:
 def cross_covariance(
     first: list[tuple[float, LevelMatrix]], second: list[tuple[float, LevelMatrix]]
 ) -> Array | float:
-    """Return the covariance of two fits' coefficients, through the clusters that they share."""
+    """Compute the covariance between two fits that share clusters (eq. 7).
+
+    Parameters
+    ----------
+    first, second : list
+        Each fit's `influence`.
+
+    Returns
+    -------
+    array of shape (K1, K2), or 0 without clusters
+    """
     terms = (np.sign(f) * np.sqrt(f * g) * a.inner(b) for (f, a), (g, b) in zip(first, second))
     return sum(terms, 0.0)

@@ -24,21 +24,34 @@ from .regression import Curve
 
 @dataclass(frozen=True)
 class Grid:
-    """Points along a curve. An edge appears twice only where the curve jumps."""
+    """Points along a curve, as arrays of shape (m,). An edge appears twice only at a jump."""
 
     x: Array
     bins: Array
     piece: Array
 
     def where(self, keep: Array) -> Grid:
-        """The points kept; the curve breaks where some are left out."""
+        """Return the points in a mask, (m,). The curve breaks where some are left out."""
         index = np.flatnonzero(keep)
         breaks = (np.diff(self.piece[index], prepend=-1) > 0) | (np.diff(index, prepend=-2) > 1)
         return Grid(self.x[index], self.bins[index], np.cumsum(breaks) - 1)
 
 
 def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
-    """Each bin's `steps` equal steps across it, edges included, and one point for a heap."""
+    """Place points along a curve, for drawing it or for the supremum of SA-3.7.
+
+    Parameters
+    ----------
+    basis : Basis
+    deriv : int
+        An edge at which this derivative can jump appears once for each side.
+    steps : int or array of shape (J,)
+        Equal steps across each bin. A mass point gets one point.
+
+    Returns
+    -------
+    Grid
+    """
     partition = basis.partition
     left, right = partition.left[:, None], partition.right[:, None]
     steps = np.reshape(steps, (-1, 1))
@@ -53,7 +66,13 @@ def grid(basis: Basis, deriv: int, steps: int | Array) -> Grid:
 
 
 def smooth_steps(partition: Partition) -> Array:
-    """Return the number of grid steps in each bin, shape (J,), that makes a curve look smooth."""
+    """Choose how finely to draw each bin, so that the curve looks smooth.
+
+    Returns
+    -------
+    array of shape (J,)
+        Steps for `grid`: 4 to 24, or more in a wide bin.
+    """
     widths = partition.right - partition.left
     # About 150 across the range; irrational, so that rounding error cannot tip a round share.
     wide = (50 * np.pi * widths / (widths.sum() or 1)).astype(int)
@@ -61,7 +80,13 @@ def smooth_steps(partition: Partition) -> Array:
 
 
 def on_values(points: Grid, partition: Partition) -> Grid:
-    """If x is tied, move each point to the nearest value in its bin: there is no curve between."""
+    """Move each point to the nearest value of a tied x in its bin, since no data lie between.
+
+    Returns
+    -------
+    Grid
+        Without repeated points. It is `points` itself if x is not tied.
+    """
     values, bins = partition.values, points.bins
     if values is None:
         return points
@@ -75,12 +100,21 @@ def on_values(points: Grid, partition: Partition) -> Grid:
 
 
 def estimable_grid(curve: Curve, deriv: int, steps: int | Array) -> Grid:
-    """The grid, less the points at which the data do not determine the curve."""
+    """Return the `grid` for a curve, less the points at which the data do not determine it.
+
+    Parameters
+    ----------
+    curve : Curve
+    deriv, steps
+        As for `grid`.
+    """
     points = grid(curve.basis, deriv, steps)
     return points.where(curve.estimable(points.x, points.bins, deriv))
 
 
 class Limits(NamedTuple):
+    """Estimates with their standard errors and confidence limits, each of shape (m,)."""
+
     value: Array
     se: Array
     lower: Array
@@ -88,7 +122,7 @@ class Limits(NamedTuple):
 
 
 class PointEstimates(Protocol):
-    """A curve's values at some points, and how limits and scores follow from them."""
+    """A curve's estimates at m points, and the confidence limits and t-statistics from them."""
 
     @property
     def value(self) -> Array: ...
@@ -96,13 +130,14 @@ class PointEstimates(Protocol):
     @property
     def variance(self) -> Array: ...
 
-    def limits(self, critical: float) -> Limits: ...
+    def limits(self, critical: float) -> Limits:
+        """Return the confidence limits for a normal critical value (SA-3.7, or eq. 20)."""
 
     def scores(self, null: Array | float, least_variance: float = 0) -> Array:
-        """The signed critical value at which `limits` just reaches `null`."""
+        """Return the signed critical values, (m,), at which `limits` just reaches `null`."""
 
     def contrast(self, rows: Design, variance: Array) -> PointEstimates:
-        """Linear combinations of the values, which have this `variance`."""
+        """Return the linear combinations `rows`, (r, m), which have this `variance`, (r,)."""
 
 
 @dataclass(frozen=True)
@@ -124,14 +159,13 @@ class NormalEstimates:
 
 
 class Approximation(Protocol):
-    """How an estimate is taken to be distributed. The paper's is `Normal`."""
+    """The distribution that an estimate is taken to have. The paper's is `Normal`."""
 
-    def estimates(
-        self, inference: Inference, x: Array, bins: Array, deriv: int
-    ) -> PointEstimates: ...
+    def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
+        """Return the estimates of a derivative at points x in `bins`, each (m,)."""
 
     def simulated(self, cov: Array) -> Array:
-        """The covariance of the Gaussian process that gives a band's critical value."""
+        """Return the covariance, (K, K), of the process that gives a band's critical value."""
 
 
 class Normal:
@@ -160,25 +194,28 @@ class Inference:
         return cls(curve, cov, curve.basis.design, Normal(), everywhere)
 
     def at(self, x: Array, bins: Array, deriv: int) -> PointEstimates:
+        """Return the estimates of a derivative at points x in `bins`, each (m,)."""
         return self.approximation.estimates(self, x, bins, deriv)
 
     def has_limits(self, x: Array, bins: Array, deriv: int) -> Array:
+        """Return a mask, (m,), of the points that have confidence limits."""
         low, high = self.support[:, bins]
         return self.curve.estimable(x, bins, deriv) & (low <= x) & (x <= high)
 
     def grid(self, deriv: int, steps: int | Array) -> Grid:
-        """The points with limits. The curve breaks at a bin that has none."""
+        """Return the points that have confidence limits. The curve breaks at a bin with none."""
         points = estimable_grid(self.curve, deriv, steps)
         points = points.where(np.less_equal(*self.support[:, points.bins]))
         keep = self.has_limits(points.x, points.bins, deriv)
         return Grid(points.x[keep], points.bins[keep], points.piece[keep])
 
     def process(self, deriv: int) -> Design:
-        """The gradient on a grid fine enough for the supremum of the standardized curve."""
+        """Return the gradient, (m, K), on a grid that is fine enough for the supremum."""
         points = self.grid(deriv, 1 + 5 * min(self.curve.basis.degree - deriv, 2))
         return self.gradient(points.x, points.bins, deriv)
 
     def critical_value(self, process: Design, level: float, simulation: Simulation) -> float:
+        """Simulate the `level` quantile of sup |Z(x)| over the rows of `process` (eq. 27)."""
         cov = self.approximation.simulated(self.cov)
         return Process.of(process, cov).critical_value(simulation, level)
 
@@ -193,14 +230,16 @@ class Band(Protocol):
     def partition(self) -> Partition: ...
 
     def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
-        """Points along the band, about `steps` to a bin."""
+        """Return points along the band, about `steps` to a bin; or only where it is drawn."""
 
     def design(self, points: Grid) -> Design:
-        """The gradient of the band's centre in the coefficients."""
+        """Return the gradient of the band's centre in the coefficients, (m, K)."""
 
-    def critical_value(self, level: float, simulation: Simulation) -> float: ...
+    def critical_value(self, level: float, simulation: Simulation) -> float:
+        """Simulate the `level` quantile of sup |Z(x)| along the band (SA-3.7; eq. 27)."""
 
-    def limits(self, points: Grid, critical: float) -> Limits: ...
+    def limits(self, points: Grid, critical: float) -> Limits:
+        """Return the band at these points."""
 
 
 @dataclass(frozen=True)

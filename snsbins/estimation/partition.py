@@ -24,7 +24,7 @@ HEAP_RATIO = 1.5  # times an ordinary bin's rows, from which one value among tie
 
 @dataclass(frozen=True)
 class Partition:
-    """Bins closed on the right, except that a cutoff or a given date opens its bin."""
+    """J bins, closed on the right, except that a cutoff or a given date opens its bin."""
 
     edges: Array
     limits: Array  # the greatest x that each bin but the last can hold
@@ -40,18 +40,20 @@ class Partition:
 
     @property
     def points(self) -> Array:
-        """Which bins stand for one value of x, and so have a mean but no slope."""
+        """A mask, (J,), of the bins that stand for one value of x, and so have no slope."""
         return (self.left == self.right) & (self.counts > 0)
 
     @property
     def discrete(self) -> bool:
+        """Whether every bin stands for one value of x."""
         return bool((self.left == self.right).all())
 
     def locate(self, x: Array) -> Array:
+        """Return the bin, (m,), of each value of x, (m,)."""
         return np.searchsorted(self.limits, x)
 
     def bounds(self, sorted_x: Array) -> Array:
-        """Bin j holds the rows from bounds[j] up to bounds[j + 1]."""
+        """Return offsets, (J + 1,): bin j has the rows from bounds[j] up to bounds[j + 1]."""
         inner = sorted_x.searchsorted(self.limits, side="right")
         return np.concatenate([[0], inner, [len(sorted_x)]])
 
@@ -65,10 +67,26 @@ def by_count(
     fewest: int = 0,
     least: Array | int = 1,
 ) -> Partition:
-    """`count` bins of equal size or width, shared among the stretches between cutoffs.
+    """Place bins at quantiles of x, as the paper does, or at equal distances (SA-2).
 
-    Each stretch has at `least` so many. Here and below, a bin with under `fewest` rows joins a
-    neighbour.
+    Parameters
+    ----------
+    rows : Ranked
+    x : XSummary
+    count : int
+        The number of bins, J. The segments between cutoffs share it by their size.
+    uniform : bool
+        Whether the bins have equal widths.
+    cutoffs : array of shape (c,)
+    fewest : int
+        A bin with fewer rows is merged with a neighbour.
+    least : int or array of shape (c + 1,)
+        The least number of bins in each segment.
+
+    Returns
+    -------
+    Partition
+        Ties in x can leave fewer bins than `count`.
     """
     cutoffs = _inside(cutoffs, x)
     ends = np.concatenate([[x.low], cutoffs, [x.high]])
@@ -90,7 +108,11 @@ def by_count(
 def by_weight(
     rows: Rows, x: XSummary, count: int, cutoffs: Array, fewest: int = 0, least: Array | int = 1
 ) -> Partition:
-    """`count` bins of equal weight, as far as ties and heavy rows allow."""
+    """Place bins of equal weight, as far as ties and heavy rows allow.
+
+    Edge j is the least x with j / J of the weight at or below it. The arguments and the result are
+    as for `by_count`.
+    """
     cutoffs = _inside(cutoffs, x)
     starts = np.append(0, weight_up_to(rows, _under(cutoffs)))
     stretches = zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least))
@@ -115,7 +137,21 @@ def by_edges(
     fewest: int = 0,
     closed_left: bool = False,
 ) -> Partition:
-    """Return the given bins, which span all the rows, split at any cutoffs."""
+    """Make the bins between given edges, split at any cutoffs.
+
+    Parameters
+    ----------
+    edges : array of shape (J + 1,)
+        Increasing, and spanning all the rows.
+    closed_left : bool
+        Whether a row on an inner edge belongs to the bin on its right.
+    rows, x, cutoffs, fewest
+        As for `by_count`.
+
+    Returns
+    -------
+    Partition
+    """
     cutoffs = _inside(cutoffs, x)
     # 3 * 0.3 is below 0.9, and yet that edge is meant to take the rows at 0.9. In np.arange, such
     # errors add up from edge to edge.
@@ -132,7 +168,13 @@ def by_edges(
 
 
 def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
-    """One bin for each stretch between cutoffs."""
+    """Make one bin for each segment between the `cutoffs`, of shape (c,).
+
+    Returns
+    -------
+    Partition
+        With c + 1 bins, less any for cutoffs outside the data.
+    """
     ends = np.array([x.low, x.high])
     if len(cutoffs):
         return replace(by_edges(rows, x, ends, cutoffs), values=None)
@@ -143,9 +185,18 @@ def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
 def by_value(
     rows: Rows, x: XSummary, cutoffs: Array, fewest: int = 0, pool: bool = False
 ) -> Partition:
-    """One bin for each distinct value; with `pool`, rare values join a neighbour.
+    """Make one bin for each distinct value of x, with edges halfway between values.
 
-    Values that share a bin count as one, at their mean.
+    Parameters
+    ----------
+    pool : bool
+        Whether a rare value is merged with a neighbour. Merged values count as one, at their mean.
+    rows, x, cutoffs, fewest
+        As for `by_count`.
+
+    Returns
+    -------
+    Partition
     """
     assert x.values is not None
     cutoffs = _inside(cutoffs, x)
@@ -240,9 +291,21 @@ def _pooled(cuts: Array, n: int, fewest: float, fixed: Array | None = None) -> A
 
 
 def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
-    """Which inner edges remain once the thinnest bin has joined its smaller neighbour, repeatedly.
+    """Merge the smallest bin with its smaller neighbour, until none is too small.
 
-    Below each edge so many rows or clusters have `begun`, and so many `ended`. `fixed` edges stay.
+    Parameters
+    ----------
+    begun, ended : array of shape (J + 1,)
+        How many rows or clusters begin below each edge, and how many end there. Bin j has
+        begun[j + 1] - ended[j].
+    fewest : float
+    fixed : boolean array of shape (J - 1,)
+        The inner edges that must stay.
+
+    Returns
+    -------
+    integer array
+        The inner edges that remain, counted from 0.
     """
     edges, walls = np.arange(len(begun)), np.concatenate([[True], fixed, [True]])
     while True:
@@ -258,7 +321,19 @@ def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
 def keeping_edges(
     rows: Ranked, x: XSummary, partition: Partition, kept: Array, cutoffs: Array
 ) -> Partition:
-    """Return these bins with only the inner edges that `pooled` has kept."""
+    """Remove inner edges from a partition.
+
+    Parameters
+    ----------
+    kept : integer array
+        The inner edges that remain, from `pooled`.
+    rows, x, partition, cutoffs
+        The partition, and what it was made from.
+
+    Returns
+    -------
+    Partition
+    """
     if len(kept) == len(partition) - 1:
         return partition
     return by_edges(rows, x, partition.edges[[0, *(kept + 1), -1]], cutoffs)
@@ -272,7 +347,19 @@ def partition_at(
     fewest: int,
     closed_left: bool = False,
 ) -> Partition:
-    """The bins between these edges, at which the distribution of x must be `known` exactly."""
+    """Count the rows between edges, and decide where a curve on those bins breaks (SA-2).
+
+    Parameters
+    ----------
+    known : Distribution
+        Of x, exact at the edges.
+    x, edges, cutoffs, fewest, closed_left
+        As for `by_edges`, but any cutoffs are among the edges already.
+
+    Returns
+    -------
+    Partition
+    """
     at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff | closed_left, _under(edges[1:-1]), edges[1:-1])
     kept = _pooled(known.count(limits), x.n, fewest, at_cutoff)

@@ -33,7 +33,7 @@ from .sample import Sample
 
 @dataclass(frozen=True)
 class EvaluationPoint:
-    """The evaluation point: where the controls and effects are held, by default their means."""
+    """The paper's w0: the values of the controls and fixed effects, by default their means."""
 
     controls: Array | None = None
     shares: dict[int, Array] = field(default_factory=dict)  # of the levels, by effect
@@ -44,7 +44,7 @@ MEANS = EvaluationPoint()
 
 @dataclass(frozen=True)
 class Curve:
-    """A fitted function of x."""
+    """A fitted function of x: b(x)' `coef`, with `coef` of shape (K,)."""
 
     basis: Basis
     coef: Array
@@ -52,20 +52,21 @@ class Curve:
     link: Link | None = None  # None in the paper; beyond it, a family's curve is an index
 
     def values(self, design: Design) -> Array:
-        """The combinations of `coef` in the rows of `design`; NaN where not estimable."""
+        """Return `design` @ `coef`, (m,), for a design of shape (m, K); NaN where not estimable."""
         loose = np.abs(design @ self.null_space).sum(axis=1) if self.null_space.size else 0
         estimable = loose < 1e-6 * np.abs(design.values).sum(axis=1)
         return np.where(estimable, design @ self.coef, np.nan)
 
     def __call__(self, x: Array, bins: Array, deriv: int = 0) -> Array:
+        """Return a derivative of the curve, (m,), at points x in `bins`, each (m,)."""
         return self.values(self.basis.design(x, bins, deriv))
 
     def estimable(self, x: Array, bins: Array, deriv: int = 0) -> Array:
-        """Return at which of these points the data determine the curve. Their bins have rows."""
+        """Return a mask, (m,), of the points at which the data determine the curve."""
         return ~np.isnan(self(x, bins, deriv))
 
     def anchored(self, x: Array, bins: Array, guide: Array) -> Curve:
-        """Of all the least-squares solutions, the one nearest to `guide` at these points."""
+        """Return the least-squares solution that is nearest to `guide`, (m,), at these points."""
         design = self.basis.design(x, bins)
         moves = design @ self.null_space
         step = np.linalg.lstsq(moves, guide - design @ self.coef, rcond=1e-8)[0]
@@ -98,6 +99,7 @@ class RowFunction:
     raw: Array
 
     def __call__(self, binned: Binned) -> Array:
+        """Return the function's value for each row of a block, (n,)."""
         block, counts = binned.block, binned.counts
         start = len(counts) * len(binned.local)
         local, stop = self.raw[:start].reshape(len(counts), -1), start + len(block.z)
@@ -111,9 +113,11 @@ class RowFunction:
         return out
 
     def fitted(self, block: Block) -> Array:
+        """Return y less this function, (n,): the fitted values, if it is the residual."""
         return block.z[-1] - self(self.basis.binned(block))
 
     def as_outcome(self, block: Block) -> Block:
+        """Return the block with this function in place of y."""
         return block.with_outcome(self(self.basis.binned(block)))
 
     def plus(self, curve: Curve, times: float = 1) -> RowFunction:
@@ -150,6 +154,8 @@ class Partialled:
 
 @dataclass(frozen=True)
 class Fit:
+    """One solution of eq. 1, with its curve and what its sandwich variance needs."""
+
     sample: Sample
     sums: Sums
     curve: Curve
@@ -162,6 +168,7 @@ class Fit:
 
     @property
     def k(self) -> int:
+        """The number of parameters, for the degrees of freedom of eq. 7."""
         return self.rank + self.sample.absorbed
 
     @property
@@ -179,17 +186,18 @@ class Fit:
         return 1 / self.columns.weight + by_level @ (absorber.cross @ by_level)
 
     def residual_function(self) -> RowFunction:
+        """Return the function that gives each row's residual."""
         raw = self.columns.combine(np.append(-self.theta, 1)).raw
         return RowFunction(self.curve.basis, self.sample.layout, raw)
 
     def net_outcome(self) -> RowFunction:
-        """Return y less what the controls and effects add by not being where they are held."""
+        """Return the function y - (w - w0)' gamma of each row, as in eq. 5."""
         return self.residual_function().plus(self.curve)
 
     def response(self, outcome: Array) -> Array:
-        """Return the curve's coefficients if y were a known function of x, without a pass.
+        """Return the curve's coefficients, (K,), if y were a known function of x (for eq. 4).
 
-        `outcome` is [bin, local column]: that function's coefficients in each bin.
+        `outcome`, (J, L), has that function's coefficients in each bin. This takes no pass.
         """
         influence, sums = self.influence_function(), self.sums
         own = self.curve.basis.gather(sums.local @ outcome[:, :, None])[:, 0]
@@ -199,7 +207,7 @@ class Fit:
         return coef + influence.levels.weighted_sum(sums.levels @ outcome.ravel())
 
     def influence_function(self) -> ColumnWeights:
-        """Return the influence function: a row moves `curve.coef` by weight * error * this."""
+        """Return the influence function: a row moves `curve.coef`, (K,), by weight * error * it."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
         found = self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
         if self.held_levels is None or found.levels is None:
@@ -207,14 +215,14 @@ class Fit:
         return replace(found, levels=found.levels + self.held_levels)
 
     def influence_on(self, weights: Array) -> RowFunction:
-        """Return the influence function of one combination of the curve's coefficients."""
+        """Return the influence function of `weights` @ `curve.coef`, for weights of shape (K,)."""
         influence = self.influence_function()
         levels = influence.levels and influence.levels.times(weights[:, None])
         raw = ColumnWeights(influence.basis, influence.dense @ weights[:, None], levels).raw
         return RowFunction(influence.basis, self.sample.layout, raw[:, 0])
 
     def over_rows(self, *collectors: Callable[[Binned, Array], Any]) -> tuple:
-        """One pass that sums each `collector(binned, residuals)`."""
+        """Sum each `collector(binned, residuals)` over the blocks of rows, in one pass."""
         return self.sample.rows.reduce(partial(_collect, self.residual_function(), collectors))
 
 
@@ -225,7 +233,15 @@ def _collect(residuals: RowFunction, collectors: tuple, block: Block) -> tuple:
 
 
 def cross_products(sample: Sample, basis: Basis) -> Sums:
-    """One pass: all that least squares needs, for any basis with these local columns."""
+    """Sum all the cross-products that least squares needs (eq. 1), in one pass.
+
+    Returns
+    -------
+    Sums
+        The weighted sums of local columns by themselves, (J, L, L), and by the controls and y,
+        (J, L, d + 1); of those by themselves, (d + 1, d + 1); and of all by each fixed effect's
+        levels. They serve any basis with the same local columns.
+    """
     known = sample.quadratic  # it holds the sums of z, which no bins change
     collect = partial(block_products, basis, sample.layout, known is None)
     sums = sample.rows.reduce(collect)
@@ -233,12 +249,29 @@ def cross_products(sample: Sample, basis: Basis) -> Sums:
 
 
 def block_products(basis: Basis, layout: Layout, square: bool, block: Block) -> Sums:
+    """Return one block's part of `cross_products`.
+
+    Parameters
+    ----------
+    basis, layout, block
+    square : bool
+        Whether to include the sums that do not depend on the bins.
+    """
     return basis.binned(block).cross(block.w, layout, square)
 
 
 def partial_out(
     sample: Sample, basis: Basis, sums: Sums, at: EvaluationPoint = MEANS
 ) -> Partialled:
+    """Take the constant and the fixed effects out of the basis, the controls and y.
+
+    This is the Frisch-Waugh-Lovell step of eq. 1. The arguments are as for `regress`.
+
+    Returns
+    -------
+    Partialled
+        Its `gram` has the side K + d + 1.
+    """
     k, gram = len(basis.constant), basis.joint_gram(sums)
     used = np.concatenate([np.arange(k), k + sample.controls, [len(gram) - 1]])
     gram, weight = gram[used[:, None], used], float(sums.local[:, 0, 0].sum())
@@ -261,7 +294,21 @@ def partial_out(
 def regress(
     sample: Sample, basis: Basis, sums: Sums | None = None, at: EvaluationPoint = MEANS
 ) -> Fit:
-    """Return the joint fit, and its curve with the controls held `at`: eqs. 1 and 2."""
+    """Regress y on b(x), the controls and the fixed effects, jointly (section 2; eqs. 1 and 2).
+
+    Parameters
+    ----------
+    sample : Sample
+    basis : Basis
+    sums : Sums, optional
+        From `cross_products`. Without them, this takes a pass over the rows.
+    at : EvaluationPoint
+
+    Returns
+    -------
+    Fit
+        Its `curve` is b(x)' beta + w0' gamma, with coefficients of shape (K,).
+    """
     sums = sums or cross_products(sample, basis)
     columns = partial_out(sample, basis, sums, at)
     # One basis column gives way to the constant; any other redundancy is in the data.
@@ -284,7 +331,13 @@ def regress(
 
 
 def bin_means(basis: Basis, sums: Sums) -> tuple[Array, Array]:
-    """The weighted mean of x in each bin that has rows, and those bins."""
+    """Compute where the dots are drawn: each bin's weighted mean of x (section 2).
+
+    Returns
+    -------
+    x, bins : array of shape (m,)
+        The means, for the m bins that have rows, and those bins.
+    """
     partition = basis.partition
     bins = np.flatnonzero(partition.counts)
     t = sums.local[bins, 0, 1] / sums.local[bins, 0, 0]
@@ -293,7 +346,12 @@ def bin_means(basis: Basis, sums: Sums) -> tuple[Array, Array]:
 
 
 def bin_variances(basis: Basis, sums: Sums) -> Array:
-    """The weighted variance of x in each bin."""
+    """Compute the weighted variance of x in each bin: s_j^2 of eq. 25.
+
+    Returns
+    -------
+    array of shape (J,)
+    """
     weight = sums.local[:, 0, 0]
     mean, square = ratio(sums.local[:, 0, 1], weight, 0), ratio(sums.local[:, 1, 1], weight, 0)
     return (square - mean**2).clip(0) * basis.scale**2

@@ -42,6 +42,8 @@ class XSummary:
 
 @dataclass(frozen=True)
 class Sample:
+    """The rows of one curve, sorted by x, with the controls and y centred and scaled."""
+
     rows: Rows
     x: XSummary
     layout: Layout
@@ -85,17 +87,20 @@ class Sample:
         return describe(MemoryRows(replace(block, z=block.z.copy("C"))), summary, layout, None)
 
     def with_rows_changed(self, change: Callable[[Block], Block]) -> Sample:
-        """The same x, with each block's weights or outcome changed as it is read."""
+        """Return the sample with each block's weights or outcome changed as it is read."""
         return replace(self, rows=MappedRows(self.rows, change), binary=None, quadratic=None)
 
     def reweighted(self, cross: sparse.csr_matrix | None) -> Sample:
-        """With the solver for the fixed effects of rows whose weights have changed."""
+        """Return the sample with its fixed-effects solver updated for new weights.
+
+        `cross`, (levels, levels), has the new weights' sums for each pair of levels.
+        """
         if self.absorber is None or cross is None:
             return self
         return replace(self, absorber=self.absorber.reweighted(symmetric(cross)))
 
     def with_block(self, block: Block) -> Sample:
-        """The same rows, in memory, with other weights and another outcome."""
+        """Return the same rows, in memory, with this block's weights and outcome."""
         rows = replace(self, rows=MemoryRows(block), binary=None, quadratic=None)
         return rows.reweighted(crossed(self.layout, block))
 
@@ -107,9 +112,11 @@ class Sample:
 
     @property
     def is_adjusted(self) -> bool:
+        """Whether there are controls or fixed effects."""
         return bool(len(self.controls) or self.absorber)
 
     def unclustered(self) -> Sample:
+        """Return the same rows, to be treated as independent."""
         return replace(self, layout=replace(self.layout, clusters=(), ways=()))
 
     @property
@@ -119,14 +126,33 @@ class Sample:
 
 
 def distinct_values(sorted_x: Array) -> Array | None:
-    """Return the distinct values of a sorted x, shape (n,), or None if they are very many."""
+    """List the distinct values of a sorted x, of shape (n,).
+
+    Returns
+    -------
+    array or None
+        None if there are over `MAX_LISTED_VALUES`.
+    """
     changes = sorted_x[1:] != sorted_x[:-1]
     few = np.count_nonzero(changes) < MAX_LISTED_VALUES
     return sorted_x[np.append(True, changes)] if few else None
 
 
 def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float] | None) -> Sample:
-    """Tabulate the fixed effects and clusters, in one pass if there are any."""
+    """Make a `Sample`, and tabulate any fixed effects and clusters in one pass.
+
+    Parameters
+    ----------
+    rows : Rows
+    x : XSummary
+    layout : Layout
+    binary : pair of floats or None
+        For a 0/1 outcome, its two values after standardizing.
+
+    Returns
+    -------
+    Sample
+    """
     sample = Sample(rows, x, layout, np.arange(layout.n_controls), binary)
     if not layout.effects and not layout.clusters:
         return sample

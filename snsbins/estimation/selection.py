@@ -62,13 +62,25 @@ class Tradeoff:
         return float(ratio ** (1 / (2 * self.target.degree + 3)))
 
     def count(self, n: int) -> int:
+        """Return the optimum rounded up, within the limits for n rows (eq. 3)."""
         # The fit one degree up must stay within the limit too, with its breaks at cutoffs.
         room = 0.9 * MAX_COEFFICIENTS // (self.target.degree + 1 - self.target.smooth)
         return max(2, min(ceil(self.optimum), n // 10, MAX_AUTOMATIC_BINS, int(room)))
 
 
 def rule_of_thumb(sample: Sample, target: Target) -> Tradeoff:
-    """SA-4.1: a global polynomial for the curve and a normal density for x."""
+    """Estimate the IMSE's constants from a global polynomial and a normal density (SA-4.1).
+
+    Parameters
+    ----------
+    sample : Sample
+    target : Target
+
+    Returns
+    -------
+    Tradeoff
+        For p = 0, its count is eq. 3a.
+    """
     p, v, q, x = target.degree, target.deriv, target.order, sample.x
     basis = parametric(by_cutoffs(sample.rows, x, np.array(target.cutoffs)), x, p + 2)
     known = sample.quadratic if p == 0 and len(basis.partition) == 1 else None
@@ -126,7 +138,12 @@ def _polynomial_sums(
 
 
 def sparseness_sums(x: XSummary, target: Target, binned: Binned) -> Array:
-    """Return the moments of [1, t] over f^2q, which need no fit."""
+    """Sum the moments of (1, t) divided by f(x)^2q, for the bias of SA-4.1. They need no fit.
+
+    Returns
+    -------
+    array of shape (J, 2, 2)
+    """
     block, line = binned.block, replace(binned, local=binned.local[:2])
     return line.products(block.z[:0], block.weigh(_density(x, target, block.x, -2 * target.order)))[
         0
@@ -151,7 +168,20 @@ def _variance_constant(p: int, v: int) -> float:
 
 
 def plug_in(sample: Sample, target: Target, pilot: int) -> Tradeoff | None:
-    """SA-4.2, from fits on `pilot` bins. None if they cannot be had."""
+    """Estimate the IMSE's constants from binned fits: the direct plug-in (SA-4.2; eq. 3b).
+
+    Parameters
+    ----------
+    sample : Sample
+    target : Target
+    pilot : int
+        The number of bins for those fits, usually the rule of thumb's.
+
+    Returns
+    -------
+    Tradeoff or None
+        None if the fits are not identified, or there are too few clusters.
+    """
     p, s, v = target.degree, target.smooth, target.deriv
     if sample.x.values is not None:
         pilot = min(pilot, len(sample.x.values) // (p + 3))  # a bin needs a slope to show bias
