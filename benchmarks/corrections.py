@@ -12,30 +12,30 @@ from running import arguments, by_level, header, pool, row
 
 from snsbins._extensions.finite_sample import (
     approximations,
-    calibration,
-    joined_band,
+    corrections,
+    smooth_band,
     student,
 )
 from snsbins._fitting import band_bins, splitting
 from snsbins._results.recording import record_of
 
-Calibration, Influence = calibration.Calibration, calibration.RowInfluence
+Corrections, Influence = corrections.Corrections, corrections.RowInfluence
 ESTIMATES, VARIANCES, COUNT = (
-    Calibration.estimates,
-    Calibration.variances,
+    Corrections.estimates,
+    Corrections.variances,
     Influence.effective_counts,
 )
-MODERATED, DESIGN_EFFECT = calibration.moderated, calibration.design_effect
+MODERATED, DESIGN_EFFECT = corrections.moderated, corrections.design_effect
 
 
 def without(**fields):
-    return Calibration, "estimates", lambda self, *rest: ESTIMATES(replace(self, **fields), *rest)
+    return Corrections, "estimates", lambda self, *rest: ESTIMATES(replace(self, **fields), *rest)
 
 
 def variances_afresh(self, *rest):
     """So that a switch reaches each bin's variance and skewness without another fit."""
-    noise = calibration.local_variances(self.influence)
-    thirds = calibration.local_skewness(self.influence, noise) * noise**1.5
+    noise = corrections.local_variances(self.influence)
+    thirds = corrections.local_skewness(self.influence, noise) * noise**1.5
     return VARIANCES(replace(self, noise=noise, third_moments=thirds), *rest)
 
 
@@ -46,23 +46,23 @@ def plain_wilson(share, trials, t):
 
 # What to replace in order to switch each off, with its equation in docs/appendix.md.
 SWITCHES = {
-    "nothing": (calibration, "PRIOR_DF", calibration.PRIOR_DF),
+    "nothing": (corrections, "PRIOR_DF", corrections.PRIOR_DF),
     "counting clusters, not rows (11)": (
         Influence,
         "effective_counts",
         lambda self, *rest: COUNT(replace(self, pairs=[]), *rest),
     ),
-    "counting a stray row as few (11)": (calibration, "MAX_COUNT_RATIO", 1e9),
-    "leverage (12)": (calibration, "MAX_LEVERAGE", 0),
-    "filling up thin bins (13)": (calibration, "MIN_BIN_DF", 1e-9),
-    "the design effect (16)": (calibration, "design_effect", lambda at, _: at.rows * 0 + 1.0),
+    "counting a stray row as few (11)": (corrections, "MAX_COUNT_RATIO", 1e9),
+    "leverage (12)": (corrections, "MAX_LEVERAGE", 0),
+    "filling up thin bins (13)": (corrections, "MIN_BIN_DF", 1e-9),
+    "the design effect (16)": (corrections, "design_effect", lambda at, _: at.rows * 0 + 1.0),
     "its growth where large clusters decide (16)": (
-        calibration,
+        corrections,
         "design_effect",
         lambda at, at_means: DESIGN_EFFECT(at._replace(cluster_size=0 * at.rows), at_means),
     ),
     "pooling with the model (17)": (
-        calibration,
+        corrections,
         "moderated",
         lambda at, *rest: (at.jackknife, MODERATED(at, *rest)[1]),
     ),
@@ -70,11 +70,11 @@ SWITCHES = {
     "the mean of y under nested effects (17)": without(common_variance=0.0),
     "Student's t (18)": (student, "student", lambda c, df: np.full(len(df), c)),
     "clusters' degrees of freedom in squares (18)": (
-        calibration,
+        corrections,
         "moderated",
         lambda at, effect, heaviness, _: MODERATED(at, effect, heaviness, False),
     ),
-    "skewness (19)": (calibration, "MAX_VARIANCE_SLOPE", 0),
+    "skewness (19)": (corrections, "MAX_VARIANCE_SLOPE", 0),
     "the floor on the short side (20)": (student, "MIN_VARIANCE_SHARE", 0),
     "Wilson's limits (22)": (
         approximations.ShareEstimates,
@@ -83,8 +83,8 @@ SWITCHES = {
     ),
     "Jeffreys's inner limit (22)": (approximations, "wilson", plain_wilson),
     "easing near 0 and 1 (23)": (approximations, "eased_near_bounds", lambda limits, *_: limits),
-    "the allowance for bends (26)": (joined_band, "BEND_ALLOWANCE", 0),
-    "its spill to narrower neighbours (26)": (joined_band, "SPILL", 0),
+    "the allowance for bends (26)": (smooth_band, "CURVATURE_ALLOWANCE", 0),
+    "its spill to narrower neighbours (26)": (smooth_band, "SPILL", 0),
 }
 
 
@@ -108,7 +108,7 @@ def trial(seed, number):
         return design.levels
     bands, found = {}, {}
     for name, switch in SWITCHES.items():
-        with patch.object(*switch), patch.object(Calibration, "variances", variances_afresh):
+        with patch.object(*switch), patch.object(Corrections, "variances", variances_afresh):
             bands[name] = record_of(fit._estimate, fit._record.grouping).band[promised(fit, x)]
     for name, switch in BIN_SWITCHES.items():
         with patch.object(*switch):

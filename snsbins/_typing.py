@@ -71,6 +71,6 @@ class Link:
     index: Callable[[Array], Array]  # the link function: of the mean
     inverse: Callable[[Array], Array]  # the inverse link, which gives the mean
     slope: Callable[[Array], Array]  # of the mean
-    bend: Callable[[Array], Array]  # the mean's second derivative over its first
+    curvature: Callable[[Array], Array]  # the mean's second derivative over its first
     terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y
     averaged_over: Array | None = None  # [shift of the index or its share of the rows, point]

@@ -434,7 +434,7 @@ def _fit_each_x(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[
 
 
 def _fit_or_skip(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[list[Binscatter]]:
-    source, found, errors = keywords["data"], [], []
+    source, fitted, errors = keywords["data"], [], []
     for name, x in several.items():
         if isinstance(keywords["y"], str) and name == keywords["y"] and len(several) > 1:
             warn([f"Skipped {name!r}, which is y itself."])
@@ -447,11 +447,11 @@ def _fit_or_skip(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list
             own["at"] = {key: value for key, value in keywords["at"].items() if key != name}
         with gathering_notes() as notes:
             try:
-                found.append(fit_keywords(keywords | own | {"x": x}))
+                fitted.append(fit_keywords(keywords | own | {"x": x}))
                 notes[:] = [f"For x = {name!r}: {note}" for note in notes]
             except (ValueError, TypeError) as error:
                 errors.append(error)
                 notes[:] = [f"Skipped {name!r}: {error}"]
-    if not found:
+    if not fitted:
         raise errors[0]
-    return found
+    return fitted

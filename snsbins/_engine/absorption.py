@@ -97,11 +97,11 @@ class Absorber:
         """For the same rows with other positive weights."""
         return Absorber(cross, self.effect, self.weight > 0, self.rank)
 
-    def roughly(self) -> Absorber:
+    def with_loose_tolerance(self) -> Absorber:
         """Accurate enough to choose a number of bins."""
-        rough = copy(self)
-        rough.accuracy = 1e-5
-        return rough
+        approximate = copy(self)
+        approximate.accuracy = 1e-5
+        return approximate
 
     def shares(self, effect: int) -> Array:
         """Each level's share of the weight."""
@@ -183,7 +183,7 @@ class ConjugateGradients:
         shared: sparse.csr_matrix = scaled(cross[first][:, rest], self.root[:, 0])
         upper = sparse.triu(cross[rest][:, rest], 1, "csr")
         self.schur = Schur(weight[rest], upper, shared)
-        self.rough = self.schur.single()
+        self.approximate = self.schur.single()
         diagonal = weight[rest] - np.bincount(shared.indices, shared.data**2, len(rest))
         free = diagonal > 1e-12 * weight[rest]
         self.jacobi = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=free)[:, None]
@@ -229,7 +229,7 @@ class ConjugateGradients:
             scale = np.sqrt(np.maximum(_norm(self.schur, residual), goal) + 1e-300)
             needed = goal / scale**2 / 4  # the rest is room for rounding
             scaled, aim = (residual / scale).astype(np.float32), needed.clip(SINGLE_PRECISION)
-            step, done = _iterate(self.rough, scaled, aim, jacobi, MAX_QUICK_ITERATIONS)
+            step, done = _iterate(self.approximate, scaled, aim, jacobi, MAX_QUICK_ITERATIONS)
             if not done:
                 break
             solution += step * scale

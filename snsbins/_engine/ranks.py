@@ -53,12 +53,12 @@ class Sketch:
     def exact(self) -> bool:
         return self.slack == 0
 
-    def rough(self) -> Distribution:
+    def approximate(self) -> Distribution:
         return Distribution(self.values, np.cumsum(self.counts))
 
     def window(self, ranks: Array, values: Array) -> Window:
-        rough = self.rough()
-        low, high = rough.at(ranks - self.slack), rough.at(ranks)
+        approximate = self.approximate()
+        low, high = approximate.at(ranks - self.slack), approximate.at(ranks)
         return Window(np.append(low, values), np.append(high, values))
 
 
@@ -94,7 +94,7 @@ def weight_up_to(rows: Rows, limits: Array) -> Array:
 def values_at_weights(rows: Rows, n: int, wanted: Array) -> Array:
     """For each of these amounts, the least x that has so much weight at or below it."""
     count = BRACKETS_PER_QUANTILE * len(wanted)
-    limits = np.unique(rows.rough.at(np.linspace(0, n - 1, count + 1).astype(int)))
+    limits = np.unique(rows.approximate.at(np.linspace(0, n - 1, count + 1).astype(int)))
     below = np.append(0, weight_up_to(rows, limits))
     wanted = wanted * (1 - 1e-12)  # where the weight splits exactly, rounding must not decide
     brackets = below.searchsorted(wanted) - 1
@@ -102,8 +102,8 @@ def values_at_weights(rows: Rows, n: int, wanted: Array) -> Array:
     order = np.argsort(x, kind="stable")
     x, gathered = x[order], np.append(0, np.cumsum(weights[order]))
     starts = np.searchsorted(np.searchsorted(limits, x), brackets)
-    found = gathered.searchsorted(gathered[starts] + wanted - below[brackets]) - 1
-    return x[np.maximum(found, starts).clip(max=len(x) - 1)]
+    positions = gathered.searchsorted(gathered[starts] + wanted - below[brackets]) - 1
+    return x[np.maximum(positions, starts).clip(max=len(x) - 1)]
 
 
 def _bounds(limits: Array, block: Block) -> Array:

@@ -28,7 +28,7 @@ BLOCK_ROWS, CODED_BLOCK_ROWS = 2**17, 2**19  # rows
 ROWS_PER_LEVEL = 2**12  # in a piece, from which its tables by level cost little beside its rows
 Serve = Callable[[list], list]  # answers several requests at once
 
-_desk: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
+_request_queue: ContextVar[SimpleQueue | None] = ContextVar("desk", default=None)
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class Rows(Ranked, Protocol):
     """A source of blocks. Each call costs one pass over the data at most."""
 
     @property
-    def rough(self) -> Distribution:
+    def approximate(self) -> Distribution:
         """The distribution of x as known without a pass, which may be approximate."""
 
     def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
@@ -139,11 +139,11 @@ class MemoryRows:
         return reduce(combine, in_threads(function, self.block.split(), work))
 
     @property
-    def rough(self) -> Distribution:
+    def approximate(self) -> Distribution:
         return Distribution(self.block.x)
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
-        return self.rough
+        return self.approximate
 
 
 @dataclass(frozen=True)
@@ -157,8 +157,8 @@ class MappedRows:
         return self.rows.reduce(partial(_changed, self.change, function), combine)
 
     @property
-    def rough(self) -> Distribution:
-        return self.rows.rough
+    def approximate(self) -> Distribution:
+        return self.rows.approximate
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         return self.rows.distribution(ranks, values)
@@ -194,11 +194,11 @@ def _changed(change: Callable[[Block], Block], function: Callable[[Block], T], b
 
 def ask(serve: Serve, requests: list) -> list:
     """Return the answers to some requests, served with others if inside `in_shared_passes`."""
-    desk = _desk.get()
-    if desk is None:
+    queue = _request_queue.get()
+    if queue is None:
         return serve(requests)
     answers: Future = Future()
-    desk.put((serve, requests, answers))
+    queue.put((serve, requests, answers))
     return answers.result()
 
 
@@ -206,37 +206,37 @@ def in_shared_passes(function: Callable[[Any], T], items: Sequence[Any]) -> list
     """`map`, with the requests that the calls make served in batches by this thread."""
     if len(items) < 2:
         return list(map(function, items))
-    desk: SimpleQueue = SimpleQueue()
+    queue: SimpleQueue = SimpleQueue()
     results: list[Future] = [Future() for _ in items]
 
     def work(item: Any, result: Future) -> None:
-        _desk.set(desk)
+        _request_queue.set(queue)
         try:
             result.set_result(function(item))
         except BaseException as error:
             result.set_exception(error)
-        desk.put(None)
+        queue.put(None)
 
     threads = [started(work, *job) for job in zip(items, results)]
     running = sum(map(bool, threads))
     waiting: list = []
     try:
         while running:
-            entry = desk.get()
+            entry = queue.get()
             running -= 1
             if entry is not None:
                 waiting.append(entry)
             if waiting and not running:
                 every = [request for _, requests, _ in waiting for request in requests]
-                found = iter(ask(waiting[0][0], every))  # this thread may be sharing passes too
+                served = iter(ask(waiting[0][0], every))  # this thread may be sharing passes too
                 for _, requests, answers in waiting:
-                    answers.set_result([next(found) for _ in requests])
+                    answers.set_result([next(served) for _ in requests])
                 running, waiting = len(waiting), []
     except BaseException:
         # Refuse every request, made or still to come, so that no thread is left waiting.
         while any(thread and thread.is_alive() for thread in threads):
             with suppress(Empty):
-                waiting.append(desk.get(timeout=0.01))
+                waiting.append(queue.get(timeout=0.01))
             for _, _, answer in filter(None, waiting):
                 answer.cancel()
         raise

@@ -124,8 +124,8 @@ class Process:
             rng = np.random.default_rng([seed, start])
             return draw(rng, np.arange(start, min(start + step, n)))
 
-        found = in_threads(batch, range(0, n, step), len(self.root) * n)
-        return np.hstack(list(found)).astype(float)
+        batches = in_threads(batch, range(0, n, step), len(self.root) * n)
+        return np.hstack(list(batches)).astype(float)
 
 
 def normal_critical_value(level: float, tests: float = 1) -> float:

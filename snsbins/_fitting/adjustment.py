@@ -76,22 +76,22 @@ def identified(
             f"The curve is not identified: the fixed effect {names.effects[sample.stacked[0]]!r} "
             f"is a function of {x}, so its levels cannot be told from the bins. Remove it."
         )
-    found = screen_controls(sample, choosing_bins)
-    if not found.x_varies:
+    screen = screen_controls(sample, choosing_bins)
+    if not screen.x_varies:
         raise EstimationError(
             f"The curve is not identified: {x} does not vary once the controls and fixed effects "
-            f"({listing([*(names.controls[i] for i in found.kept), *names.effects])}) are held. "
+            f"({listing([*(names.controls[i] for i in screen.kept), *names.effects])}) are held. "
             "Remove those that determine it."
         )
-    notes = [_note_on_functions_of(x, names, found.of_x)] if found.of_x else []
-    if found.collinear:
+    notes = [_note_on_functions_of(x, names, screen.of_x)] if screen.of_x else []
+    if screen.collinear:
         notes.append(
-            f"Dropped {listing(names.controls[i] for i in found.collinear)} from `controls`: "
+            f"Dropped {listing(names.controls[i] for i in screen.collinear)} from `controls`: "
             "constant, or collinear with the other controls and fixed effects."
         )
-    kept = np.array([i for i in found.kept if i in sample.controls], dtype=int)
+    kept = np.array([i for i in screen.kept if i in sample.controls], dtype=int)
     return replace(
-        sample, controls=kept, quadratic=found.quadratic, sparseness=found.sparseness
+        sample, controls=kept, quadratic=screen.quadratic, sparseness=screen.sparseness
     ), notes
 
 
@@ -126,12 +126,14 @@ def screen_controls(sample: Sample, choosing_bins: bool) -> ControlScreen:
     x, layout = sample.x, sample.layout
     if not layout.n_controls and not layout.effects:
         return ControlScreen([], [], [], True)
-    whole = by_cutoffs(sample.rows.rough, x, EMPTY)
+    whole = by_cutoffs(sample.rows.approximate, x, EMPTY)
     if x.tied_values is None:
-        bins = by_count(sample.rows.rough, x, min(max(x.n // 20, 1), 32), False, EMPTY)
+        bins = by_count(sample.rows.approximate, x, min(max(x.n // 20, 1), 32), False, EMPTY)
     else:  # a cubic fits anything on a few values, however many rows share them
         parts = np.array_split(x.tied_values, min(max(len(x.tied_values) // 10, 1), 32))
-        bins = by_edges(sample.rows.rough, x, np.array([x.low, *(p[-1] for p in parts)]), EMPTY)
+        bins = by_edges(
+            sample.rows.approximate, x, np.array([x.low, *(p[-1] for p in parts)]), EMPTY
+        )
     cubics = spline(bins, 0, 0, width=4)  # only its local columns are used
     collect = partial(_sums, parametric(whole, x, 2), cubics, layout, x, choosing_bins and x.sd > 0)
     sums, local, sparseness = sample.rows.reduce(collect)
@@ -200,6 +202,6 @@ def _functions_of_x(gram: Array, mixed: Array, squares: Array, scatter: Array) -
     total = squares.sum(axis=0) - mixed[:, 0].sum(axis=0) ** 2 / counts.sum()
     exact = left <= 1e-4 * within + 1e-11 * squares
     varies = total > REDUNDANT_SHARE * squares.sum(axis=0)
-    found = varies & (exact.mean(axis=0) > 0.6) & (left.sum(axis=0) < 0.05 * total)
-    found &= scatter <= 0.1 * left.sum(axis=0) + 1e-6 * total
-    return [int(i) for i in np.flatnonzero(found)]
+    is_function = varies & (exact.mean(axis=0) > 0.6) & (left.sum(axis=0) < 0.05 * total)
+    is_function &= scatter <= 0.1 * left.sum(axis=0) + 1e-6 * total
+    return [int(i) for i in np.flatnonzero(is_function)]

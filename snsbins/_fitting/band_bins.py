@@ -10,7 +10,7 @@ from math import ceil
 import numpy as np
 
 from .._extensions.finite_sample.approximations import simultaneous
-from .._extensions.finite_sample.joined_band import JoinedBand
+from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._typing import Array
 from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import Partition
@@ -29,7 +29,7 @@ DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1
 def band_fits(fits: Splines, reason: Reason) -> Splines:
     """The fits on the band's bins, from the dots' `fits`. Those serve where no others can."""
     setup, partition, options = fits.setup, fits.partition, fits.setup.options
-    if not options.joined_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS_TO_SELECT:
+    if not options.smooth_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS_TO_SELECT:
         return fits
 
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
@@ -58,9 +58,9 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
 def band_on(fits: Splines, dots: Array) -> Band:
     """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
     options, (inference, size) = fits.setup.options, fits.uncertainty
-    if options.joined_band and options.degree == options.deriv and not fits.partition.discrete:
+    if options.smooth_band and options.degree == options.deriv and not fits.partition.discrete:
         inference = simultaneous(inference, size.heaviness)
-        return JoinedBand.of(fits.for_inference().fit, inference, options.deriv, dots)
+        return SmoothBand.of(fits.for_inference().fit, inference, options.deriv, dots)
     return UniformBand(inference, options.deriv)
 
 

@@ -15,7 +15,11 @@ from scipy import special
 from .._engine.progress import stage
 from .._extensions.contrasts.shapes import BinMeans
 from .._extensions.finite_sample.approximations import infer, student_estimates
-from .._extensions.finite_sample.effective_size import MOVERS_PER_BIN, movers, spanning_clusters
+from .._extensions.finite_sample.effective_size import (
+    VARYING_LEVELS_PER_BIN,
+    spanning_clusters,
+    varying_levels,
+)
 from .._extensions.models.families import by_exposure
 from .._extensions.models.model import ModelFit, with_means_spelled_out
 from .._options.keywords import MAX_BINS, MAX_DEGREE
@@ -72,7 +76,7 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
         reason, notes = "shared", []
 
     # A fixed effect absorbs the rows of levels that do not move, so only movers fill a bin.
-    if reason in ("rot", "dpi") and (fewer := _for_few_movers(setup, partition)):
+    if reason in ("rot", "dpi") and (fewer := _for_few_varying_levels(setup, partition)):
         partition, reason = fewer, "movers"
     # A sandwich cannot see the variance of a bin that lies within a few clusters.
     elif (
@@ -85,16 +89,16 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
     fits = Splines(setup, partition)
     # A control that is constant within bins absorbs them. Where they must stay, it goes.
     if not fits.has_dots and (few_values(partition) or not automatic):
-        without, said = without_steps(sample, fits.sums, setup.names)
-        if said:
-            setup, notes = setup.with_sample(without), notes + said
+        without, messages = without_steps(sample, fits.sums, setup.names)
+        if messages:
+            setup, notes = setup.with_sample(without), notes + messages
             fits = Splines(setup, partition)
 
     # An edge can happen to split the fixed effects in two, and a neighbouring count seldom does.
     if automatic and not fits.has_dots:
         fits, reason = _nearest_identified(setup, len(partition)) or fits, "identified"
     # A derivative's own count is small, and can leave a bias that its band does not cover.
-    elif reason in ("rot", "dpi") and (finer := _for_a_bending_derivative(setup, fits)):
+    elif reason in ("rot", "dpi") and (finer := _for_a_changing_derivative(setup, fits)):
         fits, reason = Splines(setup, finer), "bends"
 
     return ChosenBins(fits, reason, notes)
@@ -119,7 +123,7 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
         return by_value(rows, x, cutoffs, fewest), "values", []
     if isinstance(bins, int):
         if bins >= distinct and not target.uniform:
-            partition = by_value(rows, x, cutoffs, fewest, pool=True)
+            partition = by_value(rows, x, cutoffs, fewest, merge=True)
         else:
             partition = _by_count(setup, bins)
         heavy = " or heavy rows" if setup.options.binning == "weighted" else ""
@@ -134,7 +138,7 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
         and distinct <= MAX_DISCRETE_VALUES
         and x.n >= MIN_ROWS_PER_VALUE * distinct
     ):
-        return by_value(rows, x, cutoffs, fewest, pool=True), "values", []
+        return by_value(rows, x, cutoffs, fewest, merge=True), "values", []
     reason: Reason
     if x.n < MIN_ROWS_TO_SELECT:
         count, reason = 2, "rows"
@@ -196,9 +200,9 @@ def _showing_each_side(setup: Setup, count: int) -> Partition:
         least = least + short * -(-least // 4)
 
 
-def _for_few_movers(setup: Setup, partition: Partition) -> Partition | None:
-    few = movers(setup.sample, partition)
-    most = max(few.count // MOVERS_PER_BIN, 3) if few else len(partition)
+def _for_few_varying_levels(setup: Setup, partition: Partition) -> Partition | None:
+    few = varying_levels(setup.sample, partition)
+    most = max(few.count // VARYING_LEVELS_PER_BIN, 3) if few else len(partition)
     return of_count(setup, most) if most < len(partition) else None
 
 
@@ -212,7 +216,7 @@ def _nearest_identified(setup: Setup, count: int) -> Splines | None:
     return None
 
 
-def _for_a_bending_derivative(setup: Setup, fits: Splines) -> Partition | None:
+def _for_a_changing_derivative(setup: Setup, fits: Splines) -> Partition | None:
     """The bins of the curve itself, if a derivative's cannot follow it even once they are split."""
     options, x = setup.options, setup.sample.x
     if not (options.deriv and options.small_sample and options.adjust == "joint"):
@@ -235,13 +239,15 @@ def tradeoff(setup: Setup, target: Target, method: str) -> Tradeoff:
     if (method, target) not in cache:
         stage("choosing the bins")
         sample = setup.working_rows
-        sample = replace(sample, absorber=sample.absorber and sample.absorber.roughly())
+        sample = replace(
+            sample, absorber=sample.absorber and sample.absorber.with_loose_tolerance()
+        )
         if method == "rot":
-            found = rule_of_thumb(sample, target)
+            constants = rule_of_thumb(sample, target)
         else:
-            found = tradeoff(setup, target, "rot")
-            found = plug_in(sample, target, found.count(sample.x.n)) or found
-        cache[method, target] = found
+            constants = tradeoff(setup, target, "rot")
+            constants = plug_in(sample, target, constants.count(sample.x.n)) or constants
+        cache[method, target] = constants
     return cache[method, target]
 
 

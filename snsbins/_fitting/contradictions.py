@@ -12,7 +12,7 @@ from .._engine.linear import ROUNDING_ERROR
 from .._engine.suprema import Simulation, normal_critical_value
 from .._extensions.finite_sample.approximations import infer
 from .._extensions.finite_sample.effective_size import spanning_clusters
-from .._extensions.finite_sample.joined_band import SUPREMUM_STEPS, JoinedBand
+from .._extensions.finite_sample.smooth_band import SUPREMUM_STEPS, SmoothBand
 from .._typing import Array
 from ..estimation.partition import Partition
 from .band_bins import band_on
@@ -31,7 +31,7 @@ def refined_band_fits(own: Splines, fits: Splines, dots: Array) -> tuple[Splines
     if options.degree or too_few(own.for_inference().fit):
         return own, none
     intervals = None
-    while isinstance(band := band_on(own, fits.x), JoinedBand):
+    while isinstance(band := band_on(own, fits.x), SmoothBand):
         # The dots' intervals cost a pass, which is needless if each dot lies in a narrower band.
         narrow = normal_critical_value(options.level)
         if not _misses(band, narrow, fits, (dots, dots)).any():
@@ -60,7 +60,7 @@ def _simultaneous_intervals(fits: Splines) -> tuple[Array, Array]:
 
 
 def _misses(
-    band: JoinedBand, critical: float, fits: Splines, intervals: tuple[Array, Array]
+    band: SmoothBand, critical: float, fits: Splines, intervals: tuple[Array, Array]
 ) -> Array:
     """Return which of the dots' intervals lie above or below the band throughout their bin."""
     bins, points = fits.partition, band.grid(2 * SUPREMUM_STEPS)
@@ -85,9 +85,9 @@ def _refined(own: Splines, fits: Splines, contradicting: Array) -> Splines | Non
     for edges in (_edges_around(coarse, fits.partition, contradicting), at_the_dots):
         finer = with_edges(sample.rows, sample.x, coarse, edges, fewest) if len(edges) else coarse
         finer = spanning_clusters(sample, finer, setup.cutoffs)
-        found = split_fits(finer, own, fits) if len(finer) > len(coarse) else None
-        if found and len(found.partition) > len(coarse):
-            return found
+        refined = split_fits(finer, own, fits) if len(finer) > len(coarse) else None
+        if refined and len(refined.partition) > len(coarse):
+            return refined
     return None
 
 

@@ -9,10 +9,10 @@ from operator import add
 import numpy as np
 
 from .._engine.rows import Block
-from .._extensions.finite_sample.approximations import calibration_of
-from .._extensions.finite_sample.calibration import TRIANGLE
-from .._extensions.finite_sample.effective_size import movers, within_few_clusters
-from .._extensions.finite_sample.joined_band import JoinedBand, abrupt_step
+from .._extensions.finite_sample.approximations import corrections_of
+from .._extensions.finite_sample.corrections import TRIANGLE
+from .._extensions.finite_sample.effective_size import varying_levels, within_few_clusters
+from .._extensions.finite_sample.smooth_band import SmoothBand, abrupt_step
 from .._extensions.models.sparsity import quantiles
 from .._messages import plural, show
 from .._options.keywords import Options
@@ -94,7 +94,7 @@ def check_reliability(fits: Splines) -> list[str]:
     """Return notes on what no finite-sample correction can make up for."""
     setup, partition, (inference, size) = fits.setup, fits.partition, fits.uncertainty
     names, link, fit, notes = setup.names, setup.model.link, fits.for_inference().fit, []
-    varying = movers(fit.sample, partition)
+    varying = varying_levels(fit.sample, partition)
     if varying and varying.count < MIN_VARYING_LEVELS:
         notes.append(
             f"{names.label('x')!r} varies within only {varying.count:,} of the {varying.levels:,} "
@@ -107,14 +107,14 @@ def check_reliability(fits: Splines) -> list[str]:
         notes.append(few_rows_note(setup, "confidence limits"))
     if setup.model.linear:
         notes += _bins_without_events(fits)
-    if (calibration := calibration_of(inference)) is None:
+    if (corrections := corrections_of(inference)) is None:
         return notes
-    if fit.sample.binary and not calibration.binary:
+    if fit.sample.binary and not corrections.binary:
         notes.append(
             f"{names.label('y')!r} is 0 or 1, but at these values of the controls the linear "
             "model puts the curve and its confidence limits outside that range."
         )
-    dominated = calibration.influence.clusters < MIN_EFFECTIVE_CLUSTERS
+    dominated = corrections.influence.clusters < MIN_EFFECTIVE_CLUSTERS
     dominated &= (partition.counts >= MIN_ROWS_TO_DOMINATE) & ~within_few_clusters(fit)
     if count := int(np.count_nonzero(dominated)):
         notes.append(
@@ -241,7 +241,7 @@ def _thin_quantile_bins(fits: Splines, bin_by_bin: bool) -> list[str]:
 def _missed_features(confidence: Confidence) -> list[str]:
     """Warn of a jump that is not in `cutoffs`, or else of dots that contradict the band."""
     band, fits, setup = confidence.band, confidence.band_fits, confidence.dot_fits.setup
-    if not (isinstance(band, JoinedBand) and fits):
+    if not (isinstance(band, SmoothBand) and fits):
         return []
     if (step := abrupt_step(band, fits.for_inference().fit)) is not None:
         return [
@@ -264,7 +264,7 @@ def _wide_band(estimate: Estimate) -> list[str]:
     wilson = sample.binary is not None and not estimate.link and not sample.cluster_counts
     if not (band and critical and estimate.options.small_sample) or wilson:
         return []
-    points = band.grid(1, promised_only=True)
+    points = band.grid(1, drawn_only=True)
     _, se, lower, upper = band.limits(points, critical)
     # Without events there is no standard error to compare with.
     known = (se > 0) & (estimate.bounds[estimate.partition.locate(points.x)] == 0)
@@ -294,10 +294,10 @@ def _bins_without_events(fits: Splines) -> list[str]:
     setup, partition, summary = fits.setup, fits.partition, fits.setup.group.summary
     low, high, y = summary.low[-1], summary.high[-1], repr(setup.names.label("y"))
     residuals = -1 < low < 0 < high < 1 and max(-low, high) > 0.5 and not setup.options.logy
-    calibration = calibration_of(fits.uncertainty.inference)
-    if calibration is None or not (residuals or _share_of_zeros(setup) > 0.75):
+    corrections = corrections_of(fits.uncertainty.inference)
+    if corrections is None or not (residuals or _share_of_zeros(setup) > 0.75):
         return []
-    sums, influence = calibration.influence.sums, calibration.influence
+    sums, influence = corrections.influence.sums, corrections.influence
     # The squares in a bin count its events, in units of the residuals that make up the variance.
     typical = sums.e6.sum() ** (1 / 4) / sums.e2.sum() ** (1 / 4)
     events = sums.e2 / typical**2 if typical > 0 else sums.e2

@@ -30,7 +30,7 @@ from .._extensions.contrasts.gaps import (
 )
 from .._extensions.contrasts.shapes import BinMeans
 from .._extensions.finite_sample.approximations import simultaneous
-from .._extensions.finite_sample.joined_band import JoinedBand
+from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._options.keywords import MAX_BINS, Null, Options, choice
 from .._reading.axis import encode_edges
 from .._reading.study import group_of
@@ -38,7 +38,7 @@ from .._reading.table import Table
 from .._typing import Alternative, Array
 from ..estimation.hypotheses import GroupCurve, influence
 from ..estimation.inference import Band, Grid, UniformBand
-from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, pooled
+from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, merge_small_bins
 from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
@@ -92,13 +92,13 @@ def compare(
             notes += ready[level].notes
         except EstimationError as error:
             notes.append(f"Could not compare {level!r}: {error}.")
-    found: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
+    findings: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
     for a, b in combinations(ready, 2):
         try:
-            found[a, b] = _test([ready[a], ready[b]], sign)
+            findings[a, b] = _test([ready[a], ready[b]], sign)
         except EstimationError as error:
             notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
-    return found, notes
+    return findings, notes
 
 
 def check_comparable(estimate: Estimate, method: str) -> None:
@@ -122,8 +122,10 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
     side = GroupCurve(
         inference, options.deriv, by_cluster, summary.scale[-1], origin, link, removed
     )
-    rough = options.small_sample and size.in_few_rows
-    return Compared(estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if rough else [])
+    approximate = options.small_sample and size.in_few_rows
+    return Compared(
+        estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if approximate else []
+    )
 
 
 def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
@@ -151,11 +153,11 @@ def _test(pair: list[Compared], sign: int) -> Finding:
         blocks = nested_blocks(points, weights, max(each.rows_per_unit for each in pair))
     else:
         blocks = single_points(*gap.sides)
-    found = gap.test(blocks, sign, first.simulation)
-    top = np.nanargmax(np.abs(found.scores) if sign == 0 else -sign * found.scores)
-    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], found.scores[top] > 0
+    verdict = gap.test(blocks, sign, first.simulation)
+    top = np.nanargmax(np.abs(verdict.scores) if sign == 0 else -sign * verdict.scores)
+    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], verdict.scores[top] > 0
     return Finding(
-        found.statistic, found.pvalue, len(found.scores), options.deriv, upward, where, []
+        verdict.statistic, verdict.pvalue, len(verdict.scores), options.deriv, upward, where, []
     )
 
 
@@ -223,11 +225,13 @@ class Relative:
         _check_method(null)
         setup, (known, points) = self.estimate.setup, self.dots
         shape_tests.check_distances(setup.study.axis, null)
-        (found, design), bins = self.band.at(points), self.estimate.bins[known]
+        (differences, design), bins = self.band.at(points), self.estimate.bins[known]
         cov = design @ (design @ self.band.inference.cov).T
         partition = self.estimate.partition
         partition = replace(partition, left=partition.left[bins], right=partition.right[bins])
-        means = BinMeans(partition, points.x, self.estimate.weights[known], found, cov, np.inf)
+        means = BinMeans(
+            partition, points.x, self.estimate.weights[known], differences, cov, np.inf
+        )
         means = means.less(shape_tests.against_at(setup, null)(points.x))
         contrasts = shape_tests.contrasts_for(null, means, None)
         return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
@@ -302,7 +306,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     inference = projected(gap, behind_band)
     band: Band = UniformBand(inference, 0)
     if not fine.discrete:
-        band = JoinedBand.of(behind_band, inference, 0, fits.x)
+        band = SmoothBand.of(behind_band, inference, 0, fits.x)
     steps, banded = fits((0, 0)), asked.ci not in (None, "pointwise")
     estimate = Estimate(
         setup=setup,
@@ -329,9 +333,9 @@ def _side(estimate: Estimate, discrete: bool) -> Compared:
     setup, fits = estimate.setup, None
     if discrete and setup.sample.x.values is not None and not setup.options.min_count:
         fits = Splines(setup, by_value(setup.sample.rows, setup.sample.x, setup.cutoffs))
-    found = prepared(estimate, fits=fits)
-    inference = simultaneous(found.side.inference, found.fits.uncertainty.size.heaviness)
-    return replace(found, side=replace(found.side, inference=inference))
+    compared = prepared(estimate, fits=fits)
+    inference = simultaneous(compared.side.inference, compared.fits.uncertainty.size.heaviness)
+    return replace(compared, side=replace(compared.side, inference=inference))
 
 
 def _study_of_points(
@@ -379,7 +383,7 @@ def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]
     """Pool the bins until each group has its `min_count` in each."""
     for estimate in groups if groups[0].options.min_count else ():
         below, fewest = rows_below(estimate, partition), estimate.options.min_count
-        kept = pooled(below, below, fewest, partition.at_cutoff)
+        kept = merge_small_bins(below, below, fewest, partition.at_cutoff)
         if np.diff(below[[0, *(kept + 1), -1]]).min() < fewest:
             raise EstimationError("under `min_count` rows of a group lie where both have data")
         partition = keeping_edges(setup.sample.rows, setup.sample.x, partition, kept, setup.cutoffs)

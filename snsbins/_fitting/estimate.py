@@ -39,19 +39,19 @@ MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time tha
 def estimate_all(studies: list[Study], options: Options) -> tuple[list[Estimate], list[str]]:
     """Return the curves that can be estimated, and notes on what was left out."""
     estimates: list[Estimate] = []
-    said, edges = [], None
+    messages, edges = [], None
     for study in studies:
-        found, notes = _of_one_outcome(study, options, edges)
-        estimates += found
-        said.append((study.outcome, notes))
+        curves, notes = _of_one_outcome(study, options, edges)
+        estimates += curves
+        messages.append((study.outcome, notes))
         if options.same_bins and edges is None and options.adjust == "joint":
-            edges = found[0].partition.edges.copy()  # every later y takes the first one's
+            edges = curves[0].partition.edges.copy()  # every later y takes the first one's
             spans = [group.sample.x for each in studies for group in each.groups]
             edges[0] = min(edges[0], *(x.low for x in spans))
             edges[-1] = max(edges[-1], *(x.high for x in spans))
     return estimates, [
         note if len(names) >= len(studies) else f"For y = {listing(names, len(names))}: {note}"
-        for note, names in _by_note(said).items()
+        for note, names in _by_note(messages).items()
     ]
 
 
@@ -90,23 +90,23 @@ def _of_one_outcome(
 
     jobs = list(product(variants, zip(study.groups, held)))
     outcomes = study.each(attempt, jobs)
-    estimates = [found for found, _ in outcomes if isinstance(found, Estimate)]
+    estimates = [each for each, _ in outcomes if isinstance(each, Estimate)]
     if not estimates:
         raise ValueError(str(outcomes[0][0]))
     keys = [(own.quantile, *g.key) if by_quantile else g.key for (_, own), (g, _) in jobs]
-    said = [(key[0] if len(key) == 1 else key, own) for key, (_, own) in zip(keys, outcomes)]
-    for note, levels in _by_note(said).items():
+    messages = [(key[0] if len(key) == 1 else key, own) for key, (_, own) in zip(keys, outcomes)]
+    for note, levels in _by_note(messages).items():
         notes.append(f"For {', '.join(roles)} = {listing(levels)}: {note}" if roles else note)
     return estimates, notes + check_predictions(estimates)
 
 
-def _by_note(said: list[tuple[Any, list[str]]]) -> dict[str, list]:
+def _by_note(messages: list[tuple[Any, list[str]]]) -> dict[str, list]:
     """Return, for each note, the curves that it was said of."""
-    found: dict[str, list] = {}
-    for curve, notes in said:
+    by_note: dict[str, list] = {}
+    for curve, notes in messages:
         for note in notes:
-            found.setdefault(note, []).append(curve)
-    return found
+            by_note.setdefault(note, []).append(curve)
+    return by_note
 
 
 def _set_up(

@@ -98,10 +98,10 @@ def _held_value(name: Any, value: Any) -> float:
 def _shares(study: Study, given: dict) -> list[dict[int, Array]]:
     """Each group's shares of the levels, for the effects that are not to stay at its own."""
     fixed = dict(_one_level(study, name, level) for name, level in given.items())
-    found = [dict(fixed) for _ in study.groups]
+    all_shares = [dict(fixed) for _ in study.groups]
     absorbers = [absorber for group in study.groups if (absorber := group.sample.absorber)]
     if len(absorbers) < 2:
-        return found
+        return all_shares
     sizes = np.array([group.summary.weight for group in study.groups])
     pooled = {
         effect: _pooled(np.array([absorber.shares(effect) for absorber in absorbers]), sizes)
@@ -112,12 +112,12 @@ def _shares(study: Study, given: dict) -> list[dict[int, Array]]:
     for trial in [list(pooled), *([effect] for effect in pooled if len(pooled) > 1)]:
         wanted = [
             held | {effect: pooled[effect][i] for effect in trial if i in pooled[effect]}
-            for i, held in enumerate(found)
+            for i, held in enumerate(all_shares)
         ]
-        changed = (i for i, held in enumerate(wanted) if len(held) > len(found[i]))
+        changed = (i for i, held in enumerate(wanted) if len(held) > len(all_shares[i]))
         if all(absorbers[i].can_hold(wanted[i]) for i in changed):
-            found = wanted
-    return found
+            all_shares = wanted
+    return all_shares
 
 
 def _one_level(study: Study, name: Hashable, level: object) -> tuple[int, Array]:

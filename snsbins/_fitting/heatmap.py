@@ -72,15 +72,15 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     for role, options, (axis, values) in zip("xy", axes, [(table.axis, table.x), table.second]):
         study = study_of(replace(table, axis=axis, x=values), terms, role)
         (group,) = study.groups
-        sample, said = identified(replace(group.sample, controls=kept), table.names, role)
-        kept, notes = sample.controls, notes + said
+        sample, messages = identified(replace(group.sample, controls=kept), table.names, role)
+        kept, notes = sample.controls, notes + messages
         bins, x = options.bins, group.sample.x
         if options.automatic:
             bins = min(max(ceil(x.n**0.25), 2), MAX_DEFAULT_BINS)
             bins = "unique" if x.values is not None and len(x.values) <= bins else bins
-        partition, _, said = as_asked(Setup(study, group, replace(options, bins=bins)))
+        partition, _, messages = as_asked(Setup(study, group, replace(options, bins=bins)))
         if not options.automatic:  # ties in a count that we chose are not worth a warning
-            notes += said
+            notes += messages
         cell = cell * len(partition) + partition.locate(values)
         ends = np.where(
             np.isfinite(partition.edges[[0, -1]]), partition.edges[[0, -1]], [x.low, x.high]
@@ -105,7 +105,7 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     if sample.is_adjusted and not np.isnan(means).all():
         used = np.arange(len(cell)) if table.usable is None else np.flatnonzero(table.usable)
         places = np.array([table.x, table.second[1]])[:, used[cell[used].argsort(kind="stable")]]
-        means = _keeping_slopes(sample, basis, at, places, means)
+        means = _corrected_for_attenuation(sample, basis, at, places, means)
     if np.isnan(means).all():
         raise EstimationError(
             "The cell means are not identified: the controls and fixed effects leave no way to "
@@ -131,7 +131,7 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     return Cells(pd.DataFrame(frame), edges, table.names), notes
 
 
-def _keeping_slopes(
+def _corrected_for_attenuation(
     sample: Sample, basis: Basis, at: EvaluationPoint, places: Array, means: Array
 ) -> Array:
     """Return the `means`, mended as the dots are if the controls flatten them along either axis.

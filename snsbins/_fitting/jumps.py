@@ -46,8 +46,8 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
     sample, model = setup.sample, setup.model
     if not len(setup.cutoffs):
         return [], []
-    stretches = by_cutoffs(sample.rows, sample.x, setup.cutoffs)
-    if len(stretches) < 2:
+    segments = by_cutoffs(sample.rows, sample.x, setup.cutoffs)
+    if len(segments) < 2:
         return [], []
     stage("estimating the jumps")
     net = link = None
@@ -59,11 +59,11 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
     at = EvaluationPoint(
         np.zeros(sample.layout.n_controls) if setup.at.controls is None else setup.at.controls
     )
-    found = setup.study.each(
+    results = setup.study.each(
         lambda sides: _of_tied_quantile(setup, sides) or _jump(setup, sides, at, link),
-        sides_of(sample, net, stretches),
+        sides_of(sample, net, segments),
     )
-    return [jump for jump, _ in found], [note for _, notes in found for note in notes]
+    return [jump for jump, _ in results], [note for _, notes in results for note in notes]
 
 
 def _of_tied_quantile(setup: Setup, sides: Sides) -> tuple[Jump, list[str]] | None:

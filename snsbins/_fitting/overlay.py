@@ -42,18 +42,18 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
         return None, []
     # Its coefficients are those at one point, even where its curve is an average.
     basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
-    found = model.at_one_point().fit(setup.sample, basis, setup.at)
-    cov = covariance(found.fit, setup.options.vce)[0]
-    by_cluster = influence(found.fit, setup.options.vce) if compared else []
-    found = model.averaged(found)
+    fitted = model.at_one_point().fit(setup.sample, basis, setup.at)
+    cov = covariance(fitted.fit, setup.options.vce)[0]
+    by_cluster = influence(fitted.fit, setup.options.vce) if compared else []
+    fitted = model.averaged(fitted)
     if not cov.any():
-        cov = next((c for c in (found.binomial_cov, found.least_cov) if c is not None), cov)
+        cov = next((c for c in (fitted.binomial_cov, fitted.least_cov) if c is not None), cov)
     notes = []
-    if found.curve.null_space.size:
+    if fitted.curve.null_space.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
-    if found.separated:
+    if fitted.separated:
         notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
-    return Overlay(found.curve, cov * np.nan if too_few(found.fit) else cov, by_cluster), notes
+    return Overlay(fitted.curve, cov * np.nan if too_few(fitted.fit) else cov, by_cluster), notes
 
 
 def to_users_terms(basis: Basis) -> Design:

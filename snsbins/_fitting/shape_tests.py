@@ -16,11 +16,11 @@ from .._extensions.contrasts import shapes
 from .._extensions.contrasts.shapes import BinMeans, Binomial
 from .._extensions.finite_sample.approximations import infer
 from .._extensions.finite_sample.effective_size import (
-    MOVERS_PER_BIN,
+    VARYING_LEVELS_PER_BIN,
     EffectiveSize,
-    movers,
     score_sums,
     spanning_clusters,
+    varying_levels,
     within_few_clusters,
 )
 from .._extensions.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
@@ -74,10 +74,10 @@ class Tester:
         require_joint(self.estimate)
         stage("testing")
         check_distances(self.estimate.study.axis, null)
-        found = (
+        finding = (
             self._by_contrasts(null) if null.method == "contrasts" else self._by_derivative(null)
         )
-        return replace(found, notes=found.notes + _against_not_in_logs(self.estimate, null))
+        return replace(finding, notes=finding.notes + _against_not_in_logs(self.estimate, null))
 
     def _by_contrasts(self, null: Null) -> Finding:
         affordable, notes = (None, []) if self._is_binomial(null) else self._affordable
@@ -87,7 +87,7 @@ class Tester:
             affordable = 2 * affordable if 2 * affordable < MAX_BINS else None
             means, contrasts = self._contrasts(null, affordable)
         if self.estimate.link and not _compare_anything(contrasts):
-            means, contrasts = self._contrasts(null, None, pool=False)
+            means, contrasts = self._contrasts(null, None, merge=False)
             notes = [*notes, "Some bins have too few events, so the tests are rough."]
         return replace(finding_of(means, contrasts, null, self.estimate.simulation), notes=notes)
 
@@ -99,16 +99,16 @@ class Tester:
         return null.known and setup.sample.binary is not None and of_means and plain
 
     def _contrasts(
-        self, null: Null, affordable: int | None, pool: bool = True
+        self, null: Null, affordable: int | None, merge: bool = True
     ) -> tuple[BinMeans, list[shapes.Contrast]]:
         setup, binomial = self.estimate.setup, self._is_binomial(null)
-        if (key := (not null.deriv, binomial, affordable, pool)) not in self._means:
+        if (key := (not null.deriv, binomial, affordable, merge)) not in self._means:
             # Only the level depends on where the controls are held.
             model, at = (
                 (setup.model.at_one_point(), MEANS) if null.deriv else (setup.model, setup.at)
             )
             lines = self._lines(
-                MeanModel() if binomial else model, setup.sample, at, affordable, pool
+                MeanModel() if binomial else model, setup.sample, at, affordable, merge
             )
             _check_testable(lines.fit)
             self._means[key] = (
@@ -144,26 +144,26 @@ class Tester:
         sample: Sample,
         at: EvaluationPoint,
         affordable: int | None,
-        pool: bool = True,
+        merge: bool = True,
     ) -> ModelFit:
         """A line in each of up to `MAX_BINS` bins, or of fewer if the controls leave those open."""
         cutoffs, x = self.estimate.setup.cutoffs, sample.x
         most = affordable or int(np.clip(x.n // MIN_ROWS_PER_BIN, MIN_BINS, MAX_BINS))
-        if few := movers(self.estimate.group.sample, self.estimate.partition):
-            most = min(most, max(few.count // MOVERS_PER_BIN, MIN_BINS))
+        if few := varying_levels(self.estimate.group.sample, self.estimate.partition):
+            most = min(most, max(few.count // VARYING_LEVELS_PER_BIN, MIN_BINS))
         discrete = 0 if affordable else min(MAX_DISCRETE_VALUES, x.n / MIN_ROWS_PER_VALUE)
         by_values = x.values is not None and len(x.values) <= max(most, discrete)
         for count in dict.fromkeys(int(most * 0.8**step) for step in range(12)):
             if count == most and by_values:
-                partition = by_value(sample.rows, x, cutoffs, pool=True)
+                partition = by_value(sample.rows, x, cutoffs, merge=True)
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
-            if pool:
+            if merge:
                 partition = model.testable_bins(sample, partition, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
-            found = model.fit(sample, basis, at)
-            if found.curve.estimable(*bin_means(basis, found.fit.sums)).all():
-                return found
+            fitted = model.fit(sample, basis, at)
+            if fitted.curve.estimable(*bin_means(basis, fitted.fit.sums)).all():
+                return fitted
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
 
     def _by_derivative(self, null: Null) -> Finding:
@@ -187,10 +187,16 @@ class Tester:
         fit = regress(sample, spline(partition, v + 1, v + 1), at=at)
         _check_testable(fit)
         inference, _ = infer(ModelFit(fit), options.vce, options.small_sample)
-        found, x = shape_test(inference, v, expected, null.sign, estimate.simulation, null.lp)
-        i = np.nanargmax(np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores)
+        verdict, x = shape_test(inference, v, expected, null.sign, estimate.simulation, null.lp)
+        i = np.nanargmax(np.abs(verdict.scores) if null.sign == 0 else -null.sign * verdict.scores)
         return Finding(
-            found.statistic, found.pvalue, len(partition), v, found.scores[i] > 0, x[[i]], notes
+            verdict.statistic,
+            verdict.pvalue,
+            len(partition),
+            v,
+            verdict.scores[i] > 0,
+            x[[i]],
+            notes,
         )
 
 
@@ -229,9 +235,9 @@ def contrasts_for(null: Null, means: BinMeans, regressors: Array | None) -> list
     deriv = null.deriv
     if regressors is not None:
         if (degree := shapes.polynomial_degree(means, regressors)) is None:
-            return shapes.departures(means, regressors, means.stretches())
+            return shapes.departures(means, regressors, means.segments())
         deriv = degree + 1
-    contrasts = (shapes.levels, shapes.rises, shapes.bends)[deriv](means)
+    contrasts = (shapes.levels, shapes.rises, shapes.curvatures)[deriv](means)
     if deriv == 1 and null.sign == 0:  # a block against all the rest finds a bump
         every = np.arange(len(means.x))
         contrasts += shapes.departures(means, np.ones((len(every), 1)), [every])
@@ -241,10 +247,10 @@ def contrasts_for(null: Null, means: BinMeans, regressors: Array | None) -> list
 def finding_of(
     means: BinMeans, contrasts: list[shapes.Contrast], null: Null, simulation: Simulation
 ) -> Finding:
-    found, contrasts = shapes.contrast_test(means, contrasts, null.sign, simulation)
+    verdict, contrasts = shapes.contrast_test(means, contrasts, null.sign, simulation)
 
     # Of the contrasts that are decisive, or about as strong as any, the narrowest says where.
-    strength = np.abs(found.scores) if null.sign == 0 else -null.sign * found.scores
+    strength = np.abs(verdict.scores) if null.sign == 0 else -null.sign * verdict.scores
     strong = np.flatnonzero(
         strength >= min(strength.max() - 0.15 * abs(strength.max()), DECISIVE_SCORE)
     )
@@ -252,7 +258,7 @@ def finding_of(
     (_, bins, deriv), partition = contrasts[i], means.partition
     where = np.array([partition.left[bins[0]], partition.right[bins[-1]]])
     return Finding(
-        found.statistic, found.pvalue, len(partition), deriv, found.scores[i] > 0, where, []
+        verdict.statistic, verdict.pvalue, len(partition), deriv, verdict.scores[i] > 0, where, []
     )
 
 

@@ -49,8 +49,8 @@ class Splines:
         setup = self.setup
         finite = setup.model.link is not None and (finite or shape[0] > 0)
         if (shape, finite) not in self._done:
-            found = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
-            self._done[shape, finite] = found
+            fitted = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
+            self._done[shape, finite] = fitted
         return self._done[shape, finite]
 
     def for_inference(self) -> ModelFit:
@@ -118,10 +118,10 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     setup, (degree, smooth) = fits.setup, shape
     options, kept = setup.options, 1.0 if degree else _slope_kept(fits)
     if abs(kept - 1) <= MAX_SLOPE_LOST or not (options.small_sample and options.bias_correct):
-        return _papers(fits, shape, kept)
+        return _fit_uncorrected(fits, shape, kept)
     richer = fits((degree + 1, smooth + 1))
     if not richer.curve.estimable(fits.x, fits.bins).all():
-        dots, notes = _papers(fits, shape, kept)
+        dots, notes = _fit_uncorrected(fits, shape, kept)
         return dots, [
             *notes,
             f"The dots keep {kept:.0%} of a straight line's slope: the controls and effects take "
@@ -148,16 +148,16 @@ def _slope_kept(fits: Splines) -> float:
     return float(weighted @ fit.response(x) / (weighted @ (means - mean)))
 
 
-def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[str]]:
+def _fit_uncorrected(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[str]]:
     """Return the paper's fit, with any steps that the effects absorb settled by continuity."""
-    found, partition, (degree, smooth) = fits(shape), fits.partition, shape
-    curve, notes = found.curve, []
-    if found.separated:
+    fitted, partition, (degree, smooth) = fits(shape), fits.partition, shape
+    curve, notes = fitted.curve, []
+    if fitted.separated:
         notes.append(
             "The controls or the spline separate the values of y, so the likelihood has no "
             "maximum. Half an event was added in each bin where they do."
         )
-    if not fits.estimable(found).any():
+    if not fits.estimable(fitted).any():
         if partition.discrete and fits.setup.options.deriv:
             raise EstimationError(
                 "`deriv` needs bins that span several values of x. Use fewer `bins`, or deriv=0."
@@ -176,4 +176,4 @@ def _papers(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[
             "between some bins, so it is not identified by the dots alone. It was taken from the "
             "continuous fit one degree up; another number of `bins` may avoid this."
         )
-    return Dots(curve, found.fit.residual_function(), kept), notes
+    return Dots(curve, fitted.fit.residual_function(), kept), notes

@@ -10,7 +10,7 @@ import numpy as np
 from .._engine.rows import Ranked
 from .._extensions.finite_sample.effective_size import spanning_clusters
 from .._typing import Array
-from ..estimation.partition import EMPTY, Partition, partition_at, pooled
+from ..estimation.partition import EMPTY, Partition, merge_small_bins, partition_at
 from ..estimation.sample import XSummary
 from .setup import Setup
 from .splines import Splines, too_few
@@ -107,7 +107,7 @@ def with_edges(
         values = np.bincount(limits.searchsorted(x.values), minlength=len(counts))
         sizes = np.minimum(sizes, values / fewest_values)
     shares = np.append(0, np.cumsum(sizes))
-    kept = limits[pooled(shares, shares, 1, np.isin(limits, partition.limits))]
+    kept = limits[merge_small_bins(shares, shares, 1, np.isin(limits, partition.limits))]
     if not len(more := np.setdiff1d(kept, partition.limits)):
         return partition
     edges = np.concatenate([partition.edges[:1], np.union1d(inner, more), partition.edges[-1:]])

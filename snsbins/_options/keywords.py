@@ -189,7 +189,7 @@ class Options:
         return None if self.line == "connect" else self.line
 
     @property
-    def joined_band(self) -> bool:
+    def smooth_band(self) -> bool:
         return self.bias_correct and (self.small_sample or self.ci == "smooth")
 
     @property
@@ -263,13 +263,13 @@ def _quantile(quantile: Any) -> float | tuple[float, ...] | None:
         return None
     several = np.iterable(quantile) and not isinstance(quantile, str)
     given = at_most("quantile", quantile if several else [quantile], MAX_LEVELS)
-    found = tuple(number("quantile", q) for q in given)
-    if not all(0 < q < 1 for q in found) or not 0 < len(set(found)) == len(found):
+    quantiles = tuple(number("quantile", q) for q in given)
+    if not all(0 < q < 1 for q in quantiles) or not 0 < len(set(quantiles)) == len(quantiles):
         raise ValueError(
             f"`quantile` must lie between 0 and 1, as 0.5 does, or be a list of different such "
-            f"numbers; it is {listing(found) or 'empty'}."
+            f"numbers; it is {listing(quantiles) or 'empty'}."
         )
-    return found if several else found[0]
+    return quantiles if several else quantiles[0]
 
 
 def _spread(spread: Any) -> str | float | None:
@@ -366,11 +366,11 @@ def choice(name: str, value: Any, choices: tuple[Word, ...]) -> Word:
 
 def at_most(name: str, values: Iterable, limit: int) -> tuple:
     """Return the values, of which no more are read than show that they are too many."""
-    found = tuple(islice(values, limit + 1))
-    if len(found) > limit:
+    taken = tuple(islice(values, limit + 1))
+    if len(taken) > limit:
         count = f"{len(values):,}" if isinstance(values, Sized) else "too many"
         raise ValueError(f"`{name}` has {count} values, but the limit is {limit:,}.")
-    return found
+    return taken
 
 
 def flag(name: str, value: Any) -> bool:

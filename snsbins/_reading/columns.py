@@ -180,13 +180,13 @@ def listed(source: Any, given: Any, role: str = "y") -> dict[Hashable, Any] | No
     by_name = all(isinstance(item, str) for item in items) and any(item in names for item in items)
     if not by_name and not all(_is_vector(item) and np.ndim(item) == 1 for item in items):
         return None
-    found = {
+    by_name_or_place = {
         item if by_name else getattr(item, "name", None) or f"{role}[{i}]": item
         for i, item in enumerate(items)
     }
-    if len(found) < len(given) or len(given) > MAX_LEVELS:
+    if len(by_name_or_place) < len(given) or len(given) > MAX_LEVELS:
         raise ValueError(f"`{role}` must list different columns, and at most {MAX_LEVELS}.")
-    return found
+    return by_name_or_place
 
 
 def without(source: Any, role: str, given: Any, name: Hashable) -> list | None:

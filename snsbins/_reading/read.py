@@ -106,14 +106,14 @@ def _read(
 def _levels_at_a_bound(study: Study, family: str) -> list:
     """The levels whose effect would be infinite. Their rows say nothing of the curve."""
     count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].greatest_y)
-    found = []
+    stuck_levels = []
     for group, counts in zip(
         study.groups, study.each(lambda g: g.sample.rows.reduce(count), study.groups)
     ):
         for effect, (above, below) in enumerate(counts):
             if (stuck := (above > 0) != (below > 0)).any():
-                found.append((group.key, effect, study.levels[effect][stuck]))
-    return found
+                stuck_levels.append((group.key, effect, study.levels[effect][stuck]))
+    return stuck_levels
 
 
 def _off_bounds(layout: Layout, top: float, block: Block) -> tuple:

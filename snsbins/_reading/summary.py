@@ -93,12 +93,12 @@ class Summary:
 def _extremes(sorted_x: Array) -> Array:
     """The five least and the five greatest distinct values."""
     low, high = 0, len(sorted_x) - 1
-    found: list[float] = []
-    while low <= high and len(found) < 10:
-        found += [sorted_x[low], sorted_x[high]]
-        low = int(sorted_x.searchsorted(found[-2], "right"))
-        high = int(sorted_x.searchsorted(found[-1])) - 1
-    return np.unique(found)
+    extremes: list[float] = []
+    while low <= high and len(extremes) < 10:
+        extremes += [sorted_x[low], sorted_x[high]]
+        low = int(sorted_x.searchsorted(extremes[-2], "right"))
+        high = int(sorted_x.searchsorted(extremes[-1])) - 1
+    return np.unique(extremes)
 
 
 def _take(column: Array, rows: Array | None) -> Array:

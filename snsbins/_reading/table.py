@@ -194,7 +194,9 @@ def read_table(
             row_filter.drop(rows, Column("absorb", names.effects[effect]), why, loud=True)
     reasons = row_filter.counts(None if groups is None else groups.codes, _keys(groups))
     ordered = {
-        c.role: found for c in grouping if (found := values.categories(c.values)) is not None
+        c.role: categories
+        for c in grouping
+        if (categories := values.categories(c.values)) is not None
     }
     return Table(
         names,
@@ -219,11 +221,11 @@ def check_levels(grouping: list[Column], levels: list[pd.Index]) -> None:
     for column, distinct in zip(grouping, levels):
         facets *= 1 if column.role == "hue" else len(distinct)
         if max(len(distinct), facets) > MAX_LEVELS:
-            found = plural(len(distinct), "level")
+            count = plural(len(distinct), "level")
             if len(distinct) <= MAX_LEVELS:
-                found += f", which makes {facets:,} facets"
+                count += f", which makes {facets:,} facets"
             raise ValueError(
-                f"{column} has {found}, but the limit is {MAX_LEVELS}. Group its values first, "
+                f"{column} has {count}, but the limit is {MAX_LEVELS}. Group its values first, "
                 "for example with pd.qcut."
             )
 
@@ -335,8 +337,10 @@ class RowFilter:
 
     def counts(self, codes: Array | None, keys: list[tuple]) -> Counter:
         """The rows lost, by cause and by curve. A code of -1 stands for no curve."""
-        found: Counter = Counter()
+        counts_by_cause: Counter = Counter()
         for cause, rows in self.lost.items():
             counts = [0, rows.sum()] if codes is None else np.bincount(codes[rows] + 1)
-            found.update({(cause, key): int(n) for key, n in zip([None, *keys], counts) if n})
-        return found
+            counts_by_cause.update(
+                {(cause, key): int(n) for key, n in zip([None, *keys], counts) if n}
+            )
+        return counts_by_cause

@@ -201,10 +201,10 @@ def days(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
     """Days since 1970 (UTC), or the length in days."""
     values = (index if getattr(index, "tz", None) is None else index.tz_convert(None)).to_numpy()
     ticks = values.view(np.int64)
-    found = (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
+    lengths = (values - np.datetime64(0, "s") if values.dtype.kind == "M" else values) / DAY
     endless = np.abs(ticks) == np.iinfo(np.int64).max  # as databases store infinity
-    found[endless] = np.inf * np.sign(ticks[endless])
-    return found
+    lengths[endless] = np.inf * np.sign(ticks[endless])
+    return lengths
 
 
 def holds_numbers(column: Column, levels: pd.Index) -> bool:

@@ -44,10 +44,10 @@ from ..estimation.sample import EstimationError
 from . import describing, files
 from .charting import chart_of, with_all_it_needs
 from .differences import difference_of, relative_to
+from .drawn_range import band_range
 from .recording import record_all
 from .saved_format import curves_in, document_of, on_its_own
 from .selection import Selection, imse_of, imse_of_gap, saved_imse
-from .stretch import band_range
 from .verdicts import (
     ShapeTest,
     TestTable,
@@ -78,13 +78,13 @@ class _Shown:
     @property
     def _estimates(self) -> list[Source]:
         """Return the estimates behind the records, which reach the rows."""
-        found = [fit._estimate for fit in self._fits if fit._estimate]
-        if not found:
+        estimates = [fit._estimate for fit in self._fits if fit._estimate]
+        if not estimates:
             raise ValueError(
                 "This needs the rows, which a loaded result does not hold. Do it on the result of "
                 "sb.binscatter, where the data is."
             )
-        return found
+        return estimates
 
     @spell_checked
     @documented
@@ -481,9 +481,9 @@ class Binscatter(_Shown):
         >>> len(fit.dots), len(fit.relative_to(2012).intervals)
         (10, 9)
         """
-        found, notes = self._relative_to(x0, ci, level)
+        relative, notes = self._relative_to(x0, ci, level)
         warn(notes)
-        return found
+        return relative
 
     def _relative_to(
         self, x0: Position, ci: Any, level: float | None
@@ -494,8 +494,8 @@ class Binscatter(_Shown):
         if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
             ci = "both"
         with progress():
-            record, found, notes = relative_to(record, source, x0, _asked(record, ci, level))
-        return single(record, self.selection, found), notes
+            record, relative, notes = relative_to(record, source, x0, _asked(record, ci, level))
+        return single(record, self.selection, relative), notes
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
@@ -670,11 +670,11 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
             min_count=0,
         )
         with progress():
-            record, found, notes = difference_of(
+            record, gap, notes = difference_of(
                 records, [estimates[r.level] for r in records], asked
             )
         warn(notes)
-        return single(record, Selection(partial(imse_of_gap, found)), found)
+        return single(record, Selection(partial(imse_of_gap, gap)), gap)
 
     @documented
     def relative_to(
@@ -705,9 +705,9 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> groups.relative_to(2010).dots["y"].tolist()[0]
         0.0
         """
-        found, notes = zip(*(fit._relative_to(x0, ci, level) for fit in self._fits))
+        curves, notes = zip(*(fit._relative_to(x0, ci, level) for fit in self._fits))
         warn(chain(*notes))
-        return BinscatterGroups(list(found))
+        return BinscatterGroups(list(curves))
 
     def _of_groups(self, method: str) -> dict[Any, Estimate]:
         """Return each level's estimate, for a method that sets groups of rows side by side."""
@@ -721,13 +721,13 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
                 f"{method} is for levels of `hue`, not for several `y` on the same rows. Fit their "
                 'difference as y, and test that it is "equal" to zero.'
             )
-        found = {k: e for k, e in zip(self, self._estimates) if isinstance(e, Estimate)}
-        if not found:
+        estimates = {k: e for k, e in zip(self, self._estimates) if isinstance(e, Estimate)}
+        if not estimates:
             raise ValueError(
                 f"{method} is for the curves as they were fitted. For a difference in differences, "
                 "write groups.difference(a, b).relative_to(x0)."
             )
-        return found
+        return estimates
 
 
 def load(path: File) -> Binscatter | BinscatterGroups:
@@ -821,12 +821,12 @@ def _as_series(dropped: Dropped) -> pd.Series:
 
 def _stacked(records: list[Record], tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
     """Return the tables of the levels of hue, one below another, with a column for the level."""
-    found = {record.level: table for record, table in zip(records, tables) if table is not None}
-    if not found:
+    by_level = {record.level: table for record, table in zip(records, tables) if table is not None}
+    if not by_level:
         return None
-    out = pd.concat(list(found.values()))
+    out = pd.concat(list(by_level.values()))
     out = out if out.index.name else out.reset_index(drop=True)
     name = records[0].names.single["hue"]
-    levels = [level for level, table in found.items() for _ in range(len(table))]
+    levels = [level for level, table in by_level.items() for _ in range(len(table))]
     out.insert(0, "hue" if name is None or name in out else name, levels)
     return out

@@ -19,12 +19,12 @@ from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
 from .._record import Record
 from .._typing import Array
-from ..estimation.partition import EMPTY, pooled
+from ..estimation.partition import EMPTY, merge_small_bins
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
 from .differences import coefficient_gaps, overlay_at, without_intercepts
+from .drawn_range import truncated, withheld
 from .recording import OVERLAY_STEPS, overlay_coef
-from .stretch import truncated, withheld
 
 if TYPE_CHECKING:
     from ..plotting.style import Style
@@ -132,7 +132,7 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
     rows = (each.group.sample.rows for each in groups_of(source))
     below = np.sum([each.distribution(EMPTY, limits).count(limits) for each in rows], axis=0)
-    kept = [0, *(pooled(below, below, fewest, np.zeros(len(edges) - 2, bool)) + 1), -1]
+    kept = [0, *(merge_small_bins(below, below, fewest, np.zeros(len(edges) - 2, bool)) + 1), -1]
     kept = kept if below[-1] - below[0] >= fewest else [0]
     edges, counts = edges[kept], np.diff(below[kept])
     return pd.DataFrame(
@@ -142,12 +142,12 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
 
 def lone_values(source: Source) -> Array:
     """Return the values of a tied x that one row alone holds, on which curves may be traced."""
-    found = [np.empty(0)]
+    lone = [np.empty(0)]
     for sample in (estimate.group.sample for estimate in groups_of(source)):
         if sample.x.tied_values is not None:
             values, counts = quantiles_of_x(sample, 0)
-            found.append(values[counts == 1])
-    return np.concatenate(found)
+            lone.append(values[counts == 1])
+    return np.concatenate(lone)
 
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

@@ -113,7 +113,7 @@ def summary(records: list[Record]) -> dict[str, str]:
     quantiles = dict.fromkeys(record.options.quantile for record in records)
     cutoffs = pd.Index(records[0].cutoffs).append([pd.Index(r.cutoffs) for r in records[1:]])
     rows = list(map(_rows, records))
-    found = {
+    by_heading = {
         "Quantile": in_words(f"{q:g}" for q in quantiles if q),
         "Model": f"{options.family} regression".replace("pois", "Pois") if options.family else "",
         "Exposure": names.label("exposure") if "exposure" in names.single else "",
@@ -129,10 +129,10 @@ def summary(records: list[Record]) -> dict[str, str]:
         "Spread": spread_words(options.spread),
         "Rows": rows[0] if by == "quantiles" or len(rows) == 1 else _by_level(records, rows),
     }
-    for heading in SENTENCES.keys() - found.keys():
+    for heading in SENTENCES.keys() - by_heading.keys():
         texts = [record.facts.words.get(heading, "") for record in records]
-        found[heading] = _for_each(records, texts, counts=heading == "Bins")
-    return {heading: found[heading] for heading in SENTENCES if found[heading]}
+        by_heading[heading] = _for_each(records, texts, counts=heading == "Bins")
+    return {heading: by_heading[heading] for heading in SENTENCES if own_texts[heading]}
 
 
 def _for_each(records: list[Record], texts: list[str], counts: bool = False) -> str:
@@ -266,15 +266,15 @@ def _credit(options: Options) -> str:
     """The default band is ours, and must not pass for the paper's."""
     if options.adjust != "joint":
         return ""
-    own = options.small_sample or options.joined_band
+    own = options.small_sample or options.smooth_band
     what = "The binning and the joint fit follow" if own else "The method is that of"
     return f"{what} Cattaneo, Crump, Farrell and Feng (2024)."
 
 
 def as_text(records: list[Record]) -> str:
-    found = summary(records)
-    width = max(map(len, found))
-    return "\n".join([title(records), *(f"  {k:<{width}}  {v}" for k, v in found.items())])
+    texts = summary(records)
+    width = max(map(len, texts))
+    return "\n".join([title(records), *(f"  {k:<{width}}  {v}" for k, v in texts.items())])
 
 
 def as_html(records: list[Record], dots: pd.DataFrame) -> str:
@@ -299,15 +299,15 @@ def annotation(record: Record) -> str:
 
 def jumps_in_words(record: Record) -> list[str]:
     """Return each jump with its standard error, and its interval, which is not 1.96 of those."""
-    options, found = record.options, []
+    options, texts = record.options, []
     unit = f" in units of {record.names.label('y')}" if options.logy and not options.deriv else ""
     for row in () if record.jumps is None else record.jumps.itertuples():
         text = f"{_with_error(row.jump, row.se)}{unit} at {show(row.cutoff)}"
         if row.lower <= row.upper:
             ends = (_rounded(end, row.jump, row.se) for end in (row.lower, row.upper))
             text += f", {100 * options.level:.6g}% CI {' to '.join(ends)}"
-        found.append(text)
-    return found
+        texts.append(text)
+    return texts
 
 
 def slopes(record: Record) -> str:

@@ -24,8 +24,8 @@ from .._fitting.differences import (
     rows_below,
 )
 from .._fitting.fitted_curve import Estimate, effects_apart
+from .._fitting.fitted_values import values_of
 from .._fitting.overlay import fit_overlay, to_users_terms
-from .._fitting.readings import values_of
 from .._messages import as_stored, listing, show
 from .._options.keywords import Options
 from .._record import CurveLevels, Record
@@ -51,7 +51,7 @@ def difference_of(
     if first.axis.kind == "category":
         asked.check_for_categories(repr(first.names.label("x")))
     try:
-        found, notes = fit_difference(groups, asked)
+        gap, notes = fit_difference(groups, asked)
     except EstimationError as error:
         raise ValueError(f"There is no difference between {a!r} and {b!r}: {error}.") from None
     lost: dict[tuple, int] = {}
@@ -59,15 +59,15 @@ def difference_of(
         lost[column, why] = lost.get((column, why), 0) + rows
     dropped = sorted(((c, why, rows) for (c, why), rows in lost.items()), key=lambda row: -row[2])
     n_obs, n_dropped = (sum(getattr(r, name) for r in records) for name in ("n_obs", "n_dropped"))
-    record = record_of(found.estimate, CurveLevels("levels", {}, False, n_obs + n_dropped, dropped))
-    counts = np.diff([rows_below(each, found.estimate.partition) for each in groups]).sum(axis=0)
+    record = record_of(gap.estimate, CurveLevels("levels", {}, False, n_obs + n_dropped, dropped))
+    counts = np.diff([rows_below(each, gap.estimate.partition) for each in groups]).sum(axis=0)
 
     hue, own = first.names.label("hue"), record.options
     words = first.facts.words | {k: record.facts.words.get(k, "") for k in ("Bins", "Confidence")}
     words["Difference"] = f"{hue} = {show(a)} minus {hue} = {show(b)}, wherever both have rows"
     words["Jump's bandwidths"] = ""
     if words.get("Fewest clusters in a bin"):
-        fewest = (fewest_clusters(e.group.sample, found.estimate.partition) for e in groups)
+        fewest = (fewest_clusters(e.group.sample, gap.estimate.partition) for e in groups)
         words["Fewest clusters in a bin"] = f"{min(fewest):,}"
     apart, named = effects_apart(groups), isinstance(a, str) and isinstance(b, str)
     ranges = zip(*(each.group.sample.cluster_ranges for each in groups))
@@ -88,11 +88,11 @@ def difference_of(
         n_obs=n_obs,
         n_dropped=n_dropped,
         dropped=dropped,
-        dots=record.dots.assign(n=counts[found.estimate.bins]),
+        dots=record.dots.assign(n=counts[gap.estimate.bins]),
     )
     if first.overlay is not None:
-        record = replace(record, overlay=_overlay_gap(found), overlay_coef=coefficient_gaps(groups))
-    return record, found, notes
+        record = replace(record, overlay=_overlay_gap(gap), overlay_coef=coefficient_gaps(groups))
+    return record, gap, notes
 
 
 def overlay_at(source: Source, x: Array, beside: Array) -> Array:
@@ -112,9 +112,12 @@ def _to_subtract(source: Source, x: Array, beside: Array) -> Array:
     return np.log(overlay_at(source, x, beside)) if in_logs else overlay_at(source, x, beside)
 
 
-def _overlay_gap(found: Difference) -> pd.DataFrame:
-    x, beside, piece = overlay_grid(found.estimate.partition)
-    columns = {"x": found.estimate.study.axis.decode(x), "y": overlay_at(found, x, beside)}
+def _overlay_gap(difference: Difference) -> pd.DataFrame:
+    x, beside, piece = overlay_grid(difference.estimate.partition)
+    columns = {
+        "x": difference.estimate.study.axis.decode(x),
+        "y": overlay_at(difference, x, beside),
+    }
     return pd.DataFrame(columns | {"piece": piece}).dropna(ignore_index=True)
 
 
@@ -152,12 +155,12 @@ def relative_to(
         raise TypeError("`relative_to` takes one value of x.")
     (x,) = record.axis.encode(x0, "x0")
     try:
-        found, notes = fit_relative(of, x) if np.isfinite(x) else (None, [])
+        relative, notes = fit_relative(of, x) if np.isfinite(x) else (None, [])
     except EstimationError as error:
         raise ValueError(f"There are no differences from {show(x0)}: {error}.") from None
-    if found is None:
+    if relative is None:
         raise ValueError(_no_reference(record, x0))
-    band, estimate = found.band, found.estimate
+    band, estimate = relative.band, relative.estimate
     (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis
     fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
     bins = estimate.partition.locate(band.reference.x)
@@ -165,7 +168,7 @@ def relative_to(
         (offset,) = fit(band.reference.x)  # so that its dot is at zero exactly
     elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.link:
         # The dots stand where the controls were held, so they are laid on the band's own curve.
-        known, points = found.dots
+        known, points = relative.dots
         gaps = fit(points.x) - band.curve_at(points)[0].value
         offset += np.average(gaps, weights=estimate.weights[known]) if len(known) else 0
         offset = float(without_rounding_error(np.asarray(offset), of.group.summary.scale[-1]))
@@ -187,7 +190,7 @@ def relative_to(
         overlay = less(record.overlay, _to_subtract(of, band.reference.x, band.reference.x)[0])
     intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
     if asked.ci in ("pointwise", "both"):
-        _, points = found.dots
+        _, points = relative.dots
         limits = band.limits(points, normal_critical_value(asked.level))
         intervals = limits_table(estimate, points.x, limits)
     if banded:
@@ -222,7 +225,7 @@ def relative_to(
             estimate, band if banded else None, partial(band.limits, critical=critical or 0.0)
         ),
     )
-    return record, found, notes
+    return record, relative, notes
 
 
 def _no_reference(record: Record, x0: Any) -> str:

@@ -14,12 +14,12 @@ import pandas as pd
 
 from .._engine.threads import one_blas_thread
 from .._extensions.contrasts.differences import RelativeBand
-from .._extensions.finite_sample.joined_band import JoinedBand
+from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._fitting.bins import Reason
 from .._fitting.estimate import estimate_all
 from .._fitting.fitted_curve import Estimate
+from .._fitting.fitted_values import band_limits, pointwise_limits, values_of
 from .._fitting.overlay import coefficients
-from .._fitting.readings import band_limits, pointwise_limits, values_of
 from .._messages import in_words, plural, show
 from .._options.keywords import Options
 from .._reading.study import Study
@@ -63,13 +63,15 @@ def _grouping(studies: list[Study], options: Options) -> CurveLevels:
     for column, why, rows in (cause for study in studies for cause in dropped(study, None)):
         lost.setdefault((column, why), (column, why, rows))
     n_rows = first.n_dropped + sum(group.summary.n for group in first.groups)
-    found = CurveLevels("levels", first.orders, "hue" in first.numeric, n_rows, list(lost.values()))
+    grouping = CurveLevels(
+        "levels", first.orders, "hue" in first.numeric, n_rows, list(lost.values())
+    )
     if first.outcome is not None:
         outcomes = [study.outcome for study in studies]
-        return replace(found, by="outcomes", orders={"hue": outcomes} | first.orders)
+        return replace(grouping, by="outcomes", orders={"hue": outcomes} | first.orders)
     if isinstance(options.quantile, tuple):
-        return replace(found, by="quantiles", orders={"hue": [*options.quantile]} | first.orders)
-    return found
+        return replace(grouping, by="quantiles", orders={"hue": [*options.quantile]} | first.orders)
+    return grouping
 
 
 def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
@@ -164,11 +166,11 @@ def line(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.line is None:
         return None
     degree = estimate.line.basis.degree
-    bends = degree - estimate.options.deriv > 1 or (
+    curvatures = degree - estimate.options.deriv > 1 or (
         degree > 0 and bool(estimate.link or estimate.options.logy)
     )
     return _trace(
-        estimate, estimate.line, smooth_steps(estimate.line.basis.partition) if bends else 1
+        estimate, estimate.line, smooth_steps(estimate.line.basis.partition) if curvatures else 1
     )
 
 
@@ -210,8 +212,8 @@ def band_tables(
     if band is None:
         return dict.fromkeys(names)
     partition = band.partition
-    promised, whole = (_band_grid(band, estimate.partition, only) for only in (True, False))
-    grids = [on_values(whole, partition), promised, whole]
+    drawn, whole = (_band_grid(band, estimate.partition, only) for only in (True, False))
+    grids = [on_values(whole, partition), drawn, whole]
     # Most points are in all three, so each pair of a bin and an x is worked out once.
     pairs = [grid.bins + 1j * grid.x for grid in grids]
     distinct = np.unique(np.hstack(pairs))
@@ -224,9 +226,9 @@ def band_tables(
     }
 
 
-def _band_grid(band: Band, partition: Partition, promised_only: bool) -> Grid:
+def _band_grid(band: Band, partition: Partition, drawn_only: bool) -> Grid:
     """The band may have bins of its own, but it keeps out of the empty ones of the dots'."""
-    points = band.grid(smooth_steps(band.partition), promised_only)
+    points = band.grid(smooth_steps(band.partition), drawn_only)
     if partition.counts.all() or band.partition is partition:
         return points
     bins = partition.locate(points.x)
@@ -263,14 +265,14 @@ def _ribbon_pieces(estimate: Estimate, band: Band, grid: Grid) -> Array:
 def jumps(estimate: Estimate) -> pd.DataFrame | None:
     if not estimate.jumps:
         return None
-    found = pd.DataFrame(estimate.jumps)
-    jump = found["right"] - found["left"]
-    return found[["cutoff", "left", "right"]].assign(
-        cutoff=estimate.study.axis.decode(found["cutoff"].to_numpy()),
+    table = pd.DataFrame(estimate.jumps)
+    jump = table["right"] - table["left"]
+    return table[["cutoff", "left", "right"]].assign(
+        cutoff=estimate.study.axis.decode(table["cutoff"].to_numpy()),
         jump=jump,
-        se=found["se"],
-        lower=jump - found["half_width"],
-        upper=jump + found["half_width"],
+        se=table["se"],
+        lower=jump - table["half_width"],
+        upper=jump + table["half_width"],
     )
 
 
@@ -398,7 +400,7 @@ def confidence_words(options: Options, band: Band | None, intervals: bool, bins:
     if not bins.discrete:
         parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
     ours = {
-        "smoothing": isinstance(band, JoinedBand),
+        "smoothing": isinstance(band, SmoothBand),
         "finite-sample calibration": options.small_sample,
     }
     if any(ours.values()):
@@ -419,14 +421,14 @@ def _overlay_words(estimate: Estimate) -> str:
 
 
 def _windows(estimate: Estimate) -> str:
-    kind, found = estimate.study.axis.kind, []
+    kind, texts = estimate.study.axis.kind, []
     unit = {"log": " in logs", "date": " days", "duration": " days"}.get(kind, "")
     for jump in estimate.jumps:
         if jump.bandwidths and jump.rows is not None:
             (h, b), ((left, right), wider) = jump.bandwidths, jump.rows
             fit = ("constant", "linear", "quadratic", "polynomial")[min(jump.degree, 3)]
-            found.append(
+            texts.append(
                 f"a local {fit} fit within {h:.3g}{unit} ({left:,} rows to the left, {right:,} to "
                 f"the right), corrected for bias within {b:.3g}{unit} ({wider.sum():,} rows)"
             )
-    return "; ".join(found)
+    return "; ".join(texts)

@@ -82,11 +82,15 @@ class Selection:
 
 def imse_of(setup: Setup, selector: str) -> Imse:
     with progress(), one_blas_thread():
-        found = tradeoff(setup, setup.target, selector)
-    unit, target = float(setup.group.summary.scale[-1]) ** 2, found.target
-    variance, bias = unit * found.variance, unit * found.bias
+        constants = tradeoff(setup, setup.target, selector)
+    unit, target = float(setup.group.summary.scale[-1]) ** 2, constants.target
+    variance, bias = unit * constants.variance, unit * constants.bias
     return Imse(
-        found.count(setup.sample.x.n), variance, 1.0 + 2 * target.deriv, bias, -2.0 * target.order
+        constants.count(setup.sample.x.n),
+        variance,
+        1.0 + 2 * target.deriv,
+        bias,
+        -2.0 * target.order,
     )
 
 

@@ -146,17 +146,24 @@ def shape_test_of(
     record: Record, test: Callable[[Null], Finding], given: Shape | Form, null: Null
 ) -> tuple[ShapeTest, list[str]]:
     with one_blas_thread():
-        found = test(null)
+        result = test(null)
     y, logy, words = record.names.label("y"), record.options.logy, record.facts.words
     of_index = logy or (bool(null.deriv) and "Difference" not in words)
     what = f"{statistic(record, of_index)} of {f'log({y})' if logy else y}"
     what += f", {record.facts.contrast}," if record.facts.contrast else ""
     claim = f"the {what} is {_claim(record, given, null)}"
-    where = place(record.names.label("x"), record.axis, found.where, _spread_of_x(record))
-    finding, size = _departure(found, null) + where, round(1 - record.options.level, 12)
+    where = place(record.names.label("x"), record.axis, result.where, _spread_of_x(record))
+    finding, size = _departure(result, null) + where, round(1 - record.options.level, 12)
     return ShapeTest(
-        found.statistic, found.pvalue, given, found.n_bins, null.method, finding, claim, size
-    ), found.notes
+        result.statistic,
+        result.pvalue,
+        given,
+        result.n_bins,
+        null.method,
+        finding,
+        claim,
+        size,
+    ), result.notes
 
 
 def _spread_of_x(record: Record) -> float:
@@ -177,11 +184,11 @@ def usual_tests(
     failed: dict[str, list] = {}
     for shape in (shape for shape in SHAPES if shape != "equal" and (level or SHAPES[shape][0])):
         try:
-            found, said = shape_test_of(
+            outcome, messages = shape_test_of(
                 record, test, shape, check_null(shape, by_contrasts(record))
             )
-            rows.append((shape, found.statistic, found.pvalue, _verdict(found)))
-            notes += said
+            rows.append((shape, outcome.statistic, outcome.pvalue, _verdict(outcome)))
+            notes += messages
         except EstimationError as error:
             rows.append((shape, np.nan, np.nan, "cannot be tested"))
             failed.setdefault(str(error), []).append(shape)
@@ -193,10 +200,10 @@ def comparison(
     estimates: dict[Any, Estimate], alternative: Alternative
 ) -> tuple[TestTable, list[str]]:
     """Return the test of each pair of curves, which is shown with where they differ."""
-    found, notes = compare(estimates, alternative)
+    results, notes = compare(estimates, alternative)
     first, rows, findings = next(iter(estimates.values())), [], {}
     size, study = round(1 - first.options.level, 12), first.study
-    for (a, b), each in found.items():
+    for (a, b), each in results.items():
         rows.append((a, b, each.statistic, each.pvalue) if each else (a, b, np.nan, np.nan))
         if each and each.pvalue < size:
             where = place(study.names.label("x"), study.axis, each.where, first.group.sample.x.sd)
@@ -239,12 +246,12 @@ def _bound(null: Null) -> str:
     return "the given function" if callable(null.against) else show(float(null.against))
 
 
-def _departure(found: Finding, null: Null) -> str:
-    if found.deriv == 0:
+def _departure(finding: Finding, null: Null) -> str:
+    if finding.deriv == 0:
         what = "that fit" if null.form else "its overall mean" if null.deriv else _bound(null)
-        return f"it lies {'above' if found.upward else 'below'} {what}"
-    if found.deriv == 2:
-        return f"it bends {'upward' if found.upward else 'downward'}"
+        return f"it lies {'above' if finding.upward else 'below'} {what}"
+    if finding.deriv == 2:
+        return f"it bends {'upward' if finding.upward else 'downward'}"
     if null.form is not None and null.method == "derivative":
-        return f"its slope is {'above' if found.upward else 'below'} that fit's"
-    return "it rises" if found.upward else "it falls"
+        return f"its slope is {'above' if finding.upward else 'below'} that fit's"
+    return "it rises" if finding.upward else "it falls"

@@ -186,9 +186,9 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
     if degree == 0:
         return np.ones((len(partition), 1, 1))
     bins = np.arange(len(partition))[:, None]
-    stretch = np.append(0, np.cumsum(~partition.joined))
-    first = np.searchsorted(stretch, stretch)[:, None]
-    last = np.searchsorted(stretch, stretch, side="right")[:, None] - 1
+    segment = np.append(0, np.cumsum(~partition.joined))
+    first = np.searchsorted(segment, segment)[:, None]
+    last = np.searchsorted(segment, segment, side="right")[:, None] - 1
     steps = np.arange(degree) // (degree - smooth + 1)
     # The knots outwards from each side of the bin, repeating at the end of its stretch.
     below = (partition.left[np.maximum(bins - steps, first)] - centre[:, None]) / scale[:, None]

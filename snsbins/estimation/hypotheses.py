@@ -78,18 +78,18 @@ def shape_test(
     if np.isfinite(lp):  # a mean over points must be simulated on the same ones
         process = curve.basis.design(points.x, points.bins, order)
     if order < deriv:
-        stretch = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]
-        differences = _divided_differences(points.x, stretch, deriv)
+        segment = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]
+        differences = _divided_differences(points.x, segment, deriv)
         process, expected = differences.times(process), differences @ expected
         estimates = estimates.contrast(differences, process.variances(inference.cov))
         x = x[differences.index].mean(axis=1)
     return verdict(estimates, expected, process, inference.cov, sign, simulation, lp), x
 
 
-def _divided_differences(x: Array, stretch: Array, order: int) -> Design:
+def _divided_differences(x: Array, segment: Array, order: int) -> Design:
     """Estimates of the derivative from each run of order + 1 points that crosses no cutoff."""
     index = np.arange(len(x) - order)[:, None] + np.arange(order + 1)
-    index = index[stretch[index[:, 0]] == stretch[index[:, -1]]]
+    index = index[segment[index[:, 0]] == segment[index[:, -1]]]
     gaps = x[index][:, :, None] - x[index][:, None] + np.eye(order + 1)
     return Design(factorial(order) / gaps.prod(axis=2), index)
 

@@ -229,7 +229,7 @@ class Band(Protocol):
     @property
     def partition(self) -> Partition: ...
 
-    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+    def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         """Return points along the band, about `steps` to a bin; or only where it is drawn."""
 
     def design(self, points: Grid) -> Design:
@@ -253,10 +253,10 @@ class UniformBand:
     def partition(self) -> Partition:
         return self.inference.curve.basis.partition
 
-    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+    def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         curve = self.inference.curve
-        bends = curve.basis.degree > self.deriv * (curve.link is None)
-        return self.inference.grid(self.deriv, steps if bends else 1)
+        curvatures = curve.basis.degree > self.deriv * (curve.link is None)
+        return self.inference.grid(self.deriv, steps if curvatures else 1)
 
     def design(self, points: Grid) -> Design:
         return self.inference.gradient(points.x, points.bins, self.deriv)

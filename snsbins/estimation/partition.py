@@ -17,9 +17,9 @@ from .._typing import Array
 from .sample import EstimationError, XSummary
 
 EMPTY = np.empty(0, dtype=int)
-MIN_HEAP_ROWS = 5  # at one value, below which they do not get an interval of their own
+MIN_MASS_POINT_ROWS = 5  # at one value, below which they do not get an interval of their own
 MIN_ROWS_FOR_A_MEAN = 10  # a bin with so many is never too thin, however full the others are
-HEAP_RATIO = 1.5  # times an ordinary bin's rows, from which one value among ties is a heap
+MASS_POINT_RATIO = 1.5  # times an ordinary bin's rows, from which one value among ties is a heap
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,10 @@ def by_count(
 
     below = rows.distribution(EMPTY, cutoffs).count(_under(cutoffs)) if len(cutoffs) else EMPTY
     starts = np.concatenate([[0], below, [x.n]])
-    stretches = list(zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least)))
-    ranks = [_quantile_ranks(*stretch) for stretch in stretches]
+    segments = list(zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least)))
+    ranks = [_quantile_ranks(*segment) for segment in segments]
     known = rows.distribution(np.concatenate(ranks, axis=None), cutoffs)
-    inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, stretches)]
+    inner = [_quantiles(known, r, a, b) for r, (a, b, _) in zip(ranks, segments)]
     edges = np.sort(np.concatenate([ends, *inner]))
     return partition_at(known, x, edges, cutoffs, fewest)
 
@@ -115,8 +115,8 @@ def by_weight(
     """
     cutoffs = _inside(cutoffs, x)
     starts = np.append(0, weight_up_to(rows, _under(cutoffs)))
-    stretches = zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least))
-    wanted = np.concatenate([np.linspace(a, b, j + 1)[1:-1] for a, b, j in stretches])
+    segments = zip(starts, starts[1:], np.maximum(_share(count, np.diff(starts)), least))
+    wanted = np.concatenate([np.linspace(a, b, j + 1)[1:-1] for a, b, j in segments])
     if not len(wanted):
         return by_edges(rows, x, np.array([x.low, x.high]), cutoffs, fewest)
     inner = np.unique(values_at_weights(rows, x.n, wanted))
@@ -183,13 +183,13 @@ def by_cutoffs(rows: Ranked, x: XSummary, cutoffs: Array) -> Partition:
 
 
 def by_value(
-    rows: Rows, x: XSummary, cutoffs: Array, fewest: int = 0, pool: bool = False
+    rows: Rows, x: XSummary, cutoffs: Array, fewest: int = 0, merge: bool = False
 ) -> Partition:
     """Make one bin for each distinct value of x, with edges halfway between values.
 
     Parameters
     ----------
-    pool : bool
+    merge : bool
         Whether a rare value is merged with a neighbour. Merged values count as one, at their mean.
     rows, x, cutoffs, fewest
         As for `by_count`.
@@ -203,9 +203,11 @@ def by_value(
     inner = _between(x.values[:-1], x.values[1:])
     inner[np.searchsorted(x.values, cutoffs) - 1] = cutoffs
     known = rows.distribution(EMPTY, x.values)
-    if pool:
+    if merge:
         rare = min(MIN_ROWS_FOR_A_MEAN, x.n / len(x.values) / 2)
-        inner = inner[_pooled(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))]
+        inner = inner[
+            _merged_by_rows(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))
+        ]
     partition = partition_at(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
     if len(partition) == len(x.values):
         return partition
@@ -277,20 +279,28 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
 
     # Beside a heap of nearly all the rows, the rest would never make half a bin.
     rest = stop - start - np.diff(cuts, prepend=start, append=stop).max()
-    kept = _pooled(cuts - start, stop - start, min(size / 2, max(MIN_ROWS_FOR_A_MEAN, rest / 10)))
+    kept = _merged_by_rows(
+        cuts - start, stop - start, min(size / 2, max(MIN_ROWS_FOR_A_MEAN, rest / 10))
+    )
     bounds, edges = np.concatenate([[start], cuts[kept], [stop]]), edges[kept]
     counts, least, most = np.diff(bounds), known.at(bounds[:-1]), known.at(bounds[1:] - 1)
-    heap = (least == most) & (counts > 1) & ((counts >= HEAP_RATIO * size) | (bounds[:-1] == start))
-    return np.where(heap[:-1] | heap[1:], _between(most[:-1], least[1:]), edges)
+    mass_point = (
+        (least == most)
+        & (counts > 1)
+        & ((counts >= MASS_POINT_RATIO * size) | (bounds[:-1] == start))
+    )
+    return np.where(mass_point[:-1] | mass_point[1:], _between(most[:-1], least[1:]), edges)
 
 
-def _pooled(cuts: Array, n: int, fewest: float, fixed: Array | None = None) -> Array:
+def _merged_by_rows(cuts: Array, n: int, fewest: float, fixed: Array | None = None) -> Array:
     """Which cuts remain when bins are pooled by rows. `cuts` count the rows below each, of n."""
     below = np.concatenate([[0], cuts, [n]])
-    return pooled(below, below, fewest, np.zeros(len(cuts), bool) if fixed is None else fixed)
+    return merge_small_bins(
+        below, below, fewest, np.zeros(len(cuts), bool) if fixed is None else fixed
+    )
 
 
-def pooled(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
+def merge_small_bins(begun: Array, ended: Array, fewest: float, fixed: Array) -> Array:
     """Merge the smallest bin with its smaller neighbour, until none is too small.
 
     Parameters
@@ -326,7 +336,7 @@ def keeping_edges(
     Parameters
     ----------
     kept : integer array
-        The inner edges that remain, from `pooled`.
+        The inner edges that remain, from `merge_small_bins`.
     rows, x, partition, cutoffs
         The partition, and what it was made from.
 
@@ -362,7 +372,7 @@ def partition_at(
     """
     at_cutoff = (edges[1:-1, None] == cutoffs).any(axis=1)
     limits = np.where(at_cutoff | closed_left, _under(edges[1:-1]), edges[1:-1])
-    kept = _pooled(known.count(limits), x.n, fewest, at_cutoff)
+    kept = _merged_by_rows(known.count(limits), x.n, fewest, at_cutoff)
     edges = np.concatenate([edges[:1], edges[1:-1][kept], edges[-1:]])
     limits, at_cutoff = limits[kept], at_cutoff[kept]
     bounds = np.concatenate([[0], known.count(limits), [x.n]])
@@ -398,6 +408,6 @@ def _has_curve(counts: Array, least: Array, greatest: Array, limits: Array) -> A
         return ~one_value
     # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
     ends_at_its_value = np.append(greatest[:-1] == limits, False)
-    heap_rows = np.where(ends_at_its_value, HEAP_RATIO * counts.sum() / len(counts), 0)
-    is_heap = one_value & (counts >= np.maximum(MIN_HEAP_ROWS, heap_rows))
-    return (counts > 0) & ~is_heap
+    least_rows = np.where(ends_at_its_value, MASS_POINT_RATIO * counts.sum() / len(counts), 0)
+    is_mass_point = one_value & (counts >= np.maximum(MIN_MASS_POINT_ROWS, least_rows))
+    return (counts > 0) & ~is_mass_point

@@ -209,10 +209,10 @@ class Fit:
     def influence_function(self) -> ColumnWeights:
         """Return the influence function: a row moves `curve.coef`, (K,), by weight * error * it."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
-        found = self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
-        if self.held_levels is None or found.levels is None:
-            return found
-        return replace(found, levels=found.levels + self.held_levels)
+        influence = self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
+        if self.held_levels is None or influence.levels is None:
+            return influence
+        return replace(influence, levels=influence.levels + self.held_levels)
 
     def influence_on(self, weights: Array) -> RowFunction:
         """Return the influence function of `weights` @ `curve.coef`, for weights of shape (K,)."""

@@ -158,7 +158,10 @@ def describe(rows: Rows, x: XSummary, layout: Layout, binary: tuple[float, float
         return sample
     cross, members, ranges = tabulate(rows, layout)
     # `tabulate` tracks x first, and gives the least and the negated greatest.
-    x_ranges, n_effects = [found[:, 0] * [[1], [-1]] for found in ranges], len(layout.effects)
+    x_ranges, n_effects = (
+        [of_levels[:, 0] * [[1], [-1]] for of_levels in ranges],
+        len(layout.effects),
+    )
     sample = replace(
         sample,
         cluster_counts=tuple(int(np.count_nonzero(sizes)) for sizes in members),

@@ -88,13 +88,13 @@ class Choices:
             self.values[literal(value) if label in self.values else label] = value
 
     def label(self, value: Any) -> str:
-        found = next((k for k, choice in self.values.items() if same(choice, value)), None)
-        if found is None:
+        chosen = next((k for k, choice in self.values.items() if same(choice, value)), None)
+        if chosen is None:
             plain = isinstance(value, str) and value not in self.values
-            found = value if plain else literal(value)
-            found += " " if found in self.values else ""
-            self.values[found] = value
-        return found
+            chosen = value if plain else literal(value)
+            chosen += " " if chosen in self.values else ""
+            self.values[chosen] = value
+        return chosen
 
 
 class Menu:
@@ -184,10 +184,12 @@ class Typed:
         self.widget = w.HBox([label, *self.boxes])
 
     def get(self) -> Any:
-        found = tuple(
+        chosen = tuple(
             self.parse(box.value.strip()) if box.value.strip() else None for box in self.boxes
         )
-        return None if found == (None,) * len(found) else found[0] if len(found) == 1 else found
+        return (
+            None if chosen == (None,) * len(chosen) else chosen[0] if len(chosen) == 1 else chosen
+        )
 
     def set(self, value: Any) -> None:
         values = [value] * len(self.boxes) if value is None or len(self.boxes) == 1 else value
@@ -248,5 +250,5 @@ def positions_in(text: str) -> Any:
             f"{text!r} could be one value or several. Put a space after each comma that separates "
             "values, and no comma within a number."
         )
-    found = [position(part.strip()) for part in text.split(",") if part.strip()]
-    return found[0] if len(found) == 1 else found
+    positions = [position(part.strip()) for part in text.split(",") if part.strip()]
+    return positions[0] if len(positions) == 1 else positions

@@ -68,14 +68,14 @@ class Plot(_Picture):
             raise
         self._last = view, pinned
         self._publish()
-        found = []
+        shown = []
         for layer in (*(pinned.layers if pinned else ()), *view.layers):
             order = layer.style.hue_order if "hue" in layer.records[0].levels else None
             for record, source in layer.curves:
                 if order is None or record.level in list(order):
                     texts = about_dots(record, source)
-                    found += _places(panels[view.facet_of(record)], record, texts)
-        return found
+                    shown += _places(panels[view.facet_of(record)], record, texts)
+        return shown
 
     def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
         settings = axes_settings(view.layers[-1].state)

@@ -33,16 +33,16 @@ def check(frame: pd.DataFrame, filters: Any) -> dict | None:
 
 def conditions(frame: pd.DataFrame, state: Mapping[str, Any]) -> list[tuple[Hashable, str, Any]]:
     """Each column, method and argument."""
-    found: list[tuple[Hashable, str, Any]] = []
+    conditions: list[tuple[Hashable, str, Any]] = []
     for name, kept in (state["filters"] or {}).items():
         if isinstance(kept, tuple):
             ends = ((test, end) for test, end in zip(("ge", "le"), kept) if end is not None)
-            found += [
+            conditions += [
                 (name, *_whole_day(test, _comparable(frame[name], end))) for test, end in ends
             ]
         elif kept:
-            found.append((name, "isin", kept))
-    return found
+            conditions.append((name, "isin", kept))
+    return conditions
 
 
 def _whole_day(test: str, end: Any) -> tuple[str, Any]:

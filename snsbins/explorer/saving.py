@@ -38,7 +38,7 @@ def save_panel(render: Callable[[str], bytes]) -> w.Widget:
         style={"description_width": "28px"},
         layout={"width": "auto"},
     )
-    replace, said = checkbox("replace an existing file"), w.HTML()
+    replace, messages = checkbox("replace an existing file"), w.HTML()
 
     def clicked(button: w.Button) -> None:
         kind = button.description.lower()
@@ -48,12 +48,12 @@ def save_panel(render: Callable[[str], bytes]) -> w.Widget:
             text = f"{error.filename} exists. Choose another name, or tick the box to replace it."
         except (OSError, ValueError) as error:
             text = f"Not saved: {error}"
-        said.value, replace.value = escape(text), False
+        messages.value, replace.value = escape(text), False
 
     buttons = [w.Button(description=kind.upper()) for kind in FORMATS]
     for button in buttons:
         button.on_click(clicked)
-    return w.VBox([w.HTML("Save where the kernel runs:"), name, row(*buttons), replace, said])
+    return w.VBox([w.HTML("Save where the kernel runs:"), name, row(*buttons), replace, messages])
 
 
 def save(name: str, kind: str, content: bytes, replace: bool) -> Path:

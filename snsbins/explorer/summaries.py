@@ -60,14 +60,14 @@ def tests(view: View) -> str:
     """Return the verdicts on each curve, one below another, and on their pairs."""
     html, notes = "", []
     for record, source in view.curves:
-        table, said = usual_tests(record, source, level=bool(record.facts.contrast))
+        table, messages = usual_tests(record, source, level=bool(record.facts.contrast))
         html += _verdicts(_levels(record) or "The curve", table.itertuples(index=False))
-        notes += said
+        notes += messages
     groups = {_name(record): e for record, e in view.curves if isinstance(e, Estimate)}
     if len(groups) > 1 and not view.facets and view.grouping.by == "levels":
         try:
-            pairs, said = comparison(groups, "two-sided")
-            notes += said
+            pairs, messages = comparison(groups, "two-sided")
+            notes += messages
             rows = (
                 (f"{a} and {b}", t, p, (pairs.findings or {}).get((a, b, p), "cannot be tested"))
                 for a, b, t, p in pairs.itertuples(index=False)

@@ -263,14 +263,14 @@ def _points(ax: Axes) -> tuple[Array, Array]:
     """Return the dots, and points along all else, in pixels."""
     dots, others = [np.empty((0, 2))], [np.empty((0, 2))]
     for line in ax.lines:
-        found = line.get_transform().transform(line.get_xydata())
+        points = line.get_transform().transform(line.get_xydata())
         (dots if line.get_gid() == "snsbins-jump" else others).append(
-            found[~np.isnan(found).any(axis=1)]
+            points[~np.isnan(points).any(axis=1)]
         )
     for layer in ax.collections:
         if not isinstance(layer, PathCollection):
             others += [layer.get_transform().transform(path.vertices) for path in layer.get_paths()]
         else:
-            found = layer.get_offset_transform().transform(layer.get_offsets())
-            (dots if layer.get_gid() == "snsbins-dots" else others).append(found)
+            points = layer.get_offset_transform().transform(layer.get_offsets())
+            (dots if layer.get_gid() == "snsbins-dots" else others).append(points)
     return np.asarray(np.vstack(dots)), np.asarray(np.vstack(others))

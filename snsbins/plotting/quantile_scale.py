@@ -91,8 +91,8 @@ def use_quantiles(ax: Axes, records: list[Record]) -> None:
 
 def _room(record: Record) -> Array:
     """Return each dot's rows; but a heap takes the room of a usual dot, however large it is."""
-    rows, heap = record.dots["n"].to_numpy(float), record.one_value
-    return np.where(heap, np.median(rows if heap.all() else rows[~heap]), rows)
+    rows, mass_point = record.dots["n"].to_numpy(float), record.one_value
+    return np.where(mass_point, np.median(rows if mass_point.all() else rows[~mass_point]), rows)
 
 
 class RoundLocator(ticker.Locator):

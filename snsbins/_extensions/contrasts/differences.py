@@ -22,7 +22,7 @@ from ...estimation.inference import Band, Grid, Inference, Limits
 from ...estimation.partition import Partition
 from ...estimation.regression import Fit, bin_means
 from ..finite_sample.approximations import SmallSample, student_estimates
-from ..finite_sample.joined_band import SUPREMUM_STEPS
+from ..finite_sample.smooth_band import SUPREMUM_STEPS
 from ..finite_sample.student import StudentEstimates
 from .gaps import Gap, in_units
 from .shapes import BinMeans
@@ -44,8 +44,8 @@ class Projected:
         self, inference: Inference, x: Array, bins: Array, deriv: int
     ) -> StudentEstimates:
         design = inference.gradient(x, bins, deriv)
-        found, _ = self.gap.means(self.x, sparse.csr_matrix(design @ self.hat))
-        return replace(found, variance=design.variances(inference.cov))
+        gaps, _ = self.gap.means(self.x, sparse.csr_matrix(design @ self.hat))
+        return replace(gaps, variance=design.variances(inference.cov))
 
     def simulated(self, cov: Array) -> Array:
         """Where neither group has an event there is no variance, and yet a limit."""
@@ -87,17 +87,17 @@ def gap_bin_means(gap: Gap, steps: Fit) -> BinMeans:
     x, bins = bin_means(steps.curve.basis, steps.sums)
     members = (partition.locate(points.x) == bins[:, None]) * points.weights
     weight = members.sum(axis=1)
-    found, gradient = gap.means(points.x, sparse.csr_matrix(members / weight[:, None]))
+    gaps, gradient = gap.means(points.x, sparse.csr_matrix(members / weight[:, None]))
     cov = gradient @ gap.cov_with_heights @ gradient.T
-    return BinMeans(partition, x, weight, found, cov, gap.most_df)
+    return BinMeans(partition, x, weight, gaps, cov, gap.most_df)
 
 
 def without_height(side: GroupCurve) -> GroupCurve:
     """Return a curve without the noise in its height, which cancels in differences along it."""
     approximation = side.inference.approximation
     if isinstance(approximation, SmallSample):
-        calibration = replace(approximation.calibration, common_variance=0.0)
-        approximation = replace(approximation, calibration=calibration)
+        corrections = replace(approximation.corrections, common_variance=0.0)
+        approximation = replace(approximation, corrections=corrections)
     elif isinstance(approximation, Projected):
         sides = list(map(without_height, approximation.gap.sides))
         gap = replace(approximation.gap, sides=sides, own_levels=(0.0, np.inf))
@@ -121,9 +121,9 @@ class RelativeBand:
     def partition(self) -> Partition:
         return self.band.partition
 
-    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+    def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         """The band pinches to the reference. If that stands alone, it has no limits to draw."""
-        points, x, bins = self.band.grid(steps, promised_only), *self._place
+        points, x, bins = self.band.grid(steps, drawn_only), *self._place
         if self.partition.points[bins]:
             return points.where(points.bins != bins)
         i = int(points.x.searchsorted(x))
@@ -142,15 +142,15 @@ class RelativeBand:
     def curve_at(self, points: Grid) -> tuple[StudentEstimates, Design]:
         """Return the curve itself, joined as the band is, and its gradient."""
         design, side = self.band.design(points), self.side
-        found = student_estimates(self.inference, points.x, points.bins, side.deriv)
+        estimates = student_estimates(self.inference, points.x, points.bins, side.deriv)
         variance = design.variances(self.inference.cov)
-        adjusted = found.adjusted * np.where(found.variance > 0, variance, 1)
-        adjusted /= np.where(found.variance > 0, found.variance, 1)
+        adjusted = estimates.adjusted * np.where(estimates.variance > 0, variance, 1)
+        adjusted /= np.where(estimates.variance > 0, estimates.variance, 1)
         value = design @ self.inference.curve.coef
-        found, slope = in_units(
-            side, replace(found, value=value, variance=variance, adjusted=adjusted), points.bins
+        estimates, slope = in_units(
+            side, replace(estimates, value=value, variance=variance, adjusted=adjusted), points.bins
         )
-        return found, Design(design.values * (side.unit * slope)[:, None], design.index)
+        return estimates, Design(design.values * (side.unit * slope)[:, None], design.index)
 
     def at(self, points: Grid) -> tuple[StudentEstimates, Design]:
         """Return the differences from the reference, and their gradient."""
@@ -161,13 +161,17 @@ class RelativeBand:
             np.hstack([of_here.values, -of_there.values]),
             np.hstack([of_here.index, of_there.index]),
         )
-        found = here.less(there, design.variances(self.inference.cov))
+        differences = here.less(there, design.variances(self.inference.cov))
         elsewhere = (points.x != beside.x) | (points.bins != beside.bins)
-        found = replace(found, adjusted=found.adjusted * elsewhere, slope=found.slope * elsewhere)
-        return found, Design(design.values * elsewhere[:, None], design.index)
+        differences = replace(
+            differences,
+            adjusted=differences.adjusted * elsewhere,
+            slope=differences.slope * elsewhere,
+        )
+        return differences, Design(design.values * elsewhere[:, None], design.index)
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
-        points = self.grid(2 * SUPREMUM_STEPS, promised_only=True)
+        points = self.grid(2 * SUPREMUM_STEPS, drawn_only=True)
         # The noise in the height, which the simulation may add, cancels here too.
         return self.inference.critical_value(self.design(points), level, simulation)
 
@@ -179,17 +183,17 @@ class RelativeBand:
         skewness, bounds and bends carries over.
         """
         (below, above), (under, over) = (self._reach(p, critical) for p in (points, self.reference))
-        found, _ = self.at(points)
+        differences, _ = self.at(points)
         apart = self.curve_at(points)[0].variance + self.curve_at(self.reference)[0].variance
-        share = ratio(found.variance, apart, 1)
+        share = ratio(differences.variance, apart, 1)
         # Near the reference only a slope is measured, whose bias is greater beside its error.
         (x, bins), partition = self._place, self.partition
         width = (partition.right - partition.left)[bins]
         if width > 0:
             share = np.maximum(share, (np.abs(points.x - x) / width).clip(max=1) * MIN_SHARE)
-        lower = found.value - np.sqrt(share * (below**2 + over**2))
-        upper = found.value + np.sqrt(share * (above**2 + under**2))
-        return Limits(found.value, np.sqrt(found.variance), lower, upper)
+        lower = differences.value - np.sqrt(share * (below**2 + over**2))
+        upper = differences.value + np.sqrt(share * (above**2 + under**2))
+        return Limits(differences.value, np.sqrt(differences.variance), lower, upper)
 
     def _reach(self, points: Grid, critical: float) -> tuple[Array, Array]:
         """Return how far the curve's own limits lie below and above it, in the units of y."""

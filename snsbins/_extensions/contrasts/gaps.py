@@ -22,7 +22,7 @@ from ...estimation.inference import Normal
 from ...estimation.partition import EMPTY
 from ...estimation.regression import Fit
 from ...estimation.sample import EstimationError, Sample
-from ..finite_sample.approximations import Student, calibration_of, student_estimates
+from ..finite_sample.approximations import Student, corrections_of, student_estimates
 from ..finite_sample.student import StudentEstimates
 
 MIN_QUANTILES, QUANTILES_PER_BIN = 512, 8  # of each group's x, at which the curves are read
@@ -131,8 +131,8 @@ class Gap:
         (a, of_a), (b, of_b) = (_block_means(side, x, weights) for side in self.sides)
         gradient, extra = np.hstack([of_a, -of_b]), self.own_levels[0] * of_a.sum(axis=1) ** 2
         variance = Design.of(gradient).variances(self.cov_with_heights)
-        found = a.less(b, (variance - extra).clip(0)).with_noise(extra, self.own_levels[1])
-        return replace(found, df=np.minimum(found.df, self.most_df)), gradient
+        gaps = a.less(b, (variance - extra).clip(0)).with_noise(extra, self.own_levels[1])
+        return replace(gaps, df=np.minimum(gaps.df, self.most_df)), gradient
 
     def test(self, blocks: GapBlocks, sign: int, simulation: Simulation) -> Verdict:
         """Return whether the gap has this `sign`, or is 0."""
@@ -144,26 +144,26 @@ class Gap:
 
 
 def _unseen(side: GroupCurve) -> float:
-    calibration = calibration_of(side.inference)
-    return calibration.common_variance * side.unit**2 if calibration and not side.deriv else 0.0
+    corrections = corrections_of(side.inference)
+    return corrections.common_variance * side.unit**2 if corrections and not side.deriv else 0.0
 
 
 def in_units(side: GroupCurve, at: StudentEstimates, bins: Array) -> tuple[StudentEstimates, Array]:
     """Return a curve's estimates in the units of y, and the inverse link's slope at each."""
     value = side.origin + side.unit * at.value
-    slope, bend = np.ones(len(value)), np.zeros(len(value))
+    slope, curvature = np.ones(len(value)), np.zeros(len(value))
     if side.link:  # the index dives where events are few, and its means would be biased
         # The tangent at a dive would make it look precise, unlike the chord over its error.
         reach = np.sqrt(at.adjusted).clip(1e-6, MAX_INDEX_REACH)
         chord = (side.link.inverse(value + reach) - side.link.inverse(value - reach)) / (2 * reach)
-        slope, bend = np.maximum(side.link.slope(value), chord), side.link.bend(value)
+        slope, curvature = np.maximum(side.link.slope(value), chord), side.link.curvature(value)
         value = side.link.inverse(value)
         # The events added under separation raise a small group's curve more than a large one's.
         value = side.without_pseudo(value, bins) if side.without_pseudo else value
     elif not side.deriv:  # two medians of a mostly-zero y have no gap at all
         value = without_rounding_error(value, side.unit)
     scale, normal = side.unit * slope, isinstance(side.inference.approximation, Normal | Student)
-    lean = np.zeros(len(value)) if normal else scale * (at.slope + bend * at.adjusted)
+    lean = np.zeros(len(value)) if normal else scale * (at.slope + curvature * at.adjusted)
     return StudentEstimates(
         value, at.variance * scale**2, at.adjusted * scale**2, at.df, lean
     ), slope
@@ -179,7 +179,7 @@ def _block_means(
 ) -> tuple[StudentEstimates, Array]:
     """Return one curve's means over the blocks, and their gradient."""
     inference, unseen = side.inference, _unseen(side)
-    bins, calibration = inference.curve.basis.partition.locate(x), calibration_of(inference)
+    bins, corrections = inference.curve.basis.partition.locate(x), corrections_of(inference)
     at, slope = _at_points(side, x)
     by_point = inference.gradient(x, bins, side.deriv).tocsr(len(inference.cov))
     gradient = (weights @ sparse.diags(slope) @ by_point).toarray()
@@ -190,7 +190,7 @@ def _block_means(
     times = ratio(shares @ (at.variance + unseen * slope**2), variance, 1).clip(1)
     adjusted = np.maximum(shares @ at.adjusted / times, variance)
     df = times * ratio(np.ones(len(times)), shares @ (1 / at.df), np.inf)
-    df = np.minimum(df, calibration.most_df) if calibration else df
+    df = np.minimum(df, corrections.most_df) if corrections else df
     lean = shares @ at.slope / times
     return StudentEstimates(weights @ at.value, variance, adjusted, df, lean), gradient
 
@@ -217,11 +217,11 @@ def _effect_sums(layout: Layout, values: dict[int, Array], block: Block) -> tupl
 
 def gap_variance(first: list[Array], second: list[Array]) -> tuple[float, float]:
     """The variance that two `level_influence`s give the gap, and its degrees of freedom."""
-    found = [(0.0, np.inf)]
+    candidates = [(0.0, np.inf)]
     for a, b in zip(first, second):
         counts = np.array([np.count_nonzero(a), np.count_nonzero(b)]).clip(2)
         parts = np.array([a, b]) * np.sqrt(counts / (counts - 1))[:, None]
         each = (parts**2).sum(axis=1)
         df = ratio(each.sum() ** 2, (each**2 / (counts - 1)).sum(), np.inf)  # Welch (1947)
-        found.append((float(((parts[0] - parts[1]) ** 2).sum()), float(df)))
-    return max(found)
+        candidates.append((float(((parts[0] - parts[1]) ** 2).sum()), float(df)))
+    return max(candidates)

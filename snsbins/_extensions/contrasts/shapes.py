@@ -20,7 +20,7 @@ from ...estimation.partition import Partition
 from ...estimation.regression import Fit, bin_means
 from ..finite_sample.approximations import (
     PRIOR_EVENTS,
-    calibration_of,
+    corrections_of,
     infer,
     simultaneous,
     student_estimates,
@@ -46,7 +46,7 @@ class Binomial:
     seen: Array | None  # the variance at each bin's own share, if clusters or controls add to it
 
     @classmethod
-    def of(cls, fit: Fit, estimates: Array, chance: Callable[[Array], Array]) -> Binomial:
+    def of(cls, fit: Fit, estimates: Array, probability: Callable[[Array], Array]) -> Binomial:
         """The null is about the evaluation point, so each bin adds what its own controls do."""
         sample, partition = fit.sample, fit.curve.basis.partition
         assert sample.binary is not None
@@ -54,7 +54,7 @@ class Binomial:
         weight, span = fit.sums.local[filled, 0, 0], one - zero
         means, by_controls = fit.sums.mixed[filled, 0, -1] / weight, np.zeros(len(partition))
         by_controls[filled] = (means - estimates) / span * sample.is_adjusted
-        sums = sample.rows.reduce(partial(_binomial_sums, partition, chance, by_controls))
+        sums = sample.rows.reduce(partial(_binomial_sums, partition, probability, by_controls))
         (squares, second, third), share = sums[filled].T, (means - zero) / span
         seen = span**2 * (share * (1 - share)).clip(0) * squares / weight**2
         plain = not (sample.is_adjusted or sample.layout.clusters)
@@ -68,17 +68,17 @@ class Binomial:
             return np.diag(self.variance)
         return sandwich + np.diag((self.variance - sandwich.diagonal()).clip(0))
 
-    def scores(self, rows: Design, found: StudentEstimates) -> Array:
+    def scores(self, rows: Design, estimates: StudentEstimates) -> Array:
         """Return normal scores, from the Poisson count that has each contrast's three moments."""
         squares, cubes = (Design(rows.values**k, rows.index) for k in (2, 3))
         variance = squares @ self.variance
-        event, gap = ratio(cubes @ self.third_moment, variance, 0), found.value
+        event, gap = ratio(cubes @ self.third_moment, variance, 0), estimates.value
         if self.seen is not None:
             prior = PRIOR_EVENTS * event**2
             seen = squares @ self.seen
             # Clusters multiply the variance. Where the null expects no event, controls add to it.
-            effect = ratio(found.variance + prior, seen + prior, 1).clip(1)
-            variance = np.maximum(variance * effect, variance + found.variance - seen)
+            effect = ratio(estimates.variance + prior, seen + prior, 1).clip(1)
+            variance = np.maximum(variance * effect, variance + estimates.variance - seen)
         # A count of a million is as good as normal.
         size = np.maximum(np.abs(event), 1e-3 * np.sqrt(variance)).clip(1e-10)
         expected, sign = variance / size**2, np.where(event < 0, -1, 1)
@@ -90,14 +90,14 @@ class Binomial:
         if self.seen is None:
             return scores
         unit = np.ones(len(scores))
-        return StudentEstimates(scores, unit, unit, found.df, 0 * unit).scores(0.0)
+        return StudentEstimates(scores, unit, unit, estimates.df, 0 * unit).scores(0.0)
 
 
 def _binomial_sums(
-    partition: Partition, chance: Callable[[Array], Array], by_controls: Array, block: Block
+    partition: Partition, probability: Callable[[Array], Array], by_controls: Array, block: Block
 ) -> Array:
     w, bounds = block.weights, partition.bounds(block.x)
-    p = (chance(block.x) + by_controls.repeat(np.diff(bounds))).clip(0, 1)
+    p = (probability(block.x) + by_controls.repeat(np.diff(bounds))).clip(0, 1)
     second = w**2 * p * (1 - p)
     return totals(np.array([w**2, second, second * w * (1 - 2 * p)]), bounds)
 
@@ -121,20 +121,24 @@ class BinMeans:
         inference, size = infer(model, vce, small_sample)
         inference = simultaneous(inference, EXTRA_BORROWING * size.heaviness)
         x, bins = bin_means(basis, sums)
-        design, found = basis.design(x, bins), student_estimates(inference, x, bins, 0)
+        design, estimates = basis.design(x, bins), student_estimates(inference, x, bins, 0)
         cov = design @ (design @ inference.cov).T
-        cov += np.diag((found.variance - cov.diagonal()).clip(0))  # a floor, where no events are
+        cov += np.diag(
+            (estimates.variance - cov.diagonal()).clip(0)
+        )  # a floor, where no events are
         most_df = model.fit.residual_df if small_sample else np.inf
-        if calibration := calibration_of(inference):
+        if corrections := corrections_of(inference):
             # The noise in the mean of y is common to the bins, and so cancels in their differences.
-            cov, most_df = cov + calibration.common_variance, calibration.most_df
-            found = replace(found, variance=found.variance + calibration.common_variance)
-        return cls(basis.partition, x, sums.local[bins, 0, 0], found, cov, most_df)
+            cov, most_df = cov + corrections.common_variance, corrections.most_df
+            estimates = replace(
+                estimates, variance=estimates.variance + corrections.common_variance
+            )
+        return cls(basis.partition, x, sums.local[bins, 0, 0], estimates, cov, most_df)
 
     def less(self, values: Array) -> BinMeans:
         return replace(self, estimates=replace(self.estimates, value=self.estimates.value - values))
 
-    def stretches(self) -> list[Array]:
+    def segments(self) -> list[Array]:
         """The bins between each pair of cutoffs."""
         return np.split(np.arange(len(self.x)), np.flatnonzero(self.partition.at_cutoff) + 1)
 
@@ -197,36 +201,38 @@ def rises(means: BinMeans) -> list[Contrast]:
     return [*steps, _next_term(means, bins, 1)]
 
 
-def bends(means: BinMeans) -> list[Contrast]:
+def curvatures(means: BinMeans) -> list[Contrast]:
     """How far a block lies below the chord of its two neighbours: positive for every convex curve.
 
     So is the quadratic term, whose weights change sign twice (Karlin and Novikoff, 1963).
     """
-    found = []
-    for bins in means.stretches():
+    contrasts = []
+    for bins in means.segments():
         for window in _windows(bins, 3):
             first, middle, last = map(means.over, window)
             share = ((last - middle) @ means.x) / ((last - first) @ means.x)
-            found.append(Contrast(share * first + (1 - share) * last - middle, window.ravel(), 2))
-        found.append(_next_term(means, bins, 2))
-    return found
+            contrasts.append(
+                Contrast(share * first + (1 - share) * last - middle, window.ravel(), 2)
+            )
+        contrasts.append(_next_term(means, bins, 2))
+    return contrasts
 
 
-def departures(means: BinMeans, regressors: Array, stretches: list[Array]) -> list[Contrast]:
+def departures(means: BinMeans, regressors: Array, segments: list[Array]) -> list[Contrast]:
     """The means of blocks of y less its fit on `regressors`, which holds their means by bin.
 
     All are zero if the curve is linear in the regressors along each stretch of bins.
     """
-    found: list[Contrast] = []
-    for bins in stretches:
+    contrasts: list[Contrast] = []
+    for bins in segments:
         blocks = [block for (block,) in _windows(bins, 1)]
         powers = _powers(means.x[bins], regressors.shape[1]).T[1:]
         columns = np.vstack(
             [*((block[0] <= bins) & (bins <= block[-1]) for block in blocks), powers]
         )
         weights = _unexplained(means, bins, regressors[bins], columns)
-        found += map(Contrast, weights, blocks + [bins] * len(powers), [0] * len(columns))
-    return found
+        contrasts += map(Contrast, weights, blocks + [bins] * len(powers), [0] * len(columns))
+    return contrasts
 
 
 def polynomial_degree(means: BinMeans, regressors: Array) -> int | None:
@@ -242,20 +248,23 @@ def contrast_test(
     """The verdict on the most extreme contrast, and the contrasts that its scores belong to."""
     contrasts = [contrast for contrast in contrasts if contrast.weights.any()]
     design = Design.of(np.reshape([c.weights for c in contrasts], (-1, len(means.x))))
-    found = means.estimates.contrast(design, design.variances(means.cov))
-    found, cov = replace(found, df=np.minimum(found.df, means.most_df)), means.cov
+    estimates = means.estimates.contrast(design, design.variances(means.cov))
+    estimates, cov = replace(estimates, df=np.minimum(estimates.df, means.most_df)), means.cov
     discounts: Array | float = 1.0
     if not sign and all(np.isclose(contrast.weights.sum(), 1) for contrast in contrasts):
         # Where a control follows x, the bins' errors cancel in a long block, and so does the
         # variance that they borrowed.
         if_independent = Design(design.values**2, design.index) @ means.estimates.variance
-        kept = ratio(found.variance, if_independent, 1).clip(max=1)
-        found = replace(found, adjusted=found.variance + kept * (found.adjusted - found.variance))
+        kept = ratio(estimates.variance, if_independent, 1).clip(max=1)
+        estimates = replace(
+            estimates,
+            adjusted=estimates.variance + kept * (estimates.adjusted - estimates.variance),
+        )
         # A curve that is off is mostly off throughout, so long blocks are favoured.
         weights = np.array([means.weight[contrast.bins].sum() for contrast in contrasts])
         discounts = discount(weights / means.weight.sum())
     # Without noise, rounding error over rounding error must not count as evidence.
-    scores = found.scores(0.0, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
+    scores = estimates.scores(0.0, (1e-10 * np.abs(design.values).max(initial=0)) ** 2)
     if means.binomial is not None:
-        scores, cov = means.binomial.scores(design, found), means.binomial.cov(means.cov)
+        scores, cov = means.binomial.scores(design, estimates), means.binomial.cov(means.cov)
     return verdict_on_scores(scores, design, cov, sign, simulation, discounts=discounts), contrasts

@@ -16,11 +16,11 @@ from ..._engine.linear import Design, ratio
 from ..._typing import Array
 from ...estimation.covariance import covariance
 from ...estimation.inference import Approximation, Inference, Limits, Normal, PointEstimates
-from ...estimation.partition import MIN_HEAP_ROWS
+from ...estimation.partition import MIN_MASS_POINT_ROWS
 from ...estimation.regression import Fit, bin_means
 from ..models.families import mean_slope_gradient
 from ..models.model import ModelFit
-from .calibration import Calibration, RowInfluence, VarianceParts, bin_sums
+from .corrections import Corrections, RowInfluence, VarianceParts, bin_sums
 from .effective_size import EffectiveSize, score_sums, within_few_clusters
 from .student import StudentEstimates
 
@@ -38,9 +38,9 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Uncertainty:
     fit, curve = model.fit, model.curve
     # The variance of a quantile's signs is known, and only clusters can add to it.
     known = model.kind == "quantile" and not fit.sample.layout.clusters
-    calibrated = small_sample and vce != "const" and not known
+    corrected = small_sample and vce != "const" and not known
     collectors = [partial(score_sums, fit.sample.layout)]
-    if calibrated:
+    if corrected:
         collectors.append(bin_sums(fit, of_scores=model.kind == "family"))
     cov, scores, *sums = covariance(fit, vce, *collectors)
     least = model.least_cov
@@ -50,16 +50,16 @@ def infer(model: ModelFit, vce: str, small_sample: bool) -> Uncertainty:
         cov, least = model.least_cov, None
 
     approximation: Approximation
-    if calibrated:
-        calibration = Calibration.of(model, vce, RowInfluence.of(fit, *sums), scores.squares.sum())
+    if corrected:
+        corrections = Corrections.of(model, vce, RowInfluence.of(fit, *sums), scores.squares.sum())
         if beyond_range(fit, cov):
-            calibration = replace(calibration, binary=None)
-        approximation = SmallSample(calibration, least, model.even_cov)
+            corrections = replace(corrections, binary=None)
+        approximation = SmallSample(corrections, least, model.even_cov)
     elif small_sample or least is not None:
         approximation = Student(min(fit.residual_df, model.df) if small_sample else np.inf, least)
     else:
         approximation = Normal()
-    if calibrated:
+    if corrected:
         curve = replace(curve, coef=curve.coef - model.bias * curve.basis.constant)
     support = np.where(within_few_clusters(fit), [[np.inf], [-np.inf]], _near_the_rows(fit))
     inference = Inference(curve, cov, partial(mean_slope_gradient, curve), approximation, support)
@@ -74,8 +74,8 @@ class Student:
     least_cov: Array | None  # below which the variance does not fall
 
     def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
-        found = StudentEstimates.of(Normal().estimates(inference, x, bins, deriv), self.df)
-        return _at_least(found, self.least_cov, inference, x, bins, deriv)
+        estimates = StudentEstimates.of(Normal().estimates(inference, x, bins, deriv), self.df)
+        return _at_least(estimates, self.least_cov, inference, x, bins, deriv)
 
     def simulated(self, cov: Array) -> Array:
         return cov if self.least_cov is None else cov + NEGLIGIBLE_SHARE * self.least_cov
@@ -85,52 +85,52 @@ class Student:
 class SmallSample:
     """A variance, degrees of freedom and skewness of each point's own."""
 
-    calibration: Calibration
+    corrections: Corrections
     least_cov: Array | None
     even_cov: Array | None
 
     def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
-        curve, calibration, y_range = inference.curve, self.calibration, self.calibration.binary
+        curve, corrections, y_range = inference.curve, self.corrections, self.corrections.binary
         if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to calibrate
             return Student(np.inf, self.least_cov).estimates(inference, x, bins, deriv)
         at, at_bin_means = (
-            calibration.variances(Normal().estimates(inference, *points, deriv), *points, deriv)
-            for points in ((x, bins), calibration.bin_means)
+            corrections.variances(Normal().estimates(inference, *points, deriv), *points, deriv)
+            for points in ((x, bins), corrections.bin_means)
         )
-        bend = np.zeros(len(x))
+        curvature = np.zeros(len(x))
         if curve.link and not deriv:
             # At a share of exactly one half, rounding error must not choose the side.
-            bend = np.nan_to_num(curve.link.bend(at.plain.value)).round(7)
-        found = calibration.estimates(at, at_bin_means, deriv, bend)
-        found = _at_least(found, self.least_cov, inference, x, bins, deriv)
+            curvature = np.nan_to_num(curve.link.curvature(at.plain.value)).round(7)
+        estimates = corrections.estimates(at, at_bin_means, deriv, curvature)
+        estimates = _at_least(estimates, self.least_cov, inference, x, bins, deriv)
         if curve.link and not deriv:
             even = np.zeros(len(x))
             if self.even_cov is not None:
                 even = curve.basis.design(x, bins).variances(self.even_cov)
-            return IndexEstimates(found, bend, even)
+            return IndexEstimates(estimates, curvature, even)
         if y_range and not deriv:
             on_a_slope = ~curve.basis.partition.points[bins] & (curve.basis.degree > 0)
-            borrows = on_a_slope | calibration.adjusted
-            trials = effective_trials(at, at_bin_means, y_range, calibration.common_variance)
-            return ShareEstimates(found, trials, y_range, calibration.clustered, borrows)
-        return found
+            borrows = on_a_slope | corrections.adjusted
+            trials = effective_trials(at, at_bin_means, y_range, corrections.common_variance)
+            return ShareEstimates(estimates, trials, y_range, corrections.clustered, borrows)
+        return estimates
 
     def simulated(self, cov: Array) -> Array:
         cov = Student(np.inf, self.least_cov).simulated(cov)
-        if self.calibration.binary:  # where there are no events there is no variance, yet a limit
+        if self.corrections.binary:  # where there are no events there is no variance, yet a limit
             return cov + 1e-9 * (cov.diagonal().mean() or 1) * np.eye(len(cov))
         return cov
 
 
 def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -> StudentEstimates:
     """The estimates with their calibrated variance in view, whatever their limits are."""
-    found = inference.at(x, bins, deriv)
-    return StudentEstimates.of(found.usual if isinstance(found, NearBound) else found)
+    estimates = inference.at(x, bins, deriv)
+    return StudentEstimates.of(estimates.usual if isinstance(estimates, NearBound) else estimates)
 
 
-def calibration_of(inference: Inference) -> Calibration | None:
+def corrections_of(inference: Inference) -> Corrections | None:
     approximation = inference.approximation
-    return approximation.calibration if isinstance(approximation, SmallSample) else None
+    return approximation.corrections if isinstance(approximation, SmallSample) else None
 
 
 def simultaneous(inference: Inference, heaviness: float) -> Inference:
@@ -141,12 +141,12 @@ def simultaneous(inference: Inference, heaviness: float) -> Inference:
     approximation = inference.approximation
     if not isinstance(approximation, SmallSample):
         return inference
-    calibration = replace(approximation.calibration, heaviness=heaviness)
-    return replace(inference, approximation=replace(approximation, calibration=calibration))
+    corrections = replace(approximation.corrections, heaviness=heaviness)
+    return replace(inference, approximation=replace(approximation, corrections=corrections))
 
 
 def _at_least(
-    found: StudentEstimates,
+    estimates: StudentEstimates,
     cov: Array | None,
     inference: Inference,
     x: Array,
@@ -154,10 +154,10 @@ def _at_least(
     deriv: int,
 ) -> StudentEstimates:
     if cov is None:
-        return found
+        return estimates
     least = inference.gradient(x, bins, deriv).variances(cov)
-    variance = np.where(found.variance > NEGLIGIBLE_SHARE * least, found.variance, least)
-    return replace(found, variance=variance, adjusted=np.maximum(found.adjusted, least))
+    variance = np.where(estimates.variance > NEGLIGIBLE_SHARE * least, estimates.variance, least)
+    return replace(estimates, variance=variance, adjusted=np.maximum(estimates.adjusted, least))
 
 
 def _near_the_rows(fit: Fit) -> Array:
@@ -167,8 +167,8 @@ def _near_the_rows(fit: Fit) -> Array:
     """
     basis, local = fit.curve.basis, fit.sums.local
     partition = basis.partition
-    heaps = np.count_nonzero(partition.points & (partition.counts >= MIN_HEAP_ROWS))
-    if heaps < (2 if partition.values is None else 1):
+    mass_points = np.count_nonzero(partition.points & (partition.counts >= MIN_MASS_POINT_ROWS))
+    if mass_points < (2 if partition.values is None else 1):
         return np.array([[-np.inf], [np.inf]])
     weight = np.where(partition.counts > 0, local[:, 0, 0], 1)
     mean = local[:, 0, 1] / weight
@@ -231,7 +231,7 @@ class IndexEstimates(NearBound):
     near, or controls explain x. The `even_variance` shows that, and its distance stays in full.
     """
 
-    bend: Array  # of the link: positive where the bound lies below
+    curvature: Array  # of the link: positive where the bound lies below
     even_variance: Array  # the index's, if every row had the same mean
 
     def limits(self, critical: float) -> Limits:
@@ -239,8 +239,8 @@ class IndexEstimates(NearBound):
         distances = np.array([index - lower, upper - index])
         knee = np.maximum(self.usual.student(critical) * np.sqrt(self.even_variance), 2)
         below, above = distances.clip(max=knee) + knee * np.log((distances / knee).clip(1))
-        lower = np.where(self.bend < 0, index - below, lower)
-        upper = np.where(self.bend > 0, index + above, upper)
+        lower = np.where(self.curvature < 0, index - below, lower)
+        upper = np.where(self.curvature > 0, index + above, upper)
         return Limits(index, se, lower, upper)
 
 

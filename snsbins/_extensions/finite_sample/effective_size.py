@@ -17,7 +17,7 @@ from ..._engine.linear import ratio
 from ..._engine.rows import Block, Layout
 from ..._engine.sums import Binned, totals
 from ..._typing import Array
-from ...estimation.partition import Partition, keeping_edges, pooled
+from ...estimation.partition import Partition, keeping_edges, merge_small_bins
 from ...estimation.regression import Fit
 from ...estimation.sample import Sample
 
@@ -29,8 +29,8 @@ MAX_HIDDEN_SHARE = 0.22
 # With fewer, the policy designs of benchmarks/applied.py are not covered.
 MIN_CLUSTERS_PER_CHOSEN_BIN = 4
 MIN_CLUSTERS_FOR_LIMITS = 3  # a line runs through two, leaving no residual
-MIN_MOVE = 0.1  # of the typical range of x within a level; less is rounding or a stray row
-MOVERS_PER_BIN = 5  # the fewest that cover on the mover designs of benchmarks/applied.py
+MIN_VARIATION = 0.1  # of the typical range of x within a level; less is rounding or a stray row
+VARYING_LEVELS_PER_BIN = 5  # the fewest that cover on the mover designs of benchmarks/applied.py
 
 
 class ScoreSums(NamedTuple):
@@ -126,7 +126,7 @@ def spanning_clusters(sample: Sample, partition: Partition, cutoffs: Array) -> P
     """Pool bins that lie within a few clusters, unless that would leave under three."""
     for ranges in sample.cluster_ranges:
         begun, ended = _below_edges(partition, ranges)
-        kept = pooled(begun, ended, MIN_CLUSTERS_PER_CHOSEN_BIN, partition.at_cutoff)
+        kept = merge_small_bins(begun, ended, MIN_CLUSTERS_PER_CHOSEN_BIN, partition.at_cutoff)
         if len(kept) >= 2:
             partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
     return partition
@@ -142,7 +142,7 @@ def within_few_clusters(fit: Fit) -> Array:
 
 
 @dataclass(frozen=True)
-class Movers:
+class VaryingLevels:
     """The levels of a fixed effect within which x varies, where they hold under half the weight.
 
     The effect absorbs the other rows, which so say nothing of the curve's shape.
@@ -157,17 +157,20 @@ class Movers:
         return int(self.moves.sum())
 
 
-def movers(sample: Sample, partition: Partition) -> Movers | None:
+def varying_levels(sample: Sample, partition: Partition) -> VaryingLevels | None:
     """Of the effect in which fewest rows move.
 
     Ranges are taken in bins, so that a long tail of x does not make the rest look still.
     """
-    found, least, ends = None, 0.5, np.append(partition.left[0], partition.right)
+    fewest, least, ends = None, 0.5, np.append(partition.left[0], partition.right)
     for effect, ranges in enumerate(sample.effect_ranges):
         assert sample.absorber is not None
         low, high = np.interp(ranges, ends, np.arange(len(ends)))
         spans, shares = (high - low).clip(0), sample.absorber.shares(effect)
-        moves = spans > MIN_MOVE * np.sqrt(ratio((spans**4).sum(), (spans**2).sum(), 0))
+        moves = spans > MIN_VARIATION * np.sqrt(ratio((spans**4).sum(), (spans**2).sum(), 0))
         if 0 < shares @ moves < least:
-            found, least = Movers(effect, moves, int(np.count_nonzero(shares))), shares @ moves
-    return found
+            fewest, least = (
+                VaryingLevels(effect, moves, int(np.count_nonzero(shares))),
+                shares @ moves,
+            )
+    return fewest

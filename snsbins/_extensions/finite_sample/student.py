@@ -37,12 +37,12 @@ class StudentEstimates:
     slope: Array  # how the variance changes with the true value
 
     @classmethod
-    def of(cls, found: PointEstimates, df: float = np.inf) -> StudentEstimates:
+    def of(cls, estimates: PointEstimates, df: float = np.inf) -> StudentEstimates:
         """With no calibration but `df`, unless they have their own."""
-        if isinstance(found, StudentEstimates):
-            return found
-        zero = np.zeros(len(found.value))
-        return cls(found.value, found.variance, found.variance, zero + df, zero)
+        if isinstance(estimates, StudentEstimates):
+            return estimates
+        zero = np.zeros(len(estimates.value))
+        return cls(estimates.value, estimates.variance, estimates.variance, zero + df, zero)
 
     def student(self, critical: float) -> Array:
         """Student's quantile at the level of the normal one."""

@@ -149,12 +149,12 @@ def tied_limits(
     windows = [block.select(near & side) for side in (x < 0, x >= 0)]
     if not all(len(rows.x) for rows in windows) or not any(_is_tied(rows, tau) for rows in windows):
         return None
-    found = []
+    by_side = []
     for rows in windows:
         rows = net.as_outcome(rows) if net else rows
         distance = np.abs(rows.x - sides.cutoff) / (sides.unit * bandwidth * (1 + 2e-6))
-        found.append(_inverted(replace(rows, x=distance), tau, critical))
-    return np.array(found)
+        by_side.append(_inverted(replace(rows, x=distance), tau, critical))
+    return np.array(by_side)
 
 
 def _is_tied(rows: Block, tau: float) -> bool:

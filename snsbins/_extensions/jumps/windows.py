@@ -123,9 +123,9 @@ def _window(
     return replace(block, x=x[rows], z=z, w=block.weigh(kernel(x[rows])))
 
 
-def sides_of(sample: Sample, net: RowFunction | None, stretches: Partition) -> list[Sides]:
+def sides_of(sample: Sample, net: RowFunction | None, segments: Partition) -> list[Sides]:
     """Return the sides of each cutoff between these stretches of x, in one pass."""
-    x, bounds = sample.x, np.append(0, np.cumsum(stretches.counts))
+    x, bounds = sample.x, np.append(0, np.cumsum(segments.counts))
     steps = np.unique(np.append(np.arange(12), np.geomspace(1, x.n, 60).astype(int)))
     ranks = [
         [np.maximum(middle - 1 - steps, start), np.minimum(middle + steps, stop - 1)]
@@ -135,14 +135,14 @@ def sides_of(sample: Sample, net: RowFunction | None, stretches: Partition) -> l
     known = sample.rows.distribution(np.append(ranks, quartiles), EMPTY)
     spread = min(x.sd, np.ptp(known.at(quartiles)) / 1.349 or x.sd)
     unit = 2.576 * spread * (x.n if x.values is None else len(x.values)) ** -0.2  # the pilot's
-    found = []
-    for cutoff, (left, right) in zip(stretches.edges[1:-1], known.at(np.array(ranks))):
+    sides = []
+    for cutoff, (left, right) in zip(segments.edges[1:-1], known.at(np.array(ranks))):
         for_few_rows = max(cutoff - left[MIN_ROWS_PER_SIDE], right[MIN_ROWS_PER_SIDE] - cutoff)
         seen = np.union1d(left, right) if x.values is None else x.values
         seen = seen[(left[-1] <= seen) & (seen <= right[-1])]
         values = seen[seen < cutoff][::-1], seen[seen >= cutoff]
-        found.append(Sides(sample, net, cutoff, unit, values, for_few_rows))
-    return found
+        sides.append(Sides(sample, net, cutoff, unit, values, for_few_rows))
+    return sides
 
 
 def leading_bias(fit: Fit, power: int) -> Array:

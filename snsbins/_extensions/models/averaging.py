@@ -36,14 +36,14 @@ class Population:
     levels: tuple[Array, ...]  # for each effect, whether the rows at each level count
 
 
-def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
+def averaged(fitted: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     """Return the fit whose inverse link averages over these rows, with the variance to match.
 
     An error in a control's coefficient moves the average as if the control were held at its mean
     weighted by h'. That mean changes smoothly with the index, and for Poisson not at all. It is
     taken at three values of the index, and interpolated to each of the curve's coefficients.
     """
-    fit, curve = found.fit, found.curve
+    fit, curve = fitted.fit, fitted.curve
     link, layout = curve.link, fit.sample.layout
     assert link is not None
     x, bins = bin_means(curve.basis, fit.sums)
@@ -67,7 +67,7 @@ def averaged(found: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     at_average = _interpolated(fits, anchors, curve.coef)
     mixed = averaged_link(link, np.array([GRID, counts / counts.sum()])[:, counts != 0])
     # The scores sum to zero, so the average has none of the effects' bias.
-    return replace(found, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
+    return replace(fitted, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
 
 
 def _anchors(index: Array) -> Array:

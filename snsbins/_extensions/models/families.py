@@ -19,7 +19,7 @@ from ..._engine.sums import Sums, totals
 from ..._typing import Array, Link
 from ...estimation.basis import Basis
 from ...estimation.covariance import classical
-from ...estimation.partition import Partition, keeping_edges, pooled
+from ...estimation.partition import Partition, keeping_edges, merge_small_bins
 from ...estimation.regression import (
     MEANS,
     Curve,
@@ -77,17 +77,17 @@ class FamilyModel:
         sums: Sums | None = None,
         finite: bool = True,
     ) -> ModelFit:
-        found = fit_family(
+        fitted = fit_family(
             sample, basis, with_means_spelled_out(sample, at), self.link, finite, self.pilot
         )
         if finite and sums:  # a row's mean working weight is one over its variance on the index
-            noise = found.dispersion * sample.x.n / found.fit.columns.weight
-            found = replace(found, even_cov=noise * classical(regress(sample, basis, sums, at)))
-        return self.averaged(found)
+            noise = fitted.dispersion * sample.x.n / fitted.fit.columns.weight
+            fitted = replace(fitted, even_cov=noise * classical(regress(sample, basis, sums, at)))
+        return self.averaged(fitted)
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        basis, rough = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
-        pilot = fit_family(sample, basis, MEANS, self.link, True, last_step=rough)
+        basis, approximate = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
+        pilot = fit_family(sample, basis, MEANS, self.link, True, last_step=approximate)
         return pilot.fit.sample
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
@@ -114,7 +114,7 @@ class FamilyModel:
             events = sample.rows.reduce(partial(_rows_off, bound, partition))
             below = np.append(0, events.cumsum())
             fewest = min(MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS * below[-1])
-            kept = pooled(below, below, fewest, partition.at_cutoff)
+            kept = merge_small_bins(below, below, fewest, partition.at_cutoff)
             partition = keeping_edges(sample.rows, sample.x, partition, kept, cutoffs)
         return partition
 
@@ -188,12 +188,12 @@ def fit_family(
     start = (total + 0.5) / (weight + 1) if link.greatest_y == 1 or not total else total / weight
     # Least squares on a pilot's working rows is one Newton step from the pilot.
     guess = regress(pilot, basis).residual_function() if pilot else None
-    found = _newton(sample, basis, at, _Step(link, start, None, offset, guess), last_step)
-    fit, binary = found.fit, sample.binary is not None and link.greatest_y == 1
-    dispersion = found.dispersion if total and not binary else 1.0
+    solution = _newton(sample, basis, at, _Step(link, start, None, offset, guess), last_step)
+    fit, binary = solution.fit, sample.binary is not None and link.greatest_y == 1
+    dispersion = solution.dispersion if total and not binary else 1.0
     diverging = np.zeros(len(weights), bool)
-    if not found.settled:
-        drift = partial(_drifting_rows, found.step, fit.residual_function())
+    if not solution.settled:
+        drift = partial(_drifting_rows, solution.step, fit.residual_function())
         diverging = sample.rows.reduce(drift) > 0
     separated, event = _separated_bins(sample, fit, diverging, dispersion)
     if separated.any() and not finite:
@@ -331,8 +331,8 @@ def mean_slope_gradient(curve: Curve, x: Array, bins: Array, deriv: int) -> Desi
     if curve.link is None or not deriv:
         return design
     level = curve.basis.design(x, bins)
-    bend = curve.link.bend(level @ curve.coef) * (design @ curve.coef)
-    return Design(design.values + bend[:, None] * level.values, design.index)
+    curvature = curve.link.curvature(level @ curve.coef) * (design @ curve.coef)
+    return Design(design.values + curvature[:, None] * level.values, design.index)
 
 
 def eventless_limits(sample: Sample, partition: Partition, link: Link, critical: float) -> Array:

@@ -20,7 +20,7 @@ def _logit_slope(index: Array) -> Array:
     return tail / (1 + tail) ** 2
 
 
-def _logit_bend(index: Array) -> Array:
+def _logit_curvature(index: Array) -> Array:
     return -np.tanh(index / 2)
 
 
@@ -28,8 +28,12 @@ def _logit_terms(index: Array, y: Array) -> tuple[Array, Array, Array]:
     """From the chance of the rarer outcome, which keeps its precision near 0 and near 1."""
     size, sign = np.abs(index), np.copysign(1.0, index)
     odds = np.exp(-size)
-    chance, seen = odds / (1 + odds), (1 + sign) / 2 - sign * y
-    return np.log(1 + odds) + seen * size, sign * (chance - seen), chance * (1 - chance)
+    probability, seen = odds / (1 + odds), (1 + sign) / 2 - sign * y
+    return (
+        np.log(1 + odds) + seen * size,
+        sign * (probability - seen),
+        probability * (1 - probability),
+    )
 
 
 def _normal_density(index: Array) -> Array:
@@ -51,7 +55,7 @@ def _poisson_terms(index: Array, y: Array) -> tuple[Array, Array, Array]:
 
 LINKS = {
     "logit": Link(
-        "log odds", 1, special.logit, special.expit, _logit_slope, _logit_bend, _logit_terms
+        "log odds", 1, special.logit, special.expit, _logit_slope, _logit_curvature, _logit_terms
     ),
     "probit": Link(
         "probit index", 1, special.ndtri, special.ndtr, _normal_density, np.negative, _probit_terms
@@ -70,7 +74,7 @@ def averaged_link(link: Link, averaged_over: Array) -> Link:
         index=partial(_inverse, mean),
         inverse=partial(_clipped, link.greatest_y, mean),
         slope=slope,
-        bend=partial(_quotient, second, slope),
+        curvature=partial(_quotient, second, slope),
         averaged_over=averaged_over,
     )
 
@@ -82,7 +86,7 @@ def _mean_of(
 
 
 def _second_derivative(link: Link, index: Array) -> Array:
-    return link.bend(index) * link.slope(index)
+    return link.curvature(index) * link.slope(index)
 
 
 def _clipped(top: float, mean: Callable[[Array], Array], index: Array) -> Array:

@@ -143,11 +143,11 @@ def _steps_to_next_value(
 
     The estimate is then either exact or a whole step away, and the limits must reach that far.
     """
-    found = quantiles(y, weights, shares * (1 + 1e-9))
-    tied = (y == found[:, None]).sum(axis=1) >= max(5, np.sqrt(len(y)))
+    at_shares = quantiles(y, weights, shares * (1 + 1e-9))
+    tied = (y == at_shares[:, None]).sum(axis=1) >= max(5, np.sqrt(len(y)))
     if not tied.any():
         return np.zeros(len(shares))
     values = all_values()
-    i = values.searchsorted(found)
+    i = values.searchsorted(at_shares)
     below, above = values[(i - 1).clip(0)], values[(i + 1).clip(max=len(values) - 1)]
-    return tied * np.maximum(found - below, above - found)
+    return tied * np.maximum(at_shares - below, above - at_shares)

@@ -132,8 +132,12 @@ def _run(job: _Box, *inputs: Any) -> _Box:
 
 
 def _fold(combines: tuple[Combine, ...], *boxes: _Box) -> list:
-    found = ([b.value[i] for b in boxes if b.value[i] is not None] for i in range(len(combines)))
-    return [reduce(combine, parts) if parts else None for combine, parts in zip(combines, found)]
+    values_by_job = (
+        [b.value[i] for b in boxes if b.value[i] is not None] for i in range(len(combines))
+    )
+    return [
+        reduce(combine, parts) if parts else None for combine, parts in zip(combines, values_by_job)
+    ]
 
 
 def _spooled(part: _Box) -> _Box:

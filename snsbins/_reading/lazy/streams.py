@@ -42,8 +42,10 @@ def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashabl
     """Return these columns, as a `Stream` if they are large. Its batches go when `held` closes."""
     kept: list = []
     size, spool, rows = 0, None, 0
-    with closing(batches(source, names, min(BATCH_ROWS, BATCH_VALUES // len(names) + 1))) as found:
-        for batch in found:
+    with closing(
+        batches(source, names, min(BATCH_ROWS, BATCH_VALUES // len(names) + 1))
+    ) as stream_of_batches:
+        for batch in stream_of_batches:
             size += sum(column.memory_usage(index=False) for column in batch.values())
             detail(f"{(rows := rows + len(batch[names[0]])):,} rows")
             kept.append(batch if spool is None else SpoolFile(batch, spool))
@@ -108,12 +110,12 @@ class SpooledParts:
         stacks: list[list] = [[] for _ in requests]
         for part in filter(None, self._each(f"pass {next(self._passes)}")):
             for stack, (function, combine) in zip(stacks, requests):
-                depth, found = 0, function(part)
-                while found is not None and stack and stack[-1][0] == depth:
-                    depth, found = depth + 1, combine(stack.pop()[1], found)
-                if found is not None:
-                    stack.append((depth, found))
+                depth, result = 0, function(part)
+                while result is not None and stack and stack[-1][0] == depth:
+                    depth, result = depth + 1, combine(stack.pop()[1], result)
+                if result is not None:
+                    stack.append((depth, result))
         return [
-            reduce(combine, [found for _, found in stack]) if stack else None
+            reduce(combine, [result for _, result in stack]) if stack else None
             for stack, (_, combine) in zip(stacks, requests)
         ]

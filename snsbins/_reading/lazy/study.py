@@ -156,10 +156,12 @@ def _blocks(
     (sums, _), (before, sizes) = _mark(table), marks[number]
     if len(sums) != len(before) or (np.abs(sums - before) > 1e-11 * sizes).any():
         raise ValueError(CHANGED)
-    found = {key: rows for key, rows, _ in table.split()}
-    found[None] = None if table.usable is None else np.flatnonzero(table.usable)
-    found = {k: rows for k, rows in found.items() if k in summaries and (rows is None or len(rows))}
-    factors = zip(levels, (*table.effects, *table.clusters)) if found else ()
+    rows_by_key = {key: rows for key, rows, _ in table.split()}
+    rows_by_key[None] = None if table.usable is None else np.flatnonzero(table.usable)
+    rows_by_key = {
+        k: rows for k, rows in rows_by_key.items() if k in summaries and (rows is None or len(rows))
+    }
+    factors = zip(levels, (*table.effects, *table.clusters)) if rows_by_key else ()
     with lookups:
         places = [(every.get_indexer(own.levels), own.codes) for every, own in factors]
     if any((place < 0).any() for place, _ in places):  # a level that the survey did not see
@@ -167,7 +169,7 @@ def _blocks(
     codes = [place[own] for place, own in places]
     return {
         k: build_block(table, rows, sort_rows(table, rows), summaries[k], codes)
-        for k, rows in found.items()
+        for k, rows in rows_by_key.items()
     }
 
 
@@ -192,19 +194,23 @@ class LazyRows:
         return self.blocks.reduce(partial(_over_block, self.key, function, combine), combine)  # type: ignore[return-value]
 
     @property
-    def rough(self) -> Distribution:
-        return self.sketch.rough()
+    def approximate(self) -> Distribution:
+        return self.sketch.approximate()
 
     def distribution(self, ranks: Array, values: Array) -> Distribution:
         if self.sketch.exact:
-            return self.rough
+            return self.approximate
         if not len(ranks) and (known := self._at_values.get(values.tobytes())):
             return known
         window = self.sketch.window(ranks, values)
         seen = self.blocks.reduce(partial(_look, window, self.key), Window.merge)
         assert seen is not None
-        found = Distribution(seen[0], np.cumsum(seen[1]))
-        return found if len(ranks) else self._at_values.setdefault(values.tobytes(), found)
+        distribution = Distribution(seen[0], np.cumsum(seen[1]))
+        return (
+            distribution
+            if len(ranks)
+            else self._at_values.setdefault(values.tobytes(), distribution)
+        )
 
 
 def read_lazy(
@@ -238,22 +244,22 @@ def read_lazy(
                     "dd.to_numeric first."
                 )
 
-    found: dict[tuple | None, tuple[Summary, Sketch]] = {**survey.groups}  # type: ignore[dict-item]
-    if options.same_bins and len(found) > 1:
-        found[None] = reduce(add, found.values())
-    summaries = {key: replace(summary, values=None) for key, (summary, _) in found.items()}
+    by_key: dict[tuple | None, tuple[Summary, Sketch]] = {**survey.groups}  # type: ignore[dict-item]
+    if options.same_bins and len(by_key) > 1:
+        by_key[None] = reduce(add, by_key.values())
+    summaries = {key: replace(summary, values=None) for key, (summary, _) in by_key.items()}
     blocks = data.parts(partial(_blocks, read, summaries, all_levels, survey.marks), passes)
     held.callback(blocks.release)
     blocks.keep(sum(s.n * (8 * len(s.low) + 8 + 4 * len(all_levels)) for s in summaries.values()))
 
     def group(key: tuple | None) -> Group:
-        summary, sketch = found[key]
+        summary, sketch = by_key[key]
         rows = LazyRows(blocks, key, sketch)
         sample = describe(rows, summary.of_x, layout_of(names, all_levels), summary.binary)
         return Group(key or (), sample, summary, 0 if key is None else survey.dropped[key])
 
-    groups = in_shared_passes(group, list(found))
-    pooled = groups.pop() if None in found else None
+    groups = in_shared_passes(group, list(by_key))
+    pooled = groups.pop() if None in by_key else None
     return replace(assemble(survey.outline, typed, groups, keys), pooled=pooled)
 
 

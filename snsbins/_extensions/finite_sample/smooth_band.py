@@ -24,14 +24,14 @@ from ..._typing import Array
 from ...estimation.inference import Grid, Inference, Limits
 from ...estimation.partition import Partition
 from ...estimation.regression import Fit, RowFunction, bin_means, bin_variances
-from .approximations import calibration_of, student_estimates
+from .approximations import corrections_of, student_estimates
 
 SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
 # Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
 # band misses on real pairs that are nearly free of noise.
-BEND_ALLOWANCE = 2
+CURVATURE_ALLOWANCE = 2
 SPILL = 0.25  # of a wide bin's greater bias, which its knot passes to the neighbour, reversed
-SIDE_READINGS = 3  # on either side, which give the curve's slope there
+SIDE_NODES = 3  # on either side, which give the curve's slope there
 # Tuned on the undeclared jump and the steep curves of benchmarks/applied.py.
 MIN_T_RATIO, MIN_LEAD, MIN_F_RATIO = 3.5, 1.5, 4
 ROUNDING = 1e-5  # of y's standard deviation: what single precision leaves in an exact fit
@@ -39,15 +39,15 @@ SLICES = 32  # of the stretch around a step, in which it is looked at closely
 
 
 @dataclass(frozen=True)
-class JoinedBand:
+class SmoothBand:
     inference: Inference
     deriv: int
-    readings: Grid  # the bins' means of x, and both ends of each unbroken stretch
-    promised: Array  # [reading]: whether the band is promised, and drawn, as far as there
+    nodes: Grid  # the bins' means of x, and both ends of each unbroken stretch
+    drawn: Array  # [reading]: whether the band is promised, and drawn, as far as there
     x_variances: Array  # [reading]: within its bin
 
     @classmethod
-    def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> JoinedBand:
+    def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> SmoothBand:
         """The promise runs between the outermost means of x, and up to any cutoff.
 
         Of the thin parts of a long tail, it takes only those that enclose the `dots`' x.
@@ -66,23 +66,23 @@ class JoinedBand:
         full = np.minimum(counts.cumsum(), counts[::-1].cumsum()[::-1]) >= 0.9 * np.median(counts)
         wanted = np.concatenate([dots, means[full], partition.edges[1:-1][partition.at_cutoff]])
         rounding = 1e-9 * (right - left)
-        promised = np.empty(x.shape, bool)
-        promised[:, 0] = np.append(False, partition.at_cutoff)[bins]
-        promised[:, 1] = np.append(means[1:] - rounding[1:], np.inf) > wanted.min()
-        promised[:, 1] &= np.append(-np.inf, means[:-1] + rounding[:-1]) < wanted.max()
-        promised[:, 2] = np.append(partition.at_cutoff, False)[bins]
+        drawn = np.empty(x.shape, bool)
+        drawn[:, 0] = np.append(False, partition.at_cutoff)[bins]
+        drawn[:, 1] = np.append(means[1:] - rounding[1:], np.inf) > wanted.min()
+        drawn[:, 1] &= np.append(-np.inf, means[:-1] + rounding[:-1]) < wanted.max()
+        drawn[:, 2] = np.append(partition.at_cutoff, False)[bins]
 
         bins = bins[np.nonzero(read)[0]]
-        readings = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
-        known = inference.curve.estimable(readings.x, bins, deriv) & np.less_equal(
+        nodes = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
+        known = inference.curve.estimable(nodes.x, bins, deriv) & np.less_equal(
             *inference.support[:, bins]
         )
         variances = bin_variances(basis, fit.sums)[bins]
         return cls(
             inference,
             deriv,
-            readings.where(known),
-            promised[read][known],
+            nodes.where(known),
+            drawn[read][known],
             variances[known],
         )
 
@@ -90,22 +90,20 @@ class JoinedBand:
     def partition(self) -> Partition:
         return self.inference.curve.basis.partition
 
-    def grid(self, steps: int | Array, promised_only: bool = False) -> Grid:
+    def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         """`steps` equal steps from each reading to the next, where the two are joined."""
-        readings = self.readings.where(self.promised) if promised_only else self.readings
-        joined = np.diff(readings.piece, append=-1) == 0
-        steps = np.where(
-            joined, steps[readings.bins] if isinstance(steps, np.ndarray) else steps, 1
-        )
+        nodes = self.nodes.where(self.drawn) if drawn_only else self.nodes
+        joined = np.diff(nodes.piece, append=-1) == 0
+        steps = np.where(joined, steps[nodes.bins] if isinstance(steps, np.ndarray) else steps, 1)
         before = np.arange(len(steps)).repeat(steps)
         share = (np.arange(len(before)) - (steps.cumsum() - steps)[before]) / steps[before]
         after = before + joined[before]
-        x = readings.x[before] + share * (readings.x[after] - readings.x[before])
-        passed = x > self.partition.right[readings.bins[before]]
-        return Grid(x, readings.bins[np.where(passed, after, before)], readings.piece[before])
+        x = nodes.x[before] + share * (nodes.x[after] - nodes.x[before])
+        passed = x > self.partition.right[nodes.bins[before]]
+        return Grid(x, nodes.bins[np.where(passed, after, before)], nodes.piece[before])
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
-        points = self.grid(SUPREMUM_STEPS, promised_only=True)
+        points = self.grid(SUPREMUM_STEPS, drawn_only=True)
         return self.inference.critical_value(self.design(points), level, simulation)
 
     def limits(self, points: Grid, critical: float) -> Limits:
@@ -114,50 +112,52 @@ class JoinedBand:
         The distance to each limit is calibrated at the readings and joined without overshoot, so
         the band does not pinch between them, where the bias is greatest.
         """
-        readings, inference = self.readings, self.inference
-        found = inference.at(readings.x, readings.bins, self.deriv)
-        value, _, lower, upper = found.limits(critical)
-        calibration = calibration_of(inference)
-        y_range = calibration.binary if calibration and not self.deriv else None
-        joined = self._joining(points) @ value
-        biases = BEND_ALLOWANCE * self._biases(value)
+        nodes, inference = self.nodes, self.inference
+        estimates = inference.at(nodes.x, nodes.bins, self.deriv)
+        value, _, lower, upper = estimates.limits(critical)
+        corrections = corrections_of(inference)
+        y_range = corrections.binary if corrections and not self.deriv else None
+        joined = self._interpolation(points) @ value
+        biases = CURVATURE_ALLOWANCE * self._biases(value)
         distances = value - lower + biases.max(0).clip(0), upper - value - biases.min(0).clip(max=0)
-        below, above = (self._joined_monotonically(points, distance) for distance in distances)
+        below, above = (
+            self._interpolated_monotonically(points, distance) for distance in distances
+        )
         least, most = joined - below, joined + above
         if y_range:  # a limit must not lift off 0 or 1 where the readings' own limits stay there
-            least = np.minimum(least, self._joined_monotonically(points, lower))
-            most = np.maximum(most, self._joined_monotonically(points, upper))
+            least = np.minimum(least, self._interpolated_monotonically(points, lower))
+            most = np.maximum(most, self._interpolated_monotonically(points, upper))
             joined, least, most = np.clip([joined, least, most], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
     def _biases(self, values: Array) -> Array:
         """Return what a line misses of a bend, and what spills over from its neighbours: eq. 25."""
-        (before, after), (x, bins) = self._neighbours(), (self.readings.x, self.readings.bins)
+        (before, after), (x, bins) = self._neighbours(), (self.nodes.x, self.nodes.bins)
         left, right = self._chords(values)
         # The end of a stretch lies on its bin's own line, so that bin takes its neighbour's bend.
         inner = (bins[before] < bins) & (bins < bins[after])
-        bends = ratio(right - left, x[after] - x[before], 0) * inner
-        own = np.where(inner, bends, bends[before] + bends[after]) * self.x_variances
+        curvatures = ratio(right - left, x[after] - x[before], 0) * inner
+        own = np.where(inner, curvatures, curvatures[before] + curvatures[after]) * self.x_variances
         return np.array([own, SPILL * (2 * own - own[before] - own[after])])
 
     def _chords(self, values: Array) -> tuple[Array, Array]:
         """The slopes from the reading before and to the one after; zero where there is none."""
-        (before, after), x = self._neighbours(), self.readings.x
+        (before, after), x = self._neighbours(), self.nodes.x
         left = ratio(values - values[before], x - x[before], 0)
         return left, ratio(values[after] - values, x[after] - x, 0)
 
     def design(self, points: Grid) -> Design:
-        readings = self.inference.gradient(self.readings.x, self.readings.bins, self.deriv)
-        return self._joining(points).times(readings)
+        nodes = self.inference.gradient(self.nodes.x, self.nodes.bins, self.deriv)
+        return self._interpolation(points).times(nodes)
 
     def _neighbours(self) -> tuple[Array, Array]:
         """The reading before each and the one after; at the end of a stretch, itself."""
-        joined, own = np.diff(self.readings.piece) == 0, np.arange(len(self.readings.x))
+        joined, own = np.diff(self.nodes.piece) == 0, np.arange(len(self.nodes.x))
         return own - np.append(False, joined), own + np.append(joined, False)
 
     def _hermite(self, points: Grid) -> tuple[Array, Array, Array]:
         """The readings on either side of each point, and the weights of their values and slopes."""
-        x, bins = self.readings.x, self.readings.bins
+        x, bins = self.nodes.x, self.nodes.bins
         # Two readings share their x at a cutoff, so the bin decides between them.
         last_of_bin = bins.searchsorted(points.bins, "right") - 1
         start = np.minimum(x.searchsorted(points.x, "right") - 1, last_of_bin).clip(0)
@@ -168,9 +168,9 @@ class JoinedBand:
         of_slopes = np.column_stack([t * (1 - t) ** 2, t**2 * (t - 1)]) * length[:, None]
         return sides, of_values, of_slopes
 
-    def _joining(self, points: Grid) -> Design:
+    def _interpolation(self, points: Grid) -> Design:
         """Return the map from the readings to the joined curve: H of eq. 24."""
-        (before, after), x = self._neighbours(), self.readings.x
+        (before, after), x = self._neighbours(), self.nodes.x
         sides, of_values, of_slopes = self._hermite(points)
         of_chords = ratio(of_slopes, (x[after] - x[before])[sides], 0)
         index = np.column_stack([before[sides[:, 0]], sides, after[sides[:, 1]]])
@@ -180,7 +180,7 @@ class JoinedBand:
         weights[:, :2] -= of_chords
         return Design(weights, index)
 
-    def _joined_monotonically(self, points: Grid, values: Array) -> Array:
+    def _interpolated_monotonically(self, points: Grid, values: Array) -> Array:
         """Return the values joined without overshoot (Fritsch and Butland, 1984): M of eq. 24."""
         (before, after), (left, right) = self._neighbours(), self._chords(values)
         harmonic = np.sign(left) * ratio(2 * (left * right).clip(0), np.abs(left + right), 0)
@@ -189,27 +189,27 @@ class JoinedBand:
         return (of_values * values[sides] + of_slopes * slopes[sides]).sum(axis=1)
 
 
-def abrupt_step(band: JoinedBand, fit: Fit) -> Array | None:
+def abrupt_step(band: SmoothBand, fit: Fit) -> Array | None:
     """Return the two x between which the curve moves far more than the slopes beside them allow.
 
     Only one that stands out counts. Where there are many, the curve is merely rough.
     """
-    readings, side = band.readings.where(band.promised), SIDE_READINGS
+    nodes, side = band.nodes.where(band.drawn), SIDE_NODES
     # The jump may lie inside a bin, so each step passes over one reading.
-    start = np.arange(side, len(readings.x) - side - 2)
-    start = start[readings.piece[start - side] == readings.piece[start + 2 + side]]
+    start = np.arange(side, len(nodes.x) - side - 2)
+    start = start[nodes.piece[start - side] == nodes.piece[start + 2 + side]]
     if band.deriv or not len(start):
         return None
-    x, end = readings.x, start + 2
-    found = student_estimates(band.inference, x, readings.bins, 0)
+    x, end = nodes.x, start + 2
+    estimates = student_estimates(band.inference, x, nodes.bins, 0)
 
     def slope(first: Array, last: Array) -> Array:
-        return (found.value[last] - found.value[first]) / (x[last] - x[first])
+        return (estimates.value[last] - estimates.value[first]) / (x[last] - x[first])
 
     own = slope(start, end)
     beside = [slope(*pair) for k in (2, side) for pair in ((start - k, start), (end, end + k))]
     excess = np.abs(own - own.clip(np.min(beside, 0), np.max(beside, 0))) * (x[end] - x[start])
-    t_ratios = excess / np.sqrt(found.adjusted[start] + found.adjusted[end]).clip(ROUNDING)
+    t_ratios = excess / np.sqrt(estimates.adjusted[start] + estimates.adjusted[end]).clip(ROUNDING)
     # Across a gap in x, a smooth curve too can move far.
     t_ratios[x[end] - x[start] > (x[end + side] - x[start - side]) / 2] = 0
     top = t_ratios.argmax()

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._engine.suprema import normal_critical_value
 from .._extensions.contrasts.differences import Projected
-from .._extensions.finite_sample.approximations import calibration_of
-from .._extensions.finite_sample.joined_band import JoinedBand
+from .._extensions.finite_sample.approximations import corrections_of
+from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._extensions.models.families import eventless_limits
 from .._typing import Array
 from ..estimation.inference import Grid, Inference, Limits
@@ -45,7 +45,7 @@ def band_limits(estimate: Estimate, points: Grid) -> Limits:
     limits = _in_units(
         estimate, band.inference, points.x, points.bins, band.limits(points, critical)
     )
-    if isinstance(band, JoinedBand):  # which has its own bins, each with enough events
+    if isinstance(band, SmoothBand):  # which has its own bins, each with enough events
         return limits
     return _without_events(estimate, points.x, limits, critical)
 
@@ -58,8 +58,8 @@ def _in_units(
     se = limits.se * (link.slope(index) if link else estimate.group.summary.scale[-1])
     values = np.array([limits.value, limits.lower, limits.upper])
     values = in_units(estimate.setup, values, curve, x, bins)
-    calibration = calibration_of(inference)
-    if calibration and calibration.binary and not options.deriv:
+    corrections = corrections_of(inference)
+    if corrections and corrections.binary and not options.deriv:
         values = values.round(14) + 0.0  # exactly 0 and 1 at the ends
     if options.small_sample and not (
         options.deriv or options.logy or estimate.group.sample.is_adjusted

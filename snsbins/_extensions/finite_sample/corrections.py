@@ -28,7 +28,7 @@ from ...estimation.basis import Basis
 from ...estimation.inference import NormalEstimates
 from ...estimation.regression import Fit, bin_means
 from ..models.model import ModelFit
-from .effective_size import Movers, movers
+from .effective_size import VaryingLevels, varying_levels
 from .student import StudentEstimates
 
 NEAR_BINS = 3  # on either side, beyond which a_i is taken as zero
@@ -43,7 +43,7 @@ TRIANGLE = 1 - np.abs(OFFSETS) / (NEAR_BINS + 1)
 
 
 class BinSums(NamedTuple):
-    """Sums over each bin's rows, or those of the `Movers`, of the weights w and residuals e."""
+    """Sums over each bin's rows, or those of the `VaryingLevels`, of the weights w and residuals e."""
 
     rows: Array
     w2: Array
@@ -111,11 +111,11 @@ def bin_sums(fit: Fit, of_scores: bool) -> partial:
     """Return what collects the `BinSums` in the covariance's pass."""
     partition = fit.curve.basis.partition
     precisions = ratio(fit.sums.local[:, 0, 0], partition.counts, 1) if of_scores else None
-    return partial(_bin_sums, fit.sample.layout, movers(fit.sample, partition), precisions)
+    return partial(_bin_sums, fit.sample.layout, varying_levels(fit.sample, partition), precisions)
 
 
 def _bin_sums(
-    layout: Layout, moving: Movers | None, precisions: Array | None, binned: Binned, e: Array
+    layout: Layout, moving: VaryingLevels | None, precisions: Array | None, binned: Binned, e: Array
 ) -> BinSums:
     local = None
     if moving:
@@ -153,7 +153,7 @@ class VarianceParts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Corrections:
     influence: RowInfluence
     bin_means: tuple[Array, Array]  # of x, with their bins
     noise: Array  # [bin]: the errors' variance
@@ -167,7 +167,7 @@ class Calibration:
     heaviness: float = 1.0  # how many rows say as much of their variance as one normal row
 
     @classmethod
-    def of(cls, model: ModelFit, vce: str, influence: RowInfluence, meat: float) -> Calibration:
+    def of(cls, model: ModelFit, vce: str, influence: RowInfluence, meat: float) -> Corrections:
         """`meat` is the sum of (w e)^2."""
         fit, sample, noise = model.fit, model.fit.sample, local_variances(influence)
         df = sample.units - 1 if sample.layout.clusters else max(fit.residual_df, 1)
@@ -205,15 +205,15 @@ class Calibration:
         return VarianceParts(plain, sums.rows[bins], count, size, sandwich, second, unit, skew)
 
     def estimates(
-        self, at: VarianceParts, at_bin_means: VarianceParts, deriv: int, bend: Array
+        self, at: VarianceParts, at_bin_means: VarianceParts, deriv: int, curvature: Array
     ) -> StudentEstimates:
-        """Return equations 17 to 19. `bend` is that of a family's link, and otherwise zero."""
+        """Return equations 17 to 19. `curvature` is that of a family's link, and otherwise zero."""
         effect = design_effect(at, at_bin_means)
         variance, df = moderated(at, effect, self.heaviness, self.clustered)
         variance = np.maximum(variance, at.plain.variance)
         if not deriv:  # errors that persist within clusters add to the mean of y as to the curve
             variance += self.common_variance * effect.clip(1)
-        slope = variance_slope(at.third_over_second, variance, bend)
+        slope = variance_slope(at.third_over_second, variance, curvature)
         df = np.minimum(df, self.most_df)
         return StudentEstimates(at.plain.value, at.plain.variance, variance, df, slope)
 
@@ -289,14 +289,17 @@ def variance_of_mean(fit: Fit, meat: float) -> float:
     return meat * fit.sample.x.n / max(fit.residual_df, 1) / fit.columns.weight * fit.level_variance
 
 
-def variance_slope(third_over_second: Array, variance: Array, bend: Array) -> Array:
+def variance_slope(third_over_second: Array, variance: Array, curvature: Array) -> Array:
     """Return how the variance grows with the true value under skewed noise: eq. 19.
 
     By Edgeworth's first term, at the critical value c that is (2 c^2 + 1) / (3 c^2) times the
     estimate's third moment over its second (Hall, 1992): 0.75 at c = 2, and 0.70 at c = 3.
 
-    A family's link already leans the limits by its `bend` times the variance. That lean is never
+    A family's link already leans the limits by its `curvature` times the variance. That lean is never
     taken back: the few events that would justify it cannot be told from other causes of variance.
     """
-    slope, most = 0.75 * third_over_second - bend * variance, MAX_VARIANCE_SLOPE * np.sqrt(variance)
-    return np.where(slope * bend < 0, 0, slope.clip(-most, most))
+    slope, most = (
+        0.75 * third_over_second - curvature * variance,
+        MAX_VARIANCE_SLOPE * np.sqrt(variance),
+    )
+    return np.where(slope * curvature < 0, 0, slope.clip(-most, most))
