@@ -240,14 +240,16 @@ APPLIED = {
     ),
     "a narrow bump": partial(plain, n=5000, curve=lambda x: x + np.exp(-(((x - 0.6) / 0.05) ** 2))),
     "lognormal y against its rank in x": against_rank,
-    "a heap at zero, with a jump": heap,
+    "a mass point at zero, with a jump": heap,
     "half of x rounded": rounded,
     "weights that are precisions": cell_means,
     "a policy of 20 states": state_policy,
     "a policy of 50 states": partial(state_policy, states=50),
     "30 years, clustered by year": years,
     "a state-level control": state_control,
-    **{f"{n} movers in 1,000": partial(few_movers, movers=n) for n in (20, 50, 100, 300)},
+    **{
+        f"x varies in {n} of 1,000 units": partial(few_movers, movers=n) for n in (20, 50, 100, 300)
+    },
     "slope of sin(x), normal x": partial(slope, curve=np.sin, derivative=np.cos, draw="normal"),
     "slope of cos(4πx)/2": partial(
         slope,

@@ -12,9 +12,7 @@ from running import arguments, by_level, header, listening, pool, row
 import snsbins as sb
 
 # Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
-DOUBTS = re.compile(
-    "rough|unreliable|too narrow|Left out (part of )?the|outside that range|no maximum"
-)
+DOUBTS = re.compile("unreliable|too narrow|Left out (part of )?the|outside that range|no maximum")
 ADVICE = re.compile("0/1 outcome itself|share that is not zero")
 MIN_NOISE = 0.1  # of y's standard deviation; with less, y is mostly just x's square or log
 

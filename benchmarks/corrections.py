@@ -67,7 +67,7 @@ SWITCHES = {
         lambda at, *rest: (at.jackknife, MODERATED(at, *rest)[1]),
     ),
     "pooling more under heavy tails (17)": without(heaviness=1),
-    "the mean of y under nested effects (17)": without(common_variance=0.0),
+    "the mean of y under nested fixed effects (17)": without(common_variance=0.0),
     "Student's t (18)": (student, "student", lambda c, df: np.full(len(df), c)),
     "clusters' degrees of freedom in squares (18)": (
         corrections,
@@ -83,7 +83,7 @@ SWITCHES = {
     ),
     "Jeffreys's inner limit (22)": (approximations, "wilson", plain_wilson),
     "easing near 0 and 1 (23)": (approximations, "eased_near_bounds", lambda limits, *_: limits),
-    "the allowance for bends (26)": (smooth_band, "CURVATURE_ALLOWANCE", 0),
+    "the allowance for curvature (26)": (smooth_band, "CURVATURE_ALLOWANCE", 0),
     "its spill to narrower neighbours (26)": (smooth_band, "SPILL", 0),
 }
 

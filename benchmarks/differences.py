@@ -142,7 +142,12 @@ if __name__ == "__main__":
         shares = f"{covered.count():,}", f"{covered.mean():.1%}", f"{least:.1%} ({level})"
         row(name, *shares, *(f"{v.median():.2f}" for v in (width, width[steep], seconds)))
     print()
-    header("Gap", '`test("constant")` rejects', "Means without effects", "The interaction's t-test")
+    header(
+        "Gap",
+        '`test("constant")` rejects',
+        "Means without fixed effects",
+        "The interaction's t-test",
+    )
     for gap, part in trials.groupby("gap"):
         both = part.dropna(subset="interaction rejects")
         shares = part["rejects"], both["rejects"], both["interaction rejects"]

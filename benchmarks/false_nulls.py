@@ -13,7 +13,7 @@ MAX_INDEX = 12  # that a departure may add; far larger counts take hours to draw
 # Each departure: the curve that it is added to, and the null that it makes false.
 FALSE = {
     "a slope": ("flat", "constant"),
-    "a bend": ("line", "linear"),
+    "curvature": ("line", "linear"),
     "a bump": ("flat", "constant"),
     "a constant gap": (None, None),
     "a local gap": (None, None),
@@ -25,7 +25,7 @@ def departure(rng, kind, keywords):
     x = keywords["x"]
     low, place, high = np.quantile(x, [0.01, rng.uniform(0.25, 0.75), 0.99])
     bump = np.exp(-(((x - place) / (high - low) / rng.uniform(0.03, 0.1)) ** 2))
-    forms = {"a slope": x - x.min(), "a bend": (x - x.mean()) ** 2, "a constant gap": 1}
+    forms = {"a slope": x - x.min(), "curvature": (x - x.mean()) ** 2, "a constant gap": 1}
     return forms.get(kind, bump) * (keywords["hue"] if "gap" in kind else 1.0)
 
 

@@ -20,7 +20,7 @@ FACTORS = {
     "rows": [500, 2000, 5000, 20_000],
     "score": ["uniform", "skewed", "normal"],
     "values": ["all", "all", 200, 40, 16],
-    "curve": ["lines", "parabolas", "a wave", "a bend near the cutoff"],
+    "curve": ["lines", "parabolas", "a wave", "curvature near the cutoff"],
     "noise": ["normal", "skewed", "greater on the right"],
     "control": ["off", "on"],
     "clusters": ["none", "none", 20, 60, 200],
@@ -46,7 +46,7 @@ def draw(rng, levels):
         "lines": 0,
         "parabolas": 2 * bend * x**2,
         "a wave": np.sin(4 * x + phase) / 2,
-        "a bend near the cutoff": np.tanh(5 * (x - rng.uniform(-0.3, 0.3))) / 2,
+        "curvature near the cutoff": np.tanh(5 * (x - rng.uniform(-0.3, 0.3))) / 2,
     }[levels["curve"]]
     if levels["noise"] == "skewed":
         noise = (np.exp(0.7 * noise) - 1.278) / 1.016

@@ -64,7 +64,7 @@ if __name__ == "__main__":
             trials = pd.DataFrame(found).astype(float)
             for title, prefix in (
                 (model, ""),
-                ("of those, plain", "plain "),
+                ("of those, simple", "plain "),
                 ("Hosmer and Lemeshow's test there", "peer "),
             ):
                 if f"{prefix}size" in trials:

@@ -39,8 +39,8 @@ def judge(rows, ax):
         "Dots fill under 60% of the width": width < 0.6,
         "Dots fill under a quarter of the height": height < 0.25,
         "The same, where no flat line fits in the band": height < 0.25 if related else np.nan,
-        "An interval over 3 times the uncalibrated one": widening > 3,
-        "An interval over 10 times the uncalibrated one": widening > 10,
+        "An interval over 3 times the uncorrected one": widening > 3,
+        "An interval over 10 times the uncorrected one": widening > 10,
     }
 
 

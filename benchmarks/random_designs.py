@@ -43,7 +43,7 @@ OUTCOMES = {
 FEW_EVENTS = ("residuals of events", "rare amounts", "rare events")
 BANDS_ONLY = ("survival", "share", "derivative")  # these have no null to test
 FACTORS = {
-    "x": ["uniform", "normal", "lognormal", "whole numbers", "a heap", "a real column"],
+    "x": ["uniform", "normal", "lognormal", "whole numbers", "a mass point", "a real column"],
     "curve": ["line", "concave", "kink", "wave", "bump"],
     "spread": ["even", "with x", "with a control"],
     "rows": [300, 1000, 3000, 10_000, 30_000],
@@ -105,7 +105,7 @@ def draw_x(rng, kind, normal):
         return stats.gamma.ppf(u, rng.uniform(1.5, 4))
     if kind == "whole numbers":
         return np.floor(stats.gamma.ppf(u, 2, scale=log_uniform(rng, 1, 15)))
-    if kind == "a heap":
+    if kind == "a mass point":
         share = rng.uniform(0.15, 0.6)
         return stats.expon.ppf(((u - share) / (1 - share)).clip(0))
     if kind == "a real column":

@@ -45,7 +45,7 @@ MAX_SMALL_SAMPLE = (
 MAX_CHANGE = 0.01  # of the band's width: the simulated critical value is good to about this
 ABOUT_THE_FIT = re.compile("separate the values|from `controls`|not identified|is constant")
 ABOUT_THE_BAND = re.compile(
-    "rough|unreliable|too narrow|Left out|outside that range|no maximum|from `controls`|is constant"
+    "unreliable|too narrow|Left out|outside that range|no maximum|from `controls`|is constant"
 )
 
 

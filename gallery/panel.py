@@ -1,6 +1,6 @@
 """
-Dots that keep their slope
-==========================
+Dots corrected for attenuation
+==============================
 
 Route and year effects explain most of the fare. The paper's dots then come out flatter than their
 own band and the regression line. The default dots follow both.

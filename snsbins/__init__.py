@@ -17,7 +17,7 @@ Write the figure's note               fit.caption()
 Test a shape, or a known curve        fit.tests(), fit.test("equal", against=f)
 Compare groups                        fit.difference(a, b), fit.compare(), with hue=
 Draw an event study                   fit.relative_to(-1).plot()
-Take a result away from its rows      fit.save(path), sb.load(path).plot()
+Save a result without its rows        fit.save(path), sb.load(path).plot()
 
 `help(sb.binscatterplot)` describes every keyword.
 """

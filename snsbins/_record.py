@@ -45,7 +45,7 @@ class Facts:
     effects_held: list[str]  # for each effect: "own", "apart", "pooled", or "at" and a level
     slope_kept: float  # the share of a straight line that the paper's dots would keep
     distorted: bool  # whether that is too little
-    net: bool  # whether the dots were mended for it
+    net: bool  # whether the dots were corrected for that attenuation
     clusters: list[int]  # for each cluster variable
     straight: bool  # whether the annotation's terms are slopes
     contrast: str = ""  # what a difference is of, as in "tech minus retail"
@@ -61,7 +61,7 @@ class Polynomials:
     origins: Array  # [bin]
     coefficients: Array  # [power of x less the origin, bin]; NaN where there is no fit
     link: str  # "identity", "log", or a family's name
-    averaged_over: Array | None  # [shift of the index or its share of the rows, point]
+    averaged_over: Array | None  # [shift of the linear predictor or its share of the rows, point]
     deriv: int  # that is shown
     offset: float = 0.0  # taken off, in the units of y
 
@@ -124,7 +124,7 @@ class Record:
     jumps: pd.DataFrame | None
 
     # The band as it is drawn: a piece of one row as a bar, and any other as a ribbon.
-    ribbon: pd.DataFrame | None  # as far as it is promised to hold
+    ribbon: pd.DataFrame | None  # over the range for which it claims coverage
     whole_ribbon: pd.DataFrame | None
     weights: Array  # of the dots' bins
     one_value: Array  # [dot]: whether it stands for one value of x

@@ -64,13 +64,15 @@ Properties: TypeAlias = Mapping[str, Any]  # passed on to matplotlib or seaborn
 
 @dataclass(frozen=True)
 class Link:
-    """How a family's index gives the mean of y. `_extensions/models/links.py` has the families."""
+    """A link function. `_extensions/models/links.py` has one for each family."""
 
-    words: str  # for the index of y
+    words: str  # for the linear predictor of y
     greatest_y: float
     index: Callable[[Array], Array]  # the link function: of the mean
     inverse: Callable[[Array], Array]  # the inverse link, which gives the mean
     slope: Callable[[Array], Array]  # of the mean
     curvature: Callable[[Array], Array]  # the mean's second derivative over its first
     terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # loss, score, information; given y
-    averaged_over: Array | None = None  # [shift of the index or its share of the rows, point]
+    averaged_over: Array | None = (
+        None  # [shift of the linear predictor or its share of the rows, point]
+    )

@@ -154,6 +154,8 @@ def binscatter(
 ) -> Binscatter | BinscatterGroups:
     """Estimate a binned scatter plot and return its numbers. Nothing is drawn.
 
+    {overview}
+
     Parameters
     ----------
     {data}
@@ -249,10 +251,7 @@ def binscatterplot(
 ) -> Axes:
     """Draw a binned scatter plot, with IMSE-chosen bins and a uniform confidence band.
 
-    The artists carry the gids "snsbins-dots", "snsbins-line", "snsbins-band",
-    "snsbins-intervals", "snsbins-overlay", "snsbins-spread", "snsbins-raw", "snsbins-cutoff",
-    "snsbins-jump", "snsbins-annotation" and "snsbins-marginal". A difference
-    also has "snsbins-zero".
+    {overview}
 
     Parameters
     ----------
@@ -265,6 +264,10 @@ def binscatterplot(
     Returns
     -------
     matplotlib.axes.Axes
+        Its artists have the gids "snsbins-dots", "snsbins-line", "snsbins-band",
+        "snsbins-intervals", "snsbins-overlay", "snsbins-spread", "snsbins-raw", "snsbins-cutoff",
+        "snsbins-jump", "snsbins-annotation" and "snsbins-marginal". A difference also has
+        "snsbins-zero".
 
     {warns}
 
@@ -365,7 +368,7 @@ def binscattergrid(
     Every facet and level of `hue` is fitted alone, with the controls held at one point.
 
     A list of names for `x` gives a panel for each, with its own axis, bins and complete rows, on a
-    shared y axis. A panel's x is left out of its controls, and a column that cannot serve is
+    shared y axis. A panel's x is left out of its controls, and a column that cannot be plotted is
     skipped with a warning. These panels wrap by themselves, and are 3 inches high by default.
 
     Parameters
@@ -422,11 +425,11 @@ def binscattergrid(
 
 
 def _fit_each_x(keywords: dict[str, Any], several: dict[Hashable, Any]) -> list[list[Binscatter]]:
-    """Return the curves of each x that can serve."""
+    """Return the curves of each x that can be plotted."""
     if keywords["row"] is not None or keywords["col"] is not None:
         raise ValueError("Several `x` take the place of facets, so leave out `row` and `col`.")
     source = columns.as_source(keywords["data"])
-    for x in several.values():  # a name that is not there is a slip, and no column to skip
+    for x in several.values():  # a name that is not there is a mistake, so it is not skipped
         columns.terms_of(source, VariableRoles(x=x))
     roles = pick(VariableRoles, keywords)
     with progress(), for_several_calls(source, roles, several.values()) as data:

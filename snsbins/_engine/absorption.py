@@ -57,7 +57,8 @@ class Absorber:
         if len(rest) <= DENSE_LEVELS:
             beside = cross[:, rest]
             own = sparse.identity(len(present), format="csr")[:, rest]
-            # [level, rest]: all the effects, given those of the rest and no sums in the largest.
+            # [level, rest]: all the fixed effects, given those of the rest and no sums in the
+            # largest.
             self.back = for_products(own - scaled(beside, self.inverse))
             schur = inner(self.back, for_products(beside))
             self.solver, null = invert((schur + schur.T) / 2, self.weight[rest])
@@ -116,7 +117,7 @@ class Absorber:
         return out
 
     def can_hold(self, shares: dict[int, Array]) -> bool:
-        """Whether the rows determine the sum of the effects at these shares."""
+        """Whether the rows determine the sum of the fixed effects at these shares."""
         gap = self.departure(shares)
         # No weight can pass between sets of levels that share no rows; iterating would never end.
         for a, b in combinations(_by_size(self.effect, self.weight > 0), 2):

@@ -134,9 +134,9 @@ def normal_critical_value(level: float, tests: float = 1) -> float:
 
 
 def _enough(relative_variance: float, c: float) -> int:
-    """The draws that reach `PRECISION`, given one draw's variance over the squared tail chance.
+    """Return the draws that reach `PRECISION`, given one draw's relative variance.
 
-    An error in the log of that chance moves c by about 1 / c times as much.
+    An error in the log of that probability moves c by about 1 / c times as much.
     """
     wanted = relative_variance / (PRECISION * max(c, 0.1) ** 2) ** 2
     return min(int(np.ceil(wanted / MIN_DRAWS)) * MIN_DRAWS, MAX_DRAWS)

@@ -5,15 +5,15 @@ fitted_curve       the `Estimate` that it returns for each
 setup              all that is settled about a curve before its bins
 adjustment         the controls that can stay
 residualizing      the other tools' adjustment, for comparison
-evaluation_point   where the controls and effects are held
+evaluation_point   where the controls and fixed effects are held
 bins, band_bins    the dots' bins, and the band's own
 contradictions     finer bins for the band, where the dots contradict it
 splitting          how wide bins are split
 splines            the fits on those bins, and the one that is drawn
-overlay, limits    the parametric fit; the band and intervals
+overlay, limits    the parametric fit; the confidence band and intervals
 diagnostics        the checks that only warn
 jumps              the jump at each cutoff
-readings           values and limits in the units of y
+fitted_values      values and confidence limits in the units of y
 shape_tests        the fits behind `test`
 differences        those behind `compare`, `difference` and `relative_to`
 heatmap            means in cells of two binned variables

@@ -1,4 +1,4 @@
-"""Check a curve's controls and effects, and drop those that cannot be told from the rest."""
+"""Check a curve's controls and fixed effects, and drop those that cannot be told from the rest."""
 
 from __future__ import annotations
 

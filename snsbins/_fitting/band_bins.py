@@ -1,4 +1,4 @@
-"""Choose the band's bins: the dots', amended so that the band holds for the curve itself.
+"""Choose the band's bins: the dots', amended so that the band covers the curve itself.
 
 See the appendix, equation 29. benchmarks/corrections.py shows what each rule buys.
 """
@@ -27,7 +27,7 @@ DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1
 
 
 def band_fits(fits: Splines, reason: Reason) -> Splines:
-    """The fits on the band's bins, from the dots' `fits`. Those serve where no others can."""
+    """Return the fits on the band's bins. If those are not identified, fall back to the dots'."""
     setup, partition, options = fits.setup, fits.partition, fits.setup.options
     if not options.smooth_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS_TO_SELECT:
         return fits
@@ -47,7 +47,7 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     if first is None or few_values(partition):
         return first or fits
 
-    # Bins with too little information make a comb, whose variances are themselves uncertain.
+    # Bins with too little information give a jagged band, whose variances are themselves uncertain.
     affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
     count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic.partition)))
     if count >= np.count_nonzero(partition.counts):

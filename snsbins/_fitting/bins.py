@@ -48,9 +48,9 @@ Reason = Literal[
     "rot",
     "dpi",
     "clusters",
-    "movers",
+    "varying",
     "identified",
-    "bends",
+    "changing",
     "gap",
 ]
 DEGREES_TRIED = 4  # by degree="auto"
@@ -75,9 +75,9 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
         partition = setup.on_edges(shared_edges)
         reason, notes = "shared", []
 
-    # A fixed effect absorbs the rows of levels that do not move, so only movers fill a bin.
+    # A fixed effect absorbs the levels within which x is constant, so only the others fill a bin.
     if reason in ("rot", "dpi") and (fewer := _for_few_varying_levels(setup, partition)):
-        partition, reason = fewer, "movers"
+        partition, reason = fewer, "varying"
     # A sandwich cannot see the variance of a bin that lies within a few clusters.
     elif (
         automatic
@@ -99,7 +99,7 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
         fits, reason = _nearest_identified(setup, len(partition)) or fits, "identified"
     # A derivative's own count is small, and can leave a bias that its band does not cover.
     elif reason in ("rot", "dpi") and (finer := _for_a_changing_derivative(setup, fits)):
-        fits, reason = Splines(setup, finer), "bends"
+        fits, reason = Splines(setup, finer), "changing"
 
     return ChosenBins(fits, reason, notes)
 

@@ -108,7 +108,7 @@ def check_comparable(estimate: Estimate, method: str) -> None:
 
 
 def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = None) -> Compared:
-    """The paper compares a family's index, unless it is to be `in_units` of y."""
+    """The paper compares a family's linear predictor, unless it is to be `in_units` of y."""
     options, summary = estimate.options, estimate.group.summary
     fits = fits or fits_behind_band(estimate, estimate.setup)
     model = fits.for_inference()
@@ -329,7 +329,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
 
 
 def _side(estimate: Estimate, discrete: bool) -> Compared:
-    """Rare values of a discrete x may be pooled for the dots, but the groups must meet at each."""
+    """Rare values of a discrete x may be merged for the dots, but the groups must meet at each."""
     setup, fits = estimate.setup, None
     if discrete and setup.sample.x.values is not None and not setup.options.min_count:
         fits = Splines(setup, by_value(setup.sample.rows, setup.sample.x, setup.cutoffs))
@@ -380,7 +380,7 @@ def rows_below(estimate: Estimate, partition: Partition) -> Array:
 
 
 def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]) -> Partition:
-    """Pool the bins until each group has its `min_count` in each."""
+    """Merge the bins until each group has its `min_count` in each."""
     for estimate in groups if groups[0].options.min_count else ():
         below, fewest = rows_below(estimate, partition), estimate.options.min_count
         kept = merge_small_bins(below, below, fewest, partition.at_cutoff)
@@ -391,7 +391,7 @@ def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]
 
 
 def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None, list[str]]:
-    """Return None if the curve has no limits at the reference."""
+    """Return None if the curve has no confidence limits at the reference."""
     stage("estimating the differences")
     if isinstance(of, Difference):
         estimate, band, notes = of.estimate, of.band, []

@@ -131,7 +131,7 @@ def _set_up(
 def _estimate(
     setup: Setup, levels: dict[str, Any], shared_edges: Array | None
 ) -> tuple[Estimate, Confidence, list[str]]:
-    """The jumps owe nothing to the bins, nor the limits to the overlay, so those share passes."""
+    """Estimate one curve. Steps that do not depend on each other share their passes."""
     asked, rows = setup, setup.sample.rows
     chosen, (jumps, on_jumps) = together(
         rows, lambda: choose_bins(asked, shared_edges), lambda: fit_jumps(asked)

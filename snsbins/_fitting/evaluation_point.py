@@ -96,7 +96,7 @@ def _held_value(name: Any, value: Any) -> float:
 
 
 def _shares(study: Study, given: dict) -> list[dict[int, Array]]:
-    """Each group's shares of the levels, for the effects that are not to stay at its own."""
+    """Each group's shares of the levels, for the fixed effects that are not to stay at its own."""
     fixed = dict(_one_level(study, name, level) for name, level in given.items())
     all_shares = [dict(fixed) for _ in study.groups]
     absorbers = [absorber for group in study.groups if (absorber := group.sample.absorber)]

@@ -109,7 +109,7 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
     if np.isnan(means).all():
         raise EstimationError(
             "The cell means are not identified: the controls and fixed effects leave no way to "
-            "compare some cells with the rest. Use fewer `bins`, or fewer controls and effects."
+            "compare some cells with the rest. Use fewer `bins`, or fewer controls."
         )
     counts, z = np.zeros(size, dtype=int), np.full(size, np.nan)
     filled = cells.astype(int)
@@ -134,7 +134,7 @@ def _estimate(terms: list, axes: list[Options], least: int) -> tuple[Cells, list
 def _corrected_for_attenuation(
     sample: Sample, basis: Basis, at: EvaluationPoint, places: Array, means: Array
 ) -> Array:
-    """Return the `means`, mended as the dots are if the controls flatten them along either axis.
+    """Return the `means`, corrected for attenuation along either axis, as the dots are.
 
     `places` is [x or y, row]. The richer fit adds how a quadratic in those moves inside a cell.
     """

@@ -55,7 +55,7 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
         pilot = model.fit(sample, pilot_basis(sample, setup.cutoffs), setup.at).fit
         sample, link = pilot.sample, pilot.curve.link
         net = pilot.net_outcome() if sample.is_adjusted else None
-    # The effects stay where the pilot holds them, since a window lacks some of their levels.
+    # The fixed effects stay where the pilot holds them, since a window lacks some of their levels.
     at = EvaluationPoint(
         np.zeros(sample.layout.n_controls) if setup.at.controls is None else setup.at.controls
     )
@@ -94,8 +94,8 @@ def _hole(setup: Setup, sides: Sides) -> list[str]:
         return []
     return [
         f"The jump at {_shown(setup, sides.cutoff)} is extrapolated from as far as "
-        f"{setup.names.label('x')} = {in_words(far)}, since no rows lie nearer. Its interval holds "
-        "only if the curve does not bend on the way."
+        f"{setup.names.label('x')} = {in_words(far)}, since no rows lie nearer. Its interval is "
+        "valid only if the curve is straight across that gap."
     ]
 
 
@@ -130,7 +130,8 @@ def _jump(
         notes.append(f"The jump at {where} has no interval: too few rows or clusters lie near it.")
     elif values < deriv + 3:
         notes.append(
-            f"The jump at {where} is rough: {few}, too few to tell a jump from a slope or a bend."
+            f"The jump at {where} is unreliable: {few}, too few to tell a jump from a slope or "
+            "from curvature."
         )
     if not deriv and setup.sample.x.tied_values is not None and local.cutoff_looks_left():
         above = _shown(setup, sides.values[1][:2].mean())

@@ -52,7 +52,7 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
     if fitted.curve.null_space.size:
         notes.append("Some terms of the `overlay` are not identified; they are NaN.")
     if fitted.separated:
-        notes.append("The `overlay` separates the values of y, so its coefficients are only rough.")
+        notes.append("The `overlay` separates the values of y, so its coefficients are unreliable.")
     return Overlay(fitted.curve, cov * np.nan if too_few(fitted.fit) else cov, by_cluster), notes
 
 

@@ -52,7 +52,7 @@ class Finding:
     statistic: float
     pvalue: float
     n_bins: int
-    deriv: int  # what departs from the null: the level, the slope or the bend
+    deriv: int  # what departs from the null: the level, the slope or the curvature
     upward: bool
     where: Array  # the range of x in which it does, or one x
     notes: list[str]
@@ -88,11 +88,11 @@ class Tester:
             means, contrasts = self._contrasts(null, affordable)
         if self.estimate.link and not _compare_anything(contrasts):
             means, contrasts = self._contrasts(null, None, merge=False)
-            notes = [*notes, "Some bins have too few events, so the tests are rough."]
+            notes = [*notes, "Some bins have too few events, so the tests are unreliable."]
         return replace(finding_of(means, contrasts, null, self.estimate.simulation), notes=notes)
 
     def _is_binomial(self, null: Null) -> bool:
-        """Return whether the null gives the chance of a 0/1 outcome, and so its variance."""
+        """Return whether the null gives the probability of a 0/1 outcome, and so its variance."""
         setup = self.estimate.setup
         of_means = setup.model.fits_means(setup.sample)
         plain = not setup.options.logy and "exposure" not in setup.names.single

@@ -112,8 +112,9 @@ class Dots:
 def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     """Return the paper's fit, or one net of the next fit's controls if that is too flat: eq. 5.
 
-    Bin dummies miss the part of x that moves inside a bin. Controls or effects that explain most of
-    x pick that part up, and the steps between the dots shrink. A spline follows x inside a bin.
+    Bin dummies miss the part of x that moves inside a bin. Controls or fixed effects that explain
+    most of x pick that part up, and the steps between the dots shrink. A spline follows x inside a
+    bin.
     """
     setup, (degree, smooth) = fits.setup, shape
     options, kept = setup.options, 1.0 if degree else _slope_kept(fits)
@@ -124,8 +125,9 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
         dots, notes = _fit_uncorrected(fits, shape, kept)
         return dots, [
             *notes,
-            f"The dots keep {kept:.0%} of a straight line's slope: the controls and effects take "
-            "up the rest, and there are too few rows to mend that. Use fewer `bins`.",
+            f"The dots are attenuated: they show {kept:.0%} of a straight line's slope, because "
+            "the controls and fixed effects explain much of x. There are too few rows to correct "
+            "that. Use fewer `bins`.",
         ]
     net, basis = richer.fit.net_outcome(), fits.spline(0, 0)
     coef = setup.model.net_steps(setup.sample.unadjusted(), basis, net)
@@ -149,7 +151,7 @@ def _slope_kept(fits: Splines) -> float:
 
 
 def _fit_uncorrected(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Dots, list[str]]:
-    """Return the paper's fit, with any steps that the effects absorb settled by continuity."""
+    """Return the paper's fit. Steps that the fixed effects absorb are settled by continuity."""
     fitted, partition, (degree, smooth) = fits(shape), fits.partition, shape
     curve, notes = fitted.curve, []
     if fitted.separated:
@@ -168,7 +170,7 @@ def _fit_uncorrected(fits: Splines, shape: SplineOrder, kept: float) -> tuple[Do
                 f"The curve is not identified on {plural(len(partition), 'bin')}: x has too few "
                 "values for the `degree`, or the controls and fixed effects leave no way to "
                 "compare some bins with the rest. Use fewer `bins`, a lower `degree`, or fewer "
-                "controls and effects."
+                "controls and fixed effects."
             )
         curve = curve.anchored(fits.x, fits.bins, guide)
         notes.append(

@@ -24,6 +24,18 @@ _PARTS = {
         yes/no or true/false gives the share of yes; any other ordered pair, that of the second.
         Two vectors may also be given by position, as seaborn's grids do.
     """,
+    "overview": """
+    Most calls need only these arguments::
+
+        data, x, y   the frame, the variable to bin, and the outcome
+        hue          one curve for each level of this variable
+        controls     covariates to hold fixed
+        absorb       fixed effects
+        cluster      clusters for the standard errors
+        bins         the number of bins; by default it is chosen from the data
+        ci           "band" (the default), "pointwise" or None
+        overlay      1 for a regression line, 2 for a quadratic
+    """,
     "adjustment": """
     controls : name, list, frame or array, optional
         Fitted jointly with the bins. Numeric, boolean and date columns enter linearly; text
@@ -38,16 +50,16 @@ _PARTS = {
         Where the numeric controls are held. A dict gives values by name, or the level of a
         categorical control or fixed effect, and holds the others at their mean. Means, medians
         and the shares of levels are weighted, and pooled over all the curves. With a `family`,
-        "average" gives the prediction averaged over the rows' controls and effects, as Stata's
-        margins does; otherwise it is "mean".
+        "average" gives the prediction averaged over the rows' controls and fixed effects, as
+        Stata's margins does; otherwise it is "mean".
     """,
     "estimation": """
     quantile : float or list, optional
         Show this conditional quantile in place of the mean. A list gives a curve for each, in
         shades of one colour, and cannot go with `hue`.
     family : {"logit", "probit", "poisson"}, optional
-        Fit the bins and controls on this index. The tables are on the scale of y, but for
-        `overlay_coef`; it and the tests of shape speak of the index.
+        Fit a generalized linear model. The tables are in the units of y. Overlay coefficients and
+        shape tests are on the link scale.
     exposure : name or vector, optional
         With family="poisson", the time or population at risk. Its log is an offset, and the curve
         is a rate: y for each unit of exposure.
@@ -67,8 +79,9 @@ _PARTS = {
     binning : {"quantile", "uniform", "weighted"}, default "quantile"
         Bins of equal rows, of equal width, or of equal weight (times any exposure), as Stata's are.
     min_count : int, optional
-        The fewest rows a bin may hold, however the bins were chosen. Thinner ones join a neighbour,
-        as do thin bars of the histogram. The picture and a saved file stop at the outermost dots.
+        The least number of rows in a bin, however the bins were chosen. A smaller bin, or bar of
+        the histogram, is merged with a neighbour. The figure and a saved file stop at the outermost
+        dots.
     same_bins : bool, default False
         With `hue` or facets, give every curve the same edges, chosen on the pooled rows.
     degree : int or "auto", optional
@@ -87,13 +100,14 @@ _PARTS = {
     level : float, default 95
         The confidence level in percent; a value below 1 is read as a proportion.
     bias_correct : bool, default True
-        Infer from the fit one degree up, so that the band covers the true curve. If False,
-        infer on the dots' own fit.
+        If True, base confidence limits on a fit of one degree more, so that they cover the true
+        curve. If False, base them on the dots' own fit.
     small_sample : bool, default True
-        Join the band, and calibrate it, the intervals and the tests for few rows or clusters and
-        for skewed noise. If False, the dots, limits and tests on given bins follow the paper, with
-        the variance of the whole regression. Automatic bins are still amended: ties stay together,
-        a bin spans 4 clusters and, where an effect absorbs most rows, 5 levels in which x moves.
+        Apply finite-sample corrections, and smooth the band. They allow for few rows or clusters
+        and for skewed noise. If False, the dots, band and tests on given bins follow the paper,
+        with the variance of the whole regression. Automatic bins are still adapted: tied rows stay
+        together, a bin spans 4 clusters and, if x varies within few levels of a fixed effect, there
+        is at most one bin for every 5 such levels.
     vce : {"HC1", "HC0", "HC2", "HC3", "const"}, default "HC1"
         The variance estimator. With `cluster`, "HC1" or (without its scaling) "HC0".
     overlay : int or callable, optional
@@ -106,12 +120,12 @@ _PARTS = {
         Estimate in log x; report and draw in x, on a log axis.
     logy : bool, default False
         Fit log y; report and draw in y, on a log axis, so that the dots are geometric means.
-        `overlay_coef`, derivatives and tests speak of log y: with `logx`, a slope is an elasticity.
+        `overlay_coef`, derivatives and tests are in log y: with `logx`, a slope is an elasticity.
     adjust : {"joint", "residualize"}, default "joint"
         "residualize" bins the residuals of x and y, as Stata's binscatter does. It distorts
         the curve and has no band; use it for comparison.
     n_sims : int, optional
-        Draws behind the critical value. The default keeps it stable to 1%.
+        The number of simulation draws for the critical value. The default keeps it stable to 1%.
     seed : int, default 0
         Seeds those draws. Global random state is never touched.
     """,
@@ -133,10 +147,10 @@ _PARTS = {
     raw : bool, default False
         Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
     truncate : bool, default True
-        Keep the dots in charge of the view: draw the band only as far as it is promised to hold,
-        stop the line and overlay just past the outermost dots where x has a long tail, let a band
-        that flares run off the Axes, and leave out, with a warning, the band of a level of `hue`
-        that would flatten the others. False shows all that the tables hold.
+        If True, fit the axis limits to the dots. The band is drawn over the range for which it
+        claims coverage, and may run off the Axes where it widens sharply. In a long tail of x, the
+        line and overlay stop just past the last dot. A band that would flatten the other levels of
+        `hue` is left out, with a warning. If False, show all that the tables hold.
     annotate : bool, default False
         Write the overlay's slope, any jump, their standard errors and the rows in a free corner,
         for each level of `hue`. Without an `overlay`, the slope is that of overlay=1.
@@ -178,7 +192,7 @@ _PARTS = {
     Warns
     -----
     BinscatterWarning
-        Once a call, if something was dropped or left out, or if the result is only rough.
+        Once a call, if something was dropped or left out, or if the result is unreliable.
     """,
     "method": r"""
     Notes
@@ -188,9 +202,9 @@ _PARTS = {
 
     .. math:: \hat\Upsilon(x) = b(x)'\hat\beta + \bar w'\hat\gamma.
 
-    The bins, this fit and the bias correction of the limits are those of Cattaneo, Crump, Farrell
-    and Feng (2024). The smoothing of the band, its calibration for small samples, and the dots
-    where :math:`w` explains most of x are snsbins's own. :doc:`/docs/appendix` has every formula.
+    The bins, this fit and the robust bias correction are those of Cattaneo, Crump, Farrell
+    and Feng (2024). The smoothing of the band, its finite-sample corrections, and the correction
+    of the dots for attenuation are snsbins's own. :doc:`/docs/appendix` has every formula.
     """,
     "references": """
     References

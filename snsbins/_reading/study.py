@@ -177,7 +177,8 @@ def assemble(
         if str(column.name) in names.effects and values.look_like_dates(labelled[str(column.name)]):
             notes.append(
                 f"{column} holds text that looks like dates, and each has a fixed effect. For a "
-                "trend, convert it with to_datetime. For those effects, move it to `absorb`."
+                "trend, convert it with to_datetime. To keep the fixed effects, move it to "
+                "`absorb`."
             )
     numeric = {role for role, order in orders.items() if pd.Index(order).dtype.kind in "iuf"}
     groups = sorted(groups, key=lambda g: [o.index(k) for o, k in zip(orders.values(), g.key)])

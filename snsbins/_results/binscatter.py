@@ -146,7 +146,7 @@ class _Shown:
 
     @documented
     def tests(self) -> pd.DataFrame:
-        """Test each named shape but "equal"; with a `family`, all but the two signs.
+        """Test each named shape but "equal"; with a `family`, not the two signs.
 
         Returns
         -------
@@ -243,10 +243,10 @@ class Binscatter(_Shown):
         `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the inference fit.
     band : pandas.DataFrame or None
         `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
-        unbroken stretches; a heap, or each value of a discrete x, is a piece of one row. The band
-        is promised to hold within `band_range`.
+        unbroken segments; a mass point, or each value of a discrete x, is a piece of one row. The
+        band's coverage applies within `band_range`.
     band_range : pandas.DataFrame or None
-        `left, right`: from where to where the band is drawn, for each unbroken stretch. That is
+        `left, right`: from where to where the band is drawn, for each unbroken segment. That is
         about from the first dot to the last.
     line, overlay : pandas.DataFrame or None
         `x, y, piece`.
@@ -254,7 +254,7 @@ class Binscatter(_Shown):
         `coef, se`, indexed by term, in the user's units (days, for dates and durations). The
         intercept includes the controls at `at`.
     spread : pandas.DataFrame or None
-        `x, lower, upper`: how y varies within each bin. It is no confidence interval.
+        `x, lower, upper`: how y varies within each bin. It is not a confidence interval.
     jumps : pandas.DataFrame or None
         `cutoff, left, right, jump, se, lower, upper`, one row for each of the `cutoffs`: the two
         sides' bias-corrected local linear fits at the cutoff, and their difference with its robust
@@ -269,7 +269,7 @@ class Binscatter(_Shown):
     dropped : pandas.Series
         The rows dropped, by `column` and `reason`. A row counts under each reason that it has.
     critical_value : float or None
-        The band's Gaussian critical value, before any finite-sample calibration.
+        The band's Gaussian critical value, before any finite-sample correction.
     selection : Selection
         The automatic counts and the estimated IMSE, also when `bins` was fixed.
     """
@@ -395,7 +395,7 @@ class Binscatter(_Shown):
         null : str, int or callable
             "constant", "linear", "increasing", "decreasing", "convex", "concave", "positive",
             "negative", "equal", a polynomial degree, or a function as for `overlay`, whose
-            coefficients are fitted. It speaks of the curve itself, whatever `deriv` was. Only
+            coefficients are fitted. It is about the curve itself, whatever `deriv` was. Only
             "positive", "negative" and "equal" depend on `at`.
         method : {"contrasts", "derivative"}, optional
             Contrasts of bin means, or the paper's test of a fitted derivative. By default the
@@ -422,7 +422,7 @@ class Binscatter(_Shown):
         -----
         The default is snsbins's own. Its statistic is the most extreme t-ratio among differences of
         bin means, all of which are zero or have one sign if the null holds: equations 34 and 35 of
-        :doc:`/docs/appendix`. A null that is not rejected is not thereby true.
+        :doc:`/docs/appendix`. A null that is not rejected need not be true.
 
         {references}
 
@@ -449,10 +449,10 @@ class Binscatter(_Shown):
     ) -> Binscatter:
         """Return the curve less its own value at `x0`.
 
-        For a discrete x this is the event-study plot: the dot at `x0` is zero and has no limits,
-        and the others have pointwise and simultaneous ones. Otherwise the band pinches at `x0`.
-        It does not depend on `at`, but for a `family`, whose differences are in the units of y.
-        With `logy` they are in log points.
+        For a discrete x this is the event-study plot: the dot at `x0` is zero and has no confidence
+        limits, and the others have pointwise and simultaneous ones. Otherwise the band narrows to
+        zero at `x0`. It does not depend on `at`, except with a `family`, whose differences are in
+        the units of y. With `logy` they are in log points.
 
         Parameters
         ----------
@@ -622,7 +622,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         a, b : levels of `hue`
             What to subtract from, and what to subtract.
         bins : "dpi", "unique", int or sequence, default "dpi"
-            The difference's own bins. Few give few dots, and do not weaken the band.
+            The difference's own bins. Fewer bins give fewer dots, and leave the band as it is.
         {limits}
 
         Returns
@@ -696,7 +696,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
 
         See Also
         --------
-        snsbins.Binscatter.relative_to : Says more.
+        snsbins.Binscatter.relative_to : Has the details.
 
         Examples
         --------

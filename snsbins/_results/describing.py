@@ -22,7 +22,7 @@ SENTENCES = {
     "Model": "They come from a {}.",
     "Exposure": "Rates are for each unit of {}.",
     "Prediction": "Each is the prediction {}.",
-    "Fewest rows allowed in a bin": "No bin has fewer than {} rows.",
+    "Least observations allowed in a bin": "No bin has fewer than {} observations.",
     "Fewest clusters in a bin": "The fewest clusters in a bin are {}.",
     "Fit": "The fit is a {}.",
     "Cutoffs": "The curve may jump at {}.",
@@ -31,12 +31,12 @@ SENTENCES = {
     "Controls": "The estimates control for {}.",
     "Fixed effects": "The estimates absorb fixed effects for {}.",
     "Dots": "The dots are {}.",
-    "Weights": "Rows are weighted by {}.",
-    "Confidence": "Limits: {}.",
+    "Weights": "Observations are weighted by {}.",
+    "Confidence": "Uncertainty: {}.",
     "Standard errors": "Standard errors are {}.",
-    "Spread": "Dotted lines mark the {} within each bin, which is no confidence interval.",
-    "Overlay": "The dashed {} is fitted to the rows.",
-    "Rows": "N = {}.",
+    "Spread": "Dotted lines mark the {} within each bin, which is not a confidence interval.",
+    "Overlay": "The dashed {} is fitted to the observations.",
+    "Observations": "N = {}.",
 }
 
 
@@ -46,7 +46,6 @@ USUAL = {
     "chosen to minimize the IMSE": "IMSE-optimal",
     "fitted jointly with the bins and ": "",
     ", robust bias-corrected": "",
-    "finite-sample calibration": "calibration",
     "Standard errors are heteroskedasticity-robust (HC1).": "",
 }
 
@@ -68,7 +67,9 @@ def statistic(record: Record, index: bool = False) -> str:
 def spread_words(spread: str | float | None) -> str:
     if not spread:
         return ""
-    return "mean \N{PLUS-MINUS SIGN} 1 SD" if spread == "sd" else f"middle {spread:g}% of rows"
+    return (
+        "mean \N{PLUS-MINUS SIGN} 1 SD" if spread == "sd" else f"middle {spread:g}% of observations"
+    )
 
 
 def y_label(records: list[Record]) -> str:
@@ -118,7 +119,9 @@ def summary(records: list[Record]) -> dict[str, str]:
         "Model": f"{options.family} regression".replace("pois", "Pois") if options.family else "",
         "Exposure": names.label("exposure") if "exposure" in names.single else "",
         "Prediction": _prediction(records),
-        "Fewest rows allowed in a bin": f"{options.min_count:,}" if options.min_count else "",
+        "Least observations allowed in a bin": f"{options.min_count:,}"
+        if options.min_count
+        else "",
         "Fit": _for_each(records, [_fit(record.options) for record in records]),
         "Cutoffs": in_words(map(show, cutoffs.unique().sort_values())),
         "Jump (s.e.)": _for_each(records, ["; ".join(jumps_in_words(r)) for r in records]),
@@ -127,12 +130,14 @@ def summary(records: list[Record]) -> dict[str, str]:
         "Weights": names.label("weights") if "weights" in names.single else "",
         "Standard errors": _errors(records),
         "Spread": spread_words(options.spread),
-        "Rows": rows[0] if by == "quantiles" or len(rows) == 1 else _by_level(records, rows),
+        "Observations": rows[0]
+        if by == "quantiles" or len(rows) == 1
+        else _by_level(records, rows),
     }
     for heading in SENTENCES.keys() - by_heading.keys():
         texts = [record.facts.words.get(heading, "") for record in records]
         by_heading[heading] = _for_each(records, texts, counts=heading == "Bins")
-    return {heading: by_heading[heading] for heading in SENTENCES if own_texts[heading]}
+    return {heading: by_heading[heading] for heading in SENTENCES if by_heading[heading]}
 
 
 def _for_each(records: list[Record], texts: list[str], counts: bool = False) -> str:
@@ -167,14 +172,16 @@ def _slope_kept(records: list[Record]) -> str:
     net = [facts for facts in distorted if facts.net]
     shares = [facts.slope_kept for facts in net or distorted if not np.isnan(facts.slope_kept)]
     ends = dict.fromkeys(f"{end(shares):.0%}" for end in (min, max) if shares)
-    kept = f"keep {' to '.join(ends)} of a straight line's slope" if shares else ""
-    cause, terms = f"explain much of {records[0].names.label('x')}", records[0].facts.adjusted_for
+    kept = f"show {' to '.join(ends)} of a straight line's slope" if shares else ""
+    cause = f"explain much of {records[0].names.label('x')}"
+    terms = records[0].facts.adjusted_for.replace("effects", "fixed effects")
     if not net:
-        return kept and f"those of bin indicators, and {kept}, since the {terms} {cause}"
+        return kept and f"attenuated: they {kept}, since the {terms} {cause}"
     which = "" if len(net) == len(records) else f"for {plural(len(net), 'curve')}, "
     return (
-        f"{which}net of the {terms} as estimated with a linear spline, since those {cause} and a "
-        f"regression on bin indicators would {kept or 'not identify the dots'}"
+        f"{which}corrected for attenuation: they are net of the {terms} as estimated with a "
+        f"linear spline, since those {cause} and a regression on bin indicators would "
+        f"{kept or 'not identify the dots'}"
     )
 
 
@@ -184,11 +191,11 @@ def _prediction(records: list[Record]) -> str:
     if not first.options.family or not first.facts.adjusted_for:
         return ""
     if first.options.at != "average":
-        return "at one point of the controls and effects, which is not the average over the rows"
+        return "at fixed values of the controls, which is not the average prediction"
     if len(records) > 1 and first.grouping.by == "levels":
         apart = any("own" in record.facts.effects_held for record in records)
         whose = "each group's own" if apart else "all the groups'"
-    return f"averaged over {whose} rows, with their controls and effects"
+    return f"averaged over {whose} observations, with their controls and fixed effects"
 
 
 def _effects(records: list[Record]) -> str:

@@ -64,7 +64,9 @@ def difference_of(
 
     hue, own = first.names.label("hue"), record.options
     words = first.facts.words | {k: record.facts.words.get(k, "") for k in ("Bins", "Confidence")}
-    words["Difference"] = f"{hue} = {show(a)} minus {hue} = {show(b)}, wherever both have rows"
+    words["Difference"] = (
+        f"{hue} = {show(a)} minus {hue} = {show(b)}, wherever both have observations"
+    )
     words["Jump's bandwidths"] = ""
     if words.get("Fewest clusters in a bin"):
         fewest = (fewest_clusters(e.group.sample, gap.estimate.partition) for e in groups)
@@ -233,11 +235,11 @@ def _no_reference(record: Record, x0: Any) -> str:
     if record.facts.discrete:
         values = listing(map(show, record.dots["x"]), 12)
         return (
-            f"{x} = {show(x0)} has no dot with limits{level}. Choose from {values}; "
+            f"{x} = {show(x0)} has no dot with a confidence interval{level}. Choose from {values}; "
             'bins="unique" gives each rare value a dot of its own.'
         )
     first, last = map(show, record.dots["x"].iloc[[0, -1]])
     return (
-        f"The curve{level} has no limits at {x} = {show(x0)}. Choose a value among its rows, "
-        f"such as one from {first} to {last}."
+        f"The curve{level} has no confidence limits at {x} = {show(x0)}. Choose a value within "
+        f"the data, such as one from {first} to {last}."
     )

@@ -15,7 +15,7 @@ import pandas as pd
 from .._engine.threads import one_blas_thread
 from .._extensions.contrasts.differences import RelativeBand
 from .._extensions.finite_sample.smooth_band import SmoothBand
-from .._fitting.bins import Reason
+from .._fitting.bins import Reason, tradeoff
 from .._fitting.estimate import estimate_all
 from .._fitting.fitted_curve import Estimate
 from .._fitting.fitted_values import band_limits, pointwise_limits, values_of
@@ -30,7 +30,7 @@ from ..estimation.partition import Partition
 from ..estimation.regression import Curve
 
 OVERLAY_STEPS = 200
-MAX_BARS = 12  # more make a fence
+MAX_BARS = 12  # more error bars than this would overlap
 MAX_BRIDGED_GAP = 0.12  # of the dots' span, where values are not usually so far apart
 MAX_BRIDGE = 0.5  # of that span, rows or none: a longer one would pass for a straight curve
 REASONS: dict[Reason, str] = {
@@ -38,12 +38,12 @@ REASONS: dict[Reason, str] = {
     "rot": "chosen to minimize the IMSE (rule of thumb)",
     "given": "a fixed number",
     "shared": "with the same edges for every group",
-    "rows": "as there are too few rows to choose",
-    "clusters": "pooled so that each spans several clusters",
-    "movers": "as few levels of a fixed effect move between them",
+    "rows": "as there are too few observations to choose",
+    "clusters": "merged so that each spans several clusters",
+    "varying": "fewer than usual, as x varies within few levels of a fixed effect",
     "identified": "the nearest number to the automatic one that identifies the curve",
-    "gap": "chosen to suit the difference",
-    "bends": "as many as for the curve itself, since fewer would miss how it bends",
+    "gap": "chosen by snsbins's own rule for a difference",
+    "changing": "as many as for the curve itself, since the derivative changes quickly",
 }
 
 
@@ -179,7 +179,7 @@ def overlay(estimate: Estimate) -> pd.DataFrame | None:
 
 
 def overlay_grid(partition: Partition) -> tuple[Array, Array, Array]:
-    """Return points between each pair of cutoffs, the middle of their stretch, and its number."""
+    """Return points between each pair of cutoffs, the middle of their segment, and its number."""
     cutoffs = partition.edges[1:-1][partition.at_cutoff]
     ends = np.hstack([partition.left[0], cutoffs, partition.right[-1]])
     piece = np.arange(len(ends) - 1).repeat(OVERLAY_STEPS + 1)
@@ -207,7 +207,7 @@ def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
 def band_tables(
     estimate: Estimate, band: Band | None, limits_at: Callable[[Grid], Limits]
 ) -> dict[str, Any]:
-    """Return the band's table, its ribbon where it is promised, and its whole ribbon."""
+    """Return the band's table, its ribbon as drawn by default, and its whole ribbon."""
     names = "band", "ribbon", "whole_ribbon"
     if band is None:
         return dict.fromkeys(names)
@@ -239,7 +239,7 @@ def _ribbon_pieces(estimate: Estimate, band: Band, grid: Grid) -> Array:
     """Number the ribbons and bars to draw.
 
     A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
-    A few values keep their bars, as does a heap that stands apart in a continuous x.
+    A few values keep their bars, as does a mass point that stands apart in a continuous x.
     """
     partition, points = band.partition, band.partition.points
     bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
@@ -352,12 +352,17 @@ def _bins(estimate: Estimate) -> str:
     count = plural(len(partition), "bin")
     values = estimate.group.sample.x.values
     if partition.discrete and values is not None:
-        rare = ", with rare values pooled" if len(partition) < len(values) else ""
+        rare = ", with rare values merged" if len(partition) < len(values) else ""
         return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
     if options.edges:
         return f"{count} with given edges"
     kind = {"quantile": "quantile", "uniform": "equal-width", "weighted": "equal-weight"}
     count = plural(len(partition), f"{kind[options.binning]} bin")
+    if estimate.reason in ("dpi", "rot"):
+        setup = estimate.setup
+        optimal = tradeoff(setup, setup.target, options.bins).count(setup.sample.x.n)
+        if len(partition) != optimal:
+            return f"{count}, adapted to the data from the IMSE-optimal {optimal:,}"
     return f"{count}, {REASONS[estimate.reason]}"
 
 
@@ -401,7 +406,7 @@ def confidence_words(options: Options, band: Band | None, intervals: bool, bins:
         parts.append("robust bias-corrected" if options.bias_correct else "without bias correction")
     ours = {
         "smoothing": isinstance(band, SmoothBand),
-        "finite-sample calibration": options.small_sample,
+        "finite-sample corrections": options.small_sample,
     }
     if any(ours.values()):
         parts.append(f"with snsbins's own {in_words(part for part in ours if ours[part])}")
@@ -428,7 +433,8 @@ def _windows(estimate: Estimate) -> str:
             (h, b), ((left, right), wider) = jump.bandwidths, jump.rows
             fit = ("constant", "linear", "quadratic", "polynomial")[min(jump.degree, 3)]
             texts.append(
-                f"a local {fit} fit within {h:.3g}{unit} ({left:,} rows to the left, {right:,} to "
-                f"the right), corrected for bias within {b:.3g}{unit} ({wider.sum():,} rows)"
+                f"a local {fit} fit within {h:.3g}{unit} ({left:,} observations to the left, "
+                f"{right:,} to the right), corrected for bias within {b:.3g}{unit} "
+                f"({wider.sum():,} observations)"
             )
     return "; ".join(texts)

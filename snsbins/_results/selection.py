@@ -53,7 +53,7 @@ class Selection:
         -------
         numpy.ndarray
             Squared bias plus variance at each count, in the squared units of the dots, or with a
-            `family` of the index.
+            `family` on the link scale.
 
         Notes
         -----

@@ -25,11 +25,11 @@ from .describing import statistic
 # What each named null says that the curve does not do.
 DEPARTURES = {
     "constant": "changes",
-    "linear": "bends",
+    "linear": "is curved",
     "increasing": "falls anywhere",
     "decreasing": "rises anywhere",
-    "convex": "bends downward",
-    "concave": "bends upward",
+    "convex": "curves downward",
+    "concave": "curves upward",
     "positive": "lies below 0",
     "negative": "lies above 0",
 }
@@ -51,9 +51,9 @@ class ShapeTest:
         The most extreme t-statistic, of the contrasts or along the curve: the largest in absolute
         value for a two-sided null, the least for "increasing", "convex" and "positive", and the
         greatest for their opposites. With `lp`, the norm of those that speak against the null.
-        A calibrated one stops at 37, and is then shown as a bound.
+        With `small_sample=True` it stops at 37, and is then shown as a bound.
     pvalue : float
-        The simulated chance of a statistic as extreme if the null holds. It is never below
+        The simulated probability of a statistic as extreme if the null holds. It is never below
         one over the number of draws.
     null : str, int or callable
         The null as it was given.
@@ -251,7 +251,7 @@ def _departure(finding: Finding, null: Null) -> str:
         what = "that fit" if null.form else "its overall mean" if null.deriv else _bound(null)
         return f"it lies {'above' if finding.upward else 'below'} {what}"
     if finding.deriv == 2:
-        return f"it bends {'upward' if finding.upward else 'downward'}"
+        return f"it curves {'upward' if finding.upward else 'downward'}"
     if null.form is not None and null.method == "derivative":
         return f"its slope is {'above' if finding.upward else 'below'} that fit's"
     return "it rises" if finding.upward else "it falls"

@@ -190,7 +190,7 @@ def _pieces(partition: Partition, degree: int, smooth: int, centre: Array, scale
     first = np.searchsorted(segment, segment)[:, None]
     last = np.searchsorted(segment, segment, side="right")[:, None] - 1
     steps = np.arange(degree) // (degree - smooth + 1)
-    # The knots outwards from each side of the bin, repeating at the end of its stretch.
+    # The knots outwards from each side of the bin, repeating at the end of its segment.
     below = (partition.left[np.maximum(bins - steps, first)] - centre[:, None]) / scale[:, None]
     above = (partition.right[np.minimum(bins + steps, last)] - centre[:, None]) / scale[:, None]
     pieces = np.zeros((len(partition), degree + 1, degree + 1))

@@ -1,7 +1,7 @@
 """The bins: where their edges lie, and where a curve on them may break (SA-2).
 
 The paper's are `by_count`, at quantiles of a continuous x. Real x has ties, so those stay together,
-and a heap of them gets a bin to itself.
+and a mass point of them gets a bin to itself.
 """
 
 from __future__ import annotations
@@ -19,7 +19,9 @@ from .sample import EstimationError, XSummary
 EMPTY = np.empty(0, dtype=int)
 MIN_MASS_POINT_ROWS = 5  # at one value, below which they do not get an interval of their own
 MIN_ROWS_FOR_A_MEAN = 10  # a bin with so many is never too thin, however full the others are
-MASS_POINT_RATIO = 1.5  # times an ordinary bin's rows, from which one value among ties is a heap
+MASS_POINT_RATIO = (
+    1.5  # times an ordinary bin's rows, from which one value among ties is a mass point
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Partition:
     limits: Array  # the greatest x that each bin but the last can hold
     counts: Array
     joined: Array  # at each inner edge: may a spline run across it?
-    left: Array  # the stretch a curve covers: the bin, cut back to the data where it breaks
+    left: Array  # the segment a curve covers: the bin, cut back to the data where it breaks
     right: Array
     at_cutoff: Array  # which inner edges are cutoffs
     values: Array | None = None  # of an x so tied that there is no curve between them
@@ -122,7 +124,7 @@ def by_weight(
     inner = np.unique(values_at_weights(rows, x.n, wanted))
     known = rows.distribution(EMPTY, np.append(inner, cutoffs))
     below = known.count(inner)
-    # A bin of the one value at which a stretch begins needs an edge beyond that value.
+    # A bin of the one value at which a segment begins needs an edge beyond that value.
     inner = np.where(np.isin(inner, [x.low, *cutoffs]), _between(inner, known.at(below)), inner)
     inner = inner[~np.isin(below, [*known.count(_under(cutoffs)), x.n])]  # no bin is left empty
     edges = np.concatenate([[x.low], np.union1d(inner, cutoffs), [x.high]])
@@ -263,7 +265,7 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
     """The inner edges of the rows from `start` to `stop`, leaving no bin thin.
 
     Tied rows stay together, so a quantile among many of them moves to the nearer end of their run.
-    A value on which several quantiles fall is a heap, and so gets a bin to itself.
+    A value on which several quantiles fall is a mass point, and so gets a bin to itself.
     """
     if ranks.size == 0:
         return np.empty(0)
@@ -277,7 +279,7 @@ def _quantiles(known: Distribution, ranks: Array, start: int, stop: int) -> Arra
     inside = (cuts > start) & (cuts < stop)
     cuts, edges = cuts[inside], edges[inside]
 
-    # Beside a heap of nearly all the rows, the rest would never make half a bin.
+    # Beside a mass point of nearly all the rows, the rest would never make half a bin.
     rest = stop - start - np.diff(cuts, prepend=start, append=stop).max()
     kept = _merged_by_rows(
         cuts - start, stop - start, min(size / 2, max(MIN_ROWS_FOR_A_MEAN, rest / 10))
@@ -388,7 +390,7 @@ def partition_at(
     holes = np.array([least - edges[:-1], edges[1:] - greatest]) > (greatest - least) * (1 + 1e-6)
     holes &= (counts >= MIN_ROWS_FOR_A_MEAN) & (greatest > least)
     while True:
-        # Curves run up to a cutoff, but stop with the data at a heap, a gap or either end.
+        # Curves run up to a cutoff, but stop with the data at a mass point, a gap or either end.
         joined = has_curve[:-1] & has_curve[1:] & ~at_cutoff
         from_edge = np.append(False, joined | (at_cutoff & ~holes[0, 1:]))
         to_edge = np.append(joined | (at_cutoff & ~holes[1, :-1]), False)
@@ -402,11 +404,11 @@ def partition_at(
 
 
 def _has_curve(counts: Array, least: Array, greatest: Array, limits: Array) -> Array:
-    """Which bins a curve runs through: all but the empty ones, heaps, and those of a discrete x."""
+    """Return the bins that a curve runs through: not empty ones, mass points or a discrete x's."""
     one_value = (counts == 0) | (least == greatest)
     if one_value.all():
         return ~one_value
-    # Among ordinary ties, a bin may happen to hold just the value at its right edge: no heap.
+    # Among ordinary ties, a bin may happen to hold just the value at its right edge: no mass point.
     ends_at_its_value = np.append(greatest[:-1] == limits, False)
     least_rows = np.where(ends_at_its_value, MASS_POINT_RATIO * counts.sum() / len(counts), 0)
     is_mass_point = one_value & (counts >= np.maximum(MIN_MASS_POINT_ROWS, least_rows))

@@ -1,7 +1,7 @@
-"""The estimator: least squares of y on the basis b(x), the controls w and the effects, jointly.
+"""The estimator: joint least squares of y on the basis b(x), controls w and fixed effects.
 
 The paper's curve is b(x)' beta + w0' gamma (section 2; SA-3). Here the constant is always absorbed,
-alone or with the effects, which makes it
+alone or with the fixed effects, which makes it
 
     ybar + (b(x) - bbar)' beta + (w0 - wbar)' gamma.
 
@@ -49,7 +49,7 @@ class Curve:
     basis: Basis
     coef: Array
     null_space: Array  # as columns, the directions of `coef` that are not estimable
-    link: Link | None = None  # None in the paper; beyond it, a family's curve is an index
+    link: Link | None = None  # None in the paper; beyond it, a family's curve is a linear predictor
 
     def values(self, design: Design) -> Array:
         """Return `design` @ `coef`, (m,), for a design of shape (m, K); NaN where not estimable."""
@@ -139,7 +139,7 @@ class Partialled:
     weight: float
     # [level]: in `held_mean` a row counts its weight times (1 / `weight` + its levels' entries).
     reweighting: Array | None
-    held_mean: Array  # the means, with the effects at the shares held
+    held_mean: Array  # the means, with the fixed effects at the shares held
 
     def combine(self, by: Array, plus: Array | float = 0.0) -> ColumnWeights:
         """(these columns) @ by + plus, in terms of the original ones."""

@@ -139,7 +139,7 @@ def in_view(curves: list[DrawnCurve]) -> list[DrawnCurve]:
 
 
 def _y_limits(record: Record) -> tuple[float, float] | None:
-    """Return the least and the greatest y to which the confidence limits may stretch the view."""
+    """Return the least and the greatest y to which the confidence limits may extend the view."""
     logx, logy = record.options.logx, record.log_y_axis
     tables = [
         table for table in (record.ribbon, record.intervals) if table is not None and len(table)

@@ -14,7 +14,7 @@ from .._typing import Array
 
 @dataclass(frozen=True)
 class DrawnCurve:
-    record: Record  # cut to the stretch that is drawn
+    record: Record  # cut to the segment that is drawn
     note: str  # the annotation, if there is to be one
     raw_rows: Callable[[int], pd.DataFrame] | None  # x and y of about so many, if they are wanted
     y_limits: tuple[float, float] | None = None  # how far the limits may stretch the y axis

@@ -150,7 +150,7 @@ def _plot(ax: Axes, table: pd.DataFrame, look: dict, own: Any) -> list[Line2D]:
 
 
 def _band(ax: Axes, band: pd.DataFrame, colour: Any, alpha: float, style: Style) -> list:
-    """Shade the stretches, and give a bar to each point that stands alone."""
+    """Shade the segments, and give a bar to each point that stands alone."""
     own = normalize_kwargs(style.band_kws, Collection)
     colour = own.pop("color", colour)
     alone = ~band["piece"].duplicated(keep=False)

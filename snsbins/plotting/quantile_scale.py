@@ -90,7 +90,7 @@ def use_quantiles(ax: Axes, records: list[Record]) -> None:
 
 
 def _room(record: Record) -> Array:
-    """Return each dot's rows; but a heap takes the room of a usual dot, however large it is."""
+    """Return each dot's rows. A mass point counts as a usual dot, however large it is."""
     rows, mass_point = record.dots["n"].to_numpy(float), record.one_value
     return np.where(mass_point, np.median(rows if mass_point.all() else rows[~mass_point]), rows)
 

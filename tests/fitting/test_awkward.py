@@ -86,7 +86,7 @@ def test_few_rows():
         found = fit(DF[:15])
     assert (len(caught), found.n_bins, found.band is None) == (1, 2, False)
     assert found.selection.dpi == 2  # looking at it does not make it the choice
-    assert "too few rows to choose" in found.caption()
+    assert "too few observations to choose" in found.caption()
     with pytest.warns(BinscatterWarning, match="Left out the band: too few rows") as caught:
         found = fit(DF[:6])
     assert (len(caught), found.n_bins, found.band) == (1, 2, None)

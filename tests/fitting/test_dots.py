@@ -1,4 +1,4 @@
-"""Dots that keep their slope where the controls or effects explain most of x."""
+"""Dots corrected for attenuation where the controls or effects explain most of x."""
 
 import numpy as np
 import pandas as pd
@@ -107,12 +107,12 @@ def test_the_papers_dots_can_be_had_and_say_what_they_keep(keyword):
     found = fit(df, controls="t", bins=10, **{keyword: False})
     close(found.dots["y"], curve(df, found.edges, found.dots["x"], controls=["t"])[0])
     of_x = curve(df.assign(y=df["x"]), found.edges, found.dots["x"], controls=["t"])[0]
-    assert f"keep {slope(found.dots.assign(y=of_x)):.0%} of a straight line's" in repr(found)
+    assert f"show {slope(found.dots.assign(y=of_x)):.0%} of a straight line's" in repr(found)
     assert "net of" not in found.caption()
 
 
 def test_the_caption_says_when_the_dots_are_net():
-    assert "The dots are net of the effects" in fit(panel(), absorb="t", hue="two").caption()
+    assert "corrected for attenuation" in fit(panel(), absorb="t", hue="two").caption()
     assert "net of" not in fit(simulated(), controls="a", absorb="f").caption()
 
 

@@ -51,7 +51,7 @@ def test_sized_dots_are_in_proportion_to_their_weight():
 
 
 def test_the_caption_says_what_the_overlay_is_fitted_to():
-    assert "fitted to the rows" in sb.binscatter(DF, **XY, overlay=1).caption()
+    assert "fitted to the observations" in sb.binscatter(DF, **XY, overlay=1).caption()
 
 
 def test_a_level_with_one_value_of_x():

@@ -188,7 +188,7 @@ def test_errors():
         (lambda: groups.difference(1, 1), "two different levels"),
         (lambda: groups_of(hue=DF["x"] > 0.4).difference(True, False), "no values of x in common"),
         (lambda: groups_of(hue=None, y=["y", "a"]).difference("y", "a"), "not for several `y`"),
-        (lambda: groups.relative_to(3), "no limits at x = 3"),
+        (lambda: groups.relative_to(3), "no confidence limits at x = 3"),
         (lambda: groups_of(x="k").relative_to(0.5), "k = 0.5 has no dot.*Choose from"),
         (lambda: loaded.difference(1, 0), "needs the rows"),
         (lambda: loaded.relative_to(0.4), "needs the rows"),

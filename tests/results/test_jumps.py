@@ -77,7 +77,7 @@ def test_the_senate():
     jump, se = rdrobusts(senate["margin"], senate["vote"])
     close(fit.jumps.iloc[0][["jump", "se"]], [jump, se], 0.005)
     assert re.search(
-        r"within 17\.\d \(36\d rows to the left, 32\d to the right.* 28\.\d", repr(fit)
+        r"within 17\.\d \(36\d observations to the left, 32\d to the right.* 28\.\d", repr(fit)
     )
 
 
@@ -157,7 +157,7 @@ def test_a_discrete_score_is_carried_to_the_cutoff(values):
 def test_too_few_values_are_named(least, jump):
     rng = np.random.default_rng(0)
     x = rng.integers(least, 9, 4000)
-    with pytest.warns(sb.BinscatterWarning, match=f"is rough: 'x' has only {-least} value"):
+    with pytest.warns(sb.BinscatterWarning, match=f"is unreliable: 'x' has only {-least} value"):
         fit = sb.binscatter(x=x, y=x + 0.5 * (x >= 0) + rng.normal(0, 0.1, 4000), cutoffs=0)
     assert fit.jumps["jump"].item() == pytest.approx(jump, abs=0.05)
 

@@ -33,7 +33,7 @@ MIN_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Projected:
-    """The `Approximation` for a spline fitted to a gap. Its readings are blocks of the gap."""
+    """The `Approximation` for a spline fitted to a gap. Its nodes are blocks of the gap."""
 
     gap: Gap
     x: Array  # the points at which the gap is read
@@ -122,7 +122,7 @@ class RelativeBand:
         return self.band.partition
 
     def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
-        """The band pinches to the reference. If that stands alone, it has no limits to draw."""
+        """The band narrows to zero at the reference. A reference at a mass point has no bar."""
         points, x, bins = self.band.grid(steps, drawn_only), *self._place
         if self.partition.points[bins]:
             return points.where(points.bins != bins)
@@ -180,7 +180,7 @@ class RelativeBand:
 
         They are its distances to them added in squares, and cut by the share of the two
         variances that is left in their difference. So what the curve's own band allows for
-        skewness, bounds and bends carries over.
+        skewness, bounds and curvature carries over.
         """
         (below, above), (under, over) = (self._reach(p, critical) for p in (points, self.reference))
         differences, _ = self.at(points)

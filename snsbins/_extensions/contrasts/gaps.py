@@ -30,7 +30,9 @@ MIN_QUANTILES, QUANTILES_PER_BIN = 512, 8  # of each group's x, at which the cur
 MAX_BLOCKS = 32
 MIN_UNITS_PER_BLOCK = 10  # of `EffectiveSize`, in the group with fewer
 DISCOUNT = 1 / 6  # a block that is one of J counts for 1 / (1 + DISCOUNT log J), as they are many
-MAX_INDEX_REACH = 6  # an index that is less well known says nothing, and its exponential overflows
+MAX_INDEX_REACH = (
+    6  # a linear predictor that is less well known says nothing, and its exponential overflows
+)
 
 
 class GapBlocks(NamedTuple):
@@ -152,8 +154,8 @@ def in_units(side: GroupCurve, at: StudentEstimates, bins: Array) -> tuple[Stude
     """Return a curve's estimates in the units of y, and the inverse link's slope at each."""
     value = side.origin + side.unit * at.value
     slope, curvature = np.ones(len(value)), np.zeros(len(value))
-    if side.link:  # the index dives where events are few, and its means would be biased
-        # The tangent at a dive would make it look precise, unlike the chord over its error.
+    if side.link:  # with few events, means on the link scale would be biased
+        # Far down the link scale its tangent is flat, which would make the mean look precise.
         reach = np.sqrt(at.adjusted).clip(1e-6, MAX_INDEX_REACH)
         chord = (side.link.inverse(value + reach) - side.link.inverse(value - reach)) / (2 * reach)
         slope, curvature = np.maximum(side.link.slope(value), chord), side.link.curvature(value)

@@ -29,14 +29,15 @@ from ..finite_sample.student import MAX_SCORE, StudentEstimates
 from ..models.model import ModelFit
 from .gaps import discount
 
-# Times as much as a band does, a bin borrows its variance: a contrast of two bins has no limits
-# that lean. With 1, the tests of benchmarks/rejections.py reject 10% on 2% events.
+# A bin borrows so many times as much variance as it does for a band, because a contrast of two bins
+# gets no correction for skewness. With 1, the tests of benchmarks/rejections.py reject 10% on 2%
+# events.
 EXTRA_BORROWING = 4
 
 
 @dataclass(frozen=True)
 class Binomial:
-    """What a known chance implies for the means of a 0/1 outcome in bins: eq. 45.
+    """What a known probability implies for the means of a 0/1 outcome in bins: eq. 45.
 
     A bin without events has no residuals to show its variance, but the null says what that is.
     """
@@ -152,7 +153,7 @@ class BinMeans:
 class Contrast(NamedTuple):
     weights: Array  # [bin]
     bins: Array  # those that it speaks of
-    deriv: int  # what it measures: a level, a rise or a bend
+    deriv: int  # what it measures: a level, a slope or a curvature
 
 
 def _windows(bins: Array, blocks: int) -> Iterator[Array]:
@@ -221,7 +222,7 @@ def curvatures(means: BinMeans) -> list[Contrast]:
 def departures(means: BinMeans, regressors: Array, segments: list[Array]) -> list[Contrast]:
     """The means of blocks of y less its fit on `regressors`, which holds their means by bin.
 
-    All are zero if the curve is linear in the regressors along each stretch of bins.
+    All are zero if the curve is linear in the regressors along each segment of bins.
     """
     contrasts: list[Contrast] = []
     for bins in segments:

@@ -1,8 +1,8 @@
 """What `small_sample=True` adds to the paper, whose normal approximation needs much data in a bin.
 
-joined_band      the default band
-effective_size   how much information the rows, the clusters or the movers hold
-approximations   from a fit to its `Inference`, with limits that suit it
-student          limits by Student's t and skewness
-calibration      the variance and degrees of freedom behind those
+smooth_band      the default band
+effective_size   the effective sample size, in rows, clusters or levels within which x varies
+approximations   from a fit to its `Inference`, with confidence limits that suit it
+student          confidence limits from Student's t and the skewness
+corrections      the variance and degrees of freedom behind those
 """

@@ -1,6 +1,6 @@
 """From a fit to its `Inference`, with the approximation to its distribution that suits it.
 
-Near a bound the limits are others: for a 0/1 outcome (eqs. 21 to 23), and for a family (eq. 30).
+Near a bound of y, a 0/1 outcome (eqs. 21 to 23) and a family (eq. 30) have limits of their own.
 """
 
 from __future__ import annotations
@@ -91,7 +91,7 @@ class SmallSample:
 
     def estimates(self, inference: Inference, x: Array, bins: Array, deriv: int) -> PointEstimates:
         curve, corrections, y_range = inference.curve, self.corrections, self.corrections.binary
-        if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to calibrate
+        if not inference.cov.any() and not y_range:  # an exact fit leaves nothing to correct
             return Student(np.inf, self.least_cov).estimates(inference, x, bins, deriv)
         at, at_bin_means = (
             corrections.variances(Normal().estimates(inference, *points, deriv), *points, deriv)
@@ -123,7 +123,7 @@ class SmallSample:
 
 
 def student_estimates(inference: Inference, x: Array, bins: Array, deriv: int) -> StudentEstimates:
-    """The estimates with their calibrated variance in view, whatever their limits are."""
+    """Return the estimates with their corrected variance, whatever kind of limits they have."""
     estimates = inference.at(x, bins, deriv)
     return StudentEstimates.of(estimates.usual if isinstance(estimates, NearBound) else estimates)
 
@@ -134,9 +134,9 @@ def corrections_of(inference: Inference) -> Corrections | None:
 
 
 def simultaneous(inference: Inference, heaviness: float) -> Inference:
-    """For a statement on all bins at once, which the most understated variance decides.
+    """Adapt an inference to all bins at once, where the most understated variance decides.
 
-    Under heavy tails a bin that saw no large error looks precise, so it borrows more.
+    Under heavy tails a bin without a large error looks precise, so it borrows more variance.
     """
     approximation = inference.approximation
     if not isinstance(approximation, SmallSample):
@@ -161,9 +161,10 @@ def _at_least(
 
 
 def _near_the_rows(fit: Fit) -> Array:
-    """Among heaps, a bin's fit says little about the stray rows beside its crowd.
+    """Return the range of x in each bin, (2, J), in which there are confidence limits.
 
-    So the band keeps within two standard deviations of each bin's mean of x, but for the two ends.
+    Among mass points, a bin's fit says little about the few rows far from most of its own. So the
+    band stays within two standard deviations of each bin's mean of x, except at the two ends.
     """
     basis, local = fit.curve.basis, fit.sums.local
     partition = basis.partition
@@ -223,16 +224,17 @@ class ShareEstimates(NearBound):
 
 @dataclass(frozen=True)
 class IndexEstimates(NearBound):
-    """`PointEstimates` of a family's index.
+    """`PointEstimates` of a family's linear predictor.
 
-    Where events are few the index dives, and the `usual` limit away from the bound would explode.
-    A score test's limit lies 2 log(t se) from the index once t se is large, so beyond a distance
-    of 2 this one grows as a logarithm too. But a variance may also be large because few rows lie
-    near, or controls explain x. The `even_variance` shows that, and its distance stays in full.
+    With few events the predictor is very negative, and its `usual` upper limit would be far too
+    high. A score test's limit lies 2 log(t se) from the estimate once t se is large, so beyond a
+    distance of 2 this one grows as a logarithm too. But a variance may also be large because few
+    rows lie near, or because controls explain x. The `even_variance` measures that part, whose
+    distance is kept in full.
     """
 
     curvature: Array  # of the link: positive where the bound lies below
-    even_variance: Array  # the index's, if every row had the same mean
+    even_variance: Array  # the linear predictor's, if every row had the same mean
 
     def limits(self, critical: float) -> Limits:
         index, se, lower, upper = self.usual.limits(critical)

@@ -4,7 +4,7 @@ The paper's normal approximation is poor where few rows or clusters carry the fi
 here vanishes as their effective number grows. benchmarks/corrections.py shows what each buys.
 
 Without controls, the fit at x is the sum of a_i(x) w_i y_i over rows, with
-a_i(x) = b(x)' Q^-1 b(x_i) for the basis b and its Gram matrix Q. The calibration needs only the
+a_i(x) = b(x)' Q^-1 b(x_i) for the basis b and its Gram matrix Q. The corrections need only the
 mean and the mean square of a_i(x) in the bins near x.
 
 Arrays have one entry a point unless their axes are given: `bin`; `near`, the 2 NEAR_BINS + 1 bins
@@ -43,7 +43,7 @@ TRIANGLE = 1 - np.abs(OFFSETS) / (NEAR_BINS + 1)
 
 
 class BinSums(NamedTuple):
-    """Sums over each bin's rows, or those of the `VaryingLevels`, of the weights w and residuals e."""
+    """Sums of weights w and residuals e by bin, over all rows or those of the `VaryingLevels`."""
 
     rows: Array
     w2: Array
@@ -162,7 +162,7 @@ class Corrections:
     most_df: float
     common_variance: float  # V_0: of the whole curve's height, where the sandwich cannot see it
     nested: bool  # whether fixed effects absorb each cluster's own error
-    adjusted: bool  # whether there are controls or effects
+    adjusted: bool  # whether there are controls or fixed effects
     binary: tuple[float, float] | None
     heaviness: float = 1.0  # how many rows say as much of their variance as one normal row
 
@@ -195,7 +195,9 @@ class Corrections:
         means, squares = self.influence.at(x, bins, deriv)
         unit = (squares * sums.w2[near]).sum(axis=1)
         rows, count = self.influence.effective_counts(squares, bins)
-        if not deriv:  # beside a heap, one stray row can decide the fit, and leave no residual
+        if (
+            not deriv
+        ):  # beside a mass point, one stray row can decide the fit, and leave no residual
             most = ratio(np.full(len(x), MAX_COUNT_RATIO), unit, np.inf).clip(1)
             rows, count = np.minimum([rows, count], most)
         second = (squares * (sums.for_variance * self.noise)[near]).sum(axis=1)
@@ -255,7 +257,7 @@ def local_skewness(influence: RowInfluence, noise: Array) -> Array:
 
 
 def design_effect(at: VarianceParts, at_bin_means: VarianceParts) -> Array:
-    """Return what clusters, controls and effects multiply the variance by (Kish, 1965): eq. 16.
+    """Return the design effect of clusters, controls and fixed effects (Kish, 1965): eq. 16.
 
     Its excess over one grows with the clusters' size (Moulton, 1986). Where a large cluster decides
     the fit, the residuals cannot show that, since the curve runs through the cluster's own error.
@@ -295,8 +297,9 @@ def variance_slope(third_over_second: Array, variance: Array, curvature: Array) 
     By Edgeworth's first term, at the critical value c that is (2 c^2 + 1) / (3 c^2) times the
     estimate's third moment over its second (Hall, 1992): 0.75 at c = 2, and 0.70 at c = 3.
 
-    A family's link already leans the limits by its `curvature` times the variance. That lean is never
-    taken back: the few events that would justify it cannot be told from other causes of variance.
+    A family's link already leans the limits by its `curvature` times the variance. That lean is
+    never taken back: the few events that would justify it cannot be told from other causes of
+    variance.
     """
     slope, most = (
         0.75 * third_over_second - curvature * variance,

@@ -1,7 +1,7 @@
-"""How much information the rows hold, which decides how many bins a band or a test can afford.
+"""The effective sample size, which decides how many bins a band or a test can afford.
 
-It is less than their number under heavy tails, where a bin lies within a few clusters, and where a
-fixed effect absorbs all but the levels within which x moves.
+It is less than the number of rows under heavy tails, where a bin lies within a few clusters, and
+where x varies within only a few levels of a fixed effect.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ MAX_HIDDEN_SHARE = 0.22
 MIN_CLUSTERS_PER_CHOSEN_BIN = 4
 MIN_CLUSTERS_FOR_LIMITS = 3  # a line runs through two, leaving no residual
 MIN_VARIATION = 0.1  # of the typical range of x within a level; less is rounding or a stray row
-VARYING_LEVELS_PER_BIN = 5  # the fewest that cover on the mover designs of benchmarks/applied.py
+VARYING_LEVELS_PER_BIN = 5  # the fewest with which the designs of benchmarks/applied.py cover
 
 
 class ScoreSums(NamedTuple):
@@ -41,13 +41,13 @@ class ScoreSums(NamedTuple):
 
 @dataclass(frozen=True)
 class EffectiveSize:
-    """How much a sample says, in units that make a mean about normal once it has enough of them.
+    """The effective sample size, in `units` of which a mean needs a few to be about normal.
 
-    A row's score s is its weight times its residual. A sum of scores holds
+    A row's score s is its weight times its residual. A sum of scores has
     (sum of s^2)^3 / (sum of |s|^3)^2 units, and its distance from a normal one is at most about one
     over their root (Berry, 1941; Esseen, 1942). A unit is 2.5 rows of normal noise, about 30 of
-    lognormal noise, one event of a rare outcome, or one row beyond an extreme quantile. A row that
-    outweighs all the others is the only unit. No noise counts as kinder than the normal.
+    lognormal noise, one event of a rare outcome, or one row beyond an extreme quantile. If one row
+    outweighs all the others, there is one unit. No noise counts as lighter-tailed than the normal.
     """
 
     rows: int
@@ -56,7 +56,7 @@ class EffectiveSize:
 
     @classmethod
     def of(cls, fit: Fit, sums: ScoreSums) -> EffectiveSize:
-        """Return eq. 8. Noise that grows along x does no harm, so quarters are apart."""
+        """Compute it within quartiles of x (eq. 8), so that a trend in the variance is no tail."""
         weight_squares, partition = sums.weight_squares, fit.curve.basis.partition
         counts = partition.counts
         quarter = (4 * (counts.cumsum() - counts / 2) / counts.sum()).astype(int)
@@ -65,7 +65,8 @@ class EffectiveSize:
         rows_per_unit = max(float(rows @ per_unit / rows.sum()), NORMAL_ROWS_PER_UNIT)
         n, absorber, hidden = fit.sample.x.n, fit.sample.absorber, 0.0
         if absorber and weight_squares is not None:
-            # The rows' mean leverage in the effects: by weight, less what it is with even weights.
+            # The rows' mean leverage in the fixed effects: by weight, less what it is with even
+            # weights.
             leverage = ratio(weight_squares, absorber.weight, 0).sum() / fit.columns.weight
             hidden = leverage - np.count_nonzero(absorber.weight) / n
         return cls(n, rows_per_unit, hidden)
@@ -81,7 +82,7 @@ class EffectiveSize:
 
     @property
     def in_few_rows(self) -> bool:
-        """Whether a few of many rows decide the estimate, which no calibration can make up for."""
+        """Whether a few of many rows decide the estimate, which no correction can make up for."""
         return self.units < min(self.heaviness, AMPLE_UNITS) or self.hidden_share > MAX_HIDDEN_SHARE
 
 
@@ -123,7 +124,7 @@ def _rows_by_cluster(layout: Layout, partition: Partition, block: Block) -> tupl
 
 
 def spanning_clusters(sample: Sample, partition: Partition, cutoffs: Array) -> Partition:
-    """Pool bins that lie within a few clusters, unless that would leave under three."""
+    """Merge bins that lie within a few clusters, unless that would leave under three."""
     for ranges in sample.cluster_ranges:
         begun, ended = _below_edges(partition, ranges)
         kept = merge_small_bins(begun, ended, MIN_CLUSTERS_PER_CHOSEN_BIN, partition.at_cutoff)
@@ -158,9 +159,9 @@ class VaryingLevels:
 
 
 def varying_levels(sample: Sample, partition: Partition) -> VaryingLevels | None:
-    """Of the effect in which fewest rows move.
+    """Return the levels within which x varies, for the fixed effect with least weight in them.
 
-    Ranges are taken in bins, so that a long tail of x does not make the rest look still.
+    Ranges are measured in bins, so that a long tail of x does not make the rest look constant.
     """
     fewest, least, ends = None, 0.5, np.append(partition.left[0], partition.right)
     for effect, ranges in enumerate(sample.effect_ranges):

@@ -1,10 +1,11 @@
-"""The joined band: the paper's bias-corrected fit, read where it is best determined.
+"""The smooth band: the paper's bias-corrected fit, interpolated between its most precise points.
 
-A linear spline is 1.65 times as uncertain at its knots as between them, and zigzags there, so its
-own band has teeth. Here it is read only at each bin's mean of x, and cubic Hermite pieces join
-those readings. The joined curve is linear in the spline's coefficients, reproduces a line, and has
-a bias of the spline's order. So its band is still a robust bias-corrected uniform band. No band
-covers a jump that is not in `cutoffs`, so `abrupt_step` looks for one.
+A linear spline's standard error is 1.65 times as large at its knots as between them, so the
+paper's band is jagged. Here the spline is evaluated only at each bin's mean of x, and cubic Hermite
+pieces interpolate between those nodes. The result is linear in the spline's coefficients,
+reproduces a line, and has a bias of the spline's order. So its band is still a robust
+bias-corrected uniform band. No band covers a jump that is not in `cutoffs`, so `abrupt_step` looks
+for one.
 
 See the appendix, equations 24 to 28.
 """
@@ -26,31 +27,31 @@ from ...estimation.partition import Partition
 from ...estimation.regression import Fit, RowFunction, bin_means, bin_variances
 from .approximations import corrections_of, student_estimates
 
-SUPREMUM_STEPS = 3  # from one reading to the next, on which the supremum is simulated
-# Times a reading's bias at a bend: as much again allows for the join's own error. Without it, the
-# band misses on real pairs that are nearly free of noise.
+SUPREMUM_STEPS = 3  # from one node to the next, on which the supremum is simulated
+# Times a node's bias from curvature: the second share allows for the interpolation's own error.
+# Without it, the band misses on real pairs that are nearly free of noise.
 CURVATURE_ALLOWANCE = 2
 SPILL = 0.25  # of a wide bin's greater bias, which its knot passes to the neighbour, reversed
 SIDE_NODES = 3  # on either side, which give the curve's slope there
 # Tuned on the undeclared jump and the steep curves of benchmarks/applied.py.
 MIN_T_RATIO, MIN_LEAD, MIN_F_RATIO = 3.5, 1.5, 4
 ROUNDING = 1e-5  # of y's standard deviation: what single precision leaves in an exact fit
-SLICES = 32  # of the stretch around a step, in which it is looked at closely
+SLICES = 32  # of the segment around a step, in which it is looked at closely
 
 
 @dataclass(frozen=True)
 class SmoothBand:
     inference: Inference
     deriv: int
-    nodes: Grid  # the bins' means of x, and both ends of each unbroken stretch
-    drawn: Array  # [reading]: whether the band is promised, and drawn, as far as there
-    x_variances: Array  # [reading]: within its bin
+    nodes: Grid  # the bins' means of x, and both ends of each unbroken segment
+    drawn: Array  # [node]: whether the band is drawn, and claims coverage, as far as there
+    x_variances: Array  # [node]: within its bin
 
     @classmethod
     def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> SmoothBand:
-        """The promise runs between the outermost means of x, and up to any cutoff.
+        """Place the nodes. The band is drawn between the outermost means of x, and up to a cutoff.
 
-        Of the thin parts of a long tail, it takes only those that enclose the `dots`' x.
+        Of the small bins in a long tail, it takes only those that enclose the `dots`' x.
         """
         basis, partition = fit.curve.basis, fit.curve.basis.partition
         means, bins = bin_means(basis, fit.sums)
@@ -91,7 +92,7 @@ class SmoothBand:
         return self.inference.curve.basis.partition
 
     def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
-        """`steps` equal steps from each reading to the next, where the two are joined."""
+        """Return `steps` equal steps from each node to the next one on the same segment."""
         nodes = self.nodes.where(self.drawn) if drawn_only else self.nodes
         joined = np.diff(nodes.piece, append=-1) == 0
         steps = np.where(joined, steps[nodes.bins] if isinstance(steps, np.ndarray) else steps, 1)
@@ -107,10 +108,10 @@ class SmoothBand:
         return self.inference.critical_value(self.design(points), level, simulation)
 
     def limits(self, points: Grid, critical: float) -> Limits:
-        """Return the joined curve, its standard error and its limits: eqs. 26 and 28.
+        """Return the interpolated curve, its standard error and the band: eqs. 26 and 28.
 
-        The distance to each limit is calibrated at the readings and joined without overshoot, so
-        the band does not pinch between them, where the bias is greatest.
+        The distance to each limit is computed at the nodes and interpolated without overshoot, so
+        the band does not narrow between them, where the bias is greatest.
         """
         nodes, inference = self.nodes, self.inference
         estimates = inference.at(nodes.x, nodes.bins, self.deriv)
@@ -124,17 +125,18 @@ class SmoothBand:
             self._interpolated_monotonically(points, distance) for distance in distances
         )
         least, most = joined - below, joined + above
-        if y_range:  # a limit must not lift off 0 or 1 where the readings' own limits stay there
+        if y_range:  # a limit must not lift off 0 or 1 where the nodes' own limits stay there
             least = np.minimum(least, self._interpolated_monotonically(points, lower))
             most = np.maximum(most, self._interpolated_monotonically(points, upper))
             joined, least, most = np.clip([joined, least, most], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
     def _biases(self, values: Array) -> Array:
-        """Return what a line misses of a bend, and what spills over from its neighbours: eq. 25."""
+        """Return each node's bias from its own curvature, and from its neighbours': eq. 25."""
         (before, after), (x, bins) = self._neighbours(), (self.nodes.x, self.nodes.bins)
         left, right = self._chords(values)
-        # The end of a stretch lies on its bin's own line, so that bin takes its neighbour's bend.
+        # The end of a segment lies on its bin's own line, so the bin takes its neighbour's
+        # curvature.
         inner = (bins[before] < bins) & (bins < bins[after])
         curvatures = ratio(right - left, x[after] - x[before], 0) * inner
         own = np.where(inner, curvatures, curvatures[before] + curvatures[after]) * self.x_variances
@@ -151,14 +153,14 @@ class SmoothBand:
         return self._interpolation(points).times(nodes)
 
     def _neighbours(self) -> tuple[Array, Array]:
-        """The reading before each and the one after; at the end of a stretch, itself."""
+        """The node before each and the one after; at the end of a segment, itself."""
         joined, own = np.diff(self.nodes.piece) == 0, np.arange(len(self.nodes.x))
         return own - np.append(False, joined), own + np.append(joined, False)
 
     def _hermite(self, points: Grid) -> tuple[Array, Array, Array]:
-        """The readings on either side of each point, and the weights of their values and slopes."""
+        """The nodes on either side of each point, and the weights of their values and slopes."""
         x, bins = self.nodes.x, self.nodes.bins
-        # Two readings share their x at a cutoff, so the bin decides between them.
+        # Two nodes share their x at a cutoff, so the bin decides between them.
         last_of_bin = bins.searchsorted(points.bins, "right") - 1
         start = np.minimum(x.searchsorted(points.x, "right") - 1, last_of_bin).clip(0)
         sides = np.column_stack([start, self._neighbours()[1][start]])
@@ -169,7 +171,7 @@ class SmoothBand:
         return sides, of_values, of_slopes
 
     def _interpolation(self, points: Grid) -> Design:
-        """Return the map from the readings to the joined curve: H of eq. 24."""
+        """Return the linear map from the nodes to the interpolated curve: H of eq. 24."""
         (before, after), x = self._neighbours(), self.nodes.x
         sides, of_values, of_slopes = self._hermite(points)
         of_chords = ratio(of_slopes, (x[after] - x[before])[sides], 0)
@@ -181,7 +183,7 @@ class SmoothBand:
         return Design(weights, index)
 
     def _interpolated_monotonically(self, points: Grid, values: Array) -> Array:
-        """Return the values joined without overshoot (Fritsch and Butland, 1984): M of eq. 24."""
+        """Interpolate values without overshoot (Fritsch and Butland, 1984): M of eq. 24."""
         (before, after), (left, right) = self._neighbours(), self._chords(values)
         harmonic = np.sign(left) * ratio(2 * (left * right).clip(0), np.abs(left + right), 0)
         slopes = np.where(after - before == 2, harmonic, left + right)
@@ -192,10 +194,10 @@ class SmoothBand:
 def abrupt_step(band: SmoothBand, fit: Fit) -> Array | None:
     """Return the two x between which the curve moves far more than the slopes beside them allow.
 
-    Only one that stands out counts. Where there are many, the curve is merely rough.
+    Only one that stands out counts. Where there are many, the curve is just irregular.
     """
     nodes, side = band.nodes.where(band.drawn), SIDE_NODES
-    # The jump may lie inside a bin, so each step passes over one reading.
+    # The jump may lie inside a bin, so each step passes over one node.
     start = np.arange(side, len(nodes.x) - side - 2)
     start = start[nodes.piece[start - side] == nodes.piece[start + 2 + side]]
     if band.deriv or not len(start):

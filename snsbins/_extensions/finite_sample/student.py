@@ -38,7 +38,7 @@ class StudentEstimates:
 
     @classmethod
     def of(cls, estimates: PointEstimates, df: float = np.inf) -> StudentEstimates:
-        """With no calibration but `df`, unless they have their own."""
+        """Wrap estimates with no correction but `df`, unless they have their own."""
         if isinstance(estimates, StudentEstimates):
             return estimates
         zero = np.zeros(len(estimates.value))
@@ -82,7 +82,7 @@ class StudentEstimates:
     def less(self, other: StudentEstimates, variance: Array) -> StudentEstimates:
         """Return these less others, given the `variance` of the differences.
 
-        Each one's calibration carries over, and their degrees of freedom add as in Welch (1947).
+        Each one's corrections carry over, and their degrees of freedom add as in Welch (1947).
         """
         apart = self.adjusted + other.adjusted
         adjusted = apart * ratio(variance, self.variance + other.variance, 1)

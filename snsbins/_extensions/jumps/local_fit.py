@@ -37,7 +37,7 @@ class LocalFit:
 
     @classmethod
     def of(cls, sides: Sides, deriv: int, at: EvaluationPoint) -> LocalFit | None:
-        """Widen the windows while the controls or effects absorb the jump; None if all do."""
+        """Widen the windows while the controls or fixed effects absorb the jump; None if all do."""
         (p, h, b), widest = degree_and_bandwidths(sides, deriv), sides.narrowest(10**9)
         p, q = (min(degree, sides.highest_degree) for degree in (p, p + 1))
         while True:

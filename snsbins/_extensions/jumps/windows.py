@@ -31,7 +31,7 @@ class Sides:
     """The rows on the two sides of a cutoff, as far as the next cutoffs."""
 
     sample: Sample
-    net: RowFunction | None  # gives y net of the controls and effects, if there are any
+    net: RowFunction | None  # gives y net of the controls and fixed effects, if there are any
     cutoff: float
     unit: float
     values: tuple[Array, Array]  # of x on each side, from the cutoff outwards: all, or enough
@@ -124,7 +124,7 @@ def _window(
 
 
 def sides_of(sample: Sample, net: RowFunction | None, segments: Partition) -> list[Sides]:
-    """Return the sides of each cutoff between these stretches of x, in one pass."""
+    """Return the sides of each cutoff between these segments of x, in one pass."""
     x, bounds = sample.x, np.append(0, np.cumsum(segments.counts))
     steps = np.unique(np.append(np.arange(12), np.geomspace(1, x.n, 60).astype(int)))
     ranks = [
@@ -204,7 +204,7 @@ def variance_of(*terms: WindowTerm) -> JumpVariance:
         by_cluster -= (-1) ** ways * np.array([(scores**2).sum(), (scores.sum(axis=1) ** 2).sum()])
         count = min(count, float(ratio(squares**2, shares @ shares, 1)))
         clusters = min(clusters, float(np.count_nonzero(shares)))
-    # The controls and effects take their share of the residuals too.
+    # The controls and fixed effects take their share of the residuals too.
     df = rows[0].sum() - len(fit.curve.coef)
     restored = max(df, 1) / max(rows[0].sum() - fit.k, 1)
     # Clusters that are values of x can leave no residual, though their rows do.

@@ -1,8 +1,8 @@
 """A family's prediction at x, averaged over the rows' controls and fixed effects.
 
-With the inverse link h, and c_i for what row i's controls and effects add to the index, the curve
-is G(index(x)), where G(t) is the mean of h(t + c_i). So G is one more inverse link, and the tables
-and limits go through it as through any other.
+With the inverse link h, and c_i for what row i's controls and fixed effects add to the linear
+predictor, the curve is G(index(x)), where G(t) is the mean of h(t + c_i). So G is one more inverse
+link, and the tables and limits go through it as through any other.
 """
 
 from __future__ import annotations
@@ -40,8 +40,9 @@ def averaged(fitted: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     """Return the fit whose inverse link averages over these rows, with the variance to match.
 
     An error in a control's coefficient moves the average as if the control were held at its mean
-    weighted by h'. That mean changes smoothly with the index, and for Poisson not at all. It is
-    taken at three values of the index, and interpolated to each of the curve's coefficients.
+    weighted by h'. That mean changes smoothly with the linear predictor, and for Poisson not at
+    all. It is taken at three values of the linear predictor, and interpolated to each of the
+    curve's coefficients.
     """
     fit, curve = fitted.fit, fitted.curve
     link, layout = curve.link, fit.sample.layout
@@ -66,7 +67,7 @@ def averaged(fitted: ModelFit, populations: tuple[Population, ...]) -> ModelFit:
     fits = [regress(fit.sample, curve.basis, fit.sums, point) for point in points]
     at_average = _interpolated(fits, anchors, curve.coef)
     mixed = averaged_link(link, np.array([GRID, counts / counts.sum()])[:, counts != 0])
-    # The scores sum to zero, so the average has none of the effects' bias.
+    # The scores sum to zero, so the average has none of the fixed effects' bias.
     return replace(fitted, fit=replace(at_average, curve=replace(curve, link=mixed)), bias=0.0)
 
 

@@ -37,11 +37,12 @@ from .model import Model, ModelFit, PseudoEvents, pilot_basis, with_means_spelle
 
 MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
 ACCURACY = 1e-10  # of the loss
-# Steps of the index that end a fit. The next would be about their square, but a variance needs
-# working weights from before the step. A pilot only chooses bins.
+# Steps of the linear predictor that end a fit. The next would be about their square, but a variance
+# needs working weights from before the step. A pilot only chooses bins.
 LAST_STEP_FOR_VARIANCE, LAST_STEP_FOR_CURVE, LAST_STEP_FOR_PILOT = 2e-6, 1e-4, 0.1
 MAX_INDEX_ERROR = 4  # a larger standard error on the link scale means under 1/16 of an event
-MAX_DRIFT = 0.05  # a step of the index that no longer lowers the loss: it is on its way to infinity
+# A step of the linear predictor that no longer lowers the loss: it is on its way to infinity.
+MAX_DRIFT = 0.05
 # For a test. With 5, a steep logit is found curved in 10% of samples. Rare events still get several
 # bins.
 MIN_EVENTS_PER_BIN, MIN_SHARE_OF_EVENTS = 10, 1 / 8
@@ -80,7 +81,9 @@ class FamilyModel:
         fitted = fit_family(
             sample, basis, with_means_spelled_out(sample, at), self.link, finite, self.pilot
         )
-        if finite and sums:  # a row's mean working weight is one over its variance on the index
+        if (
+            finite and sums
+        ):  # a row's mean working weight is one over its variance on the linear predictor
             noise = fitted.dispersion * sample.x.n / fitted.fit.columns.weight
             fitted = replace(fitted, even_cov=noise * classical(regress(sample, basis, sums, at)))
         return self.averaged(fitted)
@@ -125,12 +128,12 @@ def _rows_off(bound: float, partition: Partition, block: Block) -> Array:
 
 @dataclass(frozen=True)
 class _Step:
-    """Turns rows into working rows, at the index of the last fit."""
+    """Turns rows into working rows, at the linear predictor of the last fit."""
 
     link: Link
     start: float  # the mean of y
     pseudo: PseudoEvents | None
-    offset: RowFunction | None  # whose fitted values are a known part of the index
+    offset: RowFunction | None  # whose fitted values are a known part of the linear predictor
     last: RowFunction | None = None
 
     def outcome(self, block: Block) -> Array:
@@ -161,7 +164,7 @@ class _Step:
 class _Solution:
     fit: Fit
     step: _Step  # that made it
-    settled: bool  # whether the index has stopped moving, and not just the loss
+    settled: bool  # whether the linear predictor has stopped moving, and not just the loss
     # From the score residuals. Pearson's are unbounded as an exposure goes to zero.
     dispersion: float
 
@@ -178,9 +181,9 @@ def fit_family(
 ) -> ModelFit:
     """Maximize the likelihood, with half an event added in each bin where y is separated.
 
-    That is close to Firth's (1993) penalty, but it leaves the other bins alone. Unless the index
-    must be `finite`, a bin in which y is always 0 or always 1 is left to diverge, since the fit in
-    the other bins converges all the same.
+    That is close to Firth's (1993) penalty, but it leaves the other bins alone. Unless the linear
+    predictor must be `finite`, a bin in which y is always 0 or always 1 is left to diverge, since
+    the fit in the other bins converges all the same.
     """
     last_step = last_step or (LAST_STEP_FOR_VARIANCE if finite else LAST_STEP_FOR_CURVE)
     weights, sums_of_y = sample.rows.reduce(partial(_bin_totals, basis.partition)).T
@@ -223,7 +226,7 @@ def fit_family(
 def _separated_bins(
     sample: Sample, fit: Fit, diverging: Array, dispersion: float
 ) -> tuple[Array, float]:
-    """Return the bins in which the index diverges or nearly so, and the size of one event.
+    """Return the bins in which the fit diverges or nearly so, and the size of one event.
 
     y may be in any unit. An event is as large as the dispersion, or as a typical positive y if that
     is less: a few huge values must not make the bins with ordinary ones look empty.
@@ -326,7 +329,7 @@ def at_bounds(sums: Sums, link: Link) -> Array:
 
 
 def mean_slope_gradient(curve: Curve, x: Array, bins: Array, deriv: int) -> Design:
-    """The gradient of the index; or that of the mean's slope, over the link's own slope."""
+    """Return the linear predictor's gradient; or the mean's slope's, over the link's slope."""
     design = curve.basis.design(x, bins, deriv)
     if curve.link is None or not deriv:
         return design

@@ -1,4 +1,4 @@
-"""The families: how an index gives the mean of y, and what a row contributes to the likelihood."""
+"""Each family's link function, and what a row contributes to its likelihood."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from scipy import special
 from ..._engine.linear import ratio
 from ..._typing import Array, Link
 
-GRID_STEP, GRID_REACH = 1 / 32, 60  # of the index, where it is tabulated
+GRID_STEP, GRID_REACH = 1 / 32, 60  # of the linear predictor, where it is tabulated
 
 
 def _logit_slope(index: Array) -> Array:
@@ -25,7 +25,7 @@ def _logit_curvature(index: Array) -> Array:
 
 
 def _logit_terms(index: Array, y: Array) -> tuple[Array, Array, Array]:
-    """From the chance of the rarer outcome, which keeps its precision near 0 and near 1."""
+    """From the probability of the rarer outcome, which keeps its precision near 0 and near 1."""
     size, sign = np.abs(index), np.copysign(1.0, index)
     odds = np.exp(-size)
     probability, seen = odds / (1 + odds), (1 + sign) / 2 - sign * y
@@ -65,7 +65,7 @@ LINKS = {
 
 
 def averaged_link(link: Link, averaged_over: Array) -> Link:
-    """Return the link whose mean is this one's averaged over some shifts of the index."""
+    """Return the link whose mean is this one's, averaged over shifts of the linear predictor."""
     added, shares = averaged_over
     mean, slope = (partial(_mean_of, f, added, shares) for f in (link.inverse, link.slope))
     second = partial(_mean_of, partial(_second_derivative, link), added, shares)

@@ -1,4 +1,4 @@
-"""What is fitted: means, a family's index or a quantile. Each ends in a least-squares fit."""
+"""What is fitted: means, a generalized linear model or a quantile. Each ends in least squares."""
 
 from __future__ import annotations
 
@@ -44,11 +44,13 @@ class ModelFit:
     fit: Fit
     kind: Literal["mean", "family", "quantile"] = "mean"
     least_cov: Array | None = None  # the model's own covariance, where residuals may not show it
-    binomial_cov: Array | None = None  # of a 0/1 outcome's index: a floor in small samples
+    binomial_cov: Array | None = (
+        None  # of a 0/1 outcome's linear predictor: a floor in small samples
+    )
     pseudo: PseudoEvents | None = None
     df: float = np.inf  # of an estimate in the working weights
     bias: float = 0.0  # of the whole curve, from Poisson's fixed effects
-    even_cov: Array | None = None  # of a family's index, if every row had the same mean
+    even_cov: Array | None = None  # of a family's linear predictor, if every row had the same mean
     dispersion: float = 1.0  # of a family
 
     @property

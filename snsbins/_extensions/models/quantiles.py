@@ -113,7 +113,7 @@ def _exact_if_flat(y: Array, errors: Array) -> Array:
 
 
 def pilot_rows(sample: Sample, basis: Basis, tau: float) -> Sample:
-    """The working rows at a rough fit, to evenly spread rows where there are many."""
+    """The working rows at an approximate fit, which uses a subsample of very many rows."""
     block = in_memory(sample.rows)
     # Every level of a fixed effect needs rows.
     step = 1 if sample.absorber else -(-len(block.x) // PILOT_ROWS)

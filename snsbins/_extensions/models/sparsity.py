@@ -79,7 +79,7 @@ def estimate_sparsity(
         scaled, mass = errors[rows] / scales[near].repeat(sizes), np.ptp(window)
         rises = np.diff(quantiles(scaled, weights[rows] * shares, window))
         to_next = _steps_to_next_value(block.z[-1, cell], weights[cell], window, values)
-        # Beside a heap of y one side is flat, and the estimate can err only to the other.
+        # Beside a mass point of y one side is flat, and the estimate can err only to the other.
         rise = rises.max() if to_next.any() else rises.mean()
         rise /= max(1 - bins / n / mass, 0.5)  # less the rows that the fit runs through
         slopes.append(rise * scales[j] / half / _normal_density(tau))
@@ -110,7 +110,7 @@ def _half_window(tau: float, rows: float, rows_per_bin: float) -> float:
 
 
 def _scale_by_controls(sample: Sample, block: Block, errors: Array, partition: Partition) -> Array:
-    """How each row's spread differs with its controls and effects, from a fit to log |residual|.
+    """Return each row's relative spread, from a fit of log |residual| on the controls.
 
     That fit is multiplied by max(1 - 1 / F, 0), so that noise in it does not pass for a pattern.
     """

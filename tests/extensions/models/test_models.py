@@ -204,7 +204,7 @@ def test_spread():
     )
     ax = fit(spread=80).plot()
     assert len(artists(ax, "spread")) == 1
-    assert ax.get_legend().get_texts()[0].get_text() == "middle 80% of rows"
+    assert ax.get_legend().get_texts()[0].get_text() == "middle 80% of observations"
 
 
 def test_the_density_of_a_quantile_may_vary_with_a_control():

@@ -127,7 +127,7 @@ def test_dots_far_from_the_data_are_said():
     assert np.average(found.dots["y"], weights=found.dots["n"]) == pytest.approx(
         keywords["y"].mean(), rel=0.05
     )
-    assert "averaged over the rows" in found.caption()
+    assert "averaged over the observations" in found.caption()
 
 
 def test_dask():
