@@ -2,9 +2,9 @@
 Checking a model
 ================
 
-Outcomes against predicted chances, with the diagonal on which a calibrated model lies. Both models
+Outcomes against predicted probabilities, with the diagonal on which a calibrated model lies. Both models
 are fitted on half of the families and checked on the other half. The one that is linear in income
-ranks them well, but its chances are off.
+ranks them well, but its probabilities are off.
 
 Data: `401ksubs`, from Abadie (2003).
 """
@@ -35,7 +35,7 @@ for ax, (name, income) in zip(
     fit = sb.binscatter(x=predicted(income)[~fitting], y=wealthy[~fitting])
     verdict = fit.test("equal", against=lambda p: p)
     fit.plot(ax).axline((0, 0), slope=1, color="0.3", linewidth=1)
-    ax.set(title=f"{name}: p = {verdict.pvalue:.3f}", xlabel="Predicted chance")
+    ax.set(title=f"{name}: p = {verdict.pvalue:.3f}", xlabel="Predicted probability")
 axes[0].set_ylabel("Share with assets over $50,000")
 sns.despine()
 plt.savefig("calibration.png", dpi=130)

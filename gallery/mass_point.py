@@ -1,6 +1,6 @@
 """
-A heap, fixed effects and clusters
-==================================
+A mass point, fixed effects and clusters
+========================================
 
 No murder was recorded in 42% of county-years. They get a dot and an interval of their own.
 
@@ -21,4 +21,4 @@ ax = sb.binscatterplot(
 )
 ax.set(xlabel="Murders per 10,000 people", ylabel="Real income support per person ($)")
 sns.despine()
-plt.savefig("heap.png", dpi=130, bbox_inches="tight")
+plt.savefig("mass_point.png", dpi=130, bbox_inches="tight")

@@ -1,5 +1,6 @@
 """Run the gallery, the notebooks and the manual's snippets. Docstrings run as doctests."""
 
+import ast
 import re
 import runpy
 import sys
@@ -84,3 +85,34 @@ def test_notebooks(path, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.get("name") == "stderr"]
     assert sum(saved) > 0  # it can be read without being run
+
+
+RECIPES = re.findall(r"^\| .+ \| `(sb\..+)` \|$", read(ROOT / "docs" / "recipes.md"), re.M)
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_recipes(recipe, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(RECIPES) >= 25
+    result = eval(recipe, {"sb": sb, "df": sb.example_data()})
+    assert result is not None or list(tmp_path.iterdir())
+
+
+# Words that once had a private sense here. The glossary has the standard terms.
+JARGON = re.compile(
+    r"\b(heaps?|movers?|teeth|readings|stretch(es)?|chances?|rough|promised?|bends?|joined band"
+    r"|calibration|units of information|keep their slope)\b"
+)
+
+
+def messages(path):
+    """The strings in a source file that a user may see: not those without a space."""
+    nodes = ast.walk(ast.parse(read(path)))
+    return [n.value for n in nodes if isinstance(getattr(n, "value", 0), str) and " " in n.value]
+
+
+def test_the_manual_and_the_messages_use_standard_terms():
+    texts = {page.name: re.sub(r'"\S+\.(py|png)"', "", read(page)) for page in PAGES}
+    texts |= {str(path): " ".join(messages(path)) for path in (ROOT / "snsbins").rglob("*.py")}
+    del texts["glossary.md"]
+    assert {name: words for name, text in texts.items() if (words := JARGON.findall(text))} == {}
