@@ -86,7 +86,7 @@ class FamilyModel:
         ):  # a row's mean working weight is one over its variance on the linear predictor
             noise = fitted.dispersion * sample.x.n / fitted.fit.columns.weight
             fitted = replace(fitted, even_cov=noise * classical(regress(sample, basis, sums, at)))
-        return self.averaged(fitted)
+        return averaged(fitted, self.averaged_over, sums) if self.averaged_over else fitted
 
     def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
         basis, approximate = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
