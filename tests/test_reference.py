@@ -43,3 +43,10 @@ def test_the_standard_error_of_an_average_prediction_with_a_skewed_control():
     rows = real_rows("ggplot2::midwest", y="inmetro", x="percollege", white="percwhite")
     keywords = {"family": "probit", "controls": ["white"], "at": "average", "cutoffs": 17.5460903}
     assert reference.check_fit(rows, keywords)["se error"] < 0.02
+
+
+def test_rounding_does_not_decide_whether_a_split_bin_is_a_mass_point():
+    rows = real_rows("survival::nafld1", y="status", x="age", height="height", male="male")
+    keywords = {"controls": ["height", "male"], "cutoffs": 51.0, "bins": 20}
+    fit, _ = reference.fit_and_warnings(rows, keywords)
+    assert reference.broken_invariances(fit, rows, keywords) == ""

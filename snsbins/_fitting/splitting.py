@@ -99,7 +99,8 @@ def with_edges(
     """The partition with as many of these edges as leave each part of bin j `fewest[j]` rows."""
     inner, slack = partition.edges[1:-1], TIE_TOLERANCE * np.diff(partition.edges).min()
     known = rows.distribution(EMPTY, np.concatenate([partition.limits, inner, more + slack]))
-    more = np.maximum(more, known.at(known.count(more + slack) - 1))
+    value = known.at(known.count(more + slack) - 1)
+    more = np.where(value < more - slack, more, value)
     limits = np.union1d(partition.limits, more)
     counts = np.diff(known.count(limits), prepend=0, append=x.n)
     sizes = counts / fewest[partition.locate(np.append(limits, x.high))]

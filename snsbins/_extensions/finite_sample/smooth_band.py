@@ -61,12 +61,13 @@ class SmoothBand:
         # Each bin's left end, mean and right end, of which only some are read.
         x = np.column_stack([left, means, right])
         read = np.ones(x.shape, bool)
-        read[:, 0], read[:, 2] = opens[bins] & (left < means), closes[bins] & (means < right)
+        rounding = 1e-9 * (right - left)  # a bin of one value has its mean at an end
+        read[:, 0] = opens[bins] & (left + rounding < means)
+        read[:, 2] = closes[bins] & (means < right - rounding)
 
         counts = partition.counts[bins]
         full = np.minimum(counts.cumsum(), counts[::-1].cumsum()[::-1]) >= 0.9 * np.median(counts)
         wanted = np.concatenate([dots, means[full], partition.edges[1:-1][partition.at_cutoff]])
-        rounding = 1e-9 * (right - left)
         drawn = np.empty(x.shape, bool)
         drawn[:, 0] = np.append(False, partition.at_cutoff)[bins]
         drawn[:, 1] = np.append(means[1:] - rounding[1:], np.inf) > wanted.min()
