@@ -39,9 +39,7 @@ MIN_ROWS, MAX_ROWS = 50, 50_000
 MAX_QUANTILE_ROWS = 3500  # the reference's bootstrap is slow
 MAX_GAP_IN_SE, MAX_SE_ERROR, MAX_EXCESS_LOSS = 0.05, 0.02, 1e-6
 MIN_WIDTH, MAX_WIDTH = 0.7, 1.6
-MAX_SMALL_SAMPLE = (
-    400  # with more units, a band that is too wide is a fault even if the call says so
-)
+MAX_SMALL_SAMPLE = 400  # with more units, a band that is too wide is a fault despite a warning
 MAX_CHANGE = 0.01  # of the band's width: the simulated critical value is good to about this
 ABOUT_THE_FIT = re.compile("separate the values|from `controls`|not identified|is constant")
 ABOUT_THE_BAND = re.compile(
@@ -177,10 +175,14 @@ def broken_invariances(fit, rows, keywords):
     return ", ".join(broken)
 
 
-def is_deliberate(error):
-    """Whether snsbins raised this error itself, and not a library below it."""
-    last = traceback.extract_tb(error.__traceback__)[-1]
-    return Path(sb.__file__).parent in Path(last.filename).parents and last.line.startswith("raise")
+def kind_of(error):
+    """Tell a refusal by snsbins from an accident, and from statsmodels' failure to converge."""
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [Path(sb.__file__).parent in Path(frame.filename).parents for frame in frames]
+    if ours[-1] and frames[-1].line.startswith("raise"):
+        return "refused"
+    diverged = not any(ours) and any(frame.name == "_fit_mean" for frame in frames)
+    return "no reference" if diverged else "raw exception"
 
 
 def independent_units(rows):
@@ -192,6 +194,7 @@ def independent_units(rows):
 def check(seed, number, max_rows=MAX_ROWS):
     found, rows, keywords = draw_call(seed, number, max_rows)
     found |= {"number": number, "keywords": keywords, "refused": "", "raw exception": ""}
+    found["no reference"] = ""
     found |= {"fit differs": False, "fit warns": False, "width": np.nan, "broken": "", "said": ""}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # statsmodels remarks on separation
@@ -202,7 +205,7 @@ def check(seed, number, max_rows=MAX_ROWS):
                 found["width"] = width_ratio(fit, rows, keywords)
             found |= check_fit(rows, keywords)
         except Exception as error:
-            found["refused" if is_deliberate(error) else "raw exception"] = repr(error)
+            found[kind_of(error)] = repr(error)
     found["fit differs silently"] = found["fit differs"] and not found["fit warns"]
     found["width outside"] = found["width"] < MIN_WIDTH or found["width"] > MAX_WIDTH
     explained = "times as wide" in found["said"] and independent_units(rows) < MAX_SMALL_SAMPLE
@@ -214,7 +217,7 @@ FAULTS = ["raw exception", "fit differs silently", "broken", "width outside sile
 
 
 def report(name, calls):
-    counts = calls[["refused", *FAULTS]].astype(bool).sum().tolist()
+    counts = calls[["refused", "no reference", *FAULTS]].astype(bool).sum().tolist()
     warned = [(calls[c] & ~calls[f"{c} silently"]).sum() for c in ("fit differs", "width outside")]
     row(name, f"{len(calls):,}", *counts, *warned, f"{calls['width'].median():.2f}")
 
@@ -226,8 +229,9 @@ if __name__ == "__main__":
     if given.save:
         calls.to_pickle(given.save)
     header(
-        *("Model", "Calls", "Refused", "Raw exception", "Fit differs", "Not invariant"),
-        *("Width outside", "Fit differs, warned", "Width outside, warned", "Median width"),
+        *("Model", "Calls", "Refused", "No reference", "Raw exception", "Fit differs"),
+        *("Not invariant", "Width outside", "Fit differs, warned", "Width outside, warned"),
+        "Median width",
     )
     for model, part in calls.groupby("model", sort=False):
         report(model, part)
