@@ -2,9 +2,9 @@
 Checking a model
 ================
 
-Outcomes against predicted probabilities, with the diagonal on which a calibrated model lies. Both models
-are fitted on half of the families and checked on the other half. The one that is linear in income
-ranks them well, but its probabilities are off.
+Outcomes against predicted probabilities, with the diagonal on which a calibrated model lies. Both
+models are fitted on half of the families and checked on the other half. The one that is linear in
+income ranks them well, but its probabilities are off.
 
 Data: `401ksubs`, from Abadie (2003).
 """

@@ -2,9 +2,10 @@
 An event study
 ==============
 
-Each period less the one before the event, with unit and year fixed effects. The thin lines are pointwise
-intervals, and the wide bars hold for all periods at once. Units that are never treated stand at the
-reference period. Like any two-way regression, it takes the effect to be the same for every cohort.
+Each period less the one before the event, with unit and year fixed effects. The thin lines are
+pointwise intervals, and the wide bars hold for all periods at once. Units that are never treated
+stand at the reference period. Like any two-way regression, it takes the effect to be the same for
+every cohort.
 
 Data: simulated.
 """

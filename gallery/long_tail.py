@@ -2,8 +2,8 @@
 A long tail, on both scales
 ===========================
 
-Net wealth has negative values, a mass point at zero and a long tail, so it has no log and crowds a linear
-axis. `xscale="quantile"` changes only the view, and keeps the units.
+Net wealth has negative values, a mass point at zero and a long tail, so it has no log and crowds a
+linear axis. `xscale="quantile"` changes only the view, and keeps the units.
 
 Data: `401ksubs`, from Abadie (2003).
 """

@@ -2,8 +2,8 @@
 Dots corrected for attenuation
 ==============================
 
-Route and year fixed effects explain most of the fare. The paper's dots then come out flatter than their
-own band and the regression line. The default dots follow both.
+Route and year fixed effects explain most of the fare. The paper's dots then come out flatter than
+their own band and the regression line. The default dots follow both.
 
 Data: `airfare`, 1,149 US routes from 1997 to 2000, from the US Department of Transportation.
 """
