@@ -10,10 +10,10 @@ def snsbins(df):
     sb.binscatter(df, x="x", y="y", controls=CONTROLS)
 
 
-def binsreg(df, **simulation):
+def binsreg(df, controls=CONTROLS, **simulation):
     import binsreg
 
-    binsreg.binsreg("y", "x", CONTROLS, data=df, cb=(1, 1), noplot=True, **simulation)
+    binsreg.binsreg("y", "x", controls, data=df, cb=(1, 1), noplot=True, **simulation)
 
 
 def binsreg_final(df):
@@ -28,6 +28,16 @@ def binscatter(df):
     binscatter.binscatter(df, "x", "y", controls=CONTROLS, ci="rbc", return_type="native")
 
 
+def estimate(df):
+    from snsbins.estimation import estimate
+
+    estimate(df["x"].to_numpy(), df["y"].to_numpy(), df[CONTROLS[:2]].to_numpy())
+
+
+def binsreg_two_controls(df):
+    binsreg(df, CONTROLS[:2], nsims=2000, simsgrid=50)
+
+
 def cell(time, memory):
     return f"{time * 1000:,.0f} ms" + (f", {memory:,.0f} MB" if memory > 50 else "")
 
@@ -39,3 +49,6 @@ if __name__ == "__main__":
         ratio = min(time for time, _ in found[1:]) / found[0][0]
         row(f"{n:,}", *(cell(*each) for each in found), f"{ratio:.1f}")
     row(f"{10**7:,}", cell(*measure([snsbins], 10**7)[0]), "", "", "", "")
+
+    header("Rows, with two controls", "`estimate`", "`binsreg`, final settings")
+    row("1,000", *(cell(*each) for each in measure([estimate, binsreg_two_controls], 1000)))

@@ -11,6 +11,7 @@ import seaborn.objects as so
 
 import snsbins as sb
 from snsbins import objects
+from snsbins.estimation import estimate
 from tests.data import artists, close, simulated
 
 ADJUSTMENT = dict.fromkeys(["x", "y", "controls", "absorb", "weights"]) | {"at": "mean"}
@@ -44,6 +45,12 @@ CALLS = [
     (sb.explore, ["data"], FIT | STYLE),
     (sb.binheatmap_table, ["data"], CELLS | {"data": None}),
     (sb.binheatmap, ["data"], CELLS | MESH | {"data": None}),
+    (
+        estimate,
+        ["x", "y", "controls"],
+        dict.fromkeys(["controls", "weights", "cluster", "bins", "smooth"])
+        | {"degree": 0, "deriv": 0, "level": 95},
+    ),
     (sb.example_data, ["n"], {"n": 5000, "seed": 0}),
     (sb.Binscatter.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.BinscatterGroups.plot, ["self", "ax"], STYLE | {"ax": None}),
