@@ -28,6 +28,7 @@ Several: TypeAlias = Variable | Sequence[Variable] | Data
 Position: TypeAlias = float | str | dt.date | dt.timedelta | np.datetime64 | np.timedelta64  # of x
 Positions: TypeAlias = Sequence[Position] | Array | pd.Index | pd.Series
 
+Range: TypeAlias = tuple[Position | None, Position | None]  # of x, closed
 At: TypeAlias = Literal["mean", "median", "zero", "average"] | Mapping[Any, object]
 Bins: TypeAlias = Literal["dpi", "rot", "unique"] | int | Positions
 CellBins: TypeAlias = Literal["unique"] | int | Sequence[Bins | None]

@@ -7,6 +7,7 @@ bins, splines and tables serve for it.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -21,6 +22,7 @@ from .._extensions.contrasts import differences
 from .._extensions.contrasts.differences import RelativeBand, projected, without_height
 from .._extensions.contrasts.gaps import (
     Gap,
+    OneCurve,
     gap_variance,
     level_influence,
     nested_blocks,
@@ -28,7 +30,6 @@ from .._extensions.contrasts.gaps import (
     shared_points,
     single_points,
 )
-from .._extensions.contrasts.shapes import BinMeans
 from .._extensions.finite_sample.approximations import simultaneous
 from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._options.keywords import MAX_BINS, Null, Options, choice
@@ -46,8 +47,10 @@ from .band_bins import band_fits, band_on
 from .bins import Reason, as_asked, few_values
 from .contradictions import refined_band_fits
 from .diagnostics import check_reliability, few_rows_note
+from .estimate import refitted
 from .fitted_curve import Estimate, effects_apart
 from .limits import inference_on
+from .ranges import Contrasted
 from .setup import Setup
 from .shape_tests import Finding, Tester, require_joint
 from .splines import Dots, Splines, too_few
@@ -142,8 +145,38 @@ def gap_of(pair: list[Compared]) -> Gap:
     if not options.deriv and (apart := effects_apart(estimates)):
         a, b = ([c * e.side.unit for c in level_influence(f, apart)] for e, f in zip(pair, fits))
         own_levels = gap_variance(a, b)
-    clusters = fits[0].sample.layout.clusters if options.small_sample else ()
-    return Gap.of([each.side for each in pair], own_levels, min(clusters, default=np.inf) - 1)
+    return Gap.of([each.side for each in pair], own_levels, _most_df(estimates[0]))
+
+
+def _most_df(estimate: Estimate) -> float:
+    clusters = estimate.group.sample.layout.clusters if estimate.options.small_sample else ()
+    return min(clusters, default=np.inf) - 1
+
+
+def contrasted_curve(estimate: Estimate, in_units: bool = True) -> Contrasted:
+    """Return a curve as it was fitted; or a family's linear predictor, if not `in_units`."""
+    compared = prepared(estimate, in_units)
+    partition, linear = compared.fits.partition, OneCurve(compared.side, _most_df(estimate))
+    groups = [(estimate.group, partition)]
+    return Contrasted(linear, estimate, partition, groups, compared.rows_per_unit)
+
+
+def of_the_curve_itself(estimate: Estimate) -> Estimate:
+    """Return the estimate without `deriv`. Tests are about the curve, whatever is drawn."""
+    if not estimate.options.deriv:
+        return estimate
+    return refitted(estimate, deriv=0, degree=0, smooth=0, line=None, overlay=None, ci=None)[0]
+
+
+def curve_within(estimate: Estimate, null: Null) -> Finding:
+    """A family's shape is that of its linear predictor, and its level is in the units of y."""
+    require_joint(estimate)
+    _check_method(null)
+    estimate = of_the_curve_itself(estimate)
+    if null.deriv:
+        setup = replace(estimate.setup, model=estimate.setup.model.at_one_point())
+        estimate = replace(estimate, setup=setup.with_options(at="mean"))
+    return contrasted_curve(estimate, in_units=not null.deriv).test(null)
 
 
 def _test(pair: list[Compared], sign: int) -> Finding:
@@ -172,9 +205,15 @@ class Difference:
     count: int  # the automatic one
     imse_constants: tuple[float, float]
     units: float  # of information, as in `EffectiveSize`
+    contrasted: Contrasted
+    asked: Options
 
     def test(self, null: Null) -> Finding:
         _check_method(null)
+        if self.groups[0].options.deriv:
+            return self.of_the_curves.test(null)
+        if null.within:
+            return self.contrasted.test(null)
         setup, fits = self.estimate.setup, self._steps
         shape_tests.check_distances(setup.study.axis, null)
         fit = fits((0, 0)).fit
@@ -188,6 +227,11 @@ class Difference:
         )
         contrasts = shape_tests.contrasts_for(null, means, regressors)
         return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
+
+    @cached_property
+    def of_the_curves(self) -> Difference:
+        """Return the difference of the curves themselves, where this is of their derivatives."""
+        return fit_difference(list(map(of_the_curve_itself, self.groups)), self.asked)[0]
 
     @cached_property
     def _steps(self) -> Splines:
@@ -205,6 +249,7 @@ class Relative:
     of: Estimate | Difference
     estimate: Estimate  # the curve's own, for its dots and bins
     band: RelativeBand
+    contrasted: Contrasted
 
     @property
     def dots(self) -> tuple[Array, Grid]:
@@ -217,24 +262,9 @@ class Relative:
 
     def test(self, null: Null) -> Finding:
         if null.deriv:  # the shape is the curve's own
-            return (
-                self.of.test(null)
-                if isinstance(self.of, Difference)
-                else Tester(self.of).test(null)
-            )
+            return tester_of(self.of)(null)
         _check_method(null)
-        setup, (known, points) = self.estimate.setup, self.dots
-        shape_tests.check_distances(setup.study.axis, null)
-        (differences, design), bins = self.band.at(points), self.estimate.bins[known]
-        cov = design @ (design @ self.band.inference.cov).T
-        partition = self.estimate.partition
-        partition = replace(partition, left=partition.left[bins], right=partition.right[bins])
-        means = BinMeans(
-            partition, points.x, self.estimate.weights[known], differences, cov, np.inf
-        )
-        means = means.less(shape_tests.against_at(setup, null)(points.x))
-        contrasts = shape_tests.contrasts_for(null, means, None)
-        return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
+        return self.contrasted.test(null)
 
 
 Source: TypeAlias = Estimate | Difference | Relative  # what lies behind a record, with the rows
@@ -244,6 +274,18 @@ def groups_of(source: Source) -> list[Estimate]:
     """Return the one or two estimates from real rows."""
     source = source.of if isinstance(source, Relative) else source
     return source.groups if isinstance(source, Difference) else [source]
+
+
+def contrasted_of(source: Source) -> Contrasted:
+    return contrasted_curve(source) if isinstance(source, Estimate) else source.contrasted
+
+
+def tester_of(source: Source) -> Callable[[Null], Finding]:
+    """Return what tests the curve. Tests by the same one share their fits."""
+    if not isinstance(source, Estimate):
+        return source.test
+    whole = Tester(source)
+    return lambda null: curve_within(source, null) if null.within else whole.test(null)
 
 
 def with_own_intervals(source: Estimate | Difference) -> Estimate:
@@ -262,7 +304,9 @@ def with_own_intervals(source: Estimate | Difference) -> Estimate:
 
 def _check_method(null: Null) -> None:
     if null.method != "contrasts":
-        raise EstimationError('A difference is tested by method="contrasts" alone, without `lp`.')
+        raise EstimationError(
+            'A difference, or a range of x, is tested by method="contrasts" alone, without `lp`.'
+        )
 
 
 def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, list[str]]:
@@ -325,7 +369,11 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     )
     units = rows / max(each.rows_per_unit for each in pair)
     notes = [note for each in pair for note in check_reliability(each.fits)] if asked.ci else []
-    return Difference(groups, estimate, gap, band, count, constants, units), notes
+    behind = [(each.estimate.group, each.fits.partition) for each in pair]
+    contrasted = Contrasted(gap, estimate, fine, behind, 2 * rows / units)
+    return Difference(
+        groups, estimate, gap, band, count, constants, units, contrasted, asked
+    ), notes
 
 
 def _side(estimate: Estimate, discrete: bool) -> Compared:
@@ -394,16 +442,22 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
     """Return None if the curve has no confidence limits at the reference."""
     stage("estimating the differences")
     if isinstance(of, Difference):
-        estimate, band, notes = of.estimate, of.band, []
+        estimate, band, notes, contrasted = of.estimate, of.band, [], of.contrasted
         side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None)
     else:
         # Only through a family's link does a difference depend on where the controls are held.
         estimate, setup = of, of.setup if of.link else replace(of.setup, at=MEANS)
         fits = fits_behind_band(of, setup)
         band, notes = band_on(fits, of.x), check_reliability(fits)
-        side = replace(prepared(of, fits=fits).side, inference=band.inference)
+        compared, groups = prepared(of, fits=fits), [(of.group, fits.partition)]
+        side = replace(compared.side, inference=band.inference)
+        linear = OneCurve(side, _most_df(of))
+        contrasted = Contrasted(linear, of, fits.partition, groups, compared.rows_per_unit)
     x = np.array([x0])
     if not side.has_limits(x).all():
         return None, []
     reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
-    return Relative(of, estimate, RelativeBand(band, without_height(side), reference)), notes
+    relative = RelativeBand(band, without_height(side), reference, contrasted.linear.most_df)
+    return Relative(
+        of, estimate, relative, replace(contrasted, linear=relative, reference=x0)
+    ), notes

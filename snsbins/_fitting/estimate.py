@@ -191,6 +191,14 @@ def _estimate(
     return estimate, confidence, notes
 
 
+def refitted(estimate: Estimate, **changes: object) -> tuple[Estimate, list[str]]:
+    """Return the same curve under other options, and its notes."""
+    estimate, confidence, notes = _estimate(
+        estimate.setup.with_options(**changes), estimate.levels, None
+    )
+    return estimate, diagnose(estimate, confidence, notes)
+
+
 def _fewest_clusters(fits: Splines) -> int | None:
     sample, wanted = fits.setup.sample, fits.setup.options.min_count
     return fewest_clusters(sample, fits.partition) if wanted and sample.layout.clusters else None

@@ -262,16 +262,19 @@ def finding_of(
     )
 
 
+def null_regressors(setup: Setup, form: Form, sample: Sample) -> Callable[[Array], Array]:
+    """Return the null's regressors but for the constant, as a function of x."""
+    if not callable(form):
+        return partial(_powers, sample.x.mean, sample.x.sd or 1, form)
+    function = Regressors(form, setup.study.axis, "null")
+    function.check(sample.x.low, sample.x.high)
+    return function
+
+
 def regressors_by_bin(setup: Setup, form: Form, fit: Fit) -> Array:
     """The null's regressors, as means by bin."""
-    sample, axis = fit.sample, setup.study.axis
-    function: Callable[[Array], Array]
-    if callable(form):
-        function = Regressors(form, axis, "null")
-        function.check(sample.x.low, sample.x.high)
-    else:
-        function = partial(_powers, sample.x.mean, sample.x.sd or 1, form)
-    basis = parametric(fit.curve.basis.partition, sample.x, function)
+    sample = fit.sample
+    basis = parametric(fit.curve.basis.partition, sample.x, null_regressors(setup, form, sample))
     sums = sample.rows.reduce(partial(_local_sums, basis))
     means = sums / sums[:, :1]
     return means / np.abs(means).max(axis=0).clip(1)

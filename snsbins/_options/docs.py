@@ -188,6 +188,10 @@ _PARTS = {
     level : float, optional
         Likewise.
     """,
+    "within": """
+    within : (low, high), optional
+        A closed range of x, in its own units; by default all. Either end may be None.
+    """,
     "warns": """
     Warns
     -----

@@ -315,6 +315,7 @@ class Null:
     against: float | Function
     lp: float
     known: bool  # whether it names a curve, and not just a sign
+    within: tuple[float, float] | None = None  # a closed range of x, on the scale of estimation
 
 
 def check_null(

@@ -123,6 +123,21 @@ def encode_edges(axis: Axis, edges: tuple) -> Array:
     return encoded
 
 
+def encode_range(axis: Axis, within: Any) -> tuple[float, float] | None:
+    """Return the ends of `within`, of which either may be None for no limit."""
+    if within is None:
+        return None
+    if isinstance(within, str) or not np.iterable(within) or len(within) != 2:
+        raise TypeError(f"`within` must be a pair of values of x, (low, high), not {within!r}.")
+    low, high = (
+        unlimited if end is None else float(axis.encode(end, "within")[0])
+        for end, unlimited in zip(within, (-np.inf, np.inf))
+    )
+    if not low <= high:
+        raise ValueError(f"`within` must hold two values of x, the lower first, not {within!r}.")
+    return low, high
+
+
 def snapped(axis: Axis, x: Array, edges: tuple | None, cutoffs: tuple = ()) -> Array:
     """Return x with the values that miss an outer edge or a cutoff by rounding error put on it.
 

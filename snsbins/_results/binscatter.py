@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
-from .._fitting.differences import Relative, Source
+from .._fitting.differences import Relative, Source, tester_of
 from .._fitting.fitted_curve import Estimate
 from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, check_null, pick, whole
+from .._reading.axis import encode_range
 from .._reading.study import Study
 from .._record import TABLES, Dropped, Imse, Record
 from .._typing import (
@@ -37,11 +38,13 @@ from .._typing import (
     Position,
     Positions,
     Properties,
+    Range,
     Shape,
     XScale,
 )
 from ..estimation.sample import EstimationError
 from . import describing, files
+from .averages import average_of
 from .charting import chart_of, with_all_it_needs
 from .differences import difference_of, relative_to
 from .drawn_range import band_range
@@ -54,7 +57,6 @@ from .verdicts import (
     by_contrasts,
     comparison,
     shape_test_of,
-    tester_of,
     usual_tests,
 )
 
@@ -173,6 +175,45 @@ class _Shown:
         warn(chain(*notes))
         single = isinstance(self, Binscatter)
         return TestTable(tables[0] if single else _stacked(self._records, tables))
+
+    @documented
+    def average(self, within: Range | None = None) -> pd.DataFrame:
+        """Return the curve averaged over the observations, with its confidence interval.
+
+        On a difference this is the average effect. On an event study, with `within` set to the
+        periods after the event, it is the mean effect there.
+
+        Parameters
+        ----------
+        {within}
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate, se, lower, upper, pvalue, n`: one row, or one for each level of `hue`. `n`
+            counts the observations, which are those at which the curve has confidence limits.
+            `pvalue` tests that the average is zero. What is drawn on a log axis is averaged in
+            logs, and tested against one.
+
+        See Also
+        --------
+        snsbins.Binscatter.test : Tests the curve at every x in a range.
+
+        Notes
+        -----
+        The average is that of the bias-corrected fit, weighted by any `weights`, and conditional
+        on the observed x: equation 46 of :doc:`/docs/appendix`.
+
+        Examples
+        --------
+        >>> import snsbins as sb
+        >>> groups = sb.binscatter(sb.example_data(), x="experience", y="wage", hue="sector")
+        >>> list(groups.difference("tech", "retail").average(within=(5, 15)).columns)
+        ['estimate', 'se', 'lower', 'upper', 'pvalue', 'n']
+        """
+        with progress():
+            tables = [average_of(*curve, within) for curve in zip(self._records, self._estimates)]
+        return tables[0] if isinstance(self, Binscatter) else _stacked(self._records, tables)
 
     def caption(self) -> str:
         """Return a note for the figure: the estimator, bins, controls, band, clustering and rows.
@@ -387,8 +428,9 @@ class Binscatter(_Shown):
         method: Method | None = None,
         against: float | Function | None = None,
         lp: float | None = None,
+        within: Range | None = None,
     ) -> ShapeTest:
-        """Test a hypothesis about the shape of the whole curve.
+        """Test a hypothesis about the shape of the curve.
 
         Parameters
         ----------
@@ -406,6 +448,7 @@ class Binscatter(_Shown):
             `logy` it is a value of log y.
         lp : float, optional
             For the paper's method: an Lp norm in place of the supremum.
+        {within}
 
         Returns
         -------
@@ -434,7 +477,9 @@ class Binscatter(_Shown):
         True
         """
         tester = tester_of(self._estimates[0])
-        checked = check_null(null, by_contrasts(self._record), method, against, lp)
+        contrasts = by_contrasts(self._record) or within is not None
+        checked = check_null(null, contrasts, method, against, lp)
+        checked = replace(checked, within=encode_range(self._record.axis, within))
         try:
             with progress():
                 outcome, notes = shape_test_of(self._record, tester, null, checked)

@@ -11,9 +11,9 @@ import pandas as pd
 
 from .._engine.threads import one_blas_thread
 from .._extensions.finite_sample.student import MAX_SCORE
-from .._fitting.differences import Source, compare
+from .._fitting.differences import Source, compare, tester_of
 from .._fitting.fitted_curve import Estimate
-from .._fitting.shape_tests import Finding, Tester
+from .._fitting.shape_tests import Finding
 from .._messages import as_stored, listing, plural, show
 from .._options.keywords import SHAPES, Null, check_null
 from .._reading.axis import place
@@ -137,11 +137,6 @@ def _p_in_words(pvalue: float) -> str:
     return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
 
 
-def tester_of(source: Source) -> Callable[[Null], Finding]:
-    """Return what tests the curve. Tests by the same one share their fits."""
-    return Tester(source).test if isinstance(source, Estimate) else source.test
-
-
 def shape_test_of(
     record: Record, test: Callable[[Null], Finding], given: Shape | Form, null: Null
 ) -> tuple[ShapeTest, list[str]]:
@@ -151,7 +146,7 @@ def shape_test_of(
     of_index = logy or (bool(null.deriv) and "Difference" not in words)
     what = f"{statistic(record, of_index)} of {f'log({y})' if logy else y}"
     what += f", {record.facts.contrast}," if record.facts.contrast else ""
-    claim = f"the {what} is {_claim(record, given, null)}"
+    claim = f"the {what} is {_claim(record, given, null)}{_range_in_words(record, null)}"
     where = place(record.names.label("x"), record.axis, result.where, _spread_of_x(record))
     finding, size = _departure(result, null) + where, round(1 - record.options.level, 12)
     return ShapeTest(
@@ -164,6 +159,15 @@ def shape_test_of(
         claim,
         size,
     ), result.notes
+
+
+def _range_in_words(record: Record, null: Null) -> str:
+    ends = zip(("from", "up to"), null.within or ())
+    return "".join(
+        f" {word} {show(record.axis.decode(np.array([end]))[0])}"
+        for word, end in ends
+        if np.isfinite(end)
+    )
 
 
 def _spread_of_x(record: Record) -> float:

@@ -54,6 +54,7 @@ CALLS = [
     (sb.example_data, ["n"], {"n": 5000, "seed": 0}),
     (sb.Binscatter.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.BinscatterGroups.plot, ["self", "ax"], STYLE | {"ax": None}),
+    (sb.Binscatter.average, ["self", "within"], {"within": None}),
     (sb.Binscatter.predict, ["self", "x"], {}),
     (sb.Binscatter.test, ["self", "null"], dict.fromkeys(["method", "against", "lp"])),
     (sb.Binscatter.bin_of, ["self", "x"], {}),

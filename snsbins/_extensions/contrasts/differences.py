@@ -24,7 +24,7 @@ from ...estimation.regression import Fit, bin_means
 from ..finite_sample.approximations import SmallSample, student_estimates
 from ..finite_sample.smooth_band import SUPREMUM_STEPS
 from ..finite_sample.student import StudentEstimates
-from .gaps import Gap, in_units
+from .gaps import Gap, OneCurve, in_units
 from .shapes import BinMeans
 
 # Of the two variances, a bin or more from the reference. Tuned on benchmarks/differences.py.
@@ -107,11 +107,12 @@ def without_height(side: GroupCurve) -> GroupCurve:
 
 @dataclass(frozen=True)
 class RelativeBand:
-    """The `Band` for a curve less its value at a reference, in the units of y: eq. 44."""
+    """A curve less its value at a reference, in y's units: a `Band` (eq. 44), and `Linear`."""
 
     band: Band
     side: GroupCurve  # the same curve, `without_height`
     reference: Grid  # of one point
+    most_df: float
 
     @property
     def inference(self) -> Inference:
@@ -169,6 +170,21 @@ class RelativeBand:
             slope=differences.slope * elsewhere,
         )
         return differences, Design(design.values * elsewhere[:, None], design.index)
+
+    @property
+    def cov_with_heights(self) -> Array:
+        return self.inference.cov
+
+    def has_limits(self, x: Array) -> Array:
+        return self.side.has_limits(x)
+
+    def means(self, x: Array, weights: sparse.csr_matrix) -> tuple[StudentEstimates, Array]:
+        """Return weighted means of the differences, and their gradient: eq. 46."""
+        here, of_here = OneCurve(self.side, self.most_df).means(x, weights)
+        there, of_there = self.curve_at(self.reference)
+        gradient = self.side.unit * of_here - of_there.tocsr(of_here.shape[1]).toarray()
+        means = here.less(there, Design.of(gradient).variances(self.inference.cov))
+        return replace(means, df=np.minimum(means.df, self.most_df)), gradient
 
     def critical_value(self, level: float, simulation: Simulation) -> float:
         points = self.grid(2 * SUPREMUM_STEPS, drawn_only=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -103,6 +103,41 @@ def _shared(first: GroupCurve, second: GroupCurve, x: Array) -> Array:
     return shared
 
 
+class Linear(Protocol):
+    """A curve or a contrast of curves, whose weighted means are linear in fitted coefficients."""
+
+    @property
+    def most_df(self) -> float: ...
+
+    @property
+    def cov_with_heights(self) -> Array:
+        """The covariance of those coefficients."""
+
+    def has_limits(self, x: Array) -> Array: ...
+
+    def means(self, x: Array, weights: sparse.csr_matrix) -> tuple[StudentEstimates, Array]:
+        """Return the means with these weights, [mean, point], and their gradient."""
+
+
+@dataclass(frozen=True)
+class OneCurve:
+    """A group's own curve, in the units of y."""
+
+    side: GroupCurve
+    most_df: float
+
+    @property
+    def cov_with_heights(self) -> Array:
+        return self.side.inference.cov * self.side.unit**2 + _unseen(self.side)
+
+    def has_limits(self, x: Array) -> Array:
+        return self.side.has_limits(x)
+
+    def means(self, x: Array, weights: sparse.csr_matrix) -> tuple[StudentEstimates, Array]:
+        means, gradient = _block_means(self.side, x, weights)
+        return replace(means, df=np.minimum(means.df, self.most_df)), gradient
+
+
 @dataclass(frozen=True)
 class Gap:
     """The first curve less the second, in the units of y."""
@@ -123,6 +158,9 @@ class Gap:
         cov[:k, :k] += _unseen(self.sides[0]) + self.own_levels[0]
         cov[k:, k:] += _unseen(self.sides[1])
         return cov
+
+    def has_limits(self, x: Array) -> Array:
+        return self.sides[0].has_limits(x) & self.sides[1].has_limits(x)
 
     def values(self, x: Array) -> Array:
         a, b = (_at_points(side, x)[0].value for side in self.sides)
