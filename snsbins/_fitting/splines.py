@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
 from .._engine.sums import Sums
+from .._extensions.contrasts.gaps import quantiles_of_x
 from .._extensions.finite_sample.approximations import Uncertainty, infer
 from .._extensions.models.families import by_exposure
 from .._extensions.models.model import ModelFit
 from .._messages import plural
 from .._typing import Array
-from ..estimation.basis import spline
-from ..estimation.partition import Partition
+from ..estimation.basis import Basis, spline
+from ..estimation.partition import Partition, by_value
 from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products, regress
-from ..estimation.sample import EstimationError
+from ..estimation.sample import EstimationError, Sample
 from ..estimation.selection import MIN_CLUSTERS
 from .setup import Setup
 
 MIN_RESIDUAL_DF = 5  # for a variance
 
 SplineOrder = tuple[int, int]  # a spline's degree and smoothness
+MAX_PERIODS, MIN_ROWS_PER_PERIOD = 200, 5  # of an x that may be event time, at its median value
 MAX_SLOPE_LOST = 0.05  # of a straight line's, up to which the paper's dots stand
 
 
@@ -89,6 +91,14 @@ class Splines:
         return bool(self.estimable(self.least_squares((options.degree, options.smooth))).any())
 
 
+def like_periods(sample: Sample) -> bool:
+    """Return whether x has up to 200 values, of which most are shared by many rows."""
+    values = sample.x.tied_values
+    if values is None or len(values) > MAX_PERIODS:
+        return False
+    return bool(np.median(quantiles_of_x(sample, 0)[1]) >= MIN_ROWS_PER_PERIOD)
+
+
 def too_few(fit: Fit) -> str | None:
     """Why this fit has no variance to speak of, if so."""
     if fit.sample.cluster_counts and fit.sample.units < MIN_CLUSTERS:
@@ -116,12 +126,11 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     most of x pick that part up, and the steps between the dots shrink. A spline follows x inside a
     bin.
     """
-    setup, (degree, smooth) = fits.setup, shape
+    setup, (degree, _) = fits.setup, shape
     options, kept = setup.options, 1.0 if degree else _slope_kept(fits)
     if abs(kept - 1) <= MAX_SLOPE_LOST or not (options.small_sample and options.bias_correct):
         return _fit_uncorrected(fits, shape, kept)
-    richer = fits((degree + 1, smooth + 1))
-    if not richer.curve.estimable(fits.x, fits.bins).all():
+    if (richer := _following_x(fits)) is None:
         dots, notes = _fit_uncorrected(fits, shape, kept)
         return dots, [
             *notes,
@@ -129,10 +138,29 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
             "the controls and fixed effects explain much of x. There are too few rows to correct "
             "that. Use fewer `bins`.",
         ]
-    net, basis = richer.fit.net_outcome(), fits.spline(0, 0)
+    basis = fits.spline(0, 0)
+    net = _on_basis(richer.fit.net_outcome(), basis)
     coef = setup.model.net_steps(setup.sample.unadjusted(), basis, net)
     curve = Curve(basis, coef, np.empty((len(coef), 0)), richer.curve.link)
     return Dots(curve, net.plus(curve, -1), kept, net=True), []
+
+
+def _following_x(fits: Splines) -> ModelFit | None:
+    """Return a fit that follows x inside the bins. A spline cannot follow a step in event time."""
+    setup, sample = fits.setup, fits.setup.sample
+    if like_periods(sample):
+        by_period = Splines(setup, by_value(sample.rows, sample.x, setup.cutoffs, merge=True))
+        if by_period.estimable(by_period.least_squares((0, 0))).all():
+            return by_period((0, 0), finite=True)
+    return fits((1, 1)) if fits.estimable(fits((1, 1))).all() else None
+
+
+def _on_basis(net: RowFunction, basis: Basis) -> RowFunction:
+    """Return a net outcome for other bins. Of its local columns, it uses only the constant."""
+    local = np.zeros((len(basis.partition), basis.width))
+    local[:, 0] = net.raw[net.basis.partition.counts.argmax() * net.basis.width]
+    others = net.raw[len(net.basis.partition) * net.basis.width :]
+    return replace(net, basis=basis, raw=np.append(local, others))
 
 
 def _slope_kept(fits: Splines) -> float:

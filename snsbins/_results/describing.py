@@ -180,7 +180,7 @@ def _slope_kept(records: list[Record]) -> str:
     which = "" if len(net) == len(records) else f"for {plural(len(net), 'curve')}, "
     return (
         f"{which}corrected for attenuation: they are net of the {terms} as estimated with a "
-        f"linear spline, since those {cause} and a regression on bin indicators would "
+        f"finer fit, since those {cause} and a regression on bin indicators would "
         f"{kept or 'not identify the dots'}"
     )
 
