@@ -71,6 +71,13 @@ def identified(
 ) -> tuple[Sample, list[str]]:
     """The sample without the controls that add nothing or that leave no curve to estimate."""
     x = repr(names.label(role))
+    for name, rows in rows_per_level(sample, names):
+        if rows == 1:
+            groups = " in this group, and each group is fitted apart" if names.groups else ""
+            raise EstimationError(
+                f"The curve is not identified: each level of the fixed effect {name!r} has one "
+                f"row{groups}. Remove it from `absorb`. For matched pairs, give it to `cluster`."
+            )
     if sample.stacked:
         raise EstimationError(
             f"The curve is not identified: the fixed effect {names.effects[sample.stacked[0]]!r} "
