@@ -212,6 +212,7 @@ def comparison(
         if each and each.pvalue < size:
             where = place(study.names.label("x"), study.axis, each.where, first.group.sample.x.sd)
             gap = f"{as_stored(a)} lies {'above' if each.upward else 'below'} {as_stored(b)}"
+            gap += " on average" if np.ptp(each.where) > 0 else ""
             findings[a, b, each.pvalue] = f"rejected at {100 * size:.3g}%: {gap}{where}"
         elif each:
             findings[a, b, each.pvalue] = f"not rejected at {100 * size:.3g}%: no clear gap"

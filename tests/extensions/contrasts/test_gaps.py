@@ -73,7 +73,7 @@ def test_it_says_where_the_curves_differ():
     table = sb.binscatter(x=x, y=y, hue=np.array(["p", "q"])[GROUP]).compare()
     assert table.columns.tolist() == ["a", "b", "statistic", "pvalue"]
     for text in (repr(table), table._repr_html_()):
-        assert "rejected at 5%: p lies below q between x = 0.6" in text
+        assert "rejected at 5%: p lies below q on average between x = 0.6" in text
     table["pvalue"] *= 2000
     assert "rejected" not in repr(table)
 
