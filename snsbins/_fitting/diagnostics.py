@@ -192,9 +192,15 @@ def _stray_values(setup: Setup, partition: Partition) -> list[str]:
     if not len(strays := _far_values(setup.sample.x, partition)):
         return []
     shown = ", ".join(map(show, setup.study.axis.decode(strays)))
+    advice = "If they are codes or errors, set them to missing."
+    if setup.names.effects and len(strays) == 1:
+        advice += (
+            " But if that marks the never-treated units of an event study, give them the "
+            "reference period, such as -1."
+        )
     return [
         f"{setup.names.label('x')!r} has values far from all the rest ({shown}), which distort "
-        "the bins and the outermost dot. If they are codes or errors, set them to missing."
+        f"the bins and the outermost dot. {advice}"
     ]
 
 

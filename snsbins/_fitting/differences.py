@@ -38,8 +38,15 @@ from .._reading.study import group_of
 from .._reading.table import Table
 from .._typing import Alternative, Array
 from ..estimation.hypotheses import GroupCurve, influence
-from ..estimation.inference import Band, Grid, UniformBand
-from ..estimation.partition import EMPTY, Partition, by_value, keeping_edges, merge_small_bins
+from ..estimation.inference import Band, Grid, Limits, UniformBand
+from ..estimation.partition import (
+    EMPTY,
+    Partition,
+    as_points,
+    by_value,
+    keeping_edges,
+    merge_small_bins,
+)
 from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
@@ -53,7 +60,7 @@ from .limits import inference_on
 from .ranges import Contrasted
 from .setup import Setup
 from .shape_tests import Finding, Tester, require_joint
-from .splines import Dots, Splines, too_few
+from .splines import Dots, Splines, like_periods, too_few
 from .splitting import MIN_PART_ROWS, split_wide_bins
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
@@ -91,7 +98,9 @@ def compare(
     check_comparable(first, "`compare`")
     for level, estimate in estimates.items():
         try:
-            ready[level] = prepared(estimate, in_units=first.options.small_sample)
+            ours = first.options.small_sample
+            fits = _fits_to_compare(estimate, _merged_for_privacy(estimate)) if ours else None
+            ready[level] = prepared(estimate, ours, fits)
             notes += ready[level].notes
         except EstimationError as error:
             notes.append(f"Could not compare {level!r}: {error}.")
@@ -260,6 +269,16 @@ class Relative:
             x[known], self.band.partition.locate(x[known]), np.zeros(len(known), int)
         )
 
+    def merged_dots(self, critical: float) -> tuple[Array, Limits]:
+        """Return which dots stand for several values of a discrete x, and their bins' means."""
+        partition, bins = self.estimate.partition, self.estimate.bins
+        if partition.discrete or not self.band.partition.discrete:
+            return bins[:0], Limits(*np.empty((4, 0)))
+        cells = self.contrasted.cells(None)
+        cells = cells.where(~partition.points[partition.locate(cells.x)])
+        merged, blocks = np.unique(partition.locate(cells.x), return_inverse=True)
+        return bins.searchsorted(merged), self.contrasted.means(cells, blocks)[0].limits(critical)
+
     def test(self, null: Null) -> Finding:
         if null.deriv:  # the shape is the curve's own
             return tester_of(self.of)(null)
@@ -313,6 +332,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     """`asked` has the difference's `bins`, `ci` and `level`."""
     stage("estimating the difference")
     discrete = any(few_values(e.partition) or e.options.bins == "unique" for e in groups)
+    discrete |= asked.bins == "unique" and all(like_periods(e.group.sample) for e in groups)
     pair = groups[0].study.each(lambda estimate: _side(estimate, discrete), groups)
     gap = gap_of(pair)
     x, weights = shared_points(gap.sides, [each.quantiles for each in pair])
@@ -376,12 +396,26 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     ), notes
 
 
+def _merged_for_privacy(estimate: Estimate) -> bool:
+    return bool(estimate.options.min_count) and estimate.partition.discrete
+
+
+def _fits_to_compare(estimate: Estimate, discrete: bool) -> Splines:
+    """Return a fit that can be set against another group's at the same x.
+
+    Values that are merged for the dots are taken apart. Step functions on different edges differ
+    even where the curves do not, so the fit is bias-corrected.
+    """
+    setup, x = estimate.setup, estimate.setup.sample.x
+    if discrete and x.values is not None and not setup.options.deriv:
+        return Splines(setup, by_value(setup.sample.rows, x, setup.cutoffs))
+    if not setup.options.bias_correct:
+        estimate, _ = refitted(estimate, bias_correct=True, ci=None)
+    return fits_behind_band(estimate, estimate.setup)
+
+
 def _side(estimate: Estimate, discrete: bool) -> Compared:
-    """Rare values of a discrete x may be merged for the dots, but the groups must meet at each."""
-    setup, fits = estimate.setup, None
-    if discrete and setup.sample.x.values is not None and not setup.options.min_count:
-        fits = Splines(setup, by_value(setup.sample.rows, setup.sample.x, setup.cutoffs))
-    compared = prepared(estimate, fits=fits)
+    compared = prepared(estimate, fits=_fits_to_compare(estimate, discrete))
     inference = simultaneous(compared.side.inference, compared.fits.uncertainty.size.heaviness)
     return replace(compared, side=replace(compared.side, inference=inference))
 
@@ -429,13 +463,26 @@ def rows_below(estimate: Estimate, partition: Partition) -> Array:
 
 def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]) -> Partition:
     """Merge the bins until each group has its `min_count` in each."""
+    discrete = partition.discrete
     for estimate in groups if groups[0].options.min_count else ():
         below, fewest = rows_below(estimate, partition), estimate.options.min_count
         kept = merge_small_bins(below, below, fewest, partition.at_cutoff)
         if np.diff(below[[0, *(kept + 1), -1]]).min() < fewest:
             raise EstimationError("under `min_count` rows of a group lie where both have data")
         partition = keeping_edges(setup.sample.rows, setup.sample.x, partition, kept, setup.cutoffs)
-    return partition
+    return as_points(setup.sample.rows, partition, setup.sample.x) if discrete else partition
+
+
+def needs_a_dot_for_each_value(of: Estimate | Difference) -> bool:
+    """Return whether automatic bins have merged what may be the periods of an event study."""
+    groups = groups_of(of)
+    asked, estimate = (of.asked, of.estimate) if isinstance(of, Difference) else (of.options, of)
+    if not asked.automatic or groups[0].options.degree:
+        return False
+    periods = all(like_periods(each.group.sample) for each in groups)
+    if isinstance(of, Difference):
+        return periods and not estimate.partition.discrete
+    return periods and len(estimate.partition) < len(quantiles_of_x(of.group.sample, 0)[0])
 
 
 def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None, list[str]]:

@@ -86,7 +86,8 @@ def _of_one_outcome(
             estimate, confidence, more = _estimate(setup, levels, edges)
         except EstimationError as error:
             return error, [f"Left out the curve. {error}"]
-        return estimate, diagnose(estimate, confidence, notes + more)
+        notes = diagnose(estimate, confidence, notes + more)
+        return replace(estimate, notes=notes), notes
 
     jobs = list(product(variants, zip(study.groups, held)))
     outcomes = study.each(attempt, jobs)
@@ -193,10 +194,10 @@ def _estimate(
 
 def refitted(estimate: Estimate, **changes: object) -> tuple[Estimate, list[str]]:
     """Return the same curve under other options, and its notes."""
-    estimate, confidence, notes = _estimate(
+    refit, confidence, notes = _estimate(
         estimate.setup.with_options(**changes), estimate.levels, None
     )
-    return estimate, diagnose(estimate, confidence, notes)
+    return replace(refit, notes=estimate.notes), diagnose(refit, confidence, notes)
 
 
 def _fewest_clusters(fits: Splines) -> int | None:

@@ -43,6 +43,7 @@ class Estimate:
     spread: Array | None = None  # [lower or upper, dot], less the dots
     fewest_clusters: int | None = None  # in a bin, under `min_count`
     sums: Sums | None = None  # on the dots' bins, for intervals that are wanted later
+    notes: Sequence[str] = ()  # that the user was warned of
 
     @property
     def study(self) -> Study:

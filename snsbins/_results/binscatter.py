@@ -46,7 +46,7 @@ from ..estimation.sample import EstimationError
 from . import describing, files
 from .averages import average_of
 from .charting import chart_of, with_all_it_needs
-from .differences import difference_of, relative_to
+from .differences import difference_of, relative_to, with_a_dot_for_each_value
 from .drawn_range import band_range
 from .recording import record_all
 from .saved_format import curves_in, document_of, on_its_own
@@ -495,9 +495,10 @@ class Binscatter(_Shown):
         """Return the curve less its own value at `x0`.
 
         For a discrete x this is the event-study plot: the dot at `x0` is zero and has no confidence
-        limits, and the others have pointwise and simultaneous ones. Otherwise the band narrows to
-        zero at `x0`. It does not depend on `at`, except with a `family`, whose differences are in
-        the units of y. With `logy` they are in log points.
+        limits, and the others have pointwise and simultaneous ones. With automatic bins, each of up
+        to 200 values gets its own dot, if most of them have 5 rows or more. Otherwise the band
+        narrows to zero at `x0`. It does not depend on `at`, except with a `family`, whose
+        differences are in the units of y. With `logy` they are in log points.
 
         Parameters
         ----------
@@ -536,11 +537,12 @@ class Binscatter(_Shown):
         (source,), record = self._estimates, self._record
         if isinstance(source, Relative):
             raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
-        if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
-            ci = "both"
         with progress():
+            record, source, on_bins = with_a_dot_for_each_value(record, source)
+            if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
+                ci = "both"
             record, relative, notes = relative_to(record, source, x0, _asked(record, ci, level))
-        return single(record, self.selection, relative), notes
+        return single(record, self.selection, relative), on_bins + notes
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):

@@ -21,8 +21,10 @@ from .._fitting.differences import (
     fit_difference,
     fit_relative,
     groups_of,
+    needs_a_dot_for_each_value,
     rows_below,
 )
+from .._fitting.estimate import refitted
 from .._fitting.fitted_curve import Estimate, effects_apart
 from .._fitting.fitted_values import values_of
 from .._fitting.overlay import fit_overlay, to_users_terms
@@ -31,6 +33,7 @@ from .._options.keywords import Options
 from .._record import CurveLevels, Record
 from .._typing import Array
 from ..estimation.hypotheses import cross_covariance
+from ..estimation.inference import Limits
 from ..estimation.sample import EstimationError
 from .recording import (
     band_tables,
@@ -94,7 +97,34 @@ def difference_of(
     )
     if first.overlay is not None:
         record = replace(record, overlay=_overlay_gap(gap), overlay_coef=coefficient_gaps(groups))
-    return record, gap, notes
+    return record, gap, _unsaid(notes, groups)
+
+
+def _unsaid(notes: list[str], groups: list[Estimate]) -> list[str]:
+    """Return the notes that were not given with the fit already."""
+    return [note for note in notes if all(note not in each.notes for each in groups)]
+
+
+def with_a_dot_for_each_value(
+    record: Record, of: Estimate | Difference
+) -> tuple[Record, Estimate | Difference, list[str]]:
+    """Return the curve fitted again by value, if x may be event time. Bins would blur the event."""
+    if not needs_a_dot_for_each_value(of):
+        return record, of, []
+    try:
+        if isinstance(of, Difference):
+            records = [record_of(each, record.grouping) for each in of.groups]
+            return difference_of(records, of.groups, replace(of.asked, bins="unique"))
+        by_value, notes = refitted(of, bins="unique")
+        return record_of(by_value, record.grouping), by_value, _unsaid(notes, [of])
+    except ValueError:
+        x = repr(record.names.label("x"))
+        note = (
+            f"With a dot for each value of {x} the curve is not identified, so the values are "
+            "binned, which is unreliable for an event study. There, give never-treated units the "
+            "reference value; if there are none, merge the outer periods with .clip()."
+        )
+        return record, of, [note]
 
 
 def overlay_at(source: Source, x: Array, beside: Array) -> Array:
@@ -166,12 +196,16 @@ def relative_to(
     (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis
     fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
     bins = estimate.partition.locate(band.reference.x)
-    if estimate.partition.points[bins].all():
+    pointwise = normal_critical_value(asked.level)
+    merged, of_merged = relative.merged_dots(pointwise)
+    if estimate.partition.points[bins].all() or x in estimate.x:
         (offset,) = fit(band.reference.x)  # so that its dot is at zero exactly
     elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.link:
         # The dots stand where the controls were held, so they are laid on the band's own curve.
         known, points = relative.dots
-        gaps = fit(points.x) - band.curve_at(points)[0].value
+        at_dots = np.append(band.at(points)[0].value, of_merged.value) + offset
+        known = np.append(known, merged)
+        gaps = fit(estimate.x[known]) - at_dots
         offset += np.average(gaps, weights=estimate.weights[known]) if len(known) else 0
         offset = float(without_rounding_error(np.asarray(offset), of.group.summary.scale[-1]))
 
@@ -182,7 +216,7 @@ def relative_to(
 
     dots = less(record.dots, offset)
     assert dots is not None
-    dots.loc[estimate.x == x, "y"] = dots["y"].where(~estimate.partition.points[estimate.bins], 0.0)
+    dots.loc[estimate.x == x, "y"] = 0.0
     line, overlay, terms = less(record.line, offset), None, record.overlay_coef
     if estimate.line is not None and estimate.line is not estimate.dots.curve:
         (height,) = values_of(estimate, estimate.line, band.reference.x, bins)
@@ -192,9 +226,12 @@ def relative_to(
         overlay = less(record.overlay, _to_subtract(of, band.reference.x, band.reference.x)[0])
     intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
     if asked.ci in ("pointwise", "both"):
-        _, points = relative.dots
-        limits = band.limits(points, normal_critical_value(asked.level))
-        intervals = limits_table(estimate, points.x, limits)
+        known, points = relative.dots
+        single = ~np.isin(known, merged)
+        order = np.argsort(np.append(known[single], merged))
+        limits = np.hstack([np.array(band.limits(points, pointwise))[:, single], of_merged])
+        places = np.append(points.x[single], estimate.x[merged])
+        intervals = limits_table(estimate, places[order], Limits(*limits[:, order]))
     if banded:
         critical = band.critical_value(asked.level, estimate.simulation)
     jumps = None if in_logs else record.jumps
@@ -227,7 +264,7 @@ def relative_to(
             estimate, band if banded else None, partial(band.limits, critical=critical or 0.0)
         ),
     )
-    return record, relative, notes
+    return record, relative, _unsaid(notes, groups)
 
 
 def _no_reference(record: Record, x0: Any) -> str:

@@ -211,9 +211,20 @@ def by_value(
             _merged_by_rows(known.count(x.values[:-1]), x.n, rare, np.isin(inner, cutoffs))
         ]
     partition = partition_at(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
-    if len(partition) == len(x.values):
+    return as_points(rows, partition, x)
+
+
+def as_points(rows: Rows, partition: Partition, x: XSummary) -> Partition:
+    """Let each bin of a discrete x stand for one value: the weighted mean of those that it holds.
+
+    Returns
+    -------
+    Partition
+        With the same edges, and no curve in any bin.
+    """
+    if x.values is None or len(partition) == len(x.values):
         return partition
-    least = known.at(np.cumsum(partition.counts) - partition.counts)
+    least = x.values[partition.bounds(x.values)[:-1]]
     weight, offset = rows.reduce(partial(_offsets, partition.limits, least))
     mean = least + offset / weight
     return replace(partition, joined=np.zeros_like(partition.joined), left=mean, right=mean)
