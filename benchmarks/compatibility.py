@@ -130,7 +130,9 @@ def outcome(df, keywords, style):
             values["pixels"] = pixels(ax)
             for name in ("tests", "compare") if "hue" in keywords else ("tests",):
                 table = getattr(fit, name)()
-                found[name], values[name] = columns(table), table.to_csv()
+                numbers = table.drop(columns="verdict", errors="ignore")
+                found[name], values[name] = columns(table), numbers.to_csv()
+                values[f"text of {name}"] = repr(table)
                 found[f"{name} answered"] = dict.fromkeys(table.dropna().index, True)
         except Exception as error:
             found["error"] = values["error"] = f"{type(error).__name__}: {error}"
