@@ -9,10 +9,12 @@ from operator import add
 import numpy as np
 
 from .._engine.rows import Block
+from .._engine.sums import totals
 from .._extensions.finite_sample.approximations import corrections_of
 from .._extensions.finite_sample.corrections import TRIANGLE
 from .._extensions.finite_sample.effective_size import varying_levels, within_few_clusters
 from .._extensions.finite_sample.smooth_band import SmoothBand, abrupt_step
+from .._extensions.models.families import by_exposure
 from .._extensions.models.sparsity import quantiles
 from .._messages import plural, show
 from .._options.keywords import Options
@@ -76,9 +78,12 @@ def check_predictions(estimates: list[Estimate]) -> list[str]:
         return []
     weights = np.hstack([estimate.weights for estimate in estimates])
     predictions = np.hstack([link.inverse(e.y.clip(max=600)) for e in estimates])
-    dots = np.average(predictions, weights=weights)
     pooled = reduce(add, (estimate.group.summary for estimate in estimates))
     data = pooled.mean[-1]
+    if "exposure" in first.study.names.single:  # a rate is all the events over all the exposure
+        weights, events = np.vstack(list(map(_exposure_and_events, estimates))).T
+        data = events.sum() / weights.sum()
+    dots = np.average(predictions, weights=weights)
     # Shares are compared in odds.
     ours, theirs = dots * (1 - data / link.greatest_y), data * (1 - dots / link.greatest_y)
     if pooled.low[-1] == pooled.high[-1] or abs(ours - theirs) <= MAX_GAP_TO_DATA * theirs:
@@ -88,6 +93,18 @@ def check_predictions(estimates: list[Estimate]) -> list[str]:
         'they are predictions at the means of the controls and fixed effects. at="average" '
         "averages the predictions over the rows instead."
     ]
+
+
+def _exposure_and_events(estimate: Estimate) -> Array:
+    """Return the weighted totals of both in each dot's bin."""
+
+    def sums(block: Block) -> Array:
+        block = by_exposure(block)
+        columns = np.array([block.weights, block.weigh(block.z[-1])])
+        return totals(columns, estimate.partition.bounds(block.x))
+
+    summary = estimate.group.summary
+    return estimate.group.sample.rows.reduce(sums)[estimate.bins] * summary.weight / summary.n
 
 
 def check_reliability(fits: Splines) -> list[str]:

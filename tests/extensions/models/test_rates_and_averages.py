@@ -1,5 +1,7 @@
 """`exposure` and `at="average"`, against statsmodels."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,3 +151,18 @@ def test_the_error_of_an_average_prediction_follows_a_steep_curve(absorbed):
     gradient = np.column_stack([np.diag(slopes.mean(axis=1)), slopes @ w / 3000])
     expected = np.sqrt(np.diag(gradient @ model.cov_params() @ gradient.T))
     np.testing.assert_allclose(fit.intervals["se"], expected, rtol=0.02)
+
+
+def test_predictions_are_set_against_the_overall_rate_and_not_the_mean_of_rates():
+    rng = np.random.default_rng(0)
+    x, control = rng.random(4000), rng.normal(size=4000)
+    for effect, warns in ((0.1, False), (1.5, True)):
+        time = rng.exponential(np.exp(-x - effect * control))
+        death, time = 1 * (time < 0.05), time.clip(max=0.05)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            sb.binscatter(x=x, y=death, exposure=time, controls=control[:, None], family="poisson")
+        texts = [str(each.message) for each in said if "dots average" in str(each.message)]
+        assert [f"averages {death.sum() / time.sum():.3g}:" in text for text in texts] == [
+            True
+        ] * warns
