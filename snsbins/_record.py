@@ -144,7 +144,13 @@ class Record:
     @property
     def log_y_axis(self) -> bool:
         """Return whether y is drawn on a log axis. Slopes and differences are of log y itself."""
-        return self.options.logy and not self.options.deriv and not self.facts.contrast
+        in_logs = self.options.logy and not self.options.deriv and not self.facts.contrast
+        return in_logs or bool(self.ratio)
+
+    @property
+    def ratio(self) -> str:
+        """Return the name of the ratio that this is, such as "odds ratio", if it is one."""
+        return self.facts.words.get("Ratio", "")
 
     @property
     def level(self) -> Any:

@@ -216,6 +216,7 @@ class Difference:
     units: float  # of information, as in `EffectiveSize`
     contrasted: Contrasted
     asked: Options
+    ratio: bool  # whether it is on the link scale, to be drawn as a ratio
 
     def test(self, null: Null) -> Finding:
         _check_method(null)
@@ -240,7 +241,9 @@ class Difference:
     @cached_property
     def of_the_curves(self) -> Difference:
         """Return the difference of the curves themselves, where this is of their derivatives."""
-        return fit_difference(list(map(of_the_curve_itself, self.groups)), self.asked)[0]
+        return fit_difference(list(map(of_the_curve_itself, self.groups)), self.asked, self.ratio)[
+            0
+        ]
 
     @cached_property
     def _steps(self) -> Splines:
@@ -259,6 +262,7 @@ class Relative:
     estimate: Estimate  # the curve's own, for its dots and bins
     band: RelativeBand
     contrasted: Contrasted
+    ratio: bool
 
     @property
     def dots(self) -> tuple[Array, Grid]:
@@ -328,12 +332,14 @@ def _check_method(null: Null) -> None:
         )
 
 
-def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, list[str]]:
+def fit_difference(
+    groups: list[Estimate], asked: Options, ratio: bool
+) -> tuple[Difference, list[str]]:
     """`asked` has the difference's `bins`, `ci` and `level`."""
     stage("estimating the difference")
     discrete = any(few_values(e.partition) or e.options.bins == "unique" for e in groups)
     discrete |= asked.bins == "unique" and all(like_periods(e.group.sample) for e in groups)
-    pair = groups[0].study.each(lambda estimate: _side(estimate, discrete), groups)
+    pair = groups[0].study.each(lambda estimate: _side(estimate, discrete, ratio), groups)
     gap = gap_of(pair)
     x, weights = shared_points(gap.sides, [each.quantiles for each in pair])
     if asked.edges:
@@ -392,7 +398,7 @@ def fit_difference(groups: list[Estimate], asked: Options) -> tuple[Difference, 
     behind = [(each.estimate.group, each.fits.partition) for each in pair]
     contrasted = Contrasted(gap, estimate, fine, behind, 2 * rows / units)
     return Difference(
-        groups, estimate, gap, band, count, constants, units, contrasted, asked
+        groups, estimate, gap, band, count, constants, units, contrasted, asked, ratio
     ), notes
 
 
@@ -414,8 +420,8 @@ def _fits_to_compare(estimate: Estimate, discrete: bool) -> Splines:
     return fits_behind_band(estimate, estimate.setup)
 
 
-def _side(estimate: Estimate, discrete: bool) -> Compared:
-    compared = prepared(estimate, fits=_fits_to_compare(estimate, discrete))
+def _side(estimate: Estimate, discrete: bool, ratio: bool) -> Compared:
+    compared = prepared(estimate, not ratio, _fits_to_compare(estimate, discrete))
     inference = simultaneous(compared.side.inference, compared.fits.uncertainty.size.heaviness)
     return replace(compared, side=replace(compared.side, inference=inference))
 
@@ -485,7 +491,9 @@ def needs_a_dot_for_each_value(of: Estimate | Difference) -> bool:
     return periods and len(estimate.partition) < len(quantiles_of_x(of.group.sample, 0)[0])
 
 
-def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None, list[str]]:
+def fit_relative(
+    of: Estimate | Difference, x0: float, ratio: bool
+) -> tuple[Relative | None, list[str]]:
     """Return None if the curve has no confidence limits at the reference."""
     stage("estimating the differences")
     if isinstance(of, Difference):
@@ -496,7 +504,7 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
         estimate, setup = of, of.setup if of.link else replace(of.setup, at=MEANS)
         fits = fits_behind_band(of, setup)
         band, notes = band_on(fits, of.x), check_reliability(fits)
-        compared, groups = prepared(of, fits=fits), [(of.group, fits.partition)]
+        compared, groups = prepared(of, not ratio, fits), [(of.group, fits.partition)]
         side = replace(compared.side, inference=band.inference)
         linear = OneCurve(side, _most_df(of))
         contrasted = Contrasted(linear, of, fits.partition, groups, compared.rows_per_unit)
@@ -506,5 +514,5 @@ def fit_relative(of: Estimate | Difference, x0: float) -> tuple[Relative | None,
     reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
     relative = RelativeBand(band, without_height(side), reference, contrasted.linear.most_df)
     return Relative(
-        of, estimate, relative, replace(contrasted, linear=relative, reference=x0)
+        of, estimate, relative, replace(contrasted, linear=relative, reference=x0), ratio
     ), notes

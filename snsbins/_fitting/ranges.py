@@ -33,7 +33,7 @@ EVERYWHERE = (-np.inf, np.inf)
 class Cells(NamedTuple):
     x: Array  # the mean in each
     weight: Array
-    count: Array
+    rows: Array
 
     def where(self, kept: Array) -> Cells:
         return Cells(*(column[kept] for column in self))
@@ -71,7 +71,7 @@ class Contrasted:
     def average(self, within: tuple[float, float] | None) -> tuple[StudentEstimates, int]:
         """Return the curve's average over the observations in the range, and their number."""
         cells = self.cells(within)
-        return self.means(cells, np.zeros(len(cells.x), int))[0], round(cells.count.sum())
+        return self.means(cells, np.zeros(len(cells.x), int))[0], round(cells.rows.sum())
 
     def test(self, null: Null) -> Finding:
         """Test by contrasts of the curve's means in blocks of `null.within`."""
@@ -99,7 +99,7 @@ class Contrasted:
         """Merge the fit's bins until each mean is near normal. Return each cell's block too."""
         bins, in_bin = np.unique(self.partition.locate(cells.x), return_inverse=True)
         sides = np.append(0, self.partition.at_cutoff.cumsum())[bins]
-        below = np.append(0, np.bincount(in_bin, cells.count).cumsum())
+        below = np.append(0, np.bincount(in_bin, cells.rows).cumsum())
         fewest = 0.0
         if not self.partition.discrete or len(bins) > shape_tests.MAX_BINS:
             fewest = min(shape_tests.MIN_UNITS_PER_BIN * self.rows_per_unit, below[-1] / 8)
@@ -110,7 +110,7 @@ class Contrasted:
         left, right = cells.x[first], cells.x[np.append(first[1:], len(blocks)) - 1]
         partition = replace(
             self.partition,
-            counts=np.bincount(blocks, cells.count),
+            counts=np.bincount(blocks, cells.rows),
             left=left,
             right=right,
             at_cutoff=(np.diff(sides) > 0)[kept],

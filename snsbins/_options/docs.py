@@ -188,6 +188,11 @@ _PARTS = {
     level : float, optional
         Likewise.
     """,
+    "ratio": """
+    ratio : bool, default False
+        Divide instead of subtracting: a rate ratio for `family="poisson"`, an odds ratio for
+        "logit", or a ratio of geometric means with `logy`. It is drawn on a log axis.
+    """,
     "within": """
     within : (low, high), optional
         A closed range of x, in its own units; by default all. Either end may be None.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
@@ -127,7 +127,7 @@ def encode_range(axis: Axis, within: Any) -> tuple[float, float] | None:
     """Return the ends of `within`, of which either may be None for no limit."""
     if within is None:
         return None
-    if isinstance(within, str) or not np.iterable(within) or len(within) != 2:
+    if isinstance(within, str) or not isinstance(within, Collection) or len(within) != 2:
         raise TypeError(f"`within` must be a pair of values of x, (low, high), not {within!r}.")
     low, high = (
         unlimited if end is None else float(axis.encode(end, "within")[0])

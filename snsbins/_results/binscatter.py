@@ -18,7 +18,7 @@ from .._fitting.differences import Relative, Source, tester_of
 from .._fitting.fitted_curve import Estimate
 from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.docs import documented, spell_checked
-from .._options.keywords import Options, check_null, pick, whole
+from .._options.keywords import Options, check_null, flag, pick, whole
 from .._reading.axis import encode_range
 from .._reading.study import Study
 from .._record import TABLES, Dropped, Imse, Record
@@ -46,8 +46,9 @@ from ..estimation.sample import EstimationError
 from . import describing, files
 from .averages import average_of
 from .charting import chart_of, with_all_it_needs
-from .differences import difference_of, relative_to, with_a_dot_for_each_value
+from .differences import difference_of, ready_for_a_reference, relative_to
 from .drawn_range import band_range
+from .ratios import log_of
 from .recording import record_all
 from .saved_format import curves_in, document_of, on_its_own
 from .selection import Selection, imse_of, imse_of_gap, saved_imse
@@ -445,7 +446,7 @@ class Binscatter(_Shown):
         against : float or callable, optional
             For "equal", "positive" and "negative": a number, or a known function of x, in place of
             zero. Nothing of it is fitted. For a 0/1 outcome it also gives the variance. With
-            `logy` it is a value of log y.
+            `logy` it is a value of log y. For a ratio it is a ratio, by default one.
         lp : float, optional
             For the paper's method: an Lp norm in place of the supremum.
         {within}
@@ -479,6 +480,8 @@ class Binscatter(_Shown):
         tester = tester_of(self._estimates[0])
         contrasts = by_contrasts(self._record) or within is not None
         checked = check_null(null, contrasts, method, against, lp)
+        if self._record.ratio and against is not None:
+            checked = replace(checked, against=log_of(against))
         checked = replace(checked, within=encode_range(self._record.axis, within))
         try:
             with progress():
@@ -490,7 +493,12 @@ class Binscatter(_Shown):
 
     @documented
     def relative_to(
-        self, x0: Position, *, ci: Ci | EllipsisType | None = ..., level: float | None = None
+        self,
+        x0: Position,
+        *,
+        ci: Ci | EllipsisType | None = ...,
+        level: float | None = None,
+        ratio: bool = False,
     ) -> Binscatter:
         """Return the curve less its own value at `x0`.
 
@@ -505,6 +513,7 @@ class Binscatter(_Shown):
         x0 : value
             In the units of the data's x.
         {limits}
+        {ratio}
 
         Returns
         -------
@@ -527,21 +536,23 @@ class Binscatter(_Shown):
         >>> len(fit.dots), len(fit.relative_to(2012).intervals)
         (10, 9)
         """
-        relative, notes = self._relative_to(x0, ci, level)
+        relative, notes = self._relative_to(x0, ci, level, ratio)
         warn(notes)
         return relative
 
     def _relative_to(
-        self, x0: Position, ci: Any, level: float | None
+        self, x0: Position, ci: Any, level: float | None, ratio: bool
     ) -> tuple[Binscatter, list[str]]:
         (source,), record = self._estimates, self._record
         if isinstance(source, Relative):
             raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
+        ratio = flag("ratio", ratio) or bool(record.ratio)
         with progress():
-            record, source, on_bins = with_a_dot_for_each_value(record, source)
+            record, source, on_bins = ready_for_a_reference(record, source, ratio)
             if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
                 ci = "both"
-            record, relative, notes = relative_to(record, source, x0, _asked(record, ci, level))
+            asked = _asked(record, ci, level)
+            record, relative, notes = relative_to(record, source, x0, asked, ratio)
         return single(record, self.selection, relative), on_bins + notes
 
 
@@ -658,6 +669,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         bins: Bins = "dpi",
         ci: Ci | EllipsisType | None = ...,
         level: float | None = None,
+        ratio: bool = False,
     ) -> Binscatter:
         """Return the curve of level `a` less that of level `b`, wherever both have data.
 
@@ -671,6 +683,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         bins : "dpi", "unique", int or sequence, default "dpi"
             The difference's own bins. Fewer bins give fewer dots, and leave the band as it is.
         {limits}
+        {ratio}
 
         Returns
         -------
@@ -718,14 +731,19 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         )
         with progress():
             record, gap, notes = difference_of(
-                records, [estimates[r.level] for r in records], asked
+                records, [estimates[r.level] for r in records], asked, flag("ratio", ratio)
             )
         warn(notes)
         return single(record, Selection(partial(imse_of_gap, gap)), gap)
 
     @documented
     def relative_to(
-        self, x0: Position, *, ci: Ci | EllipsisType | None = ..., level: float | None = None
+        self,
+        x0: Position,
+        *,
+        ci: Ci | EllipsisType | None = ...,
+        level: float | None = None,
+        ratio: bool = False,
     ) -> BinscatterGroups:
         """Return each level's curve less its own value at `x0`.
 
@@ -734,6 +752,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         x0 : value
             In the units of the data's x.
         {limits}
+        {ratio}
 
         Returns
         -------
@@ -752,7 +771,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> groups.relative_to(2010).dots["y"].tolist()[0]
         0.0
         """
-        curves, notes = zip(*(fit._relative_to(x0, ci, level) for fit in self._fits))
+        curves, notes = zip(*(fit._relative_to(x0, ci, level, ratio) for fit in self._fits))
         warn(chain(*notes))
         return BinscatterGroups(list(curves))
 

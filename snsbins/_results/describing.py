@@ -18,6 +18,7 @@ SENTENCES = {
     "Bins": "Dots are {kind} in {}.",
     "Difference": "Each is that of {}.",
     "Reference": "The value at {} is subtracted.",
+    "Ratio": "",
     "Quantile": "The quantiles shown are {}.",
     "Model": "They come from a {}.",
     "Exposure": "Rates are for each unit of {}.",
@@ -81,6 +82,8 @@ def y_label(records: list[Record]) -> str:
     if named and names.y_level is not None:
         label = f"share with {label}"
     contrast = first.facts.contrast
+    if first.ratio:
+        return f"{first.ratio} of {label},\n{contrast}"
     if options.logy and options.deriv:
         label = f"log({label})"
     if "exposure" in names.single:
@@ -100,7 +103,7 @@ def title(records: list[Record]) -> str:
     y, x = names.label("y"), names.label("x")
     if several := records[0].grouping.by == "outcomes":
         y = in_words(record.names.label("y") for record in records)
-    y = f"log({y})" if options.logy else y
+    y = f"log({y})" if options.logy and not records[0].ratio else y
     if options.deriv:
         y = f"the derivative of {y}" if options.deriv == 1 else f"derivative {options.deriv} of {y}"
     by = f", by {names.label('hue')}" if len(records) > 1 and not several else ""
@@ -246,7 +249,10 @@ def caption(records: list[Record]) -> str:
         kind = "quantiles"
     elif options.quantile:
         sentences["Quantile"] = "They are for the {} quantile." if options.degree else ""
-    if records[0].facts.contrast:
+    if records[0].ratio:
+        kind = records[0].ratio.replace("ratio", "ratios")
+        sentences["Reference"] = "The curve is divided by its value at {}."
+    elif records[0].facts.contrast:
         kind = f"differences of {kind}" + (", in log points," if options.logy else "")
     notes = [
         sentences[heading].format(text, kind=kind) for heading, text in summary(records).items()

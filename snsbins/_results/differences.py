@@ -28,13 +28,14 @@ from .._fitting.estimate import refitted
 from .._fitting.fitted_curve import Estimate, effects_apart
 from .._fitting.fitted_values import values_of
 from .._fitting.overlay import fit_overlay, to_users_terms
-from .._messages import as_stored, listing, show
+from .._messages import as_stored, listing, plural, show
 from .._options.keywords import Options
 from .._record import CurveLevels, Record
 from .._typing import Array
 from ..estimation.hypotheses import cross_covariance
 from ..estimation.inference import Limits
 from ..estimation.sample import EstimationError
+from .ratios import as_ratio, name_of_ratio
 from .recording import (
     band_tables,
     confidence_words,
@@ -47,14 +48,15 @@ from .recording import (
 
 @one_blas_thread()
 def difference_of(
-    records: list[Record], groups: list[Estimate], asked: Options
+    records: list[Record], groups: list[Estimate], asked: Options, ratio: bool
 ) -> tuple[Record, Difference, list[str]]:
     check_comparable(groups[0], "`difference`")
+    name, verb = (name_of_ratio(groups[0].options), "over") if ratio else ("", "minus")
     first, (a, b) = records[0], (as_stored(record.level) for record in records)
     if first.axis.kind == "category":
         asked.check_for_categories(repr(first.names.label("x")))
     try:
-        gap, notes = fit_difference(groups, asked)
+        gap, notes = fit_difference(groups, asked, ratio)
     except EstimationError as error:
         raise ValueError(f"There is no difference between {a!r} and {b!r}: {error}.") from None
     lost: dict[tuple, int] = {}
@@ -68,7 +70,7 @@ def difference_of(
     hue, own = first.names.label("hue"), record.options
     words = first.facts.words | {k: record.facts.words.get(k, "") for k in ("Bins", "Confidence")}
     words["Difference"] = (
-        f"{hue} = {show(a)} minus {hue} = {show(b)}, wherever both have observations"
+        f"{hue} = {show(a)} {verb} {hue} = {show(b)}, wherever both have observations"
     )
     words["Jump's bandwidths"] = ""
     if words.get("Fewest clusters in a bin"):
@@ -83,7 +85,7 @@ def difference_of(
         effects_held=["apart" if f in apart else h for f, h in enumerate(first.facts.effects_held)],
         clusters=[int(np.isfinite(np.minimum(p[0], q[0])).sum()) for p, q in ranges],
         straight=first.facts.straight,
-        contrast=f"{a} minus {b}" if named else f"{hue} {show(a)} minus {show(b)}",
+        contrast=f"{a} {verb} {b}" if named else f"{hue} {show(a)} {verb} {show(b)}",
     )
     record = replace(
         record,
@@ -97,7 +99,7 @@ def difference_of(
     )
     if first.overlay is not None:
         record = replace(record, overlay=_overlay_gap(gap), overlay_coef=coefficient_gaps(groups))
-    return record, gap, _unsaid(notes, groups)
+    return as_ratio(record, name) if ratio else record, gap, _unsaid(notes, groups)
 
 
 def _unsaid(notes: list[str], groups: list[Estimate]) -> list[str]:
@@ -105,16 +107,24 @@ def _unsaid(notes: list[str], groups: list[Estimate]) -> list[str]:
     return [note for note in notes if all(note not in each.notes for each in groups)]
 
 
-def with_a_dot_for_each_value(
-    record: Record, of: Estimate | Difference
+def _difference_again(
+    record: Record, of: Difference, asked: Options, ratio: bool
+) -> tuple[Record, Difference, list[str]]:
+    records = [record_of(each, record.grouping) for each in of.groups]
+    return difference_of(records, of.groups, asked, ratio)
+
+
+def ready_for_a_reference(
+    record: Record, of: Estimate | Difference, ratio: bool
 ) -> tuple[Record, Estimate | Difference, list[str]]:
-    """Return the curve fitted again by value, if x may be event time. Bins would blur the event."""
+    """Return the curve on the scale asked for, and by value if bins would blur an event."""
+    if isinstance(of, Difference) and ratio and not of.ratio:
+        record, of, _ = _difference_again(record, of, of.asked, ratio)
     if not needs_a_dot_for_each_value(of):
         return record, of, []
     try:
         if isinstance(of, Difference):
-            records = [record_of(each, record.grouping) for each in of.groups]
-            return difference_of(records, of.groups, replace(of.asked, bins="unique"))
+            return _difference_again(record, of, replace(of.asked, bins="unique"), of.ratio)
         by_value, notes = refitted(of, bins="unique")
         return record_of(by_value, record.grouping), by_value, _unsaid(notes, [of])
     except ValueError:
@@ -129,19 +139,26 @@ def with_a_dot_for_each_value(
 
 def overlay_at(source: Source, x: Array, beside: Array) -> Array:
     """Return the overlay as it is drawn, on the side of any cutoff that is `beside` x."""
-    if isinstance(source, Relative):
-        x0 = source.band.reference.x
-        return _to_subtract(source.of, x, beside) - _to_subtract(source.of, x0, x0)
-    if isinstance(source, Difference):
-        return _to_subtract(source.groups[0], x, beside) - _to_subtract(source.groups[1], x, beside)
+    if not isinstance(source, Estimate):
+        gaps = _to_subtract(source, x, beside, source.ratio)
+        return np.exp(gaps) if source.ratio else gaps
     assert source.overlay is not None
     curve = source.overlay.curve
     return values_of(source, curve, x, curve.basis.partition.locate(beside))
 
 
-def _to_subtract(source: Source, x: Array, beside: Array) -> Array:
-    in_logs = isinstance(source, Estimate) and source.options.logy and not source.options.deriv
-    return np.log(overlay_at(source, x, beside)) if in_logs else overlay_at(source, x, beside)
+def _to_subtract(source: Source, x: Array, beside: Array, ratio: bool) -> Array:
+    """Return the overlay on the scale on which differences are taken."""
+    if isinstance(source, Relative):
+        x0 = source.band.reference.x
+        return _to_subtract(source.of, x, beside, ratio) - _to_subtract(source.of, x0, x0, ratio)
+    if isinstance(source, Difference):
+        a, b = (_to_subtract(group, x, beside, ratio) for group in source.groups)
+        return a - b
+    values = overlay_at(source, x, beside)
+    if ratio and source.link:
+        return source.link.index(values)
+    return np.log(values) if source.options.logy and not source.options.deriv else values
 
 
 def _overlay_gap(difference: Difference) -> pd.DataFrame:
@@ -179,21 +196,29 @@ def coefficient_gaps(groups: list[Estimate]) -> pd.DataFrame:
 
 @one_blas_thread()
 def relative_to(
-    record: Record, of: Estimate | Difference, x0: Any, asked: Options
+    record: Record, of: Estimate | Difference, x0: Any, asked: Options, ratio: bool
 ) -> tuple[Record, Relative, list[str]]:
     groups = groups_of(of)
     check_comparable(groups[0], "`relative_to`")
+    name = name_of_ratio(groups[0].options) if ratio else ""
     if np.ndim(x0):
         raise TypeError("`relative_to` takes one value of x.")
     (x,) = record.axis.encode(x0, "x0")
     try:
-        relative, notes = fit_relative(of, x) if np.isfinite(x) else (None, [])
+        relative, notes = fit_relative(of, x, ratio) if np.isfinite(x) else (None, [])
     except EstimationError as error:
         raise ValueError(f"There are no differences from {show(x0)}: {error}.") from None
     if relative is None:
         raise ValueError(_no_reference(record, x0))
     band, estimate = relative.band, relative.estimate
-    (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis
+    if ratio and estimate.bounds.any():
+        raise ValueError(
+            f"There is no {name} for a bin without events (or with nothing else), and this curve "
+            f"has {plural(int(np.abs(estimate.bounds).sum()), 'such bin')}. Fit with fewer `bins`, "
+            "or merge the rare values of x."
+        )
+    (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis or ratio
+    to_scale = estimate.link.index if ratio and estimate.link else np.log if in_logs else np.asarray
     fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
     bins = estimate.partition.locate(band.reference.x)
     pointwise = normal_critical_value(asked.level)
@@ -210,9 +235,7 @@ def relative_to(
         offset = float(without_rounding_error(np.asarray(offset), of.group.summary.scale[-1]))
 
     def less(table: pd.DataFrame | None, height: float) -> pd.DataFrame | None:
-        if table is None:
-            return None
-        return table.assign(y=(np.log(table["y"]) if in_logs else table["y"]) - height)
+        return None if table is None else table.assign(y=to_scale(table["y"].to_numpy()) - height)
 
     dots = less(record.dots, offset)
     assert dots is not None
@@ -220,10 +243,15 @@ def relative_to(
     line, overlay, terms = less(record.line, offset), None, record.overlay_coef
     if estimate.line is not None and estimate.line is not estimate.dots.curve:
         (height,) = values_of(estimate, estimate.line, band.reference.x, bins)
-        line = less(record.line, np.log(height) if in_logs else height)
+        line = less(record.line, to_scale(np.array([height]))[0])
     if terms is not None:
         terms = without_intercepts(terms)
-        overlay = less(record.overlay, _to_subtract(of, band.reference.x, band.reference.x)[0])
+        overlay = less(
+            record.overlay, _to_subtract(of, band.reference.x, band.reference.x, ratio)[0]
+        )
+        overlay = (
+            overlay.assign(y=np.exp(overlay["y"])) if ratio and overlay is not None else overlay
+        )
     intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
     if asked.ci in ("pointwise", "both"):
         known, points = relative.dots
@@ -264,7 +292,7 @@ def relative_to(
             estimate, band if banded else None, partial(band.limits, critical=critical or 0.0)
         ),
     )
-    return record, relative, _unsaid(notes, groups)
+    return as_ratio(record, name) if ratio else record, relative, _unsaid(notes, groups)
 
 
 def _no_reference(record: Record, x0: Any) -> str:

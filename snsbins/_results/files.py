@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from .._typing import File
 
-FORMAT, VERSION = "snsbins", 1
+FORMAT, VERSION = "snsbins", 2
 MAX_BYTES = 200_000_000
 MAX_NESTING = 20
 
@@ -83,7 +83,7 @@ def read(file: File) -> dict[str, Any]:
     document = _parsed(content.lstrip("\ufeff").strip())
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         _refuse("it is JSON, but not a file that `save` wrote")
-    if (version := document.get("version")) != VERSION or isinstance(version, bool):
+    if (version := document.get("version")) not in (1, VERSION) or isinstance(version, bool):
         if isinstance(version, int) and version > VERSION:
             _refuse(f"it is of version {version}, which is later than {VERSION}. Upgrade snsbins")
         _refuse("it has no valid `version`")

@@ -1,6 +1,7 @@
 """Records as the JSON document of docs/saving.md, and back.
 
-Version 1 is permanent: a change to what is written needs a new version, and must still read this.
+A released version is permanent: a change to what is written needs a new one, and must still read
+the old ones. Version 2 adds ratios, which a reader of version 1 would draw as differences.
 """
 
 from __future__ import annotations

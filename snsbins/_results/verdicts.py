@@ -145,6 +145,8 @@ def shape_test_of(
     y, logy, words = record.names.label("y"), record.options.logy, record.facts.words
     of_index = logy or (bool(null.deriv) and "Difference" not in words)
     what = f"{statistic(record, of_index)} of {f'log({y})' if logy else y}"
+    if record.ratio:  # a relative curve's shape is tested on the curve, which is the same test
+        what = f"log {record.ratio} of {y}"
     what += f", {record.facts.contrast}," if record.facts.contrast else ""
     claim = f"the {what} is {_claim(record, given, null)}{_range_in_words(record, null)}"
     where = place(record.names.label("x"), record.axis, result.where, _spread_of_x(record))

@@ -92,7 +92,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
     if first.log_y_axis:
         use_log(ax, "y")
     if first.facts.contrast and not any(line.get_gid() == "snsbins-zero" for line in ax.lines):
-        ax.axhline(0, color="0.4", linewidth=0.8, zorder=1.5, gid="snsbins-zero")
+        no_effect = 1 if first.ratio else 0
+        ax.axhline(no_effect, color="0.4", linewidth=0.8, zorder=1.5, gid="snsbins-zero")
     if first.axis.kind == "duration":
         use_durations(ax.xaxis, pd.Index(first.dots["x"]), first.axis.unit)
     if by_rank:

@@ -45,13 +45,13 @@ CALLS = [
     (sb.explore, ["data"], FIT | STYLE),
     (sb.binheatmap_table, ["data"], CELLS | {"data": None}),
     (sb.binheatmap, ["data"], CELLS | MESH | {"data": None}),
+    (sb.example_data, ["n"], {"n": 5000, "seed": 0}),
     (
         estimate,
         ["x", "y", "controls"],
         dict.fromkeys(["controls", "weights", "cluster", "bins", "smooth"])
         | {"degree": 0, "deriv": 0, "level": 95},
     ),
-    (sb.example_data, ["n"], {"n": 5000, "seed": 0}),
     (sb.Binscatter.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.BinscatterGroups.plot, ["self", "ax"], STYLE | {"ax": None}),
     (sb.Binscatter.average, ["self", "within"], {"within": None}),

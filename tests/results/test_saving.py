@@ -262,7 +262,7 @@ GOOD = as_text(fitted(bins=3))
         ("x,y\n" + "1,2\n" * 20, "not JSON"),
         (pickle.dumps(np.arange(9.0)), "not text"),
         ('{"a": 1}', "not a file that `save` wrote"),
-        (GOOD.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
+        (GOOD.replace('"version": 2', '"version": 3'), "version 3.*Upgrade"),
         (GOOD.replace('"digits": null', '"digits": NaN'), "no JSON number"),
         ("[" * 10**5, "nested deeper"),
         (GOOD.replace('"digits": null', '"digits": ' + "[" * 30 + "]" * 30), "nested deeper"),
