@@ -26,7 +26,7 @@ from .._options.keywords import MAX_BINS, MAX_DEGREE
 from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.partition import EMPTY, Partition, by_count, by_value, by_weight
+from ..estimation.partition import EMPTY, Partition, as_points, by_count, by_value, by_weight
 from ..estimation.regression import EvaluationPoint, regress
 from ..estimation.sample import EstimationError
 from ..estimation.selection import MIN_ROWS_TO_SELECT, Target, Tradeoff, plug_in, rule_of_thumb
@@ -74,6 +74,8 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
     else:
         partition = setup.on_edges(shared_edges)
         reason, notes = "shared", []
+        if options.bins == "unique" and not options.same_bins:  # with rare values merged
+            partition, reason = as_points(sample.rows, partition, sample.x), "values"
 
     # A fixed effect absorbs the levels within which x is constant, so only the others fill a bin.
     if reason in ("rot", "dpi") and (fewer := _for_few_varying_levels(setup, partition)):

@@ -41,6 +41,7 @@ from ..estimation.hypotheses import GroupCurve, influence
 from ..estimation.inference import Band, Grid, Limits, UniformBand
 from ..estimation.partition import (
     EMPTY,
+    MIN_ROWS_FOR_A_MEAN,
     Partition,
     as_points,
     by_value,
@@ -64,6 +65,7 @@ from .splines import Dots, Splines, like_periods, too_few
 from .splitting import MIN_PART_ROWS, split_wide_bins
 
 NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
+MANY_ROWS_PER_VALUE = 100
 MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
 
 
@@ -335,7 +337,7 @@ def _check_method(null: Null) -> None:
 def fit_difference(
     groups: list[Estimate], asked: Options, ratio: bool
 ) -> tuple[Difference, list[str]]:
-    """`asked` has the difference's `bins`, `ci` and `level`."""
+    """`asked` has the difference's `bins`, `ci`, `level` and any `min_count` of its own."""
     stage("estimating the difference")
     discrete = any(few_values(e.partition) or e.options.bins == "unique" for e in groups)
     discrete |= asked.bins == "unique" and all(like_periods(e.group.sample) for e in groups)
@@ -363,14 +365,15 @@ def fit_difference(
         best = ceil((2 * bias / variance) ** (1 / 3)) if variance > 0 else most
         count = min(max(best, count), most, setup.sample.x.n // POINTS_PER_BIN)
         fine = _bins(setup, count)
-    automatic = fine = _with_enough_rows(setup, fine, groups)
+    min_count = max(asked.min_count, groups[0].options.min_count)
+    automatic = fine = _with_enough_rows(setup, fine, groups, min_count)
     if not discrete:
         fewest = ceil(MIN_PART_ROWS * setup.sample.x.n / rows)
-        fine = _with_enough_rows(setup, split_wide_bins(setup, fine, fewest), groups)
+        fine = _with_enough_rows(setup, split_wide_bins(setup, fine, fewest), groups, min_count)
     reason: Reason = "gap" if asked.automatic else "given"
     partition = automatic
     if not asked.automatic:
-        partition = _with_enough_rows(setup, _bins(setup, asked.bins), groups)
+        partition = _with_enough_rows(setup, _bins(setup, asked.bins), groups, min_count)
 
     fits, behind_band = Splines(setup, partition), Splines(setup, fine)((1, 1)).fit
     inference = projected(gap, behind_band)
@@ -467,11 +470,13 @@ def rows_below(estimate: Estimate, partition: Partition) -> Array:
     return estimate.group.sample.rows.distribution(EMPTY, limits).count(limits)
 
 
-def _with_enough_rows(setup: Setup, partition: Partition, groups: list[Estimate]) -> Partition:
-    """Merge the bins until each group has its `min_count` in each."""
+def _with_enough_rows(
+    setup: Setup, partition: Partition, groups: list[Estimate], fewest: int
+) -> Partition:
+    """Merge the bins until each group has the `fewest` rows in each."""
     discrete = partition.discrete
-    for estimate in groups if groups[0].options.min_count else ():
-        below, fewest = rows_below(estimate, partition), estimate.options.min_count
+    for estimate in groups if fewest else ():
+        below = rows_below(estimate, partition)
         kept = merge_small_bins(below, below, fewest, partition.at_cutoff)
         if np.diff(below[[0, *(kept + 1), -1]]).min() < fewest:
             raise EstimationError("under `min_count` rows of a group lie where both have data")
@@ -483,12 +488,22 @@ def needs_a_dot_for_each_value(of: Estimate | Difference) -> bool:
     """Return whether automatic bins have merged what may be the periods of an event study."""
     groups = groups_of(of)
     asked, estimate = (of.asked, of.estimate) if isinstance(of, Difference) else (of.options, of)
-    if not asked.automatic or groups[0].options.degree:
+    if not asked.automatic or groups[0].options.degree or estimate.partition.discrete:
         return False
-    periods = all(like_periods(each.group.sample) for each in groups)
-    if isinstance(of, Difference):
-        return periods and not estimate.partition.discrete
-    return periods and len(estimate.partition) < len(quantiles_of_x(of.group.sample, 0)[0])
+    return all(like_periods(each.group.sample) for each in groups)
+
+
+def fewest_rows_per_value(groups: list[Estimate]) -> int:
+    """Beside values with hundreds of rows, the dots of those with a handful would be outliers."""
+    typical = min(np.median(quantiles_of_x(each.group.sample, 0)[1]) for each in groups)
+    return MIN_ROWS_FOR_A_MEAN if typical >= MANY_ROWS_PER_VALUE else 0
+
+
+def refitted_by_value(estimate: Estimate) -> tuple[Estimate, list[str]]:
+    setup, sample = estimate.setup, estimate.setup.sample
+    fewest = max(fewest_rows_per_value([estimate]), estimate.options.min_count)
+    edges = by_value(sample.rows, sample.x, setup.cutoffs, fewest).edges
+    return refitted(estimate, edges, bins="unique", same_bins=False)
 
 
 def fit_relative(

@@ -192,10 +192,12 @@ def _estimate(
     return estimate, confidence, notes
 
 
-def refitted(estimate: Estimate, **changes: object) -> tuple[Estimate, list[str]]:
-    """Return the same curve under other options, and its notes."""
+def refitted(
+    estimate: Estimate, edges: Array | None = None, **changes: object
+) -> tuple[Estimate, list[str]]:
+    """Return the same curve under other options or on given edges, and its notes."""
     refit, confidence, notes = _estimate(
-        estimate.setup.with_options(**changes), estimate.levels, None
+        estimate.setup.with_options(**changes), estimate.levels, edges
     )
     return replace(refit, notes=estimate.notes), diagnose(refit, confidence, notes)
 

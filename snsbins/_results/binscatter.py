@@ -548,7 +548,7 @@ class Binscatter(_Shown):
             raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
         ratio = flag("ratio", ratio) or bool(record.ratio)
         with progress():
-            record, source, on_bins = ready_for_a_reference(record, source, ratio)
+            record, source, on_bins = ready_for_a_reference(record, source, x0, ratio)
             if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
                 ci = "both"
             asked = _asked(record, ci, level)

@@ -18,13 +18,15 @@ from .._fitting.differences import (
     Relative,
     Source,
     check_comparable,
+    contrasted_of,
+    fewest_rows_per_value,
     fit_difference,
     fit_relative,
     groups_of,
     needs_a_dot_for_each_value,
+    refitted_by_value,
     rows_below,
 )
-from .._fitting.estimate import refitted
 from .._fitting.fitted_curve import Estimate, effects_apart
 from .._fitting.fitted_values import values_of
 from .._fitting.overlay import fit_overlay, to_users_terms
@@ -115,26 +117,40 @@ def _difference_again(
 
 
 def ready_for_a_reference(
-    record: Record, of: Estimate | Difference, ratio: bool
+    record: Record, of: Estimate | Difference, x0: Any, ratio: bool
 ) -> tuple[Record, Estimate | Difference, list[str]]:
     """Return the curve on the scale asked for, and by value if bins would blur an event."""
+    check_comparable(groups_of(of)[0], "`relative_to`")
+    if np.ndim(x0):
+        raise TypeError("`relative_to` takes one value of x.")
     if isinstance(of, Difference) and ratio and not of.ratio:
         record, of, _ = _difference_again(record, of, of.asked, ratio)
     if not needs_a_dot_for_each_value(of):
         return record, of, []
     try:
-        if isinstance(of, Difference):
-            return _difference_again(record, of, replace(of.asked, bins="unique"), of.ratio)
-        by_value, notes = refitted(of, bins="unique")
-        return record_of(by_value, record.grouping), by_value, _unsaid(notes, [of])
+        by_value = _, source, _ = _by_value(record, of)
+        has_reference = contrasted_of(source).linear.has_limits(record.axis.encode(x0, "x0")).all()
     except ValueError:
-        x = repr(record.names.label("x"))
         note = (
-            f"With a dot for each value of {x} the curve is not identified, so the values are "
-            "binned, which is unreliable for an event study. There, give never-treated units the "
-            "reference value; if there are none, merge the outer periods with .clip()."
+            f"With a dot for each value of {record.names.label('x')!r} the curve is not "
+            "identified, so the values are binned, which is unreliable for an event study. There, "
+            "give never-treated units the reference value; if there are none, merge the outer "
+            "periods with .clip()."
         )
         return record, of, [note]
+    # A reference between values needs a curve, and a ratio needs events in every bin.
+    eventless = ratio and isinstance(source, Estimate) and source.bounds.any()
+    return by_value if has_reference and not eventless else (record, of, [])
+
+
+def _by_value(
+    record: Record, of: Estimate | Difference
+) -> tuple[Record, Estimate | Difference, list[str]]:
+    if isinstance(of, Difference):
+        asked = replace(of.asked, bins="unique", min_count=fewest_rows_per_value(of.groups))
+        return _difference_again(record, of, asked, of.ratio)
+    estimate, notes = refitted_by_value(of)
+    return record_of(estimate, record.grouping), estimate, _unsaid(notes, [of])
 
 
 def overlay_at(source: Source, x: Array, beside: Array) -> Array:
@@ -199,10 +215,7 @@ def relative_to(
     record: Record, of: Estimate | Difference, x0: Any, asked: Options, ratio: bool
 ) -> tuple[Record, Relative, list[str]]:
     groups = groups_of(of)
-    check_comparable(groups[0], "`relative_to`")
     name = name_of_ratio(groups[0].options) if ratio else ""
-    if np.ndim(x0):
-        raise TypeError("`relative_to` takes one value of x.")
     (x,) = record.axis.encode(x0, "x0")
     try:
         relative, notes = fit_relative(of, x, ratio) if np.isfinite(x) else (None, [])

@@ -141,3 +141,15 @@ def test_the_right_to_carry_laws_give_pyfixests_event_study_and_average():
     close(ours.intervals["se"] / theirs.se().drop("income").to_numpy(), np.ones(22), 0.02)
     after = df.query("rel >= 0").groupby("rel")["population"].sum()
     close(ours.average((0, None))["estimate"], [np.average(effects[-11:], weights=after)], 1e-6)
+
+
+def test_rare_values_are_merged_and_a_reference_between_values_keeps_the_curve():
+    rng = np.random.default_rng(0)
+    x, hue = rng.normal(0, 8, 30_000).round(), rng.integers(0, 2, 30_000)
+    groups = sb.binscatter(x=x, y=rng.normal(size=30_000), hue=hue)
+    for fit in (groups[0], groups.difference(1, 0)):
+        found = fit.relative_to(0)
+        assert found.dots["n"].min() >= 10
+        assert set(range(-15, 16)) <= set(found.dots["x"])
+        assert len(found.intervals) == len(found.dots) - 1
+        assert len(fit.relative_to(14.5).dots) == len(fit.dots)
