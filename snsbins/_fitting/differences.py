@@ -1,4 +1,4 @@
-"""Test or fit the gap between two groups' curves, and a curve less its value at a reference.
+"""Fit the gap between two groups' curves.
 
 The points at which a gap is read stand as the rows of a small study of their own, so that the usual
 bins, splines and tables serve for it.
@@ -7,202 +7,55 @@ bins, splines and tables serve for it.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from math import ceil
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._engine.progress import stage
-from .._engine.threads import one_blas_thread
 from .._extensions.contrasts import differences
-from .._extensions.contrasts.differences import RelativeBand, projected, without_height
+from .._extensions.contrasts.differences import projected
 from .._extensions.contrasts.gaps import (
     Gap,
-    OneCurve,
-    gap_variance,
-    level_influence,
-    nested_blocks,
-    quantiles_of_x,
     shared_points,
-    single_points,
 )
 from .._extensions.finite_sample.approximations import simultaneous
 from .._extensions.finite_sample.smooth_band import SmoothBand
-from .._options.keywords import MAX_BINS, Null, Options, choice
+from .._options.keywords import MAX_BINS, Null, Options
 from .._reading.axis import encode_edges
 from .._reading.study import group_of
 from .._reading.table import Table
-from .._typing import Alternative, Array
-from ..estimation.hypotheses import GroupCurve, influence
-from ..estimation.inference import Band, Grid, Limits, UniformBand
+from .._typing import Array
+from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import (
     EMPTY,
-    MIN_ROWS_FOR_A_MEAN,
     Partition,
     as_points,
-    by_value,
     keeping_edges,
     merge_small_bins,
 )
-from ..estimation.regression import MEANS
 from ..estimation.sample import EstimationError
 from . import shape_tests
-from .band_bins import band_fits, band_on
 from .bins import Reason, as_asked, few_values
-from .contradictions import refined_band_fits
-from .diagnostics import check_reliability, few_rows_note
-from .estimate import refitted
-from .fitted_curve import Estimate, effects_apart
+from .comparison import (
+    Compared,
+    check_method,
+    fits_to_compare,
+    gap_of,
+    of_the_curve_itself,
+    prepared,
+)
+from .diagnostics import check_reliability
+from .fitted_curve import Estimate
 from .limits import inference_on
 from .ranges import Contrasted
 from .setup import Setup
-from .shape_tests import Finding, Tester, require_joint
-from .splines import Dots, Splines, like_periods, too_few
+from .shape_tests import Finding
+from .splines import Dots, Splines, like_periods
 from .splitting import MIN_PART_ROWS, split_wide_bins
 
-NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
-MANY_ROWS_PER_VALUE = 100
 MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
-
-
-@dataclass(frozen=True)
-class Compared:
-    """A curve, fitted again as for its band, with all that a difference from it needs."""
-
-    estimate: Estimate
-    fits: Splines
-    side: GroupCurve
-    notes: list[str]
-
-    @property
-    def rows_per_unit(self) -> float:
-        return self.fits.uncertainty.size.rows_per_unit
-
-    @cached_property
-    def quantiles(self) -> tuple[Array, Array]:
-        return quantiles_of_x(self.fits.setup.sample, len(self.fits.partition))
-
-
-@one_blas_thread()
-def compare(
-    estimates: dict[Any, Estimate], alternative: Alternative
-) -> tuple[dict[tuple, Finding | None], list[str]]:
-    """Return what is found for each pair of levels, and notes."""
-    sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
-    if len(estimates) < 2:
-        raise ValueError("`compare` needs at least two levels of `hue`.")
-    stage("comparing the curves")
-    first, ready, notes = next(iter(estimates.values())), {}, []
-    check_comparable(first, "`compare`")
-    for level, estimate in estimates.items():
-        try:
-            ours = first.options.small_sample
-            fits = _fits_to_compare(estimate, _merged_for_privacy(estimate)) if ours else None
-            ready[level] = prepared(estimate, ours, fits)
-            notes += ready[level].notes
-        except EstimationError as error:
-            notes.append(f"Could not compare {level!r}: {error}.")
-    findings: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
-    for a, b in combinations(ready, 2):
-        try:
-            findings[a, b] = _test([ready[a], ready[b]], sign)
-        except EstimationError as error:
-            notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
-    return findings, notes
-
-
-def check_comparable(estimate: Estimate, method: str) -> None:
-    require_joint(estimate)
-    if estimate.link and estimate.options.deriv:
-        raise ValueError(f"{method} cannot be combined with both `family` and `deriv`.")
-
-
-def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = None) -> Compared:
-    """The paper compares a family's linear predictor, unless it is to be `in_units` of y."""
-    options, summary = estimate.options, estimate.group.summary
-    fits = fits or fits_behind_band(estimate, estimate.setup)
-    model = fits.for_inference()
-    if reason := too_few(model.fit):
-        raise EstimationError(reason)
-    (inference, size), origin = fits.uncertainty, 0 if options.deriv else summary.centre[-1]
-    # Each average over the rows has a link of its own, so their indices cannot be compared.
-    link = model.curve.link if in_units or options.at == "average" else None
-    by_cluster = influence(model.fit, options.vce)
-    removed = model.pseudo.removed if model.pseudo else None
-    side = GroupCurve(
-        inference, options.deriv, by_cluster, summary.scale[-1], origin, link, removed
-    )
-    approximate = options.small_sample and size.in_few_rows
-    return Compared(
-        estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if approximate else []
-    )
-
-
-def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
-    if estimate.band:
-        return Splines(setup, estimate.band.partition)
-    fits = Splines(setup, estimate.partition)
-    dots = estimate.dots.curve(fits.x, fits.bins)
-    return refined_band_fits(band_fits(fits, estimate.reason), fits, dots)[0]
-
-
-def gap_of(pair: list[Compared]) -> Gap:
-    estimates, fits = [each.estimate for each in pair], [e.fits.for_inference().fit for e in pair]
-    options, own_levels = estimates[0].options, (0.0, np.inf)
-    if not options.deriv and (apart := effects_apart(estimates)):
-        a, b = ([c * e.side.unit for c in level_influence(f, apart)] for e, f in zip(pair, fits))
-        own_levels = gap_variance(a, b)
-    return Gap.of([each.side for each in pair], own_levels, _most_df(estimates[0]))
-
-
-def _most_df(estimate: Estimate) -> float:
-    clusters = estimate.group.sample.layout.clusters if estimate.options.small_sample else ()
-    return min(clusters, default=np.inf) - 1
-
-
-def contrasted_curve(estimate: Estimate, in_units: bool = True) -> Contrasted:
-    """Return a curve as it was fitted; or a family's linear predictor, if not `in_units`."""
-    compared = prepared(estimate, in_units)
-    partition, linear = compared.fits.partition, OneCurve(compared.side, _most_df(estimate))
-    groups = [(estimate.group, partition)]
-    return Contrasted(linear, estimate, partition, groups, compared.rows_per_unit)
-
-
-def of_the_curve_itself(estimate: Estimate) -> Estimate:
-    """Return the estimate without `deriv`. Tests are about the curve, whatever is drawn."""
-    if not estimate.options.deriv:
-        return estimate
-    return refitted(estimate, deriv=0, degree=0, smooth=0, line=None, overlay=None, ci=None)[0]
-
-
-def curve_within(estimate: Estimate, null: Null) -> Finding:
-    """A family's shape is that of its linear predictor, and its level is in the units of y."""
-    require_joint(estimate)
-    _check_method(null)
-    estimate = of_the_curve_itself(estimate)
-    if null.deriv:
-        setup = replace(estimate.setup, model=estimate.setup.model.at_one_point())
-        estimate = replace(estimate, setup=setup.with_options(at="mean"))
-    return contrasted_curve(estimate, in_units=not null.deriv).test(null)
-
-
-def _test(pair: list[Compared], sign: int) -> Finding:
-    first, gap = pair[0].estimate, gap_of(pair)
-    if (options := first.options).small_sample:
-        points, weights = shared_points(gap.sides, [each.quantiles for each in pair])
-        blocks = nested_blocks(points, weights, max(each.rows_per_unit for each in pair))
-    else:
-        blocks = single_points(*gap.sides)
-    verdict = gap.test(blocks, sign, first.simulation)
-    top = np.nanargmax(np.abs(verdict.scores) if sign == 0 else -sign * verdict.scores)
-    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], verdict.scores[top] > 0
-    return Finding(
-        verdict.statistic, verdict.pvalue, len(verdict.scores), options.deriv, upward, where, []
-    )
 
 
 @dataclass(frozen=True)
@@ -221,7 +74,7 @@ class Difference:
     ratio: bool  # whether it is on the link scale, to be drawn as a ratio
 
     def test(self, null: Null) -> Finding:
-        _check_method(null)
+        check_method(null)
         if self.groups[0].options.deriv:
             return self.of_the_curves.test(null)
         if null.within:
@@ -256,63 +109,6 @@ class Difference:
         return Splines(setup, partition if few_values(partition) else _bins(setup, count))
 
 
-@dataclass(frozen=True)
-class Relative:
-    """A curve, or a difference, less its own value at a reference."""
-
-    of: Estimate | Difference
-    estimate: Estimate  # the curve's own, for its dots and bins
-    band: RelativeBand
-    contrasted: Contrasted
-    ratio: bool
-
-    @property
-    def dots(self) -> tuple[Array, Grid]:
-        """Return which dots have limits, and where they lie in the band's bins."""
-        x = self.estimate.x
-        known = np.flatnonzero(self.band.side.has_limits(x) & (x != self.band.reference.x))
-        return known, Grid(
-            x[known], self.band.partition.locate(x[known]), np.zeros(len(known), int)
-        )
-
-    def merged_dots(self, critical: float) -> tuple[Array, Limits]:
-        """Return which dots stand for several values of a discrete x, and their bins' means."""
-        partition, bins = self.estimate.partition, self.estimate.bins
-        if partition.discrete or not self.band.partition.discrete:
-            return bins[:0], Limits(*np.empty((4, 0)))
-        cells = self.contrasted.cells(None)
-        cells = cells.where(~partition.points[partition.locate(cells.x)])
-        merged, blocks = np.unique(partition.locate(cells.x), return_inverse=True)
-        return bins.searchsorted(merged), self.contrasted.means(cells, blocks)[0].limits(critical)
-
-    def test(self, null: Null) -> Finding:
-        if null.deriv:  # the shape is the curve's own
-            return tester_of(self.of)(null)
-        _check_method(null)
-        return self.contrasted.test(null)
-
-
-Source: TypeAlias = Estimate | Difference | Relative  # what lies behind a record, with the rows
-
-
-def groups_of(source: Source) -> list[Estimate]:
-    """Return the one or two estimates from real rows."""
-    source = source.of if isinstance(source, Relative) else source
-    return source.groups if isinstance(source, Difference) else [source]
-
-
-def contrasted_of(source: Source) -> Contrasted:
-    return contrasted_curve(source) if isinstance(source, Estimate) else source.contrasted
-
-
-def tester_of(source: Source) -> Callable[[Null], Finding]:
-    """Return what tests the curve. Tests by the same one share their fits."""
-    if not isinstance(source, Estimate):
-        return source.test
-    whole = Tester(source)
-    return lambda null: curve_within(source, null) if null.within else whole.test(null)
-
-
 def with_own_intervals(source: Estimate | Difference) -> Estimate:
     """Return the estimate with the intervals of ci="pointwise", if it has any limits."""
     estimate = source.estimate if isinstance(source, Difference) else source
@@ -325,13 +121,6 @@ def with_own_intervals(source: Estimate | Difference) -> Estimate:
         return replace(estimate, intervals=inference_on(fits, "intervals")[0])
     except EstimationError:
         return estimate
-
-
-def _check_method(null: Null) -> None:
-    if null.method != "contrasts":
-        raise EstimationError(
-            'A difference, or a range of x, is tested by method="contrasts" alone, without `lp`.'
-        )
 
 
 def fit_difference(
@@ -405,26 +194,8 @@ def fit_difference(
     ), notes
 
 
-def _merged_for_privacy(estimate: Estimate) -> bool:
-    return bool(estimate.options.min_count) and estimate.partition.discrete
-
-
-def _fits_to_compare(estimate: Estimate, discrete: bool) -> Splines:
-    """Return a fit that can be set against another group's at the same x.
-
-    Values that are merged for the dots are taken apart. Step functions on different edges differ
-    even where the curves do not, so the fit is bias-corrected.
-    """
-    setup, x = estimate.setup, estimate.setup.sample.x
-    if discrete and x.values is not None and not setup.options.deriv:
-        return Splines(setup, by_value(setup.sample.rows, x, setup.cutoffs))
-    if not setup.options.bias_correct:
-        estimate, _ = refitted(estimate, bias_correct=True, ci=None)
-    return fits_behind_band(estimate, estimate.setup)
-
-
 def _side(estimate: Estimate, discrete: bool, ratio: bool) -> Compared:
-    compared = prepared(estimate, not ratio, _fits_to_compare(estimate, discrete))
+    compared = prepared(estimate, not ratio, fits_to_compare(estimate, discrete))
     inference = simultaneous(compared.side.inference, compared.fits.uncertainty.size.heaviness)
     return replace(compared, side=replace(compared.side, inference=inference))
 
@@ -482,52 +253,3 @@ def _with_enough_rows(
             raise EstimationError("under `min_count` rows of a group lie where both have data")
         partition = keeping_edges(setup.sample.rows, setup.sample.x, partition, kept, setup.cutoffs)
     return as_points(setup.sample.rows, partition, setup.sample.x) if discrete else partition
-
-
-def needs_a_dot_for_each_value(of: Estimate | Difference) -> bool:
-    """Return whether automatic bins have merged what may be the periods of an event study."""
-    groups = groups_of(of)
-    asked, estimate = (of.asked, of.estimate) if isinstance(of, Difference) else (of.options, of)
-    if not asked.automatic or groups[0].options.degree or estimate.partition.discrete:
-        return False
-    return all(like_periods(each.group.sample) for each in groups)
-
-
-def fewest_rows_per_value(groups: list[Estimate]) -> int:
-    """Beside values with hundreds of rows, the dots of those with a handful would be outliers."""
-    typical = min(np.median(quantiles_of_x(each.group.sample, 0)[1]) for each in groups)
-    return MIN_ROWS_FOR_A_MEAN if typical >= MANY_ROWS_PER_VALUE else 0
-
-
-def refitted_by_value(estimate: Estimate) -> tuple[Estimate, list[str]]:
-    setup, sample = estimate.setup, estimate.setup.sample
-    fewest = max(fewest_rows_per_value([estimate]), estimate.options.min_count)
-    edges = by_value(sample.rows, sample.x, setup.cutoffs, fewest).edges
-    return refitted(estimate, edges, bins="unique", same_bins=False)
-
-
-def fit_relative(
-    of: Estimate | Difference, x0: float, ratio: bool
-) -> tuple[Relative | None, list[str]]:
-    """Return None if the curve has no confidence limits at the reference."""
-    stage("estimating the differences")
-    if isinstance(of, Difference):
-        estimate, band, notes, contrasted = of.estimate, of.band, [], of.contrasted
-        side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None)
-    else:
-        # Only through a family's link does a difference depend on where the controls are held.
-        estimate, setup = of, of.setup if of.link else replace(of.setup, at=MEANS)
-        fits = fits_behind_band(of, setup)
-        band, notes = band_on(fits, of.x), check_reliability(fits)
-        compared, groups = prepared(of, not ratio, fits), [(of.group, fits.partition)]
-        side = replace(compared.side, inference=band.inference)
-        linear = OneCurve(side, _most_df(of))
-        contrasted = Contrasted(linear, of, fits.partition, groups, compared.rows_per_unit)
-    x = np.array([x0])
-    if not side.has_limits(x).all():
-        return None, []
-    reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
-    relative = RelativeBand(band, without_height(side), reference, contrasted.linear.most_df)
-    return Relative(
-        of, estimate, relative, replace(contrasted, linear=relative, reference=x0), ratio
-    ), notes

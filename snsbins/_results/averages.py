@@ -10,7 +10,8 @@ from scipy import special
 
 from .._engine.suprema import normal_critical_value
 from .._engine.threads import one_blas_thread
-from .._fitting.differences import Source, check_comparable, contrasted_of, groups_of
+from .._fitting.comparison import check_comparable
+from .._fitting.relative import Source, contrasted_of, groups_of
 from .._reading.axis import encode_range
 from .._record import Record
 from ..estimation.sample import EstimationError

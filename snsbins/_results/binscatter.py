@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
-from .._fitting.differences import Relative, Source, tester_of
 from .._fitting.fitted_curve import Estimate
+from .._fitting.relative import Relative, Source, tester_of
 from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, check_null, flag, pick, whole
@@ -46,10 +46,11 @@ from ..estimation.sample import EstimationError
 from . import describing, files
 from .averages import average_of
 from .charting import chart_of, with_all_it_needs
-from .differences import difference_of, ready_for_a_reference, relative_to
+from .differences import difference_of
 from .drawn_range import band_range
 from .ratios import log_of
 from .recording import record_all
+from .relative import ready_for_a_reference, relative_to
 from .saved_format import curves_in, document_of, on_its_own
 from .selection import Selection, imse_of, imse_of_gap, saved_imse
 from .verdicts import (

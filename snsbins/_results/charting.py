@@ -13,10 +13,10 @@ import pandas as pd
 from .._engine.rows import Block
 from .._extensions.contrasts.gaps import quantiles_of_x
 from .._fitting.bins import few_values
-from .._fitting.differences import Source, groups_of
 from .._fitting.fitted_curve import Estimate
 from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
+from .._fitting.relative import Source, groups_of
 from .._record import Record
 from .._typing import Array
 from ..estimation.partition import EMPTY, merge_small_bins

@@ -11,8 +11,9 @@ import pandas as pd
 
 from .._engine.threads import one_blas_thread
 from .._extensions.finite_sample.student import MAX_SCORE
-from .._fitting.differences import Source, compare, tester_of
+from .._fitting.comparison import compare
 from .._fitting.fitted_curve import Estimate
+from .._fitting.relative import Source, tester_of
 from .._fitting.shape_tests import Finding
 from .._messages import as_stored, listing, plural, show
 from .._options.keywords import SHAPES, Null, check_null

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitting.differences import Source
+from .._fitting.relative import Source
 from .._messages import show
 from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns

@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
-from .._fitting.differences import Difference, Source, with_own_intervals
+from .._fitting.differences import Difference, with_own_intervals
 from .._fitting.fitted_curve import Estimate
+from .._fitting.relative import Source
 from .._messages import as_stored, plural, show
 from .._record import Record
 from .._results.charting import slopes_of

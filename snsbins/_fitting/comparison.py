@@ -1,0 +1,202 @@
+"""Prepare curves to be set against each other, and test whether they are equal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._engine.progress import stage
+from .._engine.threads import one_blas_thread
+from .._extensions.contrasts.gaps import (
+    Gap,
+    OneCurve,
+    gap_variance,
+    level_influence,
+    nested_blocks,
+    quantiles_of_x,
+    shared_points,
+    single_points,
+)
+from .._options.keywords import Null, choice
+from .._typing import Alternative, Array
+from ..estimation.hypotheses import GroupCurve, influence
+from ..estimation.partition import (
+    by_value,
+)
+from ..estimation.sample import EstimationError
+from .band_bins import band_fits
+from .contradictions import refined_band_fits
+from .diagnostics import few_rows_note
+from .estimate import refitted
+from .fitted_curve import Estimate, effects_apart
+from .ranges import Contrasted
+from .setup import Setup
+from .shape_tests import Finding, require_joint
+from .splines import Splines, too_few
+
+NULL_SIGNS: dict[Alternative, int] = {"two-sided": 0, "greater": -1, "less": 1}
+
+
+@dataclass(frozen=True)
+class Compared:
+    """A curve, fitted again as for its band, with all that a difference from it needs."""
+
+    estimate: Estimate
+    fits: Splines
+    side: GroupCurve
+    notes: list[str]
+
+    @property
+    def rows_per_unit(self) -> float:
+        return self.fits.uncertainty.size.rows_per_unit
+
+    @cached_property
+    def quantiles(self) -> tuple[Array, Array]:
+        return quantiles_of_x(self.fits.setup.sample, len(self.fits.partition))
+
+
+@one_blas_thread()
+def compare(
+    estimates: dict[Any, Estimate], alternative: Alternative
+) -> tuple[dict[tuple, Finding | None], list[str]]:
+    """Return what is found for each pair of levels, and notes."""
+    sign = NULL_SIGNS[choice("alternative", alternative, tuple(NULL_SIGNS))]
+    if len(estimates) < 2:
+        raise ValueError("`compare` needs at least two levels of `hue`.")
+    stage("comparing the curves")
+    first, ready, notes = next(iter(estimates.values())), {}, []
+    check_comparable(first, "`compare`")
+    for level, estimate in estimates.items():
+        try:
+            ours = first.options.small_sample
+            fits = fits_to_compare(estimate, _merged_for_privacy(estimate)) if ours else None
+            ready[level] = prepared(estimate, ours, fits)
+            notes += ready[level].notes
+        except EstimationError as error:
+            notes.append(f"Could not compare {level!r}: {error}.")
+    findings: dict[tuple, Finding | None] = dict.fromkeys(combinations(estimates, 2))
+    for a, b in combinations(ready, 2):
+        try:
+            findings[a, b] = _test([ready[a], ready[b]], sign)
+        except EstimationError as error:
+            notes.append(f"Could not compare {a!r} with {b!r}: {error}.")
+    return findings, notes
+
+
+def check_comparable(estimate: Estimate, method: str) -> None:
+    require_joint(estimate)
+    if estimate.link and estimate.options.deriv:
+        raise ValueError(f"{method} cannot be combined with both `family` and `deriv`.")
+
+
+def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = None) -> Compared:
+    """The paper compares a family's linear predictor, unless it is to be `in_units` of y."""
+    options, summary = estimate.options, estimate.group.summary
+    fits = fits or fits_behind_band(estimate, estimate.setup)
+    model = fits.for_inference()
+    if reason := too_few(model.fit):
+        raise EstimationError(reason)
+    (inference, size), origin = fits.uncertainty, 0 if options.deriv else summary.centre[-1]
+    # Each average over the rows has a link of its own, so their indices cannot be compared.
+    link = model.curve.link if in_units or options.at == "average" else None
+    by_cluster = influence(model.fit, options.vce)
+    removed = model.pseudo.removed if model.pseudo else None
+    side = GroupCurve(
+        inference, options.deriv, by_cluster, summary.scale[-1], origin, link, removed
+    )
+    approximate = options.small_sample and size.in_few_rows
+    return Compared(
+        estimate, fits, side, [few_rows_note(estimate.setup, "tests")] if approximate else []
+    )
+
+
+def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
+    if estimate.band:
+        return Splines(setup, estimate.band.partition)
+    fits = Splines(setup, estimate.partition)
+    dots = estimate.dots.curve(fits.x, fits.bins)
+    return refined_band_fits(band_fits(fits, estimate.reason), fits, dots)[0]
+
+
+def gap_of(pair: list[Compared]) -> Gap:
+    estimates, fits = [each.estimate for each in pair], [e.fits.for_inference().fit for e in pair]
+    options, own_levels = estimates[0].options, (0.0, np.inf)
+    if not options.deriv and (apart := effects_apart(estimates)):
+        a, b = ([c * e.side.unit for c in level_influence(f, apart)] for e, f in zip(pair, fits))
+        own_levels = gap_variance(a, b)
+    return Gap.of([each.side for each in pair], own_levels, most_df(estimates[0]))
+
+
+def most_df(estimate: Estimate) -> float:
+    clusters = estimate.group.sample.layout.clusters if estimate.options.small_sample else ()
+    return min(clusters, default=np.inf) - 1
+
+
+def contrasted_curve(estimate: Estimate, in_units: bool = True) -> Contrasted:
+    """Return a curve as it was fitted; or a family's linear predictor, if not `in_units`."""
+    compared = prepared(estimate, in_units)
+    partition, linear = compared.fits.partition, OneCurve(compared.side, most_df(estimate))
+    groups = [(estimate.group, partition)]
+    return Contrasted(linear, estimate, partition, groups, compared.rows_per_unit)
+
+
+def of_the_curve_itself(estimate: Estimate) -> Estimate:
+    """Return the estimate without `deriv`. Tests are about the curve, whatever is drawn."""
+    if not estimate.options.deriv:
+        return estimate
+    return refitted(estimate, deriv=0, degree=0, smooth=0, line=None, overlay=None, ci=None)[0]
+
+
+def curve_within(estimate: Estimate, null: Null) -> Finding:
+    """A family's shape is that of its linear predictor, and its level is in the units of y."""
+    require_joint(estimate)
+    check_method(null)
+    estimate = of_the_curve_itself(estimate)
+    if null.deriv:
+        setup = replace(estimate.setup, model=estimate.setup.model.at_one_point())
+        estimate = replace(estimate, setup=setup.with_options(at="mean"))
+    return contrasted_curve(estimate, in_units=not null.deriv).test(null)
+
+
+def _test(pair: list[Compared], sign: int) -> Finding:
+    first, gap = pair[0].estimate, gap_of(pair)
+    if (options := first.options).small_sample:
+        points, weights = shared_points(gap.sides, [each.quantiles for each in pair])
+        blocks = nested_blocks(points, weights, max(each.rows_per_unit for each in pair))
+    else:
+        blocks = single_points(*gap.sides)
+    verdict = gap.test(blocks, sign, first.simulation)
+    top = np.nanargmax(np.abs(verdict.scores) if sign == 0 else -sign * verdict.scores)
+    where, upward = blocks.x[blocks.weights[top].indices[[0, -1]]], verdict.scores[top] > 0
+    return Finding(
+        verdict.statistic, verdict.pvalue, len(verdict.scores), options.deriv, upward, where, []
+    )
+
+
+def check_method(null: Null) -> None:
+    if null.method != "contrasts":
+        raise EstimationError(
+            'A difference, or a range of x, is tested by method="contrasts" alone, without `lp`.'
+        )
+
+
+def _merged_for_privacy(estimate: Estimate) -> bool:
+    return bool(estimate.options.min_count) and estimate.partition.discrete
+
+
+def fits_to_compare(estimate: Estimate, discrete: bool) -> Splines:
+    """Return a fit that can be set against another group's at the same x.
+
+    Values that are merged for the dots are taken apart. Step functions on different edges differ
+    even where the curves do not, so the fit is bias-corrected.
+    """
+    setup, x = estimate.setup, estimate.setup.sample.x
+    if discrete and x.values is not None and not setup.options.deriv:
+        return Splines(setup, by_value(setup.sample.rows, x, setup.cutoffs))
+    if not setup.options.bias_correct:
+        estimate, _ = refitted(estimate, bias_correct=True, ci=None)
+    return fits_behind_band(estimate, estimate.setup)
