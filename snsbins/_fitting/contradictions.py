@@ -20,6 +20,7 @@ from .splines import Splines, too_few
 from .splitting import split_fits, with_edges
 
 MIN_ROWS_PER_BIN = 5  # of the band, where it takes the dots' edges
+MIN_ROWS_BEYOND = 5  # a dot's quantile; with fewer, its interval is too short to judge the band by
 
 
 def refined_band_fits(own: Splines, fits: Splines, dots: Array) -> tuple[Splines, Array]:
@@ -55,7 +56,10 @@ def _simultaneous_intervals(fits: Splines) -> tuple[Array, Array]:
     inference = infer(model, options.vce, options.small_sample).inference
     critical = normal_critical_value(options.level, len(fits.x))
     _, _, lower, upper = inference.at(fits.x, fits.bins, 0).limits(critical)
-    unknown = np.where(inference.has_limits(fits.x, fits.bins, 0), 0, np.nan)
+    reliable = inference.has_limits(fits.x, fits.bins, 0)
+    if tau := fits.setup.model.tau:
+        reliable &= fits.partition.counts[fits.bins] * min(tau, 1 - tau) > MIN_ROWS_BEYOND - 1e-9
+    unknown = np.where(reliable, 0, np.nan)
     return lower + unknown, upper + unknown
 
 

@@ -1,5 +1,7 @@
 """The band takes finer bins where the dots contradict it, and warns if that is not enough."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,12 @@ def test_a_contradiction_that_no_bins_resolve_is_said():
     y = 0.01 * rng.normal(size=3000) + (np.arange(3000) // 4 == 300)
     with pytest.warns(sb.BinscatterWarning, match="dots contradict the band between x = 0.39"):
         sb.binscatter(x=x, y=y, bins=750)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_outer_quantile_of_a_few_rows_contradicts_nothing(seed):
+    rng = np.random.default_rng(seed)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        sb.binscatter(x=rng.random(300), y=rng.lognormal(size=300), quantile=0.1, bins=100)
+    assert not [each for each in said if "contradict" in str(each.message)]
