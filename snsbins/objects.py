@@ -24,8 +24,9 @@ __all__ = ["Binscatter"]
 class Binscatter(Stat):
     """Binned means for `so.Dot`, intervals for `so.Range`, and the band for `so.Band`.
 
-    Each colour, or other grouping, is fitted alone. Within a facet, the numeric controls are
-    held at one point. On a log scale the fit is in logs, as for any seaborn statistic.
+    Each colour, or other grouping, is fitted alone unless `same_controls` is set. Within a facet,
+    the numeric controls are held at one point. On a log scale the fit is in logs, as for any
+    seaborn statistic.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ class Binscatter(Stat):
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
     at, bins, binning, degree, smooth, deriv, level, bias_correct, small_sample, vce, cutoffs, \
-n_sims, seed, min_count, same_bins, quantile, family
+n_sims, seed, min_count, same_bins, same_controls, quantile, family
         As for `snsbins.binscatter`.
 
     See Also
@@ -80,6 +81,7 @@ n_sims, seed, min_count, same_bins, quantile, family
     quantile: float | None = None
     family: Family | None = None
     exposure: Variable = None
+    same_controls: bool = False
 
     group_by_orient: ClassVar[bool] = False
 

@@ -62,6 +62,7 @@ class Keywords(TypedDict, total=False):
     binning: Binning
     min_count: int | None
     same_bins: bool
+    same_controls: bool
     degree: int | Literal["auto"] | None
     smooth: int | None
     deriv: int
@@ -135,6 +136,7 @@ def binscatter(
     binning: Binning = "quantile",
     min_count: int | None = None,
     same_bins: bool = False,
+    same_controls: bool = False,
     degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -212,6 +214,7 @@ def binscatterplot(
     binning: Binning = "quantile",
     min_count: int | None = None,
     same_bins: bool = False,
+    same_controls: bool = False,
     degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -321,6 +324,7 @@ def binscattergrid(
     binning: Binning = "quantile",
     min_count: int | None = None,
     same_bins: bool = False,
+    same_controls: bool = False,
     degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,
@@ -365,7 +369,8 @@ def binscattergrid(
 ) -> FacetGrid:
     """Draw binned scatter plots on a grid of facets, in a new figure.
 
-    Every facet and level of `hue` is fitted alone, with the controls held at one point.
+    Every facet and level of `hue` is fitted alone, unless `same_controls` is set. The controls are
+    held at one point.
 
     A list of names for `x` gives a panel for each, with its own axis, bins and complete rows, on a
     shared y axis. A panel's x is left out of its controls, and a column that cannot be plotted is

@@ -164,15 +164,32 @@ class MappedRows:
         return self.rows.distribution(ranks, values)
 
 
+@dataclass(frozen=True)
+class ChainedRows:
+    """Several sources of rows as one. Each lies wholly to the right of the one before."""
+
+    parts: Sequence[Rows]
+
+    def reduce(self, function: Callable[[Block], T], combine: Combine = add) -> T:
+        return reduce(combine, each(self, lambda part: part.reduce(function, combine), self.parts))
+
+    @property
+    def approximate(self) -> Distribution:
+        return Distribution(in_memory(self).x)
+
+    def distribution(self, ranks: Array, values: Array) -> Distribution:
+        return self.approximate
+
+
+def is_in_memory(rows: Rows) -> bool:
+    while isinstance(rows, MappedRows | ChainedRows):
+        rows = rows.rows if isinstance(rows, MappedRows) else rows.parts[0]
+    return isinstance(rows, MemoryRows)
+
+
 def each(rows: Rows, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """`map`, over work that shares its passes over these rows if they are not in memory."""
-    while isinstance(rows, MappedRows):
-        rows = rows.rows
-    return (
-        list(map(function, items))
-        if isinstance(rows, MemoryRows)
-        else in_shared_passes(function, items)
-    )
+    return list(map(function, items)) if is_in_memory(rows) else in_shared_passes(function, items)
 
 
 def together(rows: Rows, *jobs: Callable[[], Any]) -> list:
@@ -184,6 +201,9 @@ def in_memory(rows: Rows) -> Block:
     """Return all the rows as one block. What calls this is listed in `needs_all_rows`."""
     if isinstance(rows, MappedRows):
         return rows.change(in_memory(rows.rows))
+    if isinstance(rows, ChainedRows):
+        columns = zip(*(vars(in_memory(part)).values() for part in rows.parts))
+        return Block(*(None if c[0] is None else np.hstack(c) for c in columns))  # type: ignore[arg-type]
     assert isinstance(rows, MemoryRows)
     return rows.block
 

@@ -50,8 +50,11 @@ def adjusted(study: Study, group: Group, options: Options, model: Model) -> tupl
     if options.adjust != "joint":
         return group, []
     if (key := (model.keyword, model.tau)) not in group.cache.adjusted:
-        chosen = model.linear and (options.automatic or options.ci is not None)
-        sample, notes = identified(group.sample, study.names, choosing_bins=chosen)
+        chosen = (
+            model.linear and not study.is_joint and (options.automatic or options.ci is not None)
+        )
+        separately = len(study.groups) > 1 and not study.is_joint
+        sample, notes = identified(group.sample, study.names, "x", chosen, separately)
         group.cache.adjusted[key] = replace(group, sample=sample, cache=Cache()), notes
     return group.cache.adjusted[key]
 
@@ -67,16 +70,26 @@ def too_small_levels(name: str, rows: float, model: Model) -> str:
 
 
 def identified(
-    sample: Sample, names: Names, role: str = "x", choosing_bins: bool = False
+    sample: Sample,
+    names: Names,
+    role: str = "x",
+    choosing_bins: bool = False,
+    separately: bool = False,
 ) -> tuple[Sample, list[str]]:
-    """The sample without the controls that add nothing or that leave no curve to estimate."""
+    """The sample without the controls that add nothing or that leave no curve to estimate.
+
+    `separately` says that it is one of several groups, each of which is fitted alone.
+    """
     x = repr(names.label(role))
     for name, rows in rows_per_level(sample, names):
         if rows == 1:
-            groups = " in this group, and each group is fitted apart" if names.groups else ""
+            cure = (
+                " in this group, and each group is fitted separately. For matched pairs, pass "
+                "same_controls=True."
+            )
             raise EstimationError(
                 f"The curve is not identified: each level of the fixed effect {name!r} has one "
-                f"row{groups}. Remove it from `absorb`. For matched pairs, give it to `cluster`."
+                f"row{cure if separately else '. Remove it from `absorb`.'}"
             )
     if sample.stacked:
         raise EstimationError(

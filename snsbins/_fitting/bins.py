@@ -62,6 +62,8 @@ class ChosenBins:
     fits: Splines
     reason: Reason
     notes: list[str]
+    # In a joint fit the band's bins are chosen beforehand, as `fits_for_band` gives them.
+    band: tuple[Partition, Array] | None = None
 
 
 def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
@@ -90,7 +92,7 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
     stage("fitting the curve")
     fits = Splines(setup, partition)
     # A control that is constant within bins absorbs them. Where they must stay, it goes.
-    if not fits.has_dots and (few_values(partition) or not automatic):
+    if not fits.has_dots and not setup.joint and (few_values(partition) or not automatic):
         without, messages = without_steps(sample, fits.sums, setup.names)
         if messages:
             setup, notes = setup.with_sample(without), notes + messages

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._engine.threads import one_blas_thread
+from .._extensions.contrasts.differences import without_height
 from .._extensions.contrasts.gaps import (
     Gap,
     OneCurve,
@@ -23,16 +24,17 @@ from .._extensions.contrasts.gaps import (
 )
 from .._options.keywords import Null, choice
 from .._typing import Alternative, Array
-from ..estimation.hypotheses import GroupCurve, influence
+from ..estimation.hypotheses import GroupCurve
 from ..estimation.partition import (
     by_value,
 )
 from ..estimation.sample import EstimationError
-from .band_bins import band_fits
-from .contradictions import refined_band_fits
+from .bins import ChosenBins
 from .diagnostics import few_rows_note
 from .estimate import refitted
 from .fitted_curve import Estimate, effects_apart
+from .joint import in_one_regression
+from .limits import fits_for_band
 from .ranges import Contrasted
 from .setup import Setup
 from .shape_tests import Finding, require_joint
@@ -70,11 +72,19 @@ def compare(
     stage("comparing the curves")
     first, ready, notes = next(iter(estimates.values())), {}, []
     check_comparable(first, "`compare`")
-    for level, estimate in estimates.items():
+    ours, bins = first.options.small_sample, {}
+    for level, each in estimates.items():
         try:
-            ours = first.options.small_sample
-            fits = fits_to_compare(estimate, _merged_for_privacy(estimate)) if ours else None
-            ready[level] = prepared(estimate, ours, fits)
+            bins[level] = (
+                fits_to_compare(each, _merged_for_privacy(each))
+                if ours
+                else fits_behind_band(each, each.setup)
+            )
+        except EstimationError as error:
+            notes.append(f"Could not compare {level!r}: {error}.")
+    for level, fits in zip(bins, side_by_side(list(bins.values()))):
+        try:
+            ready[level] = prepared(estimates[level], ours, fits)
             notes += ready[level].notes
         except EstimationError as error:
             notes.append(f"Could not compare {level!r}: {error}.")
@@ -103,7 +113,7 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
     (inference, size), origin = fits.uncertainty, 0 if options.deriv else summary.centre[-1]
     # Each average over the rows has a link of its own, so their indices cannot be compared.
     link = model.curve.link if in_units or options.at == "average" else None
-    by_cluster = influence(model.fit, options.vce)
+    by_cluster = model.influence(options.vce)
     removed = model.pseudo.removed if model.pseudo else None
     side = GroupCurve(
         inference, options.deriv, by_cluster, summary.scale[-1], origin, link, removed
@@ -117,18 +127,30 @@ def prepared(estimate: Estimate, in_units: bool = True, fits: Splines | None = N
 def fits_behind_band(estimate: Estimate, setup: Setup) -> Splines:
     if estimate.band:
         return Splines(setup, estimate.band.partition)
-    fits = Splines(setup, estimate.partition)
+    fits = Splines(setup.for_choosing_bins(), estimate.partition)
     dots = estimate.dots.curve(fits.x, fits.bins)
-    return refined_band_fits(band_fits(fits, estimate.reason), fits, dots)[0]
+    own, _ = fits_for_band(ChosenBins(fits, estimate.reason, []), dots)
+    return Splines(setup, own.partition, own.sums) if setup.joint else own
+
+
+def side_by_side(fits: list[Splines]) -> list[Splines]:
+    """Return the groups' fits, as parts of one regression if they share their controls."""
+    setups = in_one_regression([each.setup for each in fits], [each.partition for each in fits])
+    return [
+        Splines(setup, each.partition, each.sums) if setup.joint else each
+        for setup, each in zip(setups, fits)
+    ]
 
 
 def gap_of(pair: list[Compared]) -> Gap:
     estimates, fits = [each.estimate for each in pair], [e.fits.for_inference().fit for e in pair]
-    options, own_levels = estimates[0].options, (0.0, np.inf)
-    if not options.deriv and (apart := effects_apart(estimates)):
+    sides, own_levels, apart = [e.side for e in pair], (0.0, np.inf), effects_apart(estimates)
+    if estimates[0].setup.joint and not apart:  # both heights have the same noise
+        sides = list(map(without_height, sides))
+    if apart and not estimates[0].options.deriv:
         a, b = ([c * e.side.unit for c in level_influence(f, apart)] for e, f in zip(pair, fits))
         own_levels = gap_variance(a, b)
-    return Gap.of([each.side for each in pair], own_levels, most_df(estimates[0]))
+    return Gap.of(sides, own_levels, most_df(estimates[0]))
 
 
 def most_df(estimate: Estimate) -> float:

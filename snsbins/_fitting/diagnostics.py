@@ -169,10 +169,11 @@ def _where(setup: Setup, partition: Partition, bins: Array) -> str:
 
 
 def _small_levels(setup: Setup) -> list[str]:
+    sample = setup.joint.regression.pooled if setup.joint else setup.sample
     return [
         f"{too_small_levels(name, rows, setup.model)} to be consistent: the curve is biased, and "
         "its confidence limits are too narrow."
-        for name, rows in rows_per_level(setup.sample, setup.names)
+        for name, rows in rows_per_level(sample, setup.names)
         if setup.model.needs_large_levels and rows < SAFE_ROWS_PER_LEVEL
     ]
 

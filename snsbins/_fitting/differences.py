@@ -45,6 +45,7 @@ from .comparison import (
     gap_of,
     of_the_curve_itself,
     prepared,
+    side_by_side,
 )
 from .diagnostics import check_reliability
 from .fitted_curve import Estimate
@@ -130,7 +131,9 @@ def fit_difference(
     stage("estimating the difference")
     discrete = any(few_values(e.partition) or e.options.bins == "unique" for e in groups)
     discrete |= asked.bins == "unique" and all(like_periods(e.group.sample) for e in groups)
-    pair = groups[0].study.each(lambda estimate: _side(estimate, discrete, ratio), groups)
+    study = groups[0].study
+    own = side_by_side(study.each(lambda estimate: fits_to_compare(estimate, discrete), groups))
+    pair = study.each(lambda side: _side(side[0], side[1], ratio), list(zip(groups, own)))
     gap = gap_of(pair)
     x, weights = shared_points(gap.sides, [each.quantiles for each in pair])
     if asked.edges:
@@ -194,8 +197,8 @@ def fit_difference(
     ), notes
 
 
-def _side(estimate: Estimate, discrete: bool, ratio: bool) -> Compared:
-    compared = prepared(estimate, not ratio, fits_to_compare(estimate, discrete))
+def _side(estimate: Estimate, fits: Splines, ratio: bool) -> Compared:
+    compared = prepared(estimate, not ratio, fits)
     inference = simultaneous(compared.side.inference, compared.fits.uncertainty.size.heaviness)
     return replace(compared, side=replace(compared.side, inference=inference))
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
-from typing import Any
+from functools import partial
+from itertools import chain, product
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,10 +24,11 @@ from .._typing import Array
 from ..estimation.regression import MEANS, EvaluationPoint
 from ..estimation.sample import EstimationError
 from .adjustment import adjusted, check_vce
-from .bins import choose_bins, with_degree
+from .bins import ChosenBins, choose_bins, with_degree
 from .diagnostics import check_arguments, check_predictions, diagnose
 from .evaluation_point import check_evaluation_point, evaluation_points, populations
 from .fitted_curve import Estimate
+from .joint import if_identified, joint_setups, on_joint_fits, planned_bins
 from .jumps import fit_jumps
 from .limits import Confidence, fit_limits
 from .overlay import fit_overlay
@@ -34,6 +37,8 @@ from .setup import Setup
 from .splines import Splines, fit_dots
 
 MIN_ROWS_FOR_PILOT = 3000  # from which a good start saves a model more time than it takes
+
+Outcome: TypeAlias = tuple[Estimate | EstimationError, list[str]]  # for one curve, with its notes
 
 
 def estimate_all(studies: list[Study], options: Options) -> tuple[list[Estimate], list[str]]:
@@ -78,27 +83,73 @@ def _of_one_outcome(
         roles.insert(0, "quantile")
         variants = [({"hue": q}, replace(options, quantile=q)) for q in options.quantile]
 
-    def attempt(job: tuple) -> tuple[Estimate | EstimationError, list[str]]:
+    def separately(job: tuple) -> Outcome:
         (levels, own), (group, at) = job
         try:
             setup, notes = _set_up(study, group, own, at)
-            levels = levels | dict(zip(study.names.groups, group.key))
-            estimate, confidence, more = _estimate(setup, levels, edges)
         except EstimationError as error:
-            return error, [f"Left out the curve. {error}"]
-        notes = diagnose(estimate, confidence, notes + more)
-        return replace(estimate, notes=notes), notes
+            return _left_out(error)
+        return _attempt(setup, levels, partial(choose_bins, setup, edges), notes)
 
     jobs = list(product(variants, zip(study.groups, held)))
-    outcomes = study.each(attempt, jobs)
+    if study.is_joint:
+        joint = (_jointly(study, own, held, levels, edges) for levels, own in variants)
+        outcomes = list(chain(*joint))
+    else:
+        outcomes = study.each(separately, jobs)
     estimates = [each for each, _ in outcomes if isinstance(each, Estimate)]
     if not estimates:
         raise ValueError(str(outcomes[0][0]))
     keys = [(own.quantile, *g.key) if by_quantile else g.key for (_, own), (g, _) in jobs]
     messages = [(key[0] if len(key) == 1 else key, own) for key, (_, own) in zip(keys, outcomes)]
     for note, levels in _by_note(messages).items():
-        notes.append(f"For {', '.join(roles)} = {listing(levels)}: {note}" if roles else note)
+        of_all = not roles or (study.is_joint and len(levels) == len(keys))
+        notes.append(note if of_all else f"For {', '.join(roles)} = {listing(levels)}: {note}")
     return estimates, notes + check_predictions(estimates)
+
+
+def _attempt(
+    setup: Setup, levels: dict[str, Any], choose: Callable[[], ChosenBins], notes: list[str]
+) -> Outcome:
+    try:
+        levels = levels | dict(zip(setup.names.groups, setup.group.key))
+        estimate, confidence, more = _estimate(setup, levels, choose)
+    except EstimationError as error:
+        return _left_out(error)
+    notes = diagnose(estimate, confidence, notes + more)
+    return replace(estimate, notes=notes), notes
+
+
+def _left_out(error: EstimationError) -> Outcome:
+    return error, [f"Left out the curve. {error}"]
+
+
+def _jointly(
+    study: Study, options: Options, held: list[EvaluationPoint], levels: dict, edges: Array | None
+) -> list[Outcome]:
+    """Each group chooses its bins first, and then all are fitted on them in one regression."""
+    models = [_model(study, group, options, at) for group, at in zip(study.groups, held)]
+    try:
+        setups, notes = joint_setups(study, options, held, models)
+        options = _with_shape_settled(setups[0]).options  # one degree for all
+    except EstimationError as error:
+        return [_left_out(error)] * len(held)
+
+    def plan(setup: Setup) -> ChosenBins | EstimationError:
+        try:
+            return planned_bins(replace(setup, options=options), edges)
+        except EstimationError as error:
+            return error
+
+    plans = study.each(plan, setups)
+    chosen = iter(on_joint_fits([each for each in plans if isinstance(each, ChosenBins)]))
+
+    def finish(each: ChosenBins | EstimationError) -> Outcome:
+        if isinstance(each, EstimationError):
+            return _left_out(each)
+        return _attempt(each.fits.setup, levels, partial(if_identified, each), notes)
+
+    return study.each(finish, [next(chosen) if isinstance(p, ChosenBins) else p for p in plans])
 
 
 def _by_note(messages: list[tuple[Any, list[str]]]) -> dict[str, list]:
@@ -113,30 +164,33 @@ def _by_note(messages: list[tuple[Any, list[str]]]) -> dict[str, list]:
 def _set_up(
     study: Study, group: Group, options: Options, at: EvaluationPoint
 ) -> tuple[Setup, list[str]]:
-    model: Model = MeanModel()
-    if options.family:
-        over = populations(study, group, at.shares) if options.at == "average" else ()
-        model = FamilyModel(options.family, averaged_over=over)
-    elif options.quantile is not None:
-        model = QuantileModel(options.quantile)
+    model = _model(study, group, options, at)
     ready, notes = adjusted(study, group, options, model)
     check_evaluation_point(study, ready, at)
     setup = Setup(study, ready, options, at, model)
     if not model.linear and setup.sample.x.n >= MIN_ROWS_FOR_PILOT:
         setup = replace(setup, model=model.with_pilot(setup.working_rows))
-    if study.axis.kind == "category":
-        return setup.with_options(bins="unique"), notes
-    return with_degree(setup), notes
+    return _with_shape_settled(setup), notes
+
+
+def _model(study: Study, group: Group, options: Options, at: EvaluationPoint) -> Model:
+    if options.family:
+        over = populations(study, group, at.shares) if options.at == "average" else ()
+        return FamilyModel(options.family, averaged_over=over)
+    return MeanModel() if options.quantile is None else QuantileModel(options.quantile)
+
+
+def _with_shape_settled(setup: Setup) -> Setup:
+    by_category = setup.study.axis.kind == "category"
+    return setup.with_options(bins="unique") if by_category else with_degree(setup)
 
 
 def _estimate(
-    setup: Setup, levels: dict[str, Any], shared_edges: Array | None
+    setup: Setup, levels: dict[str, Any], choose: Callable[[], ChosenBins]
 ) -> tuple[Estimate, Confidence, list[str]]:
     """Estimate one curve. Steps that do not depend on each other share their passes."""
     asked, rows = setup, setup.sample.rows
-    chosen, (jumps, on_jumps) = together(
-        rows, lambda: choose_bins(asked, shared_edges), lambda: fit_jumps(asked)
-    )
+    chosen, (jumps, on_jumps) = together(rows, choose, lambda: fit_jumps(asked))
     fits, setup = chosen.fits, chosen.fits.setup
     if setup is not asked:  # a control had to go
         jumps, on_jumps = fit_jumps(setup)
@@ -196,9 +250,12 @@ def refitted(
     estimate: Estimate, edges: Array | None = None, **changes: object
 ) -> tuple[Estimate, list[str]]:
     """Return the same curve under other options or on given edges, and its notes."""
-    refit, confidence, notes = _estimate(
-        estimate.setup.with_options(**changes), estimate.levels, edges
-    )
+    setup = estimate.setup.with_options(**changes)
+    choose: Callable[[], ChosenBins] = partial(choose_bins, setup, edges)
+    if setup.joint:
+        (chosen,) = on_joint_fits([planned_bins(setup, edges)])
+        setup, choose = chosen.fits.setup, partial(if_identified, chosen)
+    refit, confidence, notes = _estimate(setup, estimate.levels, choose)
     return replace(refit, notes=estimate.notes), diagnose(refit, confidence, notes)
 
 
@@ -209,9 +266,9 @@ def _fewest_clusters(fits: Splines) -> int | None:
 
 def _shared_edges(study: Study, options: Options) -> Array | None:
     """The edges that the pooled rows would get, less any that `min_count` takes from some curve."""
-    by_quantile = options.same_bins and isinstance(options.quantile, tuple)
+    by_quantile = isinstance(options.quantile, tuple)
     pooled = study.pooled or (study.groups[0] if by_quantile else None)
-    if pooled is None:
+    if pooled is None or not options.same_bins:
         return None
     options = replace(options, at="mean", quantile=0.5 if by_quantile else options.quantile)
     try:

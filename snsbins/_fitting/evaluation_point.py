@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 from .._engine.rows import in_memory
 from .._extensions.models.averaging import Population
+from .._extensions.models.model import with_means_spelled_out
 from .._extensions.models.sparsity import quantiles
 from .._messages import listing, suggest
 from .._reading import values
@@ -29,7 +31,8 @@ def evaluation_points(study: Study, at: At) -> list[EvaluationPoint]:
     given = dict(at) if isinstance(at, Mapping) else {}
     levels = {k: given.pop(k) for k in list(given) if str(k) in study.names.effects}
     point = _point(study, given if isinstance(at, Mapping) else at)
-    shares = _shares(study, levels)
+    fixed = dict(_one_level(study, name, level) for name, level in levels.items())
+    shares = _joint_shares(study, fixed) if study.is_joint else _shares(study, fixed)
     # The regression knows its own means more exactly than a float far from zero can say them.
     own_mean = at in ("mean", "average") and len(study.groups) == 1
     return [
@@ -95,9 +98,8 @@ def _held_value(name: Any, value: Any) -> float:
     return number
 
 
-def _shares(study: Study, given: dict) -> list[dict[int, Array]]:
+def _shares(study: Study, fixed: dict[int, Array]) -> list[dict[int, Array]]:
     """Each group's shares of the levels, for the fixed effects that are not to stay at its own."""
-    fixed = dict(_one_level(study, name, level) for name, level in given.items())
     all_shares = [dict(fixed) for _ in study.groups]
     absorbers = [absorber for group in study.groups if (absorber := group.sample.absorber)]
     if len(absorbers) < 2:
@@ -118,6 +120,33 @@ def _shares(study: Study, given: dict) -> list[dict[int, Array]]:
         if all(absorbers[i].can_hold(wanted[i]) for i in changed):
             all_shares = wanted
     return all_shares
+
+
+def _joint_shares(study: Study, fixed: dict[int, Array]) -> list[dict[int, Array]]:
+    """In one regression, groups that common levels link are held at their pooled shares."""
+    assert study.pooled is not None
+    absorbers = [absorber for group in study.groups if (absorber := group.sample.absorber)]
+    sizes = np.array([[group.summary.weight] for group in study.groups])
+    all_shares = [dict(fixed) for _ in study.groups]
+    if (whole := study.pooled.sample.absorber) is None:
+        return all_shares
+    for effect in (effect for effect in range(len(study.levels)) if effect not in fixed):
+        weights = sizes * [absorber.shares(effect) for absorber in absorbers]
+        _, linked = csgraph.connected_components(weights @ weights.T > 0)
+        for label in np.flatnonzero(np.bincount(linked) > 1):
+            pooled = weights[linked == label].sum(axis=0)
+            for i in np.flatnonzero(linked == label):
+                all_shares[i][effect] = pooled / pooled.sum()
+    # An effect cannot move without those that are nested in it.
+    wanted = (in_full(group, held) for group, held in zip(study.groups, all_shares))
+    if len(study.levels) > 1 and not all(map(whole.can_hold, wanted)):
+        return [dict(fixed) for _ in study.groups]
+    return all_shares
+
+
+def in_full(group: Group, held: dict[int, Array]) -> dict[int, Array]:
+    """Return the shares of every effect's levels: those `held`, or else the group's own."""
+    return with_means_spelled_out(group.sample, EvaluationPoint(None, held)).shares
 
 
 def _one_level(study: Study, name: Hashable, level: object) -> tuple[int, Array]:

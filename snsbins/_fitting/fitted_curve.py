@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._engine.sums import Sums
 from .._engine.suprema import Simulation
 from .._options.keywords import Options
@@ -77,5 +79,9 @@ class Estimate:
 
 def effects_apart(estimates: list[Estimate]) -> list[int]:
     """The fixed effects that these curves do not all hold at the same shares."""
-    effects = range(len(estimates[0].group.sample.layout.effects))
-    return [f for f in effects if any(f not in estimate.setup.at.shares for estimate in estimates)]
+    first, *others = (estimate.setup.at.shares for estimate in estimates)
+    return [
+        f
+        for f in range(len(estimates[0].group.sample.layout.effects))
+        if f not in first or not all(np.array_equal(first[f], other.get(f, ())) for other in others)
+    ]

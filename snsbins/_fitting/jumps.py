@@ -52,7 +52,7 @@ def fit_jumps(setup: Setup) -> tuple[list[Jump], list[str]]:
     stage("estimating the jumps")
     net = link = None
     if sample.is_adjusted or not model.linear:
-        pilot = model.fit(sample, pilot_basis(sample, setup.cutoffs), setup.at).fit
+        pilot = setup.fit(pilot_basis(sample, setup.cutoffs)).fit
         sample, link = pilot.sample, pilot.curve.link
         net = pilot.net_outcome() if sample.is_adjusted else None
     # The fixed effects stay where the pilot holds them, since a window lacks some of their levels.

@@ -46,7 +46,7 @@ def _limits(chosen: ChosenBins, dots: Array) -> tuple[Confidence, list[str]]:
         intervals, notes = inference_on(fits, "intervals")
         return Confidence(fits, intervals=intervals), notes
 
-    own, contradicting = refined_band_fits(band_fits(fits, chosen.reason), fits, dots)
+    own, contradicting = fits_for_band(chosen, dots)
     shared = ci == "both" and own is fits
     inference, notes = inference_on(own, "band and intervals" if shared else "band")
     band, intervals = band_on(own, fits.x) if inference else None, inference if shared else None
@@ -54,6 +54,18 @@ def _limits(chosen: ChosenBins, dots: Array) -> tuple[Confidence, list[str]]:
         intervals, more = inference_on(fits, "intervals")
         notes += more
     return Confidence(fits, band, intervals, own if band else None, contradicting), notes
+
+
+def fits_for_band(chosen: ChosenBins, dots: Array | None = None) -> tuple[Splines, Array]:
+    """Return the fits behind the band, and the bins whose `dots` contradict it."""
+    fits = chosen.fits
+    if chosen.band:
+        partition, contradicting = chosen.band
+        same = partition is fits.partition
+        return fits if same else Splines(fits.setup, partition), contradicting
+    if dots is None:
+        dots = fits((0, 0)).curve(fits.x, fits.bins)
+    return refined_band_fits(band_fits(fits, chosen.reason), fits, dots)
 
 
 def inference_on(fits: Splines, what: str) -> tuple[Inference | None, list[str]]:

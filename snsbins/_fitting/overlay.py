@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
@@ -12,8 +12,6 @@ from .._engine.linear import Design
 from .._reading.axis import Regressors
 from .._typing import Array, Form
 from ..estimation.basis import Basis, Features, parametric
-from ..estimation.covariance import covariance
-from ..estimation.hypotheses import influence
 from ..estimation.partition import by_cutoffs
 from ..estimation.regression import Curve
 from .setup import Setup, check_range
@@ -42,10 +40,11 @@ def fit_overlay(setup: Setup, compared: bool = False) -> tuple[Overlay | None, l
         return None, []
     # Its coefficients are those at one point, even where its curve is an average.
     basis, model = form_basis(setup, setup.options.overlay, "overlay"), setup.model
-    fitted = model.at_one_point().fit(setup.sample, basis, setup.at)
-    cov = covariance(fitted.fit, setup.options.vce)[0]
-    by_cluster = influence(fitted.fit, setup.options.vce) if compared else []
-    fitted = model.averaged(fitted)
+    fitted = replace(setup, model=model.at_one_point()).fit(basis)
+    (cov,) = fitted.covariance(setup.options.vce)
+    by_cluster = fitted.influence(setup.options.vce) if compared else []
+    if model.averaged_over:
+        fitted = setup.fit(basis)
     if not cov.any():
         cov = next((c for c in (fitted.binomial_cov, fitted.least_cov) if c is not None), cov)
     notes = []

@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._engine.linear import ROUNDING_ERROR, without_rounding_error
-from .._extensions.models.model import MeanModel, Model
+from .._engine.sums import Sums
+from .._extensions.models.joint import Member
+from .._extensions.models.model import MeanModel, Model, ModelFit, pilot_basis
 from .._options.keywords import Options
 from .._reading.axis import Axis
 from .._reading.study import Group, Study
 from .._reading.table import Names
 from .._typing import Array
+from ..estimation.basis import Basis
 from ..estimation.partition import Partition, by_edges
 from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import Sample, XSummary
@@ -26,6 +29,7 @@ class Setup:
     options: Options
     at: EvaluationPoint = MEANS
     model: Model = field(default_factory=MeanModel)
+    joint: Member | None = None  # if the groups are fitted in one regression
 
     @property
     def sample(self) -> Sample:
@@ -49,10 +53,23 @@ class Setup:
     @property
     def working_rows(self) -> Sample:
         """Return the model's working rows, which are kept since they cost a fit."""
+        if self.joint or self.model.linear:
+            return self.joint.net_rows if self.joint else self.sample
         cache, key = self.group.cache.working_rows, tuple(self.cutoffs)
         if key not in cache:
-            cache[key] = self.model.working_rows(self.sample, self.cutoffs)
+            pilot = pilot_basis(self.sample, self.cutoffs)
+            cache[key] = self.model.working_rows(self.sample, pilot)
         return cache[key]
+
+    def fit(self, basis: Basis, sums: Sums | None = None, finite: bool = True) -> ModelFit:
+        """Fit the model on this basis. The arguments are those of `Model.fit`."""
+        if self.joint:
+            return self.joint.fit(self.model, basis, finite)
+        return self.model.fit(self.sample, basis, self.at, sums, finite)
+
+    def for_choosing_bins(self) -> Setup:
+        """Return a setup whose fits do not wait for the bins of other groups."""
+        return replace(self, joint=replace(self.joint, provisional=True)) if self.joint else self
 
     def on_edges(self, edges: Array, fewest: int = 0) -> Partition:
         """Return the bins between these edges. Given dates open their bins, as months do."""

@@ -23,14 +23,14 @@ from .._extensions.finite_sample.effective_size import (
     varying_levels,
     within_few_clusters,
 )
-from .._extensions.models.model import MeanModel, Model, ModelFit, with_means_spelled_out
+from .._extensions.models.model import MeanModel, ModelFit, with_means_spelled_out
 from .._options.keywords import Null
 from .._reading.axis import Axis, Regressors
 from .._typing import Array, Form, Function, Link
 from ..estimation.basis import Basis, parametric, spline
 from ..estimation.hypotheses import shape_test
 from ..estimation.partition import Partition, by_count, by_value
-from ..estimation.regression import MEANS, Curve, EvaluationPoint, Fit, bin_means, regress
+from ..estimation.regression import MEANS, Curve, Fit, bin_means, regress
 from ..estimation.sample import EstimationError, Sample
 from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
 from .diagnostics import few_rows_note
@@ -94,7 +94,7 @@ class Tester:
     def _is_binomial(self, null: Null) -> bool:
         """Return whether the null gives the probability of a 0/1 outcome, and so its variance."""
         setup = self.estimate.setup
-        of_means = setup.model.fits_means(setup.sample)
+        of_means = setup.model.fits_means(setup.sample) and not setup.joint
         plain = not setup.options.logy and "exposure" not in setup.names.single
         return null.known and setup.sample.binary is not None and of_means and plain
 
@@ -107,9 +107,8 @@ class Tester:
             model, at = (
                 (setup.model.at_one_point(), MEANS) if null.deriv else (setup.model, setup.at)
             )
-            lines = self._lines(
-                MeanModel() if binomial else model, setup.sample, at, affordable, merge
-            )
+            model = MeanModel() if binomial else model
+            lines = self._lines(replace(setup, model=model, at=at), affordable, merge)
             _check_testable(lines.fit)
             self._means[key] = (
                 lines.fit,
@@ -132,22 +131,16 @@ class Tester:
         setup = self.estimate.setup
         if not setup.options.small_sample:
             return None, []
-        fit = self._lines(MeanModel(), setup.working_rows, MEANS, None).fit
+        means = replace(setup, model=MeanModel(), at=MEANS, joint=None)
+        fit = self._lines(means.with_sample(setup.working_rows), None).fit
         size = EffectiveSize.of(fit, *fit.over_rows(partial(score_sums, fit.sample.layout)))
         count = max(int(size.units / MIN_UNITS_PER_BIN), MIN_BINS)
         notes = [few_rows_note(setup, "tests")] if size.in_few_rows else []
         return count if count < len(fit.curve.basis.partition) else None, notes
 
-    def _lines(
-        self,
-        model: Model,
-        sample: Sample,
-        at: EvaluationPoint,
-        affordable: int | None,
-        merge: bool = True,
-    ) -> ModelFit:
+    def _lines(self, setup: Setup, affordable: int | None, merge: bool = True) -> ModelFit:
         """A line in each of up to `MAX_BINS` bins, or of fewer if the controls leave those open."""
-        cutoffs, x = self.estimate.setup.cutoffs, sample.x
+        cutoffs, sample, x = setup.cutoffs, setup.sample, setup.sample.x
         most = affordable or int(np.clip(x.n // MIN_ROWS_PER_BIN, MIN_BINS, MAX_BINS))
         if few := varying_levels(self.estimate.group.sample, self.estimate.partition):
             most = min(most, max(few.count // VARYING_LEVELS_PER_BIN, MIN_BINS))
@@ -159,9 +152,9 @@ class Tester:
             else:
                 partition = by_count(sample.rows, x, count, False, cutoffs)
             if merge:
-                partition = model.testable_bins(sample, partition, cutoffs)
+                partition = setup.model.testable_bins(sample, partition, cutoffs)
             basis = spline(spanning_clusters(sample, partition, cutoffs), 1, 0)
-            fitted = model.fit(sample, basis, at)
+            fitted = setup.fit(basis)
             if fitted.curve.estimable(*bin_means(basis, fitted.fit.sums)).all():
                 return fitted
         raise EstimationError("The test cannot be computed: the bins' means are not identified.")
@@ -169,6 +162,8 @@ class Tester:
     def _by_derivative(self, null: Null) -> Finding:
         estimate, v = self.estimate, null.deriv
         setup, options, at = estimate.setup, estimate.options, MEANS
+        if setup.joint:
+            raise EstimationError('With `same_controls`, test by method="contrasts", without `lp`.')
         sample, partition = setup.working_rows, estimate.partition
         if not v:
             sample = sample.with_rows_changed(partial(_less, bound_of(setup, null, estimate.link)))

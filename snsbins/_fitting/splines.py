@@ -11,12 +11,12 @@ from .._engine.sums import Sums
 from .._extensions.contrasts.gaps import quantiles_of_x
 from .._extensions.finite_sample.approximations import Uncertainty, infer
 from .._extensions.models.families import by_exposure
-from .._extensions.models.model import ModelFit
+from .._extensions.models.model import MeanModel, ModelFit
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import Basis, spline
 from ..estimation.partition import Partition, by_value
-from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products, regress
+from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products
 from ..estimation.sample import EstimationError, Sample
 from ..estimation.selection import MIN_CLUSTERS
 from .setup import Setup
@@ -36,7 +36,8 @@ class Splines:
         self.setup, self.partition, options = setup, partition, setup.options
         width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
         self.spline = cache(partial(spline, partition, width=width))
-        samples, basis = [] if known else [setup.sample], self.spline(0, 0)
+        own = setup.sample.unadjusted() if setup.joint else setup.sample  # a joint fit sums its own
+        samples, basis = [] if known else [own], self.spline(0, 0)
         if "exposure" in setup.names.single:  # a dot is a rate by exposure, and so is its x
             samples.append(setup.sample.unadjusted().with_rows_changed(by_exposure))
         sums = [known] if known else []
@@ -51,8 +52,7 @@ class Splines:
         setup = self.setup
         finite = setup.model.link is not None and (finite or shape[0] > 0)
         if (shape, finite) not in self._done:
-            fitted = setup.model.fit(setup.sample, self.spline(*shape), setup.at, self.sums, finite)
-            self._done[shape, finite] = fitted
+            self._done[shape, finite] = setup.fit(self.spline(*shape), self.sums, finite)
         return self._done[shape, finite]
 
     def for_inference(self) -> ModelFit:
@@ -71,10 +71,9 @@ class Splines:
 
     def least_squares(self, shape: SplineOrder) -> Fit:
         """Return the fit of means, which shows at no cost what the design determines."""
-        setup = self.setup
-        if setup.model.linear:
+        if self.setup.model.linear:
             return self(shape).fit
-        return regress(setup.sample, self.spline(*shape), self.sums, setup.at)
+        return replace(self.setup, model=MeanModel()).fit(self.spline(*shape), self.sums).fit
 
     def estimable(self, model: ModelFit | Fit) -> Array:
         """At which of the bins' means of x the data determine this fit."""

@@ -70,7 +70,7 @@ _PARTS = {
         Cluster the standard errors; a list clusters in several ways at once. "state^year" is as
         for `absorb`.
     hue : name or vector, optional
-        One curve for each level, each fitted alone with its own bins.
+        One curve for each level, with its own bins. Each is fitted alone, unless `same_controls`.
     bins : {"dpi", "rot", "unique"}, int or sequence, default "dpi"
         The IMSE-optimal count by direct plug-in or by rule of thumb, one bin for each value,
         a count, or all the edges (rows outside them are dropped and counted). A bin is closed on
@@ -84,6 +84,10 @@ _PARTS = {
         dots.
     same_bins : bool, default False
         With `hue` or facets, give every curve the same edges, chosen on the pooled rows.
+    same_controls : bool, default False
+        With `hue` or facets, fit all the curves in one regression, with common coefficients on the
+        controls and common fixed effects. Use it for blocked experiments, matched pairs and
+        differences in differences.
     degree : int or "auto", optional
         The degree of the dots' fit within a bin. Defaults to `deriv`. With fixed `bins`, "auto"
         takes the degree, up to three more, for which their number is nearest to IMSE-optimal.

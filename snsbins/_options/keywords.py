@@ -77,6 +77,7 @@ class Options:
     binning: str = "quantile"
     min_count: Any = None  # 0 for no limit
     same_bins: bool = False
+    same_controls: bool = False
     degree: Any = None  # "auto" leaves `smooth` and `line` open until `with_degree`
     smooth: Any = None
     deriv: int = 0
@@ -110,6 +111,7 @@ class Options:
             "binning": choice("binning", self.binning, get_args(Binning)),
             "min_count": whole("min_count", self.min_count or 0, 0, 2**62),
             "same_bins": flag("same_bins", self.same_bins),
+            "same_controls": flag("same_controls", self.same_controls),
             "deriv": deriv,
             "ci": _ci(self.ci),
             "level": _level(self.level),
@@ -147,6 +149,7 @@ class Options:
             ("logy", "`family`, whose link takes its place", self.family),
             ("quantile", 'adjust="residualize"', residualized),
             ("family", 'adjust="residualize"', residualized),
+            ("same_controls", 'adjust="residualize"', residualized),
         ):
             if getattr(self, a) and clash:
                 raise ValueError(f"`{a}` cannot be combined with {b}.")
@@ -187,6 +190,10 @@ class Options:
     def line_shape(self) -> tuple[int, int] | None:
         """The degree and smoothness of the line, if it is a fit."""
         return None if self.line == "connect" else self.line
+
+    @property
+    def has_band(self) -> bool:
+        return self.ci in ("band", "smooth", "both")
 
     @property
     def smooth_band(self) -> bool:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from .._engine.progress import stage
-from .._engine.rows import Block, Layout
+from .._engine.rows import Block, Layout, add
 from .._extensions.models.links import LINKS
 from .._options.keywords import Options, VariableRoles
 from .._typing import Data
@@ -95,7 +95,7 @@ def _read(
             study = read_lazy(source, terms, options, tuple(to_drop), held)
         else:
             table = read_table(terms, options, to_drop=to_drop)
-            study = study_of(table, terms, pool=options.same_bins, sorts=sorts)
+            study = study_of(table, terms, options=options, sorts=sorts)
         more = _levels_at_a_bound(study, options.family) if options.family and study.levels else []
         if not more:
             return study
@@ -106,11 +106,12 @@ def _read(
 def _levels_at_a_bound(study: Study, family: str) -> list:
     """The levels whose effect would be infinite. Their rows say nothing of the curve."""
     count = partial(_off_bounds, study.groups[0].sample.layout, LINKS[family].greatest_y)
+    counts = study.each(lambda group: group.sample.rows.reduce(count), study.groups)
+    if study.is_joint:  # a level has one effect for all the groups
+        counts = [reduce(add, counts)] * len(counts)
     stuck_levels = []
-    for group, counts in zip(
-        study.groups, study.each(lambda g: g.sample.rows.reduce(count), study.groups)
-    ):
-        for effect, (above, below) in enumerate(counts):
+    for group, by_effect in zip(study.groups, counts):
+        for effect, (above, below) in enumerate(by_effect):
             if (stuck := (above > 0) != (below > 0)).any():
                 stuck_levels.append((group.key, effect, study.levels[effect][stuck]))
     return stuck_levels

@@ -14,7 +14,9 @@ import pandas as pd
 
 from .._engine.rows import Layout, MemoryRows, T, each
 from .._engine.sorting import Order
+from .._extensions.models.joint import Pilot
 from .._messages import in_words, listing, plural
+from .._options.keywords import Options
 from .._typing import Array
 from ..estimation.sample import Sample, describe
 from ..estimation.selection import Target, Tradeoff
@@ -36,6 +38,7 @@ class Cache:
     tradeoffs: dict[tuple[str, Target], Tradeoff] = field(default_factory=dict)
     raw_rows: dict[tuple[int, int], Array] = field(default_factory=dict)  # by number and seed
     residualized: Study | None = None
+    joint: dict[tuple, tuple[list[Group], Pilot]] = field(default_factory=dict)  # by the cutoffs
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,13 @@ class Study:
     notes: list[str]
     reasons: Counter  # the rows dropped, by `Cause` and by curve's key
     numeric: set[str]  # those of hue, row and col that are numbers
-    pooled: Group | None = None  # all the curves' rows, if they are to share their bins
+    pooled: Group | None = None  # all the curves' rows, if they share their bins or controls
     outcome: Hashable | None = None  # the name of its y, if the call has several
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the groups were read to be fitted in one regression."""
+        return self.groups[0].summary.standard is not None
 
     def each(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
         """`map` over work on different curves, which share their passes if those are costly."""
@@ -89,29 +97,42 @@ def study_of(
     table: Table,
     terms: list[Term],
     binned: str | None = "x",
-    pool: bool = False,
+    options: Options | None = None,
     sorts: Sorts | None = None,
 ) -> Study:
     """`binned` is the role of the column in `table.x`, if it is one of the user's."""
-    groups, keys = [], []
-    for key, rows, dropped in table.split():
-        keys.append(key)
-        if rows is None or len(rows):
-            groups.append(group_of(table, key, rows, dropped, sorts))
-    study = assemble(Outline.of(table), terms, groups, keys, binned)
-    if pool and len(groups) > 1:
+    every = list(table.split())
+    parts = [(key, rows, lost) for key, rows, lost in every if rows is None or len(rows)]
+    pooled = standard = None
+    if options and len(parts) > 1 and needs_pooled_rows(table.names, options):
         rows = None if table.usable is None else np.flatnonzero(table.usable)
-        return replace(study, pooled=group_of(table, (), rows, 0))
-    return study
+        pooled = group_of(table, (), rows, 0)
+        standard = pooled.summary if shares_controls(table.names, options) else None
+    groups = [group_of(table, *part, sorts, standard) for part in parts]
+    study = assemble(Outline.of(table), terms, groups, [key for key, _, _ in every], binned)
+    return replace(study, pooled=pooled)
+
+
+def shares_controls(names: Names, options: Options) -> bool:
+    return options.same_controls and bool(names.controls or names.effects)
+
+
+def needs_pooled_rows(names: Names, options: Options) -> bool:
+    return options.same_bins or shares_controls(names, options)
 
 
 def group_of(
-    table: Table, key: tuple, rows: Array | None, dropped: int, sorts: Sorts | None = None
+    table: Table,
+    key: tuple,
+    rows: Array | None,
+    dropped: int,
+    sorts: Sorts | None = None,
+    standard: Summary | None = None,
 ) -> Group:
     """Outcomes with the same usable rows share their order and their effects' solver: `sorts`."""
     mark = b"" if rows is None or sorts is None else rows.tobytes()
     order, sample = (sorts or {}).get(mark) or (sort_rows(table, rows), None)
-    summary = summarize(table, rows, order.x)
+    summary = replace(summarize(table, rows, order.x), standard=standard)
     factors = [*table.effects, *table.clusters]
     block = build_block(table, rows, order, summary, [labels.codes for labels in factors])
     if sample is None:

@@ -33,6 +33,7 @@ class Summary:
     natural: bool  # whether the outcome keeps its own origin and unit
     zeros: int  # rows in which the outcome is zero
     whole_weights: bool
+    standard: Summary | None = None  # whose centre and scale to use, so that groups share them
 
     def __add__(self, other: Summary) -> Summary:
         weight = self.weight + other.weight
@@ -60,12 +61,16 @@ class Summary:
     @cached_property
     def centre(self) -> Array:
         """Of the controls and the outcome. A constant column becomes exactly zero."""
+        if self.standard:
+            return self.standard.centre
         centre = np.clip(self.mean, self.low, self.high)[1:]
         centre[-1] *= not self.natural
         return centre
 
     @cached_property
     def scale(self) -> Array:
+        if self.standard:
+            return self.standard.scale
         farthest = np.maximum(self.high[1:] - self.centre, self.centre - self.low[1:])
         farthest[-1] *= not self.natural
         return np.where(farthest > 0, farthest, 1.0)

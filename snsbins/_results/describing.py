@@ -31,6 +31,7 @@ SENTENCES = {
     "Jump's bandwidths": "It comes from {} (Calonico, Cattaneo and Titiunik, 2014).",
     "Controls": "The estimates control for {}.",
     "Fixed effects": "The estimates absorb fixed effects for {}.",
+    "Groups": "The groups are {}.",
     "Dots": "The dots are {}.",
     "Weights": "Observations are weighted by {}.",
     "Confidence": "Uncertainty: {}.",
@@ -208,7 +209,9 @@ def _effects(records: list[Record]) -> str:
         if held[0].startswith("at "):
             how = f", held {held[0]}"
         elif set(held) == {"pooled"}:
-            how = ", held at the pooled shares of the levels that the groups have in common"
+            how = ", held at the pooled shares of the levels"
+            joint = "one regression" in records[0].facts.words.get("Groups", "")
+            how += "" if joint else " that the groups have in common"
         elif "apart" in held or (len(records) > 1 and records[0].grouping.by == "levels"):
             how = ", at each group's own levels, so that the gap between curves includes them"
         by_hold[how].append(name)

@@ -136,7 +136,7 @@ def coefficient_gaps(groups: list[Estimate]) -> pd.DataFrame:
     for estimate in groups:
         form = 1 if estimate.options.overlay is None else estimate.options.overlay
         setup, overlay = estimate.setup.with_options(overlay=form), estimate.overlay
-        if overlay is None or setup.sample.layout.clusters:
+        if overlay is None or setup.sample.layout.clusters or setup.joint:
             overlay, _ = fit_overlay(setup, compared=True)
         assert overlay is not None
         tables.append(overlay_coef(replace(estimate, setup=setup, overlay=overlay)))

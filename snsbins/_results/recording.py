@@ -325,6 +325,7 @@ def facts_of(estimate: Estimate) -> Facts:
         "Fewest clusters in a bin": f"{fewest:,}" if (fewest := estimate.fewest_clusters) else "",
         "Jump's bandwidths": _windows(estimate),
         "Controls": _controls(estimate),
+        "Groups": _groups(estimate),
         "Confidence": _uncertainty(estimate),
         "Overlay": _overlay_words(estimate),
     }
@@ -384,6 +385,17 @@ def _controls(estimate: Estimate) -> str:
     else:
         point = "zero" if options.at == "zero" else means.replace("mean", options.at)
     return f"{in_words(used)}, fitted jointly with the bins and held at {point}"
+
+
+def _groups(estimate: Estimate) -> str:
+    study, sample = estimate.study, estimate.group.sample
+    terms = {"coefficients on the controls": study.names.controls, "fixed effects": sample.absorber}
+    used = in_words(term for term in terms if terms[term])
+    if not used or len(study.groups) < 2 or estimate.options.adjust != "joint":
+        return ""
+    if study.is_joint:
+        return f"fitted in one regression, with common {used}"
+    return f"fitted separately, each with its own {used}"
 
 
 def _uncertainty(estimate: Estimate) -> str:

@@ -178,8 +178,9 @@ def _spread_of_x(record: Record) -> float:
 
 
 def by_contrasts(record: Record) -> bool:
-    """Return whether those are the default. A difference has no other method."""
-    return record.options.small_sample or bool(record.facts.contrast)
+    """Return whether those are the default. Differences and joint fits have no other method."""
+    options = record.options
+    return options.small_sample or options.same_controls or bool(record.facts.contrast)
 
 
 def usual_tests(

@@ -40,6 +40,7 @@ class Basis:
     degree: int = 0
     smooth: int = 0
     features: Callable[[Array, int], Array] | None = None  # replaces the powers of t
+    form: int | Callable[[Array], Array] | None = None  # that `parametric` was given
 
     @property
     def width(self) -> int:
@@ -229,7 +230,8 @@ def parametric(partition: Partition, x: XSummary, form: int | Callable[[Array], 
     width = 1 + (len(features.centre) if features else form)  # type: ignore[operator]
     index = np.arange(len(partition) * width).reshape(-1, width)
     maps, constant = np.eye(width)[None].repeat(len(partition), 0), 1.0 * (index % width == 0)
-    return Basis(partition, centre, scale, maps, index, constant.ravel(), width - 1, 0, features)
+    constant = constant.ravel()
+    return Basis(partition, centre, scale, maps, index, constant, width - 1, 0, features, form)
 
 
 @dataclass(frozen=True)

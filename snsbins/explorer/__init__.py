@@ -54,6 +54,7 @@ def explore(
     binning: Binning = "quantile",
     min_count: int | None = None,
     same_bins: bool = False,
+    same_controls: bool = False,
     degree: int | Literal["auto"] | None = None,
     smooth: int | None = None,
     deriv: int = 0,

@@ -83,6 +83,7 @@ FLAGS = {
     "logx": "log x",
     "logy": "log y",
     "same_bins": "same bins",
+    "same_controls": "same controls",
     "raw": "raw rows",
     "annotate": "annotate",
     "marginal": "histogram",
@@ -178,7 +179,8 @@ class Panel:
             "Fit": [
                 *of("quantile family overlay ci level spread"),
                 *of("binning degree deriv at cutoffs min_count"),
-                row(*of("same_bins adjust")),
+                row(*of("same_bins same_controls")),
+                *of("adjust"),
                 *of("exposure"),
                 self.inputs["y"].more.widget,
                 imse,

@@ -26,6 +26,7 @@ from .code import DEFAULTS, Origin, call, same
 
 MIN_FACET_HEIGHT = 2.0  # inches, below which titles and ticks overprint
 READING = [field.name for field in fields(VariableRoles) if field.name != "z"]
+READING_OPTIONS = ("logx", "logy", "edges", "family", "same_bins", "same_controls")
 AXIS_CHOICES = ("x", "y", "logx", "logy", "deriv", "minus")
 FITTING = [field.name for field in fields(Options)]
 
@@ -153,7 +154,7 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     options = pick(Options, state)
     inputs = [
         *(state[key] for key in READING),
-        *(getattr(options, key) for key in ("logx", "logy", "edges", "family", "same_bins")),
+        *(getattr(options, key) for key in READING_OPTIONS),
         isinstance(options.quantile, tuple),
         filters := rows.conditions(frame, state),
     ]

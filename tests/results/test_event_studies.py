@@ -109,7 +109,7 @@ def test_steps_on_different_edges_make_no_gap():
 
 def test_matched_pairs_get_the_true_cause():
     rng, i = np.random.default_rng(0), np.arange(400)
-    with pytest.raises(ValueError, match=r"has one row in this group.*give it to `cluster`"):
+    with pytest.raises(ValueError, match=r"has one row in this group.*same_controls=True"):
         sb.binscatter(x=rng.random(400), y=rng.random(400), hue=i % 2, absorb=i // 2)
 
 

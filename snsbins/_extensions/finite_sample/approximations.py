@@ -14,7 +14,6 @@ from scipy import special
 
 from ..._engine.linear import Design, ratio
 from ..._typing import Array
-from ...estimation.covariance import covariance
 from ...estimation.inference import Approximation, Inference, Limits, Normal, PointEstimates
 from ...estimation.partition import MIN_MASS_POINT_ROWS
 from ...estimation.regression import Fit, bin_means
@@ -35,14 +34,12 @@ class Uncertainty(NamedTuple):
 
 def infer(model: ModelFit, vce: str, small_sample: bool) -> Uncertainty:
     """Return a fit's uncertainty, in one pass over its residuals."""
-    fit, curve = model.fit, model.curve
-    # The variance of a quantile's signs is known, and only clusters can add to it.
-    known = model.kind == "quantile" and not fit.sample.layout.clusters
+    fit, curve, known = model.fit, model.curve, model.has_known_variance
     corrected = small_sample and vce != "const" and not known
     collectors = [partial(score_sums, fit.sample.layout)]
     if corrected:
         collectors.append(bin_sums(fit, of_scores=model.kind == "family"))
-    cov, scores, *sums = covariance(fit, vce, *collectors)
+    cov, scores, *sums = model.covariance(vce, *collectors)
     least = model.least_cov
     if small_sample and model.binomial_cov is not None:
         least = model.binomial_cov

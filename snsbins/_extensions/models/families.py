@@ -33,7 +33,7 @@ from ...estimation.regression import (
 from ...estimation.sample import EstimationError, Sample
 from .averaging import Population, averaged
 from .links import LINKS
-from .model import Model, ModelFit, PseudoEvents, pilot_basis, with_means_spelled_out
+from .model import Model, ModelFit, PseudoEvents, with_means_spelled_out
 
 MAX_STEPS, MAX_STEPS_TO_A_MAXIMUM = 200, 40
 ACCURACY = 1e-10  # of the loss
@@ -88,10 +88,9 @@ class FamilyModel:
             fitted = replace(fitted, even_cov=noise * classical(regress(sample, basis, sums, at)))
         return averaged(fitted, self.averaged_over, sums) if self.averaged_over else fitted
 
-    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        basis, approximate = pilot_basis(sample, cutoffs), LAST_STEP_FOR_PILOT
-        pilot = fit_family(sample, basis, MEANS, self.link, True, last_step=approximate)
-        return pilot.fit.sample
+    def working_rows(self, sample: Sample, pilot: Basis) -> Sample:
+        fitted = fit_family(sample, pilot, MEANS, self.link, True, last_step=LAST_STEP_FOR_PILOT)
+        return fitted.fit.sample
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         return fit_family(sample, basis, MEANS, self.link, False, offset=net).curve.coef
@@ -101,9 +100,6 @@ class FamilyModel:
 
     def at_one_point(self) -> Model:
         return replace(self, averaged_over=())
-
-    def averaged(self, fitted: ModelFit) -> ModelFit:
-        return averaged(fitted, self.averaged_over) if self.averaged_over else fitted
 
     def fits_means(self, sample: Sample) -> bool:
         return not sample.is_adjusted

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from ..._engine.levels import LevelMatrix
 from ..._engine.rows import Block
-from ..._engine.sums import Sums
+from ..._engine.sums import Binned, Sums
 from ..._typing import Array, Link
 from ...estimation.basis import Basis, spline
+from ...estimation.covariance import covariance
+from ...estimation.hypotheses import influence
 from ...estimation.partition import Partition, by_count
 from ...estimation.regression import Curve, EvaluationPoint, Fit, RowFunction, regress
 from ...estimation.sample import Sample
@@ -61,6 +65,19 @@ class ModelFit:
     def separated(self) -> bool:
         return self.pseudo is not None
 
+    @property
+    def has_known_variance(self) -> bool:
+        """That of a quantile's signs is known, and only clusters can add to it."""
+        return self.kind == "quantile" and not self.fit.sample.layout.clusters
+
+    def covariance(self, vce: str, *also: Callable[[Binned, Array], Any]) -> tuple:
+        """Return the sandwich, and what the functions in `also` sum over the residuals."""
+        return covariance(self.fit, vce, *also)
+
+    def influence(self, vce: str) -> list[tuple[float, LevelMatrix]]:
+        """Return what gives the covariance with another group's fit: see `cross_covariance`."""
+        return influence(self.fit, vce)
+
 
 class Model(Protocol):
     """All that differs between means, families and quantiles when a curve is fitted."""
@@ -85,6 +102,10 @@ class Model(Protocol):
     def keyword(self) -> str:
         """The argument that asks for this model, as a message quotes it."""
 
+    @property
+    def averaged_over(self) -> tuple:
+        """The rows over which a family's prediction is averaged, if it is."""
+
     def check(self, sample: Sample) -> None:
         """Raise an `EstimationError` if the model cannot be fitted to this sample."""
 
@@ -98,7 +119,7 @@ class Model(Protocol):
     ) -> ModelFit:
         """Fit the model. `sums` are those of the unchanged rows; `finite` is as in `fit_family`."""
 
-    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+    def working_rows(self, sample: Sample, pilot: Basis) -> Sample:
         """Return rows whose means are, to first order, what the model fits, to choose bins by."""
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
@@ -110,9 +131,6 @@ class Model(Protocol):
     def at_one_point(self) -> Model:
         """Return the model without any average over the rows' controls."""
 
-    def averaged(self, fitted: ModelFit) -> ModelFit:
-        """Apply that average to a fit of `at_one_point()`."""
-
     def fits_means(self, sample: Sample) -> bool:
         """Return whether the fit in a bin is the mean of y, adjusted as least squares would."""
 
@@ -122,7 +140,7 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class MeanModel:
-    link, tau, keyword = None, None, "means"
+    link, tau, keyword, averaged_over = None, None, "means", ()
     linear, needs_large_levels = True, False
 
     def check(self, sample: Sample) -> None:
@@ -138,7 +156,7 @@ class MeanModel:
     ) -> ModelFit:
         return ModelFit(regress(sample, basis, sums, at))
 
-    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
+    def working_rows(self, sample: Sample, pilot: Basis) -> Sample:
         return sample
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
@@ -149,9 +167,6 @@ class MeanModel:
 
     def at_one_point(self) -> Model:
         return self
-
-    def averaged(self, fitted: ModelFit) -> ModelFit:
-        return fitted
 
     def fits_means(self, sample: Sample) -> bool:
         return True

@@ -24,7 +24,7 @@ from ...estimation.covariance import covariance
 from ...estimation.partition import Partition
 from ...estimation.regression import EvaluationPoint, RowFunction, regress
 from ...estimation.sample import EstimationError, Sample
-from .model import Model, ModelFit, pilot_basis, with_means_spelled_out
+from .model import Model, ModelFit, with_means_spelled_out
 from .sparsity import estimate_sparsity, quantiles_by_bin
 
 PILOT_ROWS = 30_000  # that a pilot is fitted to, at most
@@ -38,7 +38,7 @@ MIN_ROWS_NEAR = 1000  # to the curve, that are solved for one by one; fewer save
 class QuantileModel:
     tau: float
     pilot: Sample | None = None
-    link, keyword = None, "`quantile`"
+    link, keyword, averaged_over = None, "`quantile`", ()
     linear, needs_large_levels = False, True
 
     def check(self, sample: Sample) -> None:
@@ -59,8 +59,8 @@ class QuantileModel:
     ) -> ModelFit:
         return fit_quantile(sample, basis, with_means_spelled_out(sample, at), self.tau, self.pilot)
 
-    def working_rows(self, sample: Sample, cutoffs: Array) -> Sample:
-        return pilot_rows(sample, pilot_basis(sample, cutoffs), self.tau)
+    def working_rows(self, sample: Sample, pilot: Basis) -> Sample:
+        return pilot_rows(sample, pilot, self.tau)
 
     def net_steps(self, sample: Sample, basis: Basis, net: RowFunction) -> Array:
         block, partition = net.as_outcome(in_memory(sample.rows)), basis.partition
@@ -71,9 +71,6 @@ class QuantileModel:
 
     def at_one_point(self) -> Model:
         return self
-
-    def averaged(self, fitted: ModelFit) -> ModelFit:
-        return fitted
 
     def fits_means(self, sample: Sample) -> bool:
         return False

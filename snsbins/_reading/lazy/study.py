@@ -22,7 +22,7 @@ from ..._typing import Array
 from ...estimation.sample import describe
 from .. import columns, values
 from ..columns import Term
-from ..study import Group, Outline, Study, assemble, layout_of
+from ..study import Group, Outline, Study, assemble, layout_of, needs_pooled_rows, shares_controls
 from ..summary import Summary, build_block, sort_rows, summarize
 from ..table import LevelsToDrop, Table, check_curves, check_levels, read_table
 
@@ -245,8 +245,11 @@ def read_lazy(
                 )
 
     by_key: dict[tuple | None, tuple[Summary, Sketch]] = {**survey.groups}  # type: ignore[dict-item]
-    if options.same_bins and len(by_key) > 1:
-        by_key[None] = reduce(add, by_key.values())
+    if needs_pooled_rows(names, options) and len(by_key) > 1:
+        total = reduce(add, by_key.values())
+        if shares_controls(names, options):
+            by_key = {k: (replace(s, standard=total[0]), x) for k, (s, x) in by_key.items()}
+        by_key[None] = total
     summaries = {key: replace(summary, values=None) for key, (summary, _) in by_key.items()}
     blocks = data.parts(partial(_blocks, read, summaries, all_levels, survey.marks), passes)
     held.callback(blocks.release)
