@@ -109,7 +109,7 @@ def trial(seed, number):
     bands, found = {}, {}
     for name, switch in SWITCHES.items():
         with patch.object(*switch), patch.object(Corrections, "variances", variances_afresh):
-            bands[name] = record_of(fit._estimate, fit._record.grouping).band[promised(fit, x)]
+            bands[name] = record_of(fit._estimates[0], fit._record.grouping).band[promised(fit, x)]
     for name, switch in BIN_SWITCHES.items():
         with patch.object(*switch):
             other, _ = first_curve(design.keywords, number)

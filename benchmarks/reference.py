@@ -99,7 +99,7 @@ def fit_and_warnings(rows, keywords, **more):
 def check_fit(rows, keywords):
     """The greatest gap to the reference in its standard errors, and the error in `se`."""
     fit, said = fit_and_warnings(rows, keywords, small_sample=False, ci="pointwise")
-    rows, bins = without_degenerate_levels(rows, keywords), fit._estimate.partition
+    rows, bins = without_degenerate_levels(rows, keywords), fit._estimates[0].partition
     gap = se_error = 0.0
     intervals = None if "y is separated" in said else fit.intervals  # they have half events added
     for degree, table in enumerate([fit.dots, intervals], keywords.get("deriv", 0)):
@@ -128,7 +128,7 @@ def has_residuals(rows, bins):
 
 def width_ratio(fit, rows, keywords):
     """The medians are over the values of x at which the band is drawn, weighted by their rows."""
-    rows, bins = without_degenerate_levels(rows, keywords), fit._estimate.band.partition
+    rows, bins = without_degenerate_levels(rows, keywords), fit._estimates[0].band.partition
     x = rows["x"].quantile(np.linspace(0, 1, 201), "nearest").to_numpy()
     if keywords.get("deriv"):
         # The reference's derivative is over twice as noisy at the knots, which the band avoids.

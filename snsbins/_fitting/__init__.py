@@ -15,7 +15,10 @@ diagnostics        the checks that only warn
 jumps              the jump at each cutoff
 fitted_values      values and confidence limits in the units of y
 shape_tests        the fits behind `test`
-differences        those behind `compare`, `difference` and `relative_to`
+joint              the groups in one regression, for `same_controls`
+comparison         curves set against each other, and `compare`
+differences        `difference`, from the gap on the grid of `gap_grid`
+relative, ranges   `relative_to`; averages and tests within a range of x
 heatmap            means in cells of two binned variables
 
 A step that has something to tell the user returns its `notes`, which the call gives as one warning.

@@ -51,7 +51,6 @@ Reason = Literal[
     "varying",
     "identified",
     "changing",
-    "gap",
 ]
 DEGREES_TRIED = 4  # by degree="auto"
 MAX_TURN_T_RATIO = 4.0  # tuned on the slopes of benchmarks/applied.py

@@ -158,12 +158,17 @@ def most_df(estimate: Estimate) -> float:
     return min(clusters, default=np.inf) - 1
 
 
-def contrasted_curve(estimate: Estimate, in_units: bool = True) -> Contrasted:
-    """Return a curve as it was fitted; or a family's linear predictor, if not `in_units`."""
-    compared = prepared(estimate, in_units)
-    partition, linear = compared.fits.partition, OneCurve(compared.side, most_df(estimate))
-    groups = [(estimate.group, partition)]
-    return Contrasted(linear, estimate, partition, groups, compared.rows_per_unit)
+def contrasted_curve(compared: Compared) -> Contrasted:
+    estimate, partition = compared.estimate, compared.fits.partition
+    return Contrasted(
+        OneCurve(compared.side, most_df(estimate)),
+        estimate.study.axis,
+        estimate.group.sample.x,
+        estimate.simulation,
+        partition,
+        [(estimate.group, partition)],
+        compared.rows_per_unit,
+    )
 
 
 def of_the_curve_itself(estimate: Estimate) -> Estimate:
@@ -181,7 +186,7 @@ def curve_within(estimate: Estimate, null: Null) -> Finding:
     if null.deriv:
         setup = replace(estimate.setup, model=estimate.setup.model.at_one_point())
         estimate = replace(estimate, setup=setup.with_options(at="mean"))
-    return contrasted_curve(estimate, in_units=not null.deriv).test(null)
+    return contrasted_curve(prepared(estimate, in_units=not null.deriv)).test(null)
 
 
 def _test(pair: list[Compared], sign: int) -> Finding:

@@ -11,6 +11,7 @@ import numpy as np
 from .._engine.sums import Sums
 from .._engine.suprema import Simulation
 from .._options.keywords import Options
+from .._reading.axis import Axis
 from .._reading.study import Group, Study
 from .._typing import Array, Link
 from ..estimation.inference import Band, Inference
@@ -21,6 +22,18 @@ from .jumps import Jump
 from .overlay import Overlay
 from .setup import Setup
 from .splines import Dots
+
+
+@dataclass(frozen=True)
+class DotPositions:
+    """Where the dots of a curve, or of a difference, lie."""
+
+    axis: Axis
+    partition: Partition
+    x: Array
+    bins: Array
+    weights: Array  # of those bins
+    deriv: int = 0
 
 
 @dataclass(frozen=True)
@@ -71,6 +84,11 @@ class Estimate:
     @property
     def partition(self) -> Partition:
         return self.dots.curve.basis.partition
+
+    @property
+    def positions(self) -> DotPositions:
+        axis, deriv = self.study.axis, self.options.deriv
+        return DotPositions(axis, self.partition, self.x, self.bins, self.weights, deriv)
 
     @property
     def simulation(self) -> Simulation:

@@ -15,16 +15,17 @@ from scipy import sparse
 
 from .._engine.rows import Block
 from .._engine.sums import totals
+from .._engine.suprema import Simulation
 from .._extensions.contrasts.gaps import Linear, quantiles_of_x
 from .._extensions.contrasts.shapes import BinMeans
 from .._extensions.finite_sample.student import StudentEstimates
 from .._options.keywords import Null
+from .._reading.axis import Axis
 from .._reading.study import Group
 from .._typing import Array
 from ..estimation.partition import Partition, merge_small_bins
-from ..estimation.sample import EstimationError
+from ..estimation.sample import EstimationError, XSummary
 from . import shape_tests
-from .fitted_curve import Estimate
 from .shape_tests import Finding
 
 EVERYWHERE = (-np.inf, np.inf)
@@ -44,7 +45,9 @@ class Contrasted:
     """A curve, a difference or a relative curve, with the observations behind it."""
 
     linear: Linear
-    estimate: Estimate  # for its options and its axis
+    axis: Axis
+    x: XSummary
+    simulation: Simulation
     partition: Partition  # the bins on which `linear` is fitted
     groups: list[tuple[Group, Partition]]  # each with the bins of its own fit
     rows_per_unit: float  # as in `EffectiveSize`
@@ -75,8 +78,8 @@ class Contrasted:
 
     def test(self, null: Null) -> Finding:
         """Test by contrasts of the curve's means in blocks of `null.within`."""
-        setup, cells = self.estimate.setup, self.cells(null.within)
-        shape_tests.check_distances(setup.study.axis, null)
+        cells = self.cells(null.within)
+        shape_tests.check_distances(self.axis, null)
         if not null.deriv and not len((cells := cells.where(cells.x != self.reference)).x):
             raise EstimationError("There is nothing to test but the reference. Widen `within`.")
         blocks, partition = self._blocks(cells)
@@ -84,16 +87,16 @@ class Contrasted:
         weight, most_df = np.bincount(blocks, cells.weight), self.linear.most_df
         means = BinMeans(partition, shares @ cells.x, weight, estimates, cov, most_df)
         if not null.deriv:
-            means = means.less(shares @ shape_tests.against_at(setup, null)(cells.x))
+            means = means.less(shares @ shape_tests.against_at(self.axis, self.x, null)(cells.x))
         regressors = None
         if null.form is not None:
-            columns = shape_tests.null_regressors(setup, null.form, setup.sample)(cells.x)
+            columns = shape_tests.null_regressors(self.axis, self.x, null.form)(cells.x)
             regressors = np.column_stack([np.ones(len(weight)), shares @ np.asarray(columns).T])
             regressors /= np.abs(regressors).max(axis=0).clip(1)
         contrasts = shape_tests.contrasts_for(null, means, regressors)
         if not any(contrast.weights.any() for contrast in contrasts):
             raise EstimationError("That range has too few bins for this test. Widen `within`.")
-        return shape_tests.finding_of(means, contrasts, null, self.estimate.simulation)
+        return shape_tests.finding_of(means, contrasts, null, self.simulation)
 
     def _blocks(self, cells: Cells) -> tuple[Array, Partition]:
         """Merge the fit's bins until each mean is near normal. Return each cell's block too."""

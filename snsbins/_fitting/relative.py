@@ -2,42 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
-from .._engine.progress import stage
 from .._extensions.contrasts.differences import RelativeBand, without_height
 from .._extensions.contrasts.gaps import (
-    OneCurve,
     quantiles_of_x,
 )
-from .._options.keywords import Null
+from .._options.keywords import Options
 from .._typing import Array
 from ..estimation.hypotheses import GroupCurve
-from ..estimation.inference import Grid, Limits
+from ..estimation.inference import Band, Grid, Limits
 from ..estimation.partition import (
     MIN_ROWS_FOR_A_MEAN,
+    Partition,
     by_value,
 )
 from ..estimation.regression import MEANS
 from .band_bins import band_on
 from .comparison import (
-    check_method,
     contrasted_curve,
-    curve_within,
     fits_behind_band,
-    most_df,
     prepared,
 )
 from .diagnostics import check_reliability
 from .differences import Difference
 from .estimate import refitted
-from .fitted_curve import Estimate
+from .fitted_curve import DotPositions, Estimate
 from .ranges import Contrasted
-from .shape_tests import Finding, Tester
 from .splines import like_periods
 
 MANY_ROWS_PER_VALUE = 100
@@ -47,16 +40,30 @@ MANY_ROWS_PER_VALUE = 100
 class Relative:
     """A curve, or a difference, less its own value at a reference."""
 
-    of: Estimate | Difference
-    estimate: Estimate  # the curve's own, for its dots and bins
+    positions: DotPositions
     band: RelativeBand
     contrasted: Contrasted
-    ratio: bool
+
+    @classmethod
+    def of(
+        cls, positions: DotPositions, band: Band, side: GroupCurve, whole: Contrasted, x0: float
+    ) -> Relative | None:
+        """Return None if the curve has no confidence limits at the reference."""
+        if not side.has_limits(x := np.array([x0])).all():
+            return None
+        reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
+        relative = RelativeBand(band, without_height(side), reference, whole.linear.most_df)
+        return cls(positions, relative, replace(whole, linear=relative, reference=x0))
+
+    @property
+    def is_at_a_dot(self) -> bool:
+        x0, partition = self.band.reference.x, self.positions.partition
+        return bool(partition.points[partition.locate(x0)].all() or x0[0] in self.positions.x)
 
     @property
     def dots(self) -> tuple[Array, Grid]:
         """Return which dots have limits, and where they lie in the band's bins."""
-        x = self.estimate.x
+        x = self.positions.x
         known = np.flatnonzero(self.band.side.has_limits(x) & (x != self.band.reference.x))
         return known, Grid(
             x[known], self.band.partition.locate(x[known]), np.zeros(len(known), int)
@@ -64,7 +71,7 @@ class Relative:
 
     def merged_dots(self, critical: float) -> tuple[Array, Limits]:
         """Return which dots stand for several values of a discrete x, and their bins' means."""
-        partition, bins = self.estimate.partition, self.estimate.bins
+        partition, bins = self.positions.partition, self.positions.bins
         if partition.discrete or not self.band.partition.discrete:
             return bins[:0], Limits(*np.empty((4, 0)))
         cells = self.contrasted.cells(None)
@@ -72,39 +79,33 @@ class Relative:
         merged, blocks = np.unique(partition.locate(cells.x), return_inverse=True)
         return bins.searchsorted(merged), self.contrasted.means(cells, blocks)[0].limits(critical)
 
-    def test(self, null: Null) -> Finding:
-        if null.deriv:  # the shape is the curve's own
-            return tester_of(self.of)(null)
-        check_method(null)
-        return self.contrasted.test(null)
+    def pointwise_limits(self, critical: float) -> tuple[Array, Limits]:
+        """Return which dots have confidence intervals, and those."""
+        (known, points), (merged, of_merged) = self.dots, self.merged_dots(critical)
+        single = ~np.isin(known, merged)
+        dots = np.append(known[single], merged)
+        limits = np.hstack([np.array(self.band.limits(points, critical))[:, single], of_merged])
+        return np.sort(dots), Limits(*limits[:, dots.argsort()])
 
 
-Source: TypeAlias = Estimate | Difference | Relative  # what lies behind a record, with the rows
+def relative_curve(estimate: Estimate, x0: float, ratio: bool) -> tuple[Relative | None, list[str]]:
+    # Only through a family's link does a difference depend on where the controls are held.
+    setup = estimate.setup if estimate.link else replace(estimate.setup, at=MEANS)
+    fits = fits_behind_band(estimate, setup)
+    band, compared = band_on(fits, estimate.x), prepared(estimate, not ratio, fits)
+    side = replace(compared.side, inference=band.inference)
+    whole = contrasted_curve(compared)
+    return Relative.of(estimate.positions, band, side, whole, x0), check_reliability(fits)
 
 
-def groups_of(source: Source) -> list[Estimate]:
-    """Return the one or two estimates from real rows."""
-    source = source.of if isinstance(source, Relative) else source
-    return source.groups if isinstance(source, Difference) else [source]
+def relative_difference(difference: Difference, x0: float) -> Relative | None:
+    side = GroupCurve(difference.band.inference, 0, [], 1.0, 0.0, None)
+    return Relative.of(difference.positions, difference.band, side, difference.contrasted, x0)
 
 
-def contrasted_of(source: Source) -> Contrasted:
-    return contrasted_curve(source) if isinstance(source, Estimate) else source.contrasted
-
-
-def tester_of(source: Source) -> Callable[[Null], Finding]:
-    """Return what tests the curve. Tests by the same one share their fits."""
-    if not isinstance(source, Estimate):
-        return source.test
-    whole = Tester(source)
-    return lambda null: curve_within(source, null) if null.within else whole.test(null)
-
-
-def needs_a_dot_for_each_value(of: Estimate | Difference) -> bool:
+def blurs_periods(groups: list[Estimate], asked: Options, partition: Partition) -> bool:
     """Return whether automatic bins have merged what may be the periods of an event study."""
-    groups = groups_of(of)
-    asked, estimate = (of.asked, of.estimate) if isinstance(of, Difference) else (of.options, of)
-    if not asked.automatic or groups[0].options.degree or estimate.partition.discrete:
+    if not asked.automatic or groups[0].options.degree or partition.discrete:
         return False
     return all(like_periods(each.group.sample) for each in groups)
 
@@ -120,30 +121,3 @@ def refitted_by_value(estimate: Estimate) -> tuple[Estimate, list[str]]:
     fewest = max(fewest_rows_per_value([estimate]), estimate.options.min_count)
     edges = by_value(sample.rows, sample.x, setup.cutoffs, fewest).edges
     return refitted(estimate, edges, bins="unique", same_bins=False)
-
-
-def fit_relative(
-    of: Estimate | Difference, x0: float, ratio: bool
-) -> tuple[Relative | None, list[str]]:
-    """Return None if the curve has no confidence limits at the reference."""
-    stage("estimating the differences")
-    if isinstance(of, Difference):
-        estimate, band, notes, contrasted = of.estimate, of.band, [], of.contrasted
-        side = GroupCurve(band.inference, 0, [], 1.0, 0.0, None)
-    else:
-        # Only through a family's link does a difference depend on where the controls are held.
-        estimate, setup = of, of.setup if of.link else replace(of.setup, at=MEANS)
-        fits = fits_behind_band(of, setup)
-        band, notes = band_on(fits, of.x), check_reliability(fits)
-        compared, groups = prepared(of, not ratio, fits), [(of.group, fits.partition)]
-        side = replace(compared.side, inference=band.inference)
-        linear = OneCurve(side, most_df(of))
-        contrasted = Contrasted(linear, of, fits.partition, groups, compared.rows_per_unit)
-    x = np.array([x0])
-    if not side.has_limits(x).all():
-        return None, []
-    reference = Grid(x, band.partition.locate(x), np.zeros(1, int))
-    relative = RelativeBand(band, without_height(side), reference, contrasted.linear.most_df)
-    return Relative(
-        of, estimate, relative, replace(contrasted, linear=relative, reference=x0), ratio
-    ), notes

@@ -31,7 +31,7 @@ from ..estimation.basis import Basis, parametric, spline
 from ..estimation.hypotheses import shape_test
 from ..estimation.partition import Partition, by_count, by_value
 from ..estimation.regression import MEANS, Curve, Fit, bin_means, regress
-from ..estimation.sample import EstimationError, Sample
+from ..estimation.sample import EstimationError, XSummary
 from .bins import MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE, as_asked, few_values
 from .diagnostics import few_rows_note
 from .fitted_curve import Estimate
@@ -114,15 +114,17 @@ class Tester:
                 lines.fit,
                 BinMeans.of(lines, setup.options.vce, setup.options.small_sample),
             )
-        fit, means = self._means[key]
+        (fit, means), axis = self._means[key], setup.study.axis
         if binomial:
-            implied = Binomial.of(fit, means.estimates.value, against_at(setup, null))
+            implied = Binomial.of(
+                fit, means.estimates.value, against_at(axis, setup.sample.x, null)
+            )
             means = replace(means, binomial=implied)
         elif null.known:
             means = replace(means, most_df=min(means.most_df, _df_of_amounts(setup)))
         if not null.deriv:
             means = means.less(means_by_bin(fit, bound_of(setup, null, fit.curve.link)))
-        regressors = None if null.form is None else regressors_by_bin(setup, null.form, fit)
+        regressors = None if null.form is None else regressors_by_bin(axis, null.form, fit)
         return means, contrasts_for(null, means, regressors)
 
     @cached_property
@@ -201,7 +203,7 @@ def _against_not_in_logs(estimate: Estimate, null: Null) -> list[str]:
         return []
     summary, y = estimate.group.summary, estimate.study.names.label("y")
     low, high, typical = summary.low[-1], summary.high[-1], summary.mean[-1]
-    against = np.median(against_at(estimate.setup, null)(estimate.x))
+    against = np.median(against_at(estimate.study.axis, estimate.group.sample.x, null)(estimate.x))
     if against <= 0 or not low <= np.log(against) <= high:
         return []
     if abs(against - typical) <= MAX_LOG_DISTANCE_RATIO * abs(np.log(against) - typical):
@@ -257,19 +259,19 @@ def finding_of(
     )
 
 
-def null_regressors(setup: Setup, form: Form, sample: Sample) -> Callable[[Array], Array]:
+def null_regressors(axis: Axis, x: XSummary, form: Form) -> Callable[[Array], Array]:
     """Return the null's regressors but for the constant, as a function of x."""
     if not callable(form):
-        return partial(_powers, sample.x.mean, sample.x.sd or 1, form)
-    function = Regressors(form, setup.study.axis, "null")
-    function.check(sample.x.low, sample.x.high)
+        return partial(_powers, x.mean, x.sd or 1, form)
+    function = Regressors(form, axis, "null")
+    function.check(x.low, x.high)
     return function
 
 
-def regressors_by_bin(setup: Setup, form: Form, fit: Fit) -> Array:
+def regressors_by_bin(axis: Axis, form: Form, fit: Fit) -> Array:
     """The null's regressors, as means by bin."""
     sample = fit.sample
-    basis = parametric(fit.curve.basis.partition, sample.x, null_regressors(setup, form, sample))
+    basis = parametric(fit.curve.basis.partition, sample.x, null_regressors(axis, sample.x, form))
     sums = sample.rows.reduce(partial(_local_sums, basis))
     means = sums / sums[:, :1]
     return means / np.abs(means).max(axis=0).clip(1)
@@ -280,12 +282,12 @@ def check_distances(axis: Axis, null: Null) -> None:
         raise EstimationError("This test needs distances along x, which holds categories.")
 
 
-def against_at(setup: Setup, null: Null) -> Callable[[Array], Array]:
+def against_at(axis: Axis, x: XSummary, null: Null) -> Callable[[Array], Array]:
     """Return `against` as a function of x on the scale of estimation, in the units of y."""
     against = null.against
     if callable(against):
-        against = Regressors(against, setup.study.axis, "against")
-        against.check(setup.sample.x.low, setup.sample.x.high, single=True)
+        against = Regressors(against, axis, "against")
+        against.check(x.low, x.high, single=True)
     return partial(_at_each_x, against)
 
 
@@ -295,8 +297,8 @@ def _at_each_x(against: float | Function, x: Array) -> Array:
 
 def bound_of(setup: Setup, null: Null, link: Link | None) -> Callable[[Array], Array]:
     """Return the same with y on the scale of estimation too."""
-    summary = setup.group.summary
-    return partial(_bound, against_at(setup, null), link, summary.centre[-1], summary.scale[-1])
+    summary, against = setup.group.summary, against_at(setup.study.axis, setup.sample.x, null)
+    return partial(_bound, against, link, summary.centre[-1], summary.scale[-1])
 
 
 def _check_testable(fit: Fit) -> None:

@@ -11,7 +11,7 @@ from .._engine.rows import Ranked
 from .._extensions.finite_sample.effective_size import spanning_clusters
 from .._typing import Array
 from ..estimation.partition import EMPTY, Partition, merge_small_bins, partition_at
-from ..estimation.sample import XSummary
+from ..estimation.sample import Sample, XSummary
 from .setup import Setup
 from .splines import Splines, too_few
 
@@ -46,16 +46,26 @@ def split_fits(partition: Partition, fits: Splines, *others: Splines) -> Splines
 
 
 def split_wide_bins(setup: Setup, partition: Partition, min_count: int) -> Partition:
+    # With a knot at every value of x, a derivative's spline is barely identified.
+    fewest_values = setup.options.degree + 1 if setup.options.deriv else 0
+    ratios = _most_ratios(setup, partition)
+    return split_by_width(setup.sample, partition, min_count, ratios, fewest_values)
+
+
+def split_by_width(
+    sample: Sample,
+    partition: Partition,
+    min_count: int,
+    most_ratios: Array | float = MAX_WIDTH_RATIO,
+    fewest_values: int = 0,
+) -> Partition:
     """The parts are placed by width alone, so that one pass counts their rows."""
     most_parts = np.full(len(partition), MAX_INNER_PARTS)
     most_parts[[0, -1]] = MAX_END_PARTS
     fewest = np.maximum(partition.counts / most_parts, max(MIN_PART_ROWS, min_count))
-    most_ratios = np.where(partition.counts >= 2 * fewest, _most_ratios(setup, partition), np.inf)
-    sample, cuts = setup.sample, _cuts(partition, most_ratios)
+    cuts = _cuts(partition, np.where(partition.counts >= 2 * fewest, most_ratios, np.inf))
     if not len(cuts):
         return partition
-    # With a knot at every value of x, a derivative's spline is barely identified.
-    fewest_values = setup.options.degree + 1 if setup.options.deriv else 0
     return with_edges(sample.rows, sample.x, partition, cuts, fewest, fewest_values)
 
 

@@ -196,6 +196,10 @@ class Options:
         return self.ci in ("band", "smooth", "both")
 
     @property
+    def has_intervals(self) -> bool:
+        return self.ci in ("pointwise", "both")
+
+    @property
     def smooth_band(self) -> bool:
         return self.bias_correct and (self.small_sample or self.ci == "smooth")
 

@@ -11,23 +11,22 @@ from scipy import special
 from .._engine.suprema import normal_critical_value
 from .._engine.threads import one_blas_thread
 from .._fitting.comparison import check_comparable
-from .._fitting.relative import Source, contrasted_of, groups_of
 from .._reading.axis import encode_range
-from .._record import Record
 from ..estimation.sample import EstimationError
+from .ratios import exponentiated
+from .source import Source
 
 
 @one_blas_thread()
-def average_of(record: Record, source: Source, within: Any) -> pd.DataFrame:
-    check_comparable(groups_of(source)[0], "`average`")
+def average_of(source: Source, within: Any) -> pd.DataFrame:
+    record = source.record
+    check_comparable(source.groups[0], "`average`")
     try:
-        means, n = contrasted_of(source).average(encode_range(record.axis, within))
+        means, n = source.contrasted.average(encode_range(record.axis, within))
     except EstimationError as error:
         raise ValueError(f"There is no average. {str(error).rstrip('.')}.") from None
-    estimate, se, lower, upper = means.limits(normal_critical_value(record.options.level))
-    if record.log_y_axis:
-        estimate, lower, upper = np.exp([estimate, lower, upper])
-        se = se * estimate
+    limits = means.limits(normal_critical_value(record.options.level))
+    table = pd.DataFrame(dict(zip(["y", "se", "lower", "upper"], limits)))
+    table = exponentiated(table) if record.log_y_axis else table
     pvalue = 2 * special.ndtr(-np.abs(means.scores(0.0)))
-    columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper, "pvalue": pvalue}
-    return pd.DataFrame(columns | {"n": n})
+    return table.rename(columns={"y": "estimate"}).assign(pvalue=pvalue, n=n)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from types import EllipsisType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
+from .._engine.threads import one_blas_thread
+from .._fitting.estimate import estimate_all
 from .._fitting.fitted_curve import Estimate
-from .._fitting.relative import Relative, Source, tester_of
 from .._messages import as_stored, gathering_notes, suggest, warn
 from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, check_null, flag, pick, whole
@@ -49,10 +51,11 @@ from .charting import chart_of, with_all_it_needs
 from .differences import difference_of
 from .drawn_range import band_range
 from .ratios import log_of
-from .recording import record_all
-from .relative import ready_for_a_reference, relative_to
+from .recording import grouping_of
+from .relative import relative_to
 from .saved_format import curves_in, document_of, on_its_own
 from .selection import Selection, imse_of, imse_of_gap, saved_imse
+from .source import CurveSource, Source
 from .verdicts import (
     ShapeTest,
     TestTable,
@@ -80,15 +83,19 @@ class _Shown:
         return [fit._record for fit in self._fits]
 
     @property
-    def _estimates(self) -> list[Source]:
-        """Return the estimates behind the records, which reach the rows."""
-        estimates = [fit._estimate for fit in self._fits if fit._estimate]
-        if not estimates:
+    def _estimates(self) -> list[Estimate]:
+        return [estimate for source in self._sources for estimate in source.groups]
+
+    @property
+    def _sources(self) -> list[Source]:
+        """Return what lies behind the records, which reaches the rows."""
+        sources = [fit._source for fit in self._fits if fit._source]
+        if not sources:
             raise ValueError(
                 "This needs the rows, which a loaded result does not hold. Do it on the result of "
                 "sb.binscatter, where the data is."
             )
-        return estimates
+        return sources
 
     @spell_checked
     @documented
@@ -144,7 +151,7 @@ class _Shown:
         from ..plotting.style import Style
 
         style = pick(Style, keywords)
-        curves = list(zip(self._records, self._estimates)) if raw else curves_of(self._fits)
+        curves = list(zip(self._records, self._sources)) if raw else curves_of(self._fits)
         with gathering_notes():
             return draw(chart_of(curves, style), ax, style, alone=isinstance(self, Binscatter))
 
@@ -173,7 +180,7 @@ class _Shown:
         ['constant', 'linear', 'increasing']
         """
         with progress():
-            tables, notes = zip(*map(usual_tests, self._records, self._estimates))
+            tables, notes = zip(*map(usual_tests, self._sources))
         warn(chain(*notes))
         single = isinstance(self, Binscatter)
         return TestTable(tables[0] if single else _stacked(self._records, tables))
@@ -214,7 +221,7 @@ class _Shown:
         ['estimate', 'se', 'lower', 'upper', 'pvalue', 'n']
         """
         with progress():
-            tables = [average_of(*curve, within) for curve in zip(self._records, self._estimates)]
+            tables = [average_of(source, within) for source in self._sources]
         return tables[0] if isinstance(self, Binscatter) else _stacked(self._records, tables)
 
     def caption(self) -> str:
@@ -332,7 +339,7 @@ class Binscatter(_Shown):
     spread: pd.DataFrame | None
     jumps: pd.DataFrame | None
     _record: Record
-    _estimate: Source | None  # which holds the rows
+    _source: Source | None  # which holds the rows
 
     @property
     def _fits(self) -> list[Binscatter]:
@@ -385,8 +392,8 @@ class Binscatter(_Shown):
 
     def _for_a_file(self) -> tuple[Record, dict[str, Imse]]:
         record = self._record
-        if self._estimate:
-            record = with_all_it_needs(record, self._estimate)
+        if self._source:
+            record = with_all_it_needs(record, self._source)
         try:
             return record, {name: self.selection._by_selector(name) for name in ("rot", "dpi")}
         except ValueError:  # there is no number of bins to choose
@@ -478,17 +485,14 @@ class Binscatter(_Shown):
         >>> fit.test("linear").pvalue < 0.05
         True
         """
-        tester = tester_of(self._estimates[0])
+        tester = self._sources[0].tester()
         contrasts = by_contrasts(self._record) or within is not None
         checked = check_null(null, contrasts, method, against, lp)
         if self._record.ratio and against is not None:
             checked = replace(checked, against=log_of(against))
         checked = replace(checked, within=encode_range(self._record.axis, within))
-        try:
-            with progress():
-                outcome, notes = shape_test_of(self._record, tester, null, checked)
-        except EstimationError as error:
-            raise ValueError(str(error)) from None
+        with progress(), _as_value_error():
+            outcome, notes = shape_test_of(self._record, tester, null, checked)
         warn(notes)
         return outcome
 
@@ -544,17 +548,16 @@ class Binscatter(_Shown):
     def _relative_to(
         self, x0: Position, ci: Any, level: float | None, ratio: bool
     ) -> tuple[Binscatter, list[str]]:
-        (source,), record = self._estimates, self._record
-        if isinstance(source, Relative):
-            raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
-        ratio = flag("ratio", ratio) or bool(record.ratio)
-        with progress():
-            record, source, on_bins = ready_for_a_reference(record, source, x0, ratio)
-            if ci is ... and record.facts.discrete and record.options.ci in ("band", "smooth"):
-                ci = "both"
-            asked = _asked(record, ci, level)
-            record, relative, notes = relative_to(record, source, x0, asked, ratio)
-        return single(record, self.selection, relative), on_bins + notes
+        def asked(record: Record) -> Options:
+            banded = record.options.ci in ("band", "smooth")
+            return _asked(
+                record, "both" if ci is ... and record.facts.discrete and banded else ci, level
+            )
+
+        ratio = flag("ratio", ratio) or bool(self._record.ratio)
+        with progress(), one_blas_thread(), _as_value_error():
+            source, notes = relative_to(self._sources[0], x0, asked, ratio)
+            return single(source.record, self.selection, source), notes
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
@@ -655,7 +658,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> list(groups.compare().columns)
         ['a', 'b', 'statistic', 'pvalue']
         """
-        estimates = self._of_groups("`compare`")
+        estimates = {k: source.estimate for k, source in self._of_groups("`compare`").items()}
         with progress():
             table, notes = comparison(estimates, alternative)
         warn(notes)
@@ -712,7 +715,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         >>> gap.test("negative").pvalue < 0.05
         True
         """
-        estimates, records = self._of_groups("`difference`"), []
+        sources, records = self._of_groups("`difference`"), []
         for given in (a, b):
             try:
                 records.append(self[given]._record)
@@ -730,12 +733,14 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
             overlay=None,
             min_count=0,
         )
-        with progress():
-            record, gap, notes = difference_of(
-                records, [estimates[r.level] for r in records], asked, flag("ratio", ratio)
+        with progress(), one_blas_thread(), _as_value_error():
+            sides = [sources[record.level] for record in records]
+            source, notes = difference_of(sides, asked, flag("ratio", ratio))
+            result = single(
+                source.record, Selection(partial(imse_of_gap, source.difference)), source
             )
         warn(notes)
-        return single(record, Selection(partial(imse_of_gap, gap)), gap)
+        return result
 
     @documented
     def relative_to(
@@ -776,8 +781,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         warn(chain(*notes))
         return BinscatterGroups(list(curves))
 
-    def _of_groups(self, method: str) -> dict[Any, Estimate]:
-        """Return each level's estimate, for a method that sets groups of rows side by side."""
+    def _of_groups(self, method: str) -> dict[Any, CurveSource]:
+        """Return each level's curve, for a method that sets groups of rows side by side."""
         by = self._records[0].grouping.by
         if by == "quantiles":
             raise ValueError(
@@ -788,13 +793,13 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
                 f"{method} is for levels of `hue`, not for several `y` on the same rows. Fit their "
                 'difference as y, and test that it is "equal" to zero.'
             )
-        estimates = {k: e for k, e in zip(self, self._estimates) if isinstance(e, Estimate)}
-        if not estimates:
+        sources = dict(zip(self, self._sources))
+        if self._records[0].facts.contrast:
             raise ValueError(
                 f"{method} is for the curves as they were fitted. For a difference in differences, "
                 "write groups.difference(a, b).relative_to(x0)."
             )
-        return estimates
+        return cast(dict[Any, CurveSource], sources)
 
 
 def load(path: File) -> Binscatter | BinscatterGroups:
@@ -838,10 +843,15 @@ def load(path: File) -> Binscatter | BinscatterGroups:
     return result
 
 
+@one_blas_thread()
 def fit_all(studies: list[Study], options: Options) -> tuple[list[Binscatter], list[str]]:
     """Return a result for each curve, and the notes to warn of."""
-    curves, notes = record_all(studies, options)
-    return [single(r, Selection(partial(imse_of, e.setup)), e) for r, e in curves], notes
+    estimates, notes = estimate_all(studies, options)
+    grouping = grouping_of(studies, options)
+    sources = [CurveSource(estimate, grouping) for estimate in estimates]
+    return [
+        single(s.record, Selection(partial(imse_of, s.estimate.setup)), s) for s in sources
+    ], notes
 
 
 def result_of(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:
@@ -849,10 +859,10 @@ def result_of(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:
 
 
 def curves_of(fits: list[Binscatter]) -> list[tuple[Record, Source | None]]:
-    return [(fit._record, fit._estimate) for fit in fits]
+    return [(fit._record, fit._source) for fit in fits]
 
 
-def single(record: Record, selection: Selection, estimate: Source | None) -> Binscatter:
+def single(record: Record, selection: Selection, source: Source | None) -> Binscatter:
     # Copies, so that what the user does to a table does not reach the plot.
     tables: dict[str, Any] = {name: deepcopy(getattr(record, name)) for name in TABLES}
     return Binscatter(
@@ -864,8 +874,17 @@ def single(record: Record, selection: Selection, estimate: Source | None) -> Bin
         critical_value=record.critical_value,
         selection=selection,
         _record=record,
-        _estimate=estimate,
+        _source=source,
     )
+
+
+@contextmanager
+def _as_value_error() -> Iterator[None]:
+    """Users see a plain ValueError, and not the name of a private class."""
+    try:
+        yield
+    except EstimationError as error:
+        raise ValueError(str(error)) from None
 
 
 def _asked(record: Record, ci: Any, level: float | None) -> Options:

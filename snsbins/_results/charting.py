@@ -16,15 +16,15 @@ from .._fitting.bins import few_values
 from .._fitting.fitted_curve import Estimate
 from .._fitting.heatmap import Cells
 from .._fitting.overlay import fit_overlay
-from .._fitting.relative import Source, groups_of
 from .._record import Record
 from .._typing import Array
 from ..estimation.partition import EMPTY, merge_small_bins
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
-from .differences import coefficient_gaps, overlay_at, without_intercepts
+from .differences import coefficient_gaps, without_intercepts
 from .drawn_range import truncated, withheld
 from .recording import OVERLAY_STEPS, overlay_coef
+from .source import Source
 
 if TYPE_CHECKING:
     from ..plotting.style import Style
@@ -52,7 +52,7 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
         if style.xscale == "quantile" and record.overlay_by_rank is not None:
             both = pd.concat([record.overlay, record.overlay_by_rank])
             record = replace(record, overlay=both.sort_values(["piece", "x"], ignore_index=True))
-        rows = partial(_raw_rows, source) if isinstance(source, Estimate) else None
+        rows = partial(_raw_rows, source.groups[0]) if source else None
         drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
     return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
 
@@ -84,7 +84,7 @@ def mesh_of(cells: Cells) -> Mesh:
 
 def slopes_of(source: Source) -> pd.DataFrame | None:
     """Return the overlay's terms but for its intercepts; without an overlay, a line's."""
-    estimate, *others = groups_of(source)
+    estimate, *others = source.groups
     # The polynomials on the sides of a cutoff are there to be seen, and their terms say little.
     curved = estimate.jumps and estimate.options.overlay not in (None, 1)
     if estimate.study.axis.kind == "category" or curved:
@@ -104,13 +104,13 @@ def overlay_by_rank(record: Record, source: Source) -> pd.DataFrame | None:
     x = np.interp(np.linspace(0, len(dots) - 1, OVERLAY_STEPS), np.arange(len(dots)), dots)
     starts = record.overlay.drop_duplicates("piece")
     piece = (record.axis.encode(starts["x"], "x").searchsorted(x, "right") - 1).clip(0)
-    columns = {"x": record.axis.decode(x), "y": overlay_at(source, x, x)}
+    columns = {"x": record.axis.decode(x), "y": source.overlay(x, x)}
     return pd.DataFrame(columns | {"piece": starts["piece"].to_numpy()[piece]}).dropna()
 
 
 def histogram_of(record: Record, source: Source) -> pd.DataFrame:
     """Return `left, right, n`: the rows in about 50 equal steps of x, along what is drawn."""
-    estimate, axis = groups_of(source)[0], record.axis
+    estimate, axis = source.groups[0], record.axis
     sample = estimate.group.sample
     if axis.kind == "category":
         return pd.DataFrame(
@@ -130,7 +130,7 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
         start = values[min(values.searchsorted(low), len(values) - 1)]
         edges = np.arange(start - spacing / 2, max(start, high) + step, step)
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
-    rows = (each.group.sample.rows for each in groups_of(source))
+    rows = (each.group.sample.rows for each in source.groups)
     below = np.sum([each.distribution(EMPTY, limits).count(limits) for each in rows], axis=0)
     kept = [0, *(merge_small_bins(below, below, fewest, np.zeros(len(edges) - 2, bool)) + 1), -1]
     kept = kept if below[-1] - below[0] >= fewest else [0]
@@ -143,7 +143,7 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
 def lone_values(source: Source) -> Array:
     """Return the values of a tied x that one row alone holds, on which curves may be traced."""
     lone = [np.empty(0)]
-    for sample in (estimate.group.sample for estimate in groups_of(source)):
+    for sample in (estimate.group.sample for estimate in source.groups):
         if sample.x.tied_values is not None:
             values, counts = quantiles_of_x(sample, 0)
             lone.append(values[counts == 1])

@@ -1,129 +1,241 @@
-"""The record of a difference between two groups, and the overlays of differences."""
+"""A difference between two groups as a result: its record, and its overlay."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from .._engine.threads import one_blas_thread
+from .._engine.suprema import normal_critical_value
 from .._extensions.finite_sample.effective_size import fewest_clusters
 from .._fitting.comparison import check_comparable
-from .._fitting.differences import Difference, fit_difference, rows_below
+from .._fitting.differences import Difference, fit_difference
 from .._fitting.fitted_curve import Estimate, effects_apart
-from .._fitting.fitted_values import values_of
+from .._fitting.gap_grid import rows_below
 from .._fitting.overlay import fit_overlay, to_users_terms
-from .._fitting.relative import (
-    Relative,
-    Source,
-)
+from .._fitting.ranges import Contrasted
+from .._fitting.relative import Relative, blurs_periods, fewest_rows_per_value, relative_difference
+from .._fitting.shape_tests import Finding
 from .._messages import as_stored, show
-from .._options.keywords import Options
-from .._record import CurveLevels, Record
+from .._options.keywords import Null, Options
+from .._record import CurveLevels, Facts, Polynomials, Record
 from .._typing import Array
 from ..estimation.hypotheses import cross_covariance
+from ..estimation.inference import estimable_grid
 from ..estimation.sample import EstimationError
-from .ratios import as_ratio, name_of_ratio
+from .ratios import as_ratio, exponentiated, name_of_ratio
 from .recording import (
+    REASONS,
+    about_bins,
+    band_tables,
+    bins_in_words,
+    confidence_words,
+    connected,
+    curve_table,
+    dots_table,
+    expansion_points,
+    limits_table,
     overlay_coef,
     overlay_grid,
-    record_of,
 )
+from .source import CurveSource, Referable, unsaid
 
 
-@one_blas_thread()
 def difference_of(
-    records: list[Record], groups: list[Estimate], asked: Options, ratio: bool
-) -> tuple[Record, Difference, list[str]]:
+    sides: list[CurveSource], asked: Options, ratio: bool
+) -> tuple[DifferenceSource, list[str]]:
+    first, groups = sides[0].record, [side.estimate for side in sides]
     check_comparable(groups[0], "`difference`")
-    name, verb = (name_of_ratio(groups[0].options), "over") if ratio else ("", "minus")
-    first, (a, b) = records[0], (as_stored(record.level) for record in records)
+    name = name_of_ratio(first.options) if ratio else ""
     if first.axis.kind == "category":
         asked.check_for_categories(repr(first.names.label("x")))
     try:
-        gap, notes = fit_difference(groups, asked, ratio)
+        difference, notes = fit_difference(groups, asked, ratio)
     except EstimationError as error:
-        raise ValueError(f"There is no difference between {a!r} and {b!r}: {error}.") from None
+        a, b = (as_stored(side.record.level) for side in sides)
+        raise EstimationError(f"There is no difference between {a!r} and {b!r}: {error}.") from None
+    return DifferenceSource(sides, difference, name), unsaid(notes, groups)
+
+
+@dataclass(frozen=True)
+class DifferenceSource:
+    sides: list[CurveSource]
+    difference: Difference
+    ratio: str  # its name, if it is one
+
+    @cached_property
+    def record(self) -> Record:
+        record = _record_of(self)
+        return as_ratio(record, self.ratio) if self.ratio else record
+
+    @property
+    def groups(self) -> list[Estimate]:
+        return self.difference.groups
+
+    @property
+    def contrasted(self) -> Contrasted:
+        return self.difference.contrasted
+
+    def tester(self) -> Callable[[Null], Finding]:
+        return self.difference.test
+
+    def overlay(self, x: Array, beside: Array) -> Array:
+        gaps = self.overlay_on_scale(x, beside, bool(self.ratio))
+        return np.exp(gaps) if self.ratio else gaps
+
+    def intervals(self) -> pd.DataFrame | None:
+        table = _intervals(self.difference) if self.difference.asked.ci else None
+        return exponentiated(table) if self.ratio else table
+
+    def for_a_reference(self, ratio: bool) -> Referable:
+        if ratio and not self.ratio:
+            return difference_of(self.sides, self.difference.asked, ratio)[0]
+        return self
+
+    @property
+    def blurs_periods(self) -> bool:
+        difference = self.difference
+        return blurs_periods(self.groups, difference.asked, difference.positions.partition)
+
+    def by_value(self) -> tuple[Referable, list[str]]:
+        fewest = fewest_rows_per_value(self.groups)
+        asked = replace(self.difference.asked, bins="unique", min_count=fewest)
+        return difference_of(self.sides, asked, bool(self.ratio))
+
+    def relative(self, x0: float, ratio: bool) -> tuple[Relative | None, list[str]]:
+        return relative_difference(self.difference, x0), []
+
+    def on_scale(self, values: Array, ratio: bool) -> Array:
+        return np.log(values) if ratio else values
+
+    def overlay_on_scale(self, x: Array, beside: Array, ratio: bool) -> Array:
+        a, b = (side.overlay_on_scale(x, beside, ratio) for side in self.sides)
+        return a - b
+
+    def heights(self, relative: Relative, offset: float, ratio: bool) -> tuple[float, float]:
+        if relative.is_at_a_dot:
+            x0 = relative.band.reference.x
+            (offset,) = self.difference.steps(x0, relative.positions.partition.locate(x0))
+        return offset, offset
+
+    def bins_at_a_bound(self) -> int:
+        return 0
+
+
+def _record_of(source: DifferenceSource) -> Record:
+    """Return the first group's record, with the difference's tables in place of its own."""
+    difference, records = source.difference, [side.record for side in source.sides]
+    first, asked, positions = records[0], difference.asked, difference.positions
     lost: dict[tuple, int] = {}
-    for column, why, rows in records[0].dropped + records[1].dropped:
+    for column, why, rows in first.dropped + records[1].dropped:
         lost[column, why] = lost.get((column, why), 0) + rows
     dropped = sorted(((c, why, rows) for (c, why), rows in lost.items()), key=lambda row: -row[2])
     n_obs, n_dropped = (sum(getattr(r, name) for r in records) for name in ("n_obs", "n_dropped"))
-    record = record_of(gap.estimate, CurveLevels("levels", {}, False, n_obs + n_dropped, dropped))
-    counts = np.diff([rows_below(each, gap.estimate.partition) for each in groups]).sum(axis=0)
+    below = [rows_below(each, positions.partition) for each in source.groups]
+    dots = dots_table(positions, difference.steps(positions.x, positions.bins))
+    dots["n"] = np.diff(below).sum(axis=0)[positions.bins]
 
-    hue, own = first.names.label("hue"), record.options
-    words = first.facts.words | {k: record.facts.words.get(k, "") for k in ("Bins", "Confidence")}
-    words["Difference"] = (
-        f"{hue} = {show(a)} {verb} {hue} = {show(b)}, wherever both have observations"
-    )
-    words["Jump's bandwidths"] = ""
-    if words.get("Fewest clusters in a bin"):
-        fewest = (fewest_clusters(e.group.sample, gap.estimate.partition) for e in groups)
-        words["Fewest clusters in a bin"] = f"{min(fewest):,}"
-    apart, named = effects_apart(groups), isinstance(a, str) and isinstance(b, str)
-    ranges = zip(*(each.group.sample.cluster_ranges for each in groups))
-    facts = replace(
-        record.facts,
-        words={heading: text for heading, text in words.items() if text},
-        adjusted_for=first.facts.adjusted_for,
-        effects_held=["apart" if f in apart else h for f, h in enumerate(first.facts.effects_held)],
-        clusters=[int(np.isfinite(np.minimum(p[0], q[0])).sum()) for p, q in ranges],
-        straight=first.facts.straight,
-        contrast=f"{a} {verb} {b}" if named else f"{hue} {show(a)} {verb} {show(b)}",
-    )
-    record = replace(
-        record,
-        names=first.names,
-        options=replace(first.options, ci=own.ci, level=own.level, line=own.line, spread=None),
-        facts=facts,
+    kind, line = first.options.line and (0, 0), None
+    if kind and (first.options.line == "connect" or first.options.deriv):
+        kind, line = "connect", connected(positions, dots)
+    elif kind:
+        grid = estimable_grid(difference.steps, 0, 1)
+        line = curve_table(positions.axis, grid.x, difference.steps(grid.x, grid.bins), grid.piece)
+    band, critical = difference.band if asked.has_band else None, None
+    if band:
+        critical = band.critical_value(asked.level, difference.contrasted.simulation)
+    overlay = terms = None
+    if first.overlay is not None:
+        x, beside, piece = overlay_grid(positions.partition)
+        overlay = curve_table(positions.axis, x, source.overlay(x, beside), piece)
+        overlay, terms = overlay.dropna(ignore_index=True), coefficient_gaps(source.groups)
+    options = replace(first.options, ci=asked.ci, level=asked.level, spread=None)
+    return replace(
+        first,
+        levels={},
+        grouping=CurveLevels("levels", {}, False, n_obs + n_dropped, dropped),
+        options=replace(options, line=kind),
+        facts=_facts(source),
         n_obs=n_obs,
         n_dropped=n_dropped,
         dropped=dropped,
-        dots=record.dots.assign(n=counts[gap.estimate.bins]),
+        critical_value=critical,
+        band_edges=band.partition.edges if band else None,
+        polynomials=_polynomials(difference),
+        dots=dots,
+        intervals=_intervals(difference).reset_index(drop=True) if asked.has_intervals else None,
+        line=line,
+        overlay=overlay,
+        overlay_coef=terms,
+        spread=None,
+        jumps=None,
+        **band_tables(positions, band, partial(difference.band.limits, critical=critical or 0.0)),
+        **about_bins(positions),
+        steps=kind == (0, 0),
     )
-    if first.overlay is not None:
-        record = replace(record, overlay=_overlay_gap(gap), overlay_coef=coefficient_gaps(groups))
-    return as_ratio(record, name) if ratio else record, gap, unsaid(notes, groups)
 
 
-def unsaid(notes: list[str], groups: list[Estimate]) -> list[str]:
-    """Return the notes that were not given with the fit already."""
-    return [note for note in notes if all(note not in each.notes for each in groups)]
+def _intervals(difference: Difference) -> pd.DataFrame:
+    inference, positions = difference.pointwise, difference.positions
+    known = np.flatnonzero(inference.has_limits(positions.x, positions.bins, 0))
+    estimates = inference.at(positions.x[known], positions.bins[known], 0)
+    limits = estimates.limits(normal_critical_value(difference.asked.level))
+    return limits_table(positions.axis, positions.x[known], limits).set_axis(known)
 
 
-def overlay_at(source: Source, x: Array, beside: Array) -> Array:
-    """Return the overlay as it is drawn, on the side of any cutoff that is `beside` x."""
-    if not isinstance(source, Estimate):
-        gaps = to_subtract(source, x, beside, source.ratio)
-        return np.exp(gaps) if source.ratio else gaps
-    assert source.overlay is not None
-    curve = source.overlay.curve
-    return values_of(source, curve, x, curve.basis.partition.locate(beside))
+def _polynomials(difference: Difference) -> Polynomials:
+    partition, x = difference.positions.partition, difference.grid.points.x
+    origins = expansion_points(difference.positions)
+    return Polynomials(
+        partition.edges,
+        opens=partition.limits < partition.edges[1:-1],
+        support=np.array([x.low, x.high]),
+        origins=origins,
+        coefficients=difference.steps(origins, np.arange(len(partition)))[None],
+        link="identity",
+        averaged_over=None,
+        deriv=0,
+    )
 
 
-def to_subtract(source: Source, x: Array, beside: Array, ratio: bool) -> Array:
-    """Return the overlay on the scale on which differences are taken."""
-    if isinstance(source, Relative):
-        x0 = source.band.reference.x
-        return to_subtract(source.of, x, beside, ratio) - to_subtract(source.of, x0, x0, ratio)
-    if isinstance(source, Difference):
-        a, b = (to_subtract(group, x, beside, ratio) for group in source.groups)
-        return a - b
-    values = overlay_at(source, x, beside)
-    if ratio and source.link:
-        return source.link.index(values)
-    return np.log(values) if source.options.logy and not source.options.deriv else values
-
-
-def _overlay_gap(difference: Difference) -> pd.DataFrame:
-    x, beside, piece = overlay_grid(difference.estimate.partition)
-    columns = {
-        "x": difference.estimate.study.axis.decode(x),
-        "y": overlay_at(difference, x, beside),
+def _facts(source: DifferenceSource) -> Facts:
+    difference, groups, first = source.difference, source.groups, source.sides[0].record
+    asked, partition, band = difference.asked, difference.positions.partition, difference.band
+    hue, (a, b) = first.names.label("hue"), (as_stored(side.record.level) for side in source.sides)
+    verb, named = "over" if source.ratio else "minus", isinstance(a, str) and isinstance(b, str)
+    why = "chosen by snsbins's own rule for a difference" if asked.automatic else REASONS["given"]
+    sides = f"{hue} = {show(a)} {verb} {hue} = {show(b)}"
+    own = replace(asked, binning="quantile", bias_correct=True)
+    words = first.facts.words | {
+        "Bins": bins_in_words(partition, difference.grid.points.x, first.names, own, why),
+        "Confidence": confidence_words(
+            own,
+            band if asked.has_band else None,
+            asked.has_intervals,
+            band.partition if asked.has_band else partition,
+        ),
+        "Difference": f"{sides}, wherever both have observations",
+        "Jump's bandwidths": "",
     }
-    return pd.DataFrame(columns | {"piece": piece}).dropna(ignore_index=True)
+    if words.get("Fewest clusters in a bin"):
+        fewest = (fewest_clusters(each.group.sample, partition) for each in groups)
+        words["Fewest clusters in a bin"] = f"{min(fewest):,}"
+    apart = effects_apart(groups)
+    ranges = zip(*(each.group.sample.cluster_ranges for each in groups))
+    return replace(
+        first.facts,
+        words={heading: text for heading, text in words.items() if text},
+        discrete=partition.discrete,
+        effects_held=["apart" if f in apart else h for f, h in enumerate(first.facts.effects_held)],
+        slope_kept=1.0,
+        distorted=False,
+        net=False,
+        clusters=[int(np.isfinite(np.minimum(p[0], q[0])).sum()) for p, q in ranges],
+        contrast=f"{a} {verb} {b}" if named else f"{hue} {show(a)} {verb} {show(b)}",
+    )
 
 
 def without_intercepts(terms: pd.DataFrame) -> pd.DataFrame:

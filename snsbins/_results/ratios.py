@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._options.keywords import Options
 from .._record import Record
@@ -46,7 +46,7 @@ def as_ratio(record: Record, name: str) -> Record:
     """Return the record of a difference of logs as that of a ratio. Its overlay is one already."""
     fit = record.polynomials
     coefficients = np.vstack([fit.coefficients[0] - fit.offset, fit.coefficients[1:]])
-    tables = {table: _exponentiated(getattr(record, table)) for table in TABLES_OF_Y}
+    tables = {table: exponentiated(getattr(record, table)) for table in TABLES_OF_Y}
     return replace(
         record,
         facts=replace(record.facts, words=record.facts.words | {"Ratio": name}),
@@ -55,7 +55,8 @@ def as_ratio(record: Record, name: str) -> Record:
     )
 
 
-def _exponentiated(table: pd.DataFrame | None) -> pd.DataFrame | None:
+def exponentiated(table: Any) -> Any:
+    """Return a table of logs, or None, with its values and limits exponentiated."""
     if table is None:
         return None
     columns = {c: np.exp(table[c].clip(-700, 700)) for c in ("y", "lower", "upper") if c in table}

@@ -12,22 +12,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.threads import one_blas_thread
 from .._extensions.contrasts.differences import RelativeBand
 from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._fitting.bins import Reason, tradeoff
-from .._fitting.estimate import estimate_all
-from .._fitting.fitted_curve import Estimate
+from .._fitting.fitted_curve import DotPositions, Estimate
 from .._fitting.fitted_values import band_limits, pointwise_limits, values_of
 from .._fitting.overlay import coefficients
 from .._messages import in_words, plural, show
 from .._options.keywords import Options
+from .._reading.axis import Axis
 from .._reading.study import Study
+from .._reading.table import Names
 from .._record import CurveLevels, Dropped, Facts, Polynomials, Record
 from .._typing import Array
 from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values, smooth_steps
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
+from ..estimation.sample import XSummary
 
 OVERLAY_STEPS = 200
 MAX_BARS = 12  # more error bars than this would overlap
@@ -42,22 +43,11 @@ REASONS: dict[Reason, str] = {
     "clusters": "merged so that each spans several clusters",
     "varying": "fewer than usual, as x varies within few levels of a fixed effect",
     "identified": "the nearest number to the automatic one that identifies the curve",
-    "gap": "chosen by snsbins's own rule for a difference",
     "changing": "as many as for the curve itself, since the derivative changes quickly",
 }
 
 
-@one_blas_thread()
-def record_all(
-    studies: list[Study], options: Options
-) -> tuple[list[tuple[Record, Estimate]], list[str]]:
-    """Return each curve's record with its estimate, and the notes to warn of."""
-    estimates, notes = estimate_all(studies, options)
-    grouping = _grouping(studies, options)
-    return [(record_of(estimate, grouping), estimate) for estimate in estimates], notes
-
-
-def _grouping(studies: list[Study], options: Options) -> CurveLevels:
+def grouping_of(studies: list[Study], options: Options) -> CurveLevels:
     first = studies[0]
     lost: dict[tuple, Any] = {}
     for column, why, rows in (cause for study in studies for cause in dropped(study, None)):
@@ -75,13 +65,13 @@ def _grouping(studies: list[Study], options: Options) -> CurveLevels:
 
 
 def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
-    study, group, partition = estimate.study, estimate.group, estimate.partition
+    study, group = estimate.study, estimate.group
     standing_in: dict[str, dict] = {
         "levels": {},
         "quantiles": {"hue": "quantile"},
         "outcomes": {"hue": "outcome", "y": study.outcome},
     }
-    bands = band_tables(estimate, estimate.band, partial(band_limits, estimate))
+    bands = band_tables(estimate.positions, estimate.band, partial(band_limits, estimate))
     return Record(
         levels=estimate.levels,
         grouping=grouping,
@@ -103,19 +93,31 @@ def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
         spread=spread(estimate),
         jumps=jumps(estimate),
         **bands,
-        weights=estimate.weights,
-        one_value=partition.points[estimate.bins],
-        cutoffs=study.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
+        **about_bins(estimate.positions),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
     )
 
 
+def about_bins(positions: DotPositions) -> dict[str, Any]:
+    partition = positions.partition
+    return {
+        "weights": positions.weights,
+        "one_value": partition.points[positions.bins],
+        "cutoffs": positions.axis.decode(partition.edges[1:-1][partition.at_cutoff]),
+    }
+
+
+def expansion_points(positions: DotPositions) -> Array:
+    """Return the x about which each bin's fit is written: its dot, as its centre tells its ends."""
+    origins = positions.partition.edges[1:].clip(max=positions.x[-1])
+    origins[positions.bins] = positions.x
+    return origins
+
+
 def _polynomials(estimate: Estimate) -> Polynomials:
-    """Return the dots' fit, expanded about each dot, since a bin's centre would tell its ends."""
     curve, partition, options = estimate.dots.curve, estimate.partition, estimate.options
-    summary, bins, origins = estimate.group.summary, np.arange(len(partition)), partition.edges[1:]
-    origins = origins.clip(max=estimate.x[-1])
-    origins[estimate.bins] = estimate.x
+    summary, bins = estimate.group.summary, np.arange(len(partition))
+    origins = expansion_points(estimate.positions)
     terms = np.array([curve(origins, bins, k) / factorial(k) for k in range(options.degree + 1)])
     terms *= summary.scale[-1]
     terms[0] += summary.centre[-1]
@@ -145,24 +147,32 @@ def spread(estimate: Estimate) -> pd.DataFrame | None:
 
 
 def dots(estimate: Estimate) -> pd.DataFrame:
-    x, bins, partition = estimate.x, estimate.bins, estimate.partition
-    decode = estimate.study.axis.decode
-    ordinal = estimate.study.axis.kind == "category"
+    y = values_of(estimate, estimate.dots.curve, estimate.x, estimate.bins)
+    return dots_table(estimate.positions, y)
+
+
+def dots_table(positions: DotPositions, y: Array) -> pd.DataFrame:
+    x, bins, partition = positions.x, positions.bins, positions.partition
+    decode, ordinal = positions.axis.decode, positions.axis.kind == "category"
     columns = {
         "bin": bins.copy(),
         "left": decode(x if ordinal else partition.edges[bins]),
         "right": decode(x if ordinal else partition.edges[bins + 1]),
         "n": partition.counts[bins],
         "x": decode(x),
-        "y": values_of(estimate, estimate.dots.curve, x, bins),
+        "y": y,
     }
     return pd.DataFrame(columns)
 
 
+def connected(positions: DotPositions, dots: pd.DataFrame) -> pd.DataFrame:
+    sides = np.append(0, np.cumsum(positions.partition.at_cutoff))
+    return dots[["x", "y"]].assign(piece=sides[positions.bins])
+
+
 def line(estimate: Estimate) -> pd.DataFrame | None:
     if estimate.options.line == "connect":
-        sides = np.append(0, np.cumsum(estimate.partition.at_cutoff))
-        return dots(estimate)[["x", "y"]].assign(piece=sides[estimate.bins])
+        return connected(estimate.positions, dots(estimate))
     if estimate.line is None:
         return None
     degree = estimate.line.basis.degree
@@ -191,7 +201,11 @@ def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame
     deriv = estimate.options.deriv
     grid = estimable_grid(curve, deriv, steps)
     y = values_of(estimate, curve, grid.x, grid.bins)
-    return pd.DataFrame({"x": estimate.study.axis.decode(grid.x), "y": y, "piece": grid.piece})
+    return curve_table(estimate.study.axis, grid.x, y, grid.piece)
+
+
+def curve_table(axis: Axis, x: Array, y: Array, piece: Array) -> pd.DataFrame:
+    return pd.DataFrame({"x": axis.decode(x), "y": y, "piece": piece})
 
 
 def intervals(estimate: Estimate) -> pd.DataFrame | None:
@@ -201,27 +215,27 @@ def intervals(estimate: Estimate) -> pd.DataFrame | None:
 def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
     """Pointwise limits, indexed by the dots that have them."""
     known, limits = pointwise_limits(estimate)
-    return limits_table(estimate, estimate.x[known], limits).set_axis(known)
+    return limits_table(estimate.study.axis, estimate.x[known], limits).set_axis(known)
 
 
 def band_tables(
-    estimate: Estimate, band: Band | None, limits_at: Callable[[Grid], Limits]
+    positions: DotPositions, band: Band | None, limits_at: Callable[[Grid], Limits]
 ) -> dict[str, Any]:
     """Return the band's table, its ribbon as drawn by default, and its whole ribbon."""
     names = "band", "ribbon", "whole_ribbon"
     if band is None:
         return dict.fromkeys(names)
     partition = band.partition
-    drawn, whole = (_band_grid(band, estimate.partition, only) for only in (True, False))
+    drawn, whole = (_band_grid(band, positions.partition, only) for only in (True, False))
     grids = [on_values(whole, partition), drawn, whole]
     # Most points are in all three, so each pair of a bin and an x is worked out once.
     pairs = [grid.bins + 1j * grid.x for grid in grids]
     distinct = np.unique(np.hstack(pairs))
     points = Grid(distinct.imag, distinct.real.astype(int), np.zeros(len(distinct), int))
     limits, places = np.array(limits_at(points)), map(distinct.searchsorted, pairs)
-    pieces = [grids[0].piece, *(_ribbon_pieces(estimate, band, grid) for grid in grids[1:])]
+    pieces = [grids[0].piece, *(_ribbon_pieces(positions, band, grid) for grid in grids[1:])]
     return {
-        name: limits_table(estimate, grid.x, Limits(*limits[:, place]), piece=piece)
+        name: limits_table(positions.axis, grid.x, Limits(*limits[:, place]), piece=piece)
         for name, grid, place, piece in zip(names, grids, places, pieces)
     }
 
@@ -235,17 +249,17 @@ def _band_grid(band: Band, partition: Partition, drawn_only: bool) -> Grid:
     return points.where((partition.left[bins] <= points.x) & (points.x <= partition.right[bins]))
 
 
-def _ribbon_pieces(estimate: Estimate, band: Band, grid: Grid) -> Array:
+def _ribbon_pieces(positions: DotPositions, band: Band, grid: Grid) -> Array:
     """Number the ribbons and bars to draw.
 
     A ribbon runs across the bins of one value that break the band, but not across cutoffs or gaps.
     A few values keep their bars, as does a mass point that stands apart in a continuous x.
     """
     partition, points = band.partition, band.partition.points
-    bars = MAX_BARS if estimate.partition.discrete else 1 if partition.values is None else 0
+    bars = MAX_BARS if positions.partition.discrete else 1 if partition.values is None else 0
     if (
-        estimate.options.deriv
-        or estimate.study.axis.kind == "category"
+        positions.deriv
+        or positions.axis.kind == "category"
         or points.sum() <= bars
         or len(partition) < 2
         or (partition.discrete and isinstance(band, RelativeBand))  # an event study has bars
@@ -256,9 +270,9 @@ def _ribbon_pieces(estimate: Estimate, band: Band, grid: Grid) -> Array:
     bridged = (points[:-1] | points[1:]) & filled[:-1] & filled[1:] & ~partition.at_cutoff
     gaps = partition.left[1:] - partition.right[:-1]
     usual = np.median(gaps if partition.values is None else np.diff(partition.values))
-    bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(estimate.x), 3 * usual)
+    bridged &= gaps <= max(MAX_BRIDGED_GAP * np.ptp(positions.x), 3 * usual)
     across = (np.diff(grid.bins) == 1) & np.append(bridged, False)[grid.bins[:-1]]
-    across &= np.diff(grid.x) <= MAX_BRIDGE * np.ptp(estimate.x)
+    across &= np.diff(grid.x) <= MAX_BRIDGE * np.ptp(positions.x)
     return np.append(0, np.cumsum((np.diff(grid.piece) > 0) & ~across))
 
 
@@ -276,9 +290,9 @@ def jumps(estimate: Estimate) -> pd.DataFrame | None:
     )
 
 
-def limits_table(estimate: Estimate, x: Array, limits: Limits, **more: Array) -> pd.DataFrame:
+def limits_table(axis: Axis, x: Array, limits: Limits, **more: Array) -> pd.DataFrame:
     columns = dict(zip(["y", "se", "lower", "upper"], limits))
-    return pd.DataFrame({"x": estimate.study.axis.decode(x), **columns, **more})
+    return pd.DataFrame({"x": axis.decode(x), **columns, **more})
 
 
 def overlay_coef(estimate: Estimate) -> pd.DataFrame:
@@ -349,22 +363,23 @@ def facts_of(estimate: Estimate) -> Facts:
 
 
 def _bins(estimate: Estimate) -> str:
-    options, partition = estimate.options, estimate.partition
+    options, setup, why = estimate.options, estimate.setup, REASONS.get(estimate.reason, "")
+    if estimate.reason in ("dpi", "rot"):
+        optimal = tradeoff(setup, setup.target, options.bins).count(setup.sample.x.n)
+        if len(estimate.partition) != optimal:
+            why = f"adapted to the data from the IMSE-optimal {optimal:,}"
+    return bins_in_words(estimate.partition, setup.sample.x, setup.names, options, why)
+
+
+def bins_in_words(partition: Partition, x: XSummary, names: Names, asked: Options, why: str) -> str:
     count = plural(len(partition), "bin")
-    values = estimate.group.sample.x.values
-    if partition.discrete and values is not None:
-        rare = ", with rare values merged" if len(partition) < len(values) else ""
-        return f"{count}, one for each value of {estimate.study.names.label('x')}{rare}"
-    if options.edges:
+    if partition.discrete and x.values is not None:
+        rare = ", with rare values merged" if len(partition) < len(x.values) else ""
+        return f"{count}, one for each value of {names.label('x')}{rare}"
+    if asked.edges:
         return f"{count} with given edges"
     kind = {"quantile": "quantile", "uniform": "equal-width", "weighted": "equal-weight"}
-    count = plural(len(partition), f"{kind[options.binning]} bin")
-    if estimate.reason in ("dpi", "rot"):
-        setup = estimate.setup
-        optimal = tradeoff(setup, setup.target, options.bins).count(setup.sample.x.n)
-        if len(partition) != optimal:
-            return f"{count}, adapted to the data from the IMSE-optimal {optimal:,}"
-    return f"{count}, {REASONS[estimate.reason]}"
+    return f"{plural(len(partition), f'{kind[asked.binning]} bin')}, {why}"
 
 
 def _controls(estimate: Estimate) -> str:

@@ -1,185 +1,193 @@
-"""The record of a curve, or of a difference, less its value at a reference x."""
+"""A curve, or a difference, less its value at a reference x, as a result."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._engine.linear import without_rounding_error
+from .._engine.progress import stage
 from .._engine.suprema import normal_critical_value
-from .._engine.threads import one_blas_thread
-from .._fitting.comparison import check_comparable
-from .._fitting.differences import Difference
+from .._fitting.comparison import check_comparable, check_method
 from .._fitting.fitted_curve import Estimate
-from .._fitting.fitted_values import values_of
-from .._fitting.relative import (
-    Relative,
-    contrasted_of,
-    fewest_rows_per_value,
-    fit_relative,
-    groups_of,
-    needs_a_dot_for_each_value,
-    refitted_by_value,
-)
+from .._fitting.ranges import Contrasted
+from .._fitting.relative import Relative
+from .._fitting.shape_tests import Finding
 from .._messages import listing, plural, show
-from .._options.keywords import Options
-from .._record import Record
-from ..estimation.inference import Limits
+from .._options.keywords import Null, Options
+from .._record import Facts, Record
+from .._typing import Array
 from ..estimation.sample import EstimationError
-from .differences import difference_of, to_subtract, unsaid, without_intercepts
-from .ratios import as_ratio, name_of_ratio
-from .recording import (
-    band_tables,
-    confidence_words,
-    limits_table,
-    record_of,
-)
+from .differences import without_intercepts
+from .ratios import as_ratio, exponentiated, name_of_ratio
+from .recording import band_tables, confidence_words, limits_table
+from .source import Referable, Source, unsaid
 
 
-def _difference_again(
-    record: Record, of: Difference, asked: Options, ratio: bool
-) -> tuple[Record, Difference, list[str]]:
-    records = [record_of(each, record.grouping) for each in of.groups]
-    return difference_of(records, of.groups, asked, ratio)
-
-
-def ready_for_a_reference(
-    record: Record, of: Estimate | Difference, x0: Any, ratio: bool
-) -> tuple[Record, Estimate | Difference, list[str]]:
-    """Return the curve on the scale asked for, and by value if bins would blur an event."""
-    check_comparable(groups_of(of)[0], "`relative_to`")
+def relative_to(
+    source: Source, x0: Any, asked: Callable[[Record], Options], ratio: bool
+) -> tuple[RelativeSource, list[str]]:
+    """`asked` gives the `ci` and `level`, whose defaults depend on the curve's final bins."""
+    groups = source.groups
+    check_comparable(groups[0], "`relative_to`")
     if np.ndim(x0):
         raise TypeError("`relative_to` takes one value of x.")
-    if isinstance(of, Difference) and ratio and not of.ratio:
-        record, of, _ = _difference_again(record, of, of.asked, ratio)
-    if not needs_a_dot_for_each_value(of):
-        return record, of, []
-    try:
-        by_value = _, source, _ = _by_value(record, of)
-        has_reference = contrasted_of(source).linear.has_limits(record.axis.encode(x0, "x0")).all()
-    except ValueError:
-        note = (
-            f"With a dot for each value of {record.names.label('x')!r} the curve is not "
-            "identified, so the values are binned, which is unreliable for an event study. There, "
-            "give never-treated units the reference value; if there are none, merge the outer "
-            "periods with .clip()."
-        )
-        return record, of, [note]
-    # A reference between values needs a curve, and a ratio needs events in every bin.
-    eventless = ratio and isinstance(source, Estimate) and source.bounds.any()
-    return by_value if has_reference and not eventless else (record, of, [])
-
-
-def _by_value(
-    record: Record, of: Estimate | Difference
-) -> tuple[Record, Estimate | Difference, list[str]]:
-    if isinstance(of, Difference):
-        asked = replace(of.asked, bins="unique", min_count=fewest_rows_per_value(of.groups))
-        return _difference_again(record, of, asked, of.ratio)
-    estimate, notes = refitted_by_value(of)
-    return record_of(estimate, record.grouping), estimate, unsaid(notes, [of])
-
-
-@one_blas_thread()
-def relative_to(
-    record: Record, of: Estimate | Difference, x0: Any, asked: Options, ratio: bool
-) -> tuple[Record, Relative, list[str]]:
-    groups = groups_of(of)
     name = name_of_ratio(groups[0].options) if ratio else ""
-    (x,) = record.axis.encode(x0, "x0")
-    try:
-        relative, notes = fit_relative(of, x, ratio) if np.isfinite(x) else (None, [])
-    except EstimationError as error:
-        raise ValueError(f"There are no differences from {show(x0)}: {error}.") from None
+    of, (x,) = source.for_a_reference(ratio), source.record.axis.encode(x0, "x0")
+    stage("estimating the differences")
+    relative, notes = None, list[str]()
+    if of.blurs_periods:
+        of, relative, notes = _with_a_dot_for_each_value(of, x, ratio)
+    if relative is None and np.isfinite(x):
+        try:
+            relative, more = of.relative(x, ratio)
+        except EstimationError as error:
+            raise ValueError(f"There are no differences from {show(x0)}: {error}.") from None
+        notes += more
     if relative is None:
-        raise ValueError(_no_reference(record, x0))
-    band, estimate = relative.band, relative.estimate
-    if ratio and estimate.bounds.any():
+        raise ValueError(_no_reference(of.record, x0))
+    if ratio and (count := of.bins_at_a_bound()):
         raise ValueError(
             f"There is no {name} for a bin without events (or with nothing else), and this curve "
-            f"has {plural(int(np.abs(estimate.bounds).sum()), 'such bin')}. Fit with fewer `bins`, "
-            "or merge the rare values of x."
+            f"has {plural(count, 'such bin')}. Fit with fewer `bins`, or merge rare values of x."
         )
-    (offset,), in_logs = band.curve_at(band.reference)[0].value, record.log_y_axis or ratio
-    to_scale = estimate.link.index if ratio and estimate.link else np.log if in_logs else np.asarray
-    fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
-    bins = estimate.partition.locate(band.reference.x)
-    pointwise = normal_critical_value(asked.level)
-    merged, of_merged = relative.merged_dots(pointwise)
-    if estimate.partition.points[bins].all() or x in estimate.x:
-        (offset,) = fit(band.reference.x)  # so that its dot is at zero exactly
-    elif isinstance(of, Estimate) and of.group.sample.is_adjusted and not of.link:
-        # The dots stand where the controls were held, so they are laid on the band's own curve.
-        known, points = relative.dots
-        at_dots = np.append(band.at(points)[0].value, of_merged.value) + offset
-        known = np.append(known, merged)
-        gaps = fit(estimate.x[known]) - at_dots
-        offset += np.average(gaps, weights=estimate.weights[known]) if len(known) else 0
-        offset = float(without_rounding_error(np.asarray(offset), of.group.summary.scale[-1]))
+    return RelativeSource(of, relative, x0, asked(of.record), name), unsaid(notes, groups)
 
-    def less(table: pd.DataFrame | None, height: float) -> pd.DataFrame | None:
-        return None if table is None else table.assign(y=to_scale(table["y"].to_numpy()) - height)
 
-    dots = less(record.dots, offset)
-    assert dots is not None
-    dots.loc[estimate.x == x, "y"] = 0.0
-    line, overlay, terms = less(record.line, offset), None, record.overlay_coef
-    if estimate.line is not None and estimate.line is not estimate.dots.curve:
-        (height,) = values_of(estimate, estimate.line, band.reference.x, bins)
-        line = less(record.line, to_scale(np.array([height]))[0])
+def _with_a_dot_for_each_value(
+    binned: Referable, x0: float, ratio: bool
+) -> tuple[Referable, Relative | None, list[str]]:
+    """Bins would blur an event. Where they must stay, return the binned curve and say why."""
+    advice = "merge the rare periods, the outer ones with .clip()"
+    try:
+        by_value, notes = binned.by_value()
+        relative, more = by_value.relative(x0, ratio)
+    except EstimationError:
+        why = "the curve is not identified"
+        advice = (
+            "give never-treated units the reference value; if there are none, merge the outer "
+            "periods with .clip()"
+        )
+    else:
+        if ratio and by_value.bins_at_a_bound():
+            why = "some have no events, and so no ratio"
+        elif relative:
+            return by_value, relative, notes + more
+        elif any(x0 in np.asarray(each.group.sample.x.values) for each in binned.groups):
+            why = "the reference has too few observations"
+        else:  # a reference between two values needs a curve
+            return binned, None, []
+    note = (
+        f"With a dot for each value of {binned.record.names.label('x')!r} {why}, so the values are "
+        f"binned, which is unreliable for an event study. There, {advice}."
+    )
+    return binned, None, [note]
+
+
+@dataclass(frozen=True)
+class RelativeSource:
+    of: Referable
+    relative: Relative
+    x0: Any  # as the user gave it
+    asked: Options
+    ratio: str  # its name, if it is one
+
+    @cached_property
+    def record(self) -> Record:
+        record = _record_of(self)
+        return as_ratio(record, self.ratio) if self.ratio else record
+
+    @property
+    def groups(self) -> list[Estimate]:
+        return self.of.groups
+
+    @property
+    def contrasted(self) -> Contrasted:
+        return self.relative.contrasted
+
+    def tester(self) -> Callable[[Null], Finding]:
+        return partial(self._test, self.of.tester())
+
+    def _test(self, of_the_curve: Callable[[Null], Finding], null: Null) -> Finding:
+        if null.deriv:  # the shape is the curve's own
+            return of_the_curve(null)
+        check_method(null)
+        return self.contrasted.test(null)
+
+    def overlay(self, x: Array, beside: Array) -> Array:
+        x0, ratio = self.relative.band.reference.x, bool(self.ratio)
+        gaps = self.of.overlay_on_scale(x, beside, ratio) - self.of.overlay_on_scale(x0, x0, ratio)
+        return np.exp(gaps) if ratio else gaps
+
+    def intervals(self) -> pd.DataFrame | None:
+        table = _intervals(self) if self.asked.ci else None
+        return exponentiated(table) if self.ratio else table
+
+    def for_a_reference(self, ratio: bool) -> Referable:
+        raise ValueError("This curve has a reference already. Call `relative_to` on the fit.")
+
+
+def _intervals(source: RelativeSource) -> pd.DataFrame:
+    positions = source.relative.positions
+    known, limits = source.relative.pointwise_limits(normal_critical_value(source.asked.level))
+    return limits_table(positions.axis, positions.x[known], limits).set_axis(known)
+
+
+def _record_of(source: RelativeSource) -> Record:
+    of, relative, asked, ratio = source.of, source.relative, source.asked, bool(source.ratio)
+    record, band, x0 = of.record, relative.band, relative.band.reference.x
+    offset, of_line = of.heights(relative, band.curve_at(band.reference)[0].value[0], ratio)
+
+    def less(table: Any, height: float) -> Any:
+        if table is None:
+            return None
+        return table.assign(y=of.on_scale(table["y"].to_numpy(), ratio) - height)
+
+    dots, overlay, terms = less(record.dots, offset), None, record.overlay_coef
+    dots.loc[relative.positions.x == x0, "y"] = 0.0
     if terms is not None:
-        terms = without_intercepts(terms)
-        overlay = less(
-            record.overlay, to_subtract(of, band.reference.x, band.reference.x, ratio)[0]
-        )
-        overlay = (
-            overlay.assign(y=np.exp(overlay["y"])) if ratio and overlay is not None else overlay
-        )
-    intervals, critical, banded = None, None, asked.ci not in (None, "pointwise")
-    if asked.ci in ("pointwise", "both"):
-        known, points = relative.dots
-        single = ~np.isin(known, merged)
-        order = np.argsort(np.append(known[single], merged))
-        limits = np.hstack([np.array(band.limits(points, pointwise))[:, single], of_merged])
-        places = np.append(points.x[single], estimate.x[merged])
-        intervals = limits_table(estimate, places[order], Limits(*limits[:, order]))
-    if banded:
-        critical = band.critical_value(asked.level, estimate.simulation)
-    jumps = None if in_logs else record.jumps
-    place = f"{record.names.label('x')} = {show(x0)}"
-    words = record.facts.words | {
-        "Reference": place,
-        "Confidence": confidence_words(
-            asked, band.band if banded else None, intervals is not None, band.partition
-        ),
-    }
-    words["Jump's bandwidths"] = "" if jumps is None else words.get("Jump's bandwidths", "")
-    contrast = ", ".join(filter(None, [record.facts.contrast, f"relative to {place}"]))
-    record = replace(
+        overlay = less(record.overlay, of.overlay_on_scale(x0, x0, ratio)[0])
+        overlay, terms = exponentiated(overlay) if ratio else overlay, without_intercepts(terms)
+    in_logs = record.log_y_axis or ratio
+    fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
+    if (jumps := None if in_logs else record.jumps) is not None:
+        jumps = jumps.assign(left=jumps["left"] - offset, right=jumps["right"] - offset)
+    shown, critical = band if asked.has_band else None, None
+    if shown:
+        critical = band.critical_value(asked.level, relative.contrasted.simulation)
+    return replace(
         record,
         options=replace(record.options, ci=asked.ci, level=asked.level, spread=None),
-        facts=replace(record.facts, words={k: v for k, v in words.items() if v}, contrast=contrast),
+        facts=_facts(source, jumps is not None),
         critical_value=critical,
-        band_edges=band.partition.edges if banded else None,
-        polynomials=replace(fit, offset=offset),
+        band_edges=band.partition.edges if shown else None,
+        polynomials=replace(fit, offset=fit(x0)[0] if relative.is_at_a_dot else offset),
         dots=dots,
-        line=line,
-        intervals=intervals,
+        line=less(record.line, of_line),
+        intervals=_intervals(source).reset_index(drop=True) if asked.has_intervals else None,
         overlay=overlay,
         overlay_coef=terms,
         spread=None,
-        jumps=None
-        if jumps is None
-        else jumps.assign(left=jumps["left"] - offset, right=jumps["right"] - offset),
-        **band_tables(
-            estimate, band if banded else None, partial(band.limits, critical=critical or 0.0)
-        ),
+        jumps=jumps,
+        **band_tables(relative.positions, shown, partial(band.limits, critical=critical or 0.0)),
     )
-    return as_ratio(record, name) if ratio else record, relative, unsaid(notes, groups)
+
+
+def _facts(source: RelativeSource, has_jumps: bool) -> Facts:
+    record, asked, band = source.of.record, source.asked, source.relative.band
+    place = f"{record.names.label('x')} = {show(source.x0)}"
+    shown = band.band if asked.has_band else None
+    words = record.facts.words | {
+        "Reference": place,
+        "Confidence": confidence_words(asked, shown, asked.has_intervals, band.partition),
+    }
+    words |= {} if has_jumps else {"Jump's bandwidths": ""}
+    contrast = ", ".join(filter(None, [record.facts.contrast, f"relative to {place}"]))
+    return replace(record.facts, words={k: v for k, v in words.items() if v}, contrast=contrast)
 
 
 def _no_reference(record: Record, x0: Any) -> str:

@@ -13,7 +13,6 @@ from .._engine.threads import one_blas_thread
 from .._extensions.finite_sample.student import MAX_SCORE
 from .._fitting.comparison import compare
 from .._fitting.fitted_curve import Estimate
-from .._fitting.relative import Source, tester_of
 from .._fitting.shape_tests import Finding
 from .._messages import as_stored, listing, plural, show
 from .._options.keywords import SHAPES, Null, check_null
@@ -22,6 +21,7 @@ from .._record import Record
 from .._typing import Alternative, Form, Method, Shape
 from ..estimation.sample import EstimationError
 from .describing import statistic
+from .source import Source
 
 # What each named null says that the curve does not do.
 DEPARTURES = {
@@ -183,11 +183,9 @@ def by_contrasts(record: Record) -> bool:
     return options.small_sample or options.same_controls or bool(record.facts.contrast)
 
 
-def usual_tests(
-    record: Record, source: Source, level: bool = True
-) -> tuple[pd.DataFrame, list[str]]:
+def usual_tests(source: Source, level: bool = True) -> tuple[pd.DataFrame, list[str]]:
     """With those of the `level`'s sign, unless a family settles it."""
-    test, rows, notes = tester_of(source), [], []
+    record, test, rows, notes = source.record, source.tester(), [], []
     level = level and (bool(record.facts.contrast) or not record.options.family)
     failed: dict[str, list] = {}
     for shape in (shape for shape in SHAPES if shape != "equal" and (level or SHAPES[shape][0])):

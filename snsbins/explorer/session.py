@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from .._fitting.relative import Source
 from .._messages import show
 from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
@@ -18,6 +17,7 @@ from .._record import CurveLevels, Record
 from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
 from .._results.charting import chart_of
 from .._results.describing import y_label
+from .._results.source import Source
 from ..plotting.axes import as_typed
 from ..plotting.description import Chart, Loss
 from ..plotting.style import Style
@@ -45,7 +45,7 @@ class Layer:
 
     @property
     def curves(self) -> list[tuple[Record, Source]]:
-        return [(fit._record, fit._estimates[0]) for fit in self.fits]
+        return [(fit._record, fit._sources[0]) for fit in self.fits]
 
     @property
     def chart(self) -> Chart:

@@ -10,14 +10,11 @@ from typing import Any
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
-from .._fitting.differences import Difference, with_own_intervals
-from .._fitting.fitted_curve import Estimate
-from .._fitting.relative import Source
 from .._messages import as_stored, plural, show
 from .._record import Record
 from .._results.charting import slopes_of
 from .._results.describing import jumps_in_words, slopes
-from .._results.recording import limits_at_dots
+from .._results.source import Source
 from .._results.verdicts import comparison, shown_pvalue, usual_tests
 from .panel import in_menu_words
 from .session import View
@@ -61,10 +58,10 @@ def tests(view: View) -> str:
     """Return the verdicts on each curve, one below another, and on their pairs."""
     html, notes = "", []
     for record, source in view.curves:
-        table, messages = usual_tests(record, source, level=bool(record.facts.contrast))
+        table, messages = usual_tests(source, level=bool(record.facts.contrast))
         html += _verdicts(_levels(record) or "The curve", table.itertuples(index=False))
         notes += messages
-    groups = {_name(record): e for record, e in view.curves if isinstance(e, Estimate)}
+    groups = {_name(record): s.groups[0] for record, s in view.curves if not record.facts.contrast}
     if len(groups) > 1 and not view.facets and view.grouping.by == "levels":
         try:
             pairs, messages = comparison(groups, "two-sided")
@@ -108,11 +105,8 @@ def _short(value: Any) -> str:
 @one_blas_thread()
 def dots_with_limits(record: Record, source: Source) -> pd.DataFrame:
     """Return the dots, with the limits that ci="pointwise" gives them unless there are none."""
-    assert isinstance(source, Estimate | Difference)
-    estimate = with_own_intervals(source)
-    if estimate.intervals is None:
-        return record.dots.copy()
-    return record.dots.join(limits_at_dots(estimate)[["lower", "upper"]])
+    limits = source.intervals()
+    return record.dots.copy() if limits is None else record.dots.join(limits[["lower", "upper"]])
 
 
 def about_dots(record: Record, source: Source) -> list[str]:
