@@ -6,6 +6,7 @@
 3. Invariance: new units and a new origin for x, doubling y and shuffling the rows change nothing.
 
 A call that fails 1 or 2 is excused only by a warning about that very matter.
+Differences, event studies, averages and ratios follow, from reference_contrasts.py.
 """
 
 import re
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import reference_contrasts
 from dense_fits import DenseFit, without_degenerate_levels
 from public_data import DATA_SETS, column
 from running import arguments, header, listening, pool, row
@@ -241,3 +243,5 @@ if __name__ == "__main__":
         faults = {fault: call[fault] for fault in FAULTS if call[fault]}
         print(*call[["number", "model", "data", "rows"]], *call["columns"].values(), end=" ")
         print(call["keywords"], faults, f"width {call['width']:.2f}")
+    print()
+    reference_contrasts.report()
