@@ -32,7 +32,7 @@ from ..estimation.sample import EstimationError
 from ..estimation.selection import MIN_ROWS_TO_SELECT, Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
 from .setup import Setup, check_range
-from .splines import Splines, too_few
+from .splines import Splines, slope_kept, too_few
 from .splitting import split_fits
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
@@ -52,6 +52,7 @@ Reason = Literal[
     "identified",
     "changing",
 ]
+MAX_SLOPE_LOST_BY_MERGING = 0.005  # of a straight line's; more shows in the band of a steep curve
 DEGREES_TRIED = 4  # by degree="auto"
 MAX_TURN_T_RATIO = 4.0  # tuned on the slopes of benchmarks/applied.py
 
@@ -96,6 +97,11 @@ def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
         if messages:
             setup, notes = setup.with_sample(without), notes + messages
             fits = Splines(setup, partition)
+
+    # Controls that explain x would take up the slope within merged values, and tilt every dot.
+    if shared_edges is None and _merging_attenuates(fits):
+        partition = by_value(sample.rows, sample.x, setup.cutoffs, options.min_count)
+        fits, reason, notes = Splines(setup, partition), "values", []
 
     # An edge can happen to split the fixed effects in two, and a neighbouring count seldom does.
     if automatic and not fits.has_dots:
@@ -201,6 +207,13 @@ def _showing_each_side(setup: Setup, count: int) -> Partition:
         if not (short := short & (2 * least < rows.clip(max=200))).any() or setup.options.min_count:
             return partition
         least = least + short * -(-least // 4)
+
+
+def _merging_attenuates(fits: Splines) -> bool:
+    partition, values = fits.partition, fits.setup.sample.x.values
+    if not partition.discrete or values is None or len(partition) == len(values):
+        return False
+    return abs(slope_kept(fits) - 1) > MAX_SLOPE_LOST_BY_MERGING
 
 
 def _for_few_varying_levels(setup: Setup, partition: Partition) -> Partition | None:

@@ -1,4 +1,4 @@
-"""Check the band against the dots, and give it finer bins where they contradict it.
+"""Give the band finer bins where it is sharply curved, or where the dots contradict it.
 
 A narrow feature that the band's bins miss leaves large residuals. Those look like heavy tails, for
 which the band gets still fewer bins. The dots, if their bins are finer, show the feature.
@@ -20,6 +20,7 @@ from .splines import Splines, too_few
 from .splitting import split_fits, with_edges
 
 MIN_ROWS_PER_BIN = 5  # of the band, where it takes the dots' edges
+MAX_HALVINGS = 4
 MIN_ROWS_BEYOND = 5  # a dot's quantile; with fewer, its interval is too short to judge the band by
 
 
@@ -31,7 +32,7 @@ def refined_band_fits(own: Splines, fits: Splines, dots: Array) -> tuple[Splines
     options, none = fits.setup.options, fits.bins[:0]
     if options.degree or too_few(own.for_inference().fit):
         return own, none
-    intervals = None
+    own, intervals = _following_the_curvature(own, fits), None
     while isinstance(band := band_on(own, fits.x), SmoothBand):
         # The dots' intervals cost a pass, which is needless if each dot lies in a narrower band.
         narrow = normal_critical_value(options.level)
@@ -44,6 +45,19 @@ def refined_band_fits(own: Splines, fits: Splines, dots: Array) -> tuple[Splines
             return own, contradicting
         own = finer
     return own, none
+
+
+def _following_the_curvature(own: Splines, fits: Splines) -> Splines:
+    """Halve the band's bins where the curve is too sharply curved for them, and those beside."""
+    for _ in range(MAX_HALVINGS):
+        band = band_on(own, fits.x)
+        if not isinstance(band, SmoothBand) or not len(biased := band.bins_with_bias()):
+            break
+        near = np.isin(own.bins, biased[:, None] + [-1, 0, 1])
+        if (finer := _with_more_edges(own, fits, own.x[near])) is None:
+            break
+        own = finer
+    return own
 
 
 def _simultaneous_intervals(fits: Splines) -> tuple[Array, Array]:
@@ -83,16 +97,19 @@ def _misses(
 
 def _refined(own: Splines, fits: Splines, contradicting: Array) -> Splines | None:
     """Give the band the dots' edges in its bins around these dots, or else edges at the dots."""
+    around = _edges_around(own.partition, fits.partition, contradicting)
+    at_the_dots = fits.x[np.isin(fits.bins, contradicting)]
+    return _with_more_edges(own, fits, around) or _with_more_edges(own, fits, at_the_dots)
+
+
+def _with_more_edges(own: Splines, fits: Splines, edges: Array) -> Splines | None:
+    """Return the band's fits with as many of these edges as the rows allow, if any."""
     setup, sample, coarse = own.setup, own.setup.sample, own.partition
     fewest = np.full(len(coarse), max(MIN_ROWS_PER_BIN, setup.options.min_count))
-    at_the_dots = fits.x[np.isin(fits.bins, contradicting)]
-    for edges in (_edges_around(coarse, fits.partition, contradicting), at_the_dots):
-        finer = with_edges(sample.rows, sample.x, coarse, edges, fewest) if len(edges) else coarse
-        finer = spanning_clusters(sample, finer, setup.cutoffs)
-        refined = split_fits(finer, own, fits) if len(finer) > len(coarse) else None
-        if refined and len(refined.partition) > len(coarse):
-            return refined
-    return None
+    finer = with_edges(sample.rows, sample.x, coarse, edges, fewest) if len(edges) else coarse
+    finer = spanning_clusters(sample, finer, setup.cutoffs)
+    refined = split_fits(finer, own, fits) if len(finer) > len(coarse) else None
+    return refined if refined and len(refined.partition) > len(coarse) else None
 
 
 def _edges_around(coarse: Partition, fine: Partition, bins: Array) -> Array:

@@ -263,7 +263,7 @@ def _thin_quantile_bins(fits: Splines, bin_by_bin: bool) -> list[str]:
 
 
 def _missed_features(confidence: Confidence) -> list[str]:
-    """Warn of a jump that is not in `cutoffs`, or else of dots that contradict the band."""
+    """Warn of a jump that is not in `cutoffs`, or of a curve that the band cannot follow."""
     band, fits, setup = confidence.band, confidence.band_fits, confidence.dot_fits.setup
     if not (isinstance(band, SmoothBand) and fits):
         return []
@@ -272,12 +272,18 @@ def _missed_features(confidence: Confidence) -> list[str]:
             f"The curve seems to jump{place(setup.names.label('x'), setup.study.axis, step)}, and "
             "the band is too narrow for a jump. If it does, give that value of x in `cutoffs`."
         ]
-    if not len(confidence.contradicting):
+    if len(confidence.contradicting):
+        where = _where(setup, confidence.dot_fits.partition, confidence.contradicting)
+        return [
+            f"The dots contradict the band{where}: the curve changes faster there than the band "
+            "can follow, so the band is unreliable. If the curve jumps, give that value of x in "
+            "`cutoffs`."
+        ]
+    if setup.options.degree or not len(biased := band.bins_with_bias()):
         return []
-    where = _where(setup, confidence.dot_fits.partition, confidence.contradicting)
     return [
-        f"The dots contradict the band{where}: the curve changes faster there than the band can "
-        "follow, so the band is unreliable. If the curve jumps, give that value of x in `cutoffs`."
+        f"The curve turns too sharply{_where(setup, band.partition, biased)} for the few "
+        "observations there, so the band is unreliable in that range."
     ]
 
 

@@ -126,7 +126,7 @@ def fit_dots(fits: Splines, shape: SplineOrder) -> tuple[Dots, list[str]]:
     bin.
     """
     setup, (degree, _) = fits.setup, shape
-    options, kept = setup.options, 1.0 if degree else _slope_kept(fits)
+    options, kept = setup.options, 1.0 if degree or fits.partition.discrete else slope_kept(fits)
     if abs(kept - 1) <= MAX_SLOPE_LOST or not (options.small_sample and options.bias_correct):
         return _fit_uncorrected(fits, shape, kept)
     if (richer := _following_x(fits)) is None:
@@ -162,10 +162,10 @@ def _on_basis(net: RowFunction, basis: Basis) -> RowFunction:
     return replace(net, basis=basis, raw=np.append(local, others))
 
 
-def _slope_kept(fits: Splines) -> float:
+def slope_kept(fits: Splines) -> float:
     """Return the slope of the dots that x itself would get as the outcome: eq. 4."""
     setup, basis = fits.setup, fits.spline(0, 0)
-    if not setup.sample.is_adjusted or len(fits.x) < 2 or fits.partition.discrete:
+    if not setup.sample.is_adjusted or len(fits.x) < 2:
         return 1.0
     fit = fits.least_squares((0, 0))
     if not fit.curve.estimable(fits.x, fits.bins).all():

@@ -51,7 +51,7 @@ def as_ratio(record: Record, name: str) -> Record:
         record,
         facts=replace(record.facts, words=record.facts.words | {"Ratio": name}),
         polynomials=replace(fit, coefficients=coefficients, link="log", offset=0.0),
-        **tables,  # type: ignore[arg-type]
+        **tables,
     )
 
 

@@ -65,3 +65,18 @@ def test_an_outer_quantile_of_a_few_rows_contradicts_nothing(seed):
         warnings.simplefilter("always")
         sb.binscatter(x=rng.random(300), y=rng.lognormal(size=300), quantile=0.1, bins=100)
     assert not [each for each in said if "contradict" in str(each.message)]
+
+
+def test_a_sharp_bump_beside_a_mass_point_gets_finer_bins_or_a_warning():
+    covered = 0
+    for seed in range(10):
+        r = np.random.default_rng(seed)
+        x = r.exponential(size=3000) * (r.uniform(size=3000) < 0.5)
+        bump = lambda x: 15 * np.exp(-(((x - 1) / 0.25) ** 2))  # noqa: E731
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = sb.binscatter(x=x, y=bump(x) + r.normal(size=3000), bins=10)
+        band = fit.band[fit.band["x"].between(0.3, 2)]
+        holds = bump(band["x"]).between(band["lower"], band["upper"]).all()
+        covered += holds or any("unreliable" in str(each.message) for each in caught)
+    assert covered >= 9

@@ -144,3 +144,11 @@ def test_a_heat_map_keeps_its_slope(keywords, x, y, along):
     plain = sb.binheatmap_table(df, x=x, y=y, z="y", weights=keywords.get("weights"))
     assert np.ptp(plain.groupby(along)["z"].mean()) > 20
     close(cells["z"], plain["z"], 0.02)
+
+
+def test_rare_values_stay_apart_if_a_control_would_take_up_their_slope():
+    r = np.random.default_rng(0)
+    x = np.repeat(np.arange(9), [100, 80, 50, 30, 15, 4, 3, 2, 1])
+    twin = x + r.normal(0, 0.1, len(x))
+    dots = sb.binscatter(x=x, y=5 * x + r.normal(0, 0.1, len(x)), controls=twin, ci=None).dots
+    assert np.polyfit(dots["x"], dots["y"], 1)[0] == pytest.approx(5, abs=0.15)

@@ -32,6 +32,7 @@ SUPREMUM_STEPS = 3  # from one node to the next, on which the supremum is simula
 # Without it, the band misses on real pairs that are nearly free of noise.
 CURVATURE_ALLOWANCE = 2
 SPILL = 0.25  # of a wide bin's greater bias, which its knot passes to the neighbour, reversed
+VISIBLE_BIAS = 0.002  # of the curve's range. Without noise, any bias would outweigh the error.
 SIDE_NODES = 3  # on either side, which give the curve's slope there
 # Tuned on the undeclared jump and the steep curves of benchmarks/applied.py.
 MIN_T_RATIO, MIN_LEAD, MIN_F_RATIO = 3.5, 1.5, 4
@@ -131,6 +132,15 @@ class SmoothBand:
             most = np.maximum(most, self._interpolated_monotonically(points, upper))
             joined, least, most = np.clip([joined, least, most], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
+
+    def bins_with_bias(self) -> Array:
+        """Return the bins in which the bias from curvature outweighs the standard error."""
+        nodes = self.nodes
+        value = self.inference.curve(nodes.x, nodes.bins, self.deriv)
+        design = self.inference.gradient(nodes.x, nodes.bins, self.deriv)
+        least = VISIBLE_BIAS * np.ptp(value) + ROUNDING if len(value) else 0
+        se = np.sqrt(design.variances(self.inference.cov)).clip(least)
+        return np.unique(nodes.bins[self.drawn & (np.abs(self._biases(value)[0]) > se)])
 
     def _biases(self, values: Array) -> Array:
         """Return each node's bias from its own curvature, and from its neighbours': eq. 25."""
