@@ -153,3 +153,25 @@ def test_rare_values_are_merged_and_a_reference_between_values_keeps_the_curve()
         assert set(range(-15, 16)) <= set(found.dots["x"])
         assert len(found.intervals) == len(found.dots) - 1
         assert len(fit.relative_to(14.5).dots) == len(fit.dots)
+
+
+@pytest.mark.parametrize(("rows", "dots"), [(4, None), (5, 30)])
+def test_a_period_needs_five_rows_for_a_dot_of_its_own(rows, dots):
+    x = np.arange(30).repeat(rows)
+    y = np.random.default_rng(0).normal(size=len(x))
+    fit = sb.binscatter(x=x, y=y, ci="pointwise").relative_to(10)
+    assert len(fit.dots) == dots if dots else len(fit.dots) < 15
+
+
+@pytest.mark.parametrize(("rows", "dots"), [(99, 31), (100, 30)])
+def test_a_rare_period_is_merged_beside_periods_of_a_hundred_rows(rows, dots):
+    x = np.append(np.arange(30).repeat(rows), [30] * 6)
+    fit = sb.binscatter(x=x, y=np.random.default_rng(0).normal(size=len(x))).relative_to(10)
+    assert len(fit.dots) == dots
+
+
+def test_periods_that_must_stay_binned_for_a_ratio_are_said_to_be():
+    r, x = np.random.default_rng(0), np.arange(30).repeat(40)
+    fit = sb.binscatter(x=x, y=r.poisson(1, len(x)) * (x != 20), family="poisson")
+    with pytest.warns(sb.BinscatterWarning, match="some have no events"):
+        assert len(fit.relative_to(10, ratio=True).dots) < 30
