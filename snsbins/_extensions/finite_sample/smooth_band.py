@@ -12,7 +12,7 @@ See the appendix, equations 24 to 28.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -46,13 +46,15 @@ class SmoothBand:
     deriv: int
     nodes: Grid  # the bins' means of x, and both ends of each unbroken segment
     drawn: Array  # [node]: whether the band is drawn, and claims coverage, as far as there
+    drawn_x: Array  # [node]: its x; at the end of a segment, that of any dot that stops short of it
     x_variances: Array  # [node]: within its bin
 
     @classmethod
     def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> SmoothBand:
         """Place the nodes. The band is drawn between the outermost means of x, and up to a cutoff.
 
-        Of the small bins in a long tail, it takes only those that enclose the `dots`' x.
+        Of the small bins in a long tail, it takes only those that enclose the `dots`' x. Where a
+        dot lies beyond the outermost mean, the band goes on as far as that dot.
         """
         basis, partition = fit.curve.basis, fit.curve.basis.partition
         means, bins = bin_means(basis, fit.sums)
@@ -75,6 +77,12 @@ class SmoothBand:
         drawn[:, 1] &= np.append(-np.inf, means[:-1] + rounding[:-1]) < wanted.max()
         drawn[:, 2] = np.append(partition.at_cutoff, False)[bins]
 
+        first = np.append(dots, np.inf)[dots.searchsorted(left - rounding)]
+        last = np.append(-np.inf, dots)[dots.searchsorted(right + rounding, "right")]
+        outermost = np.column_stack([first.clip(left, means), means, last.clip(means, right)])
+        to_a_dot = ~drawn & (np.abs(outermost - means[:, None]) > rounding[:, None])
+        drawn, drawn_x = drawn | to_a_dot, np.where(to_a_dot, outermost, x)
+
         bins = bins[np.nonzero(read)[0]]
         nodes = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
         known = inference.curve.estimable(nodes.x, bins, deriv) & np.less_equal(
@@ -86,6 +94,7 @@ class SmoothBand:
             deriv,
             nodes.where(known),
             drawn[read][known],
+            drawn_x[read][known],
             variances[known],
         )
 
@@ -95,7 +104,7 @@ class SmoothBand:
 
     def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         """Return `steps` equal steps from each node to the next one on the same segment."""
-        nodes = self.nodes.where(self.drawn) if drawn_only else self.nodes
+        nodes = replace(self.nodes, x=self.drawn_x).where(self.drawn) if drawn_only else self.nodes
         joined = np.diff(nodes.piece, append=-1) == 0
         steps = np.where(joined, steps[nodes.bins] if isinstance(steps, np.ndarray) else steps, 1)
         before = np.arange(len(steps)).repeat(steps)
@@ -207,7 +216,7 @@ def abrupt_step(band: SmoothBand, fit: Fit) -> Array | None:
 
     Only one that stands out counts. Where there are many, the curve is just irregular.
     """
-    nodes, side = band.nodes.where(band.drawn), SIDE_NODES
+    nodes, side = band.nodes.where(band.drawn & (band.drawn_x == band.nodes.x)), SIDE_NODES
     # The jump may lie inside a bin, so each step passes over one node.
     start = np.arange(side, len(nodes.x) - side - 2)
     start = start[nodes.piece[start - side] == nodes.piece[start + 2 + side]]
