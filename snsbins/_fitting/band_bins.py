@@ -23,6 +23,8 @@ from .splitting import split_fits
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
+# A small sample seldom shows how skewed its noise is. This matters only under about 100 rows.
+ROWS_PER_DF, MIN_DF = 5, 5
 DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1.5 points less
 
 
@@ -59,7 +61,7 @@ def band_on(fits: Splines, dots: Array) -> Band:
     """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
     options, (inference, size) = fits.setup.options, fits.uncertainty
     if options.smooth_band and options.degree == options.deriv and not fits.partition.discrete:
-        inference = simultaneous(inference, size.heaviness)
+        inference = simultaneous(inference, size.heaviness, max(size.rows / ROWS_PER_DF, MIN_DF))
         return SmoothBand.of(fits.for_inference().fit, inference, options.deriv, dots)
     return UniformBand(inference, options.deriv)
 

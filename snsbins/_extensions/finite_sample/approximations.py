@@ -130,7 +130,7 @@ def corrections_of(inference: Inference) -> Corrections | None:
     return approximation.corrections if isinstance(approximation, SmallSample) else None
 
 
-def simultaneous(inference: Inference, heaviness: float) -> Inference:
+def simultaneous(inference: Inference, heaviness: float, most_df: float = np.inf) -> Inference:
     """Adapt an inference to all bins at once, where the most understated variance decides.
 
     Under heavy tails a bin without a large error looks precise, so it borrows more variance.
@@ -138,7 +138,8 @@ def simultaneous(inference: Inference, heaviness: float) -> Inference:
     approximation = inference.approximation
     if not isinstance(approximation, SmallSample):
         return inference
-    corrections = replace(approximation.corrections, heaviness=heaviness)
+    most_df = min(most_df, approximation.corrections.most_df)
+    corrections = replace(approximation.corrections, heaviness=heaviness, most_df=most_df)
     return replace(inference, approximation=replace(approximation, corrections=corrections))
 
 
