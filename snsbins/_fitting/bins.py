@@ -7,6 +7,8 @@ rules, under "The bins".
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Literal
 
 import numpy as np
@@ -26,9 +28,18 @@ from .._options.keywords import MAX_BINS, MAX_DEGREE
 from .._reading.axis import encode_edges
 from .._typing import Array
 from ..estimation.basis import spline
-from ..estimation.partition import EMPTY, Partition, as_points, by_count, by_value, by_weight
+from ..estimation.partition import (
+    EMPTY,
+    Partition,
+    as_points,
+    by_count,
+    by_value,
+    by_weight,
+    keeping_edges,
+    merge_small_bins,
+)
 from ..estimation.regression import EvaluationPoint, regress
-from ..estimation.sample import EstimationError
+from ..estimation.sample import EstimationError, Sample
 from ..estimation.selection import MIN_ROWS_TO_SELECT, Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
 from .setup import Setup, check_range
@@ -37,6 +48,9 @@ from .splitting import split_fits
 
 # x is discrete, and gets a dot for each value, with so few values and so many rows for each.
 MAX_DISCRETE_VALUES, MIN_ROWS_PER_VALUE = 20, 3
+# With more values than a rating scale has, and few rows for each, x may just be rounded.
+MAX_SCALE_VALUES, AMPLE_ROWS_PER_VALUE = 7, 15
+MIN_ROWS_PER_DOT = 5  # with automatic bins
 MIN_SIDE_DOTS, MIN_ROWS_FOR_SIDE_DOTS = 5, 50  # on each side of a cutoff, to show its design
 
 # What decided the bins. The caption has words for each.
@@ -142,11 +156,7 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
         return partition, "given", [note] if short else []
 
     # A derivative needs bins that span several values.
-    if (
-        not target.deriv
-        and distinct <= MAX_DISCRETE_VALUES
-        and x.n >= MIN_ROWS_PER_VALUE * distinct
-    ):
+    if not target.deriv and _is_discrete_for_all(setup):
         return by_value(rows, x, cutoffs, fewest, merge=True), "values", []
     reason: Reason
     if x.n < MIN_ROWS_TO_SELECT:
@@ -159,7 +169,40 @@ def as_asked(setup: Setup, target: Target | None = None) -> tuple[Partition, Rea
         count = min(count, most_bins_with_slopes(setup, target))
     count = min(count, x.n // max(fewest, 1) or 1)
     partition = _showing_each_side(setup, count) if for_dots else _by_count(setup, count)
+    if for_dots and reason != "rows" and not target.uniform:
+        partition = _without_thin_bins(setup, partition)
     return partition, "values" if few_values(partition) else reason, notes
+
+
+def _is_discrete_for_all(setup: Setup) -> bool:
+    """The curves of one call get one kind of bins, so that they get one kind of mark."""
+    x, groups = setup.sample.x, setup.study.groups
+    if x.values is None or len(x.values) > MAX_DISCRETE_VALUES:
+        return False
+    if len(groups) == 1:
+        return _is_discrete(x.n, x.values, [setup.sample])
+    samples, pooled = [g.sample for g in groups], reduce(add, (g.summary for g in groups))
+    return _is_discrete(pooled.n, pooled.values, samples) or all(
+        _is_discrete(each.x.n, each.x.values, [each]) for each in samples
+    )
+
+
+def _is_discrete(n: int, values: Array | None, samples: list[Sample]) -> bool:
+    """A rounded x has rare values in its tails, whereas years or doses each have their share."""
+    if values is None or len(values) > min(MAX_DISCRETE_VALUES, n / MIN_ROWS_PER_VALUE):
+        return False
+    if len(values) <= MAX_SCALE_VALUES or n >= AMPLE_ROWS_PER_VALUE * len(values):
+        return True
+    below = np.sum([each.rows.approximate.count(values) for each in samples], axis=0)
+    counts = np.diff(below, prepend=0)
+    return bool(counts.min() >= min(MIN_ROWS_PER_DOT, counts.max()))
+
+
+def _without_thin_bins(setup: Setup, partition: Partition) -> Partition:
+    """Ties can leave a bin half of its share of the rows."""
+    below = np.append(0, partition.counts.cumsum())
+    kept = merge_small_bins(below, below, MIN_ROWS_PER_DOT, partition.at_cutoff)
+    return keeping_edges(setup.sample.rows, setup.sample.x, partition, kept, setup.cutoffs)
 
 
 def most_bins_with_slopes(setup: Setup, target: Target) -> int:
