@@ -152,9 +152,10 @@ _PARTS = {
         Draw the unadjusted rows behind, faint and rasterized, thinned to about 5,000.
     truncate : bool, default True
         If True, fit the axis limits to the dots. The band is drawn over the range for which it
-        claims coverage, and may run off the Axes where it widens sharply. In a long tail of x, the
-        line and overlay stop just past the last dot. A band that would flatten the other levels of
-        `hue` is left out, with a warning. If False, show all that the tables hold.
+        claims coverage, and runs off the Axes only where it would flatten the dots. The steps end
+        at the outermost dots, and in a long tail of x an overlay stops just past them. A band that
+        would flatten the other levels of `hue` is left out, with a warning. If False, show all that
+        the tables hold.
     annotate : bool, default False
         Write the overlay's slope, any jump, their standard errors and the rows in a free corner,
         for each level of `hue`. Without an `overlay`, the slope is that of overlay=1.

@@ -271,8 +271,7 @@ def _line(options: Options, discrete: bool) -> str:
     if options.line == "connect":
         return "Straight lines connect the dots."
     if options.line_shape == (0, 0):
-        ends = ", as far as the outermost dots" if options.min_count else ""
-        return "" if discrete else f"Each dash spans its bin{ends}."
+        return "" if discrete else "The steps show the fit in each bin."
     if options.line_shape:
         return f"The solid line is a piecewise polynomial of degree {options.line_shape[0]}."
     return ""

@@ -1,6 +1,6 @@
 """Draw estimated curves on one Axes.
 
-The dots stay in charge of the y axis: a band that flares may run off the top and the bottom.
+Intervals are never cut off. A band may run off the top or the bottom, if it would flatten the dots.
 """
 
 from __future__ import annotations
@@ -28,12 +28,14 @@ from .axes import (
 )
 from .description import Chart, DrawnCurve
 from .legends import add_note, arrange, extend_legend, legend_entry
-from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms, has_bars
+from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms
 from .quantile_scale import crowding_note, use_quantiles
+from .steps import has_bars, with_like_marks
 from .style import KWS, Style
 
 MAX_DOT_AREA_RATIO = 8  # times the usual area: the most that `sized` gives a dot
-MAX_WIDTH_IN_VIEW = 2  # times the band's median width; what is wider may run off the Axes
+MAX_WIDTH_IN_VIEW = 2  # times the band's median width; what is wider counts as a flare
+MAX_HEIGHT_FOR_FLARES = 2  # times the height of all else, beyond which they run off the Axes
 MAX_BAND_HEIGHT_RATIO = 4  # times the height of all else, beyond which a level's band is left out
 
 
@@ -98,6 +100,8 @@ def draw_panel(ax: Axes, chart: Chart, style: Style, looks: dict) -> list:
         use_durations(ax.xaxis, pd.Index(first.dots["x"]), first.axis.unit)
     if by_rank:
         use_quantiles(ax, [curve.record for curve in curves])
+    alike = with_like_marks([curve.record for curve in curves])
+    curves = [replace(curve, record=record) for curve, record in zip(curves, alike)]
     if style.truncate and not style.raw:
         curves = in_view(curves)
     records = [curve.record for curve in curves]
@@ -142,22 +146,24 @@ def in_view(curves: list[DrawnCurve]) -> list[DrawnCurve]:
 def _y_limits(record: Record) -> tuple[float, float] | None:
     """Return the least and the greatest y to which the confidence limits may extend the view."""
     logx, logy = record.options.logx, record.log_y_axis
-    tables = [
-        table for table in (record.ribbon, record.intervals) if table is not None and len(table)
-    ]
-    if not tables:
+    if (band := record.ribbon) is None or not (
+        shaded := band["piece"].duplicated(keep=False)
+    ).any():
         return None
-    table = tables[0]
     lower, upper, dots = (
-        as_numbers(v, logy) for v in (table["lower"], table["upper"], record.dots["y"])
+        as_numbers(v, logy) for v in (band["lower"], band["upper"], record.dots["y"])
     )
     widths = np.interp(
-        as_numbers(record.dots["x"], logx), as_numbers(table["x"], logx), upper - lower
+        as_numbers(record.dots["x"], logx), as_numbers(band["x"], logx), upper - lower
     )
     usual = np.median(widths)
-    ordinary = upper - lower <= MAX_WIDTH_IN_VIEW * usual
-    low = lower[ordinary].min(initial=dots.min() - usual / 2)
-    high = upper[ordinary].max(initial=dots.max() + usual / 2)
+    kept = (upper - lower <= MAX_WIDTH_IN_VIEW * usual) | ~shaded.to_numpy()
+    shown = [lower[kept], upper[kept], dots - usual / 2, dots + usual / 2]
+    if record.intervals is not None:
+        shown += [as_numbers(record.intervals[end], logy) for end in ("lower", "upper")]
+    low, high = np.hstack(shown).min(), np.hstack(shown).max()
+    if max(upper.max(), high) - min(lower.min(), low) <= MAX_HEIGHT_FOR_FLARES * (high - low):
+        return None
     return (np.exp(low), np.exp(high)) if logy else (low, high)
 
 

@@ -15,10 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import ScaledTranslation
 
-from .._record import Record
 from .._typing import Array
 from .axes import positions
 from .description import DrawnCurve
+from .steps import is_piecewise_constant, step_function
 from .style import Style
 
 RAW_ROWS = 5000
@@ -59,15 +59,20 @@ def draw_curve(
 
     if curve.line is not None:
         quiet = curve.steps and style.scatter
-        look = {"color": colour, "alpha": 0.55 if quiet else 0.9, "zorder": 2.2}
-        look |= {"linewidth": width * (0.7 if quiet else 1), "solid_capstyle": "butt"}
-        artists += _plot(ax, curve.line, look | {"gid": "snsbins-line"}, style.line_kws)
+        look = {"color": colour, "alpha": 0.5 if quiet else 0.9, "zorder": 2.2}
+        look |= {"linewidth": width * (0.5 if quiet else 1), "solid_capstyle": "butt"}
+        look |= {"solid_joinstyle": "miter", "gid": "snsbins-line"}
+        points = _broken(ax, curve.line, "y")
+        if is_piecewise_constant(curve):
+            x, dots = (positions(ax.xaxis, table["x"]) for table in (curve.line, curve.dots))
+            points = list(step_function(curve, x, dots, style.truncate))
+        artists += _plot(ax, points, look, style.line_kws)
 
     if curve.overlay is not None:
         ink = np.array(to_rgb(mpl.rcParams["text.color"]))
         look = {"color": tuple(0.55 * np.array(to_rgb(colour)) + 0.45 * ink), "zorder": 2.5}
         look |= {"linestyle": (0, (4, 2)), "linewidth": width, "gid": "snsbins-overlay"}
-        artists += _plot(ax, curve.overlay, look, style.overlay_kws)
+        artists += _plot(ax, _broken(ax, curve.overlay, "y"), look, style.overlay_kws)
 
     before = ax.dataLim.frozen()
     if curve.ribbon is not None:
@@ -85,7 +90,8 @@ def draw_curve(
         # Open dotted lines, as shading and bars stand for confidence.
         look = {"color": colour, "linestyle": (0, (1, 1.5)), "linewidth": width * 0.8, "zorder": 2}
         look |= {"marker": "_", "markersize": width * 3, "gid": "snsbins-spread"}
-        artists += _plot(ax, _outline(curve.spread, curve.cutoffs), look, style.spread_kws)
+        outline = _broken(ax, _outline(curve.spread, curve.cutoffs), "y")
+        artists += _plot(ax, outline, look, style.spread_kws)
     if style.raw and drawn.raw_rows:
         rows = drawn.raw_rows(RAW_ROWS // among)
         look = {"s": mpl.rcParams["lines.markersize"] ** 2 / 6, "linewidth": 0, "zorder": 0.9}
@@ -101,11 +107,6 @@ def draw_curve(
 def _band_alpha(among: int) -> float:
     """Bands fade as they multiply, or they would mix to mud."""
     return 0.2 if among == 1 else min(0.16, 0.42 / among)
-
-
-def has_bars(curve: Record) -> bool:
-    """Whether its limits are bars alone, which other curves' would overprint on the same x."""
-    return curve.ribbon is not None and not curve.ribbon["piece"].duplicated().any()
 
 
 def dodge(ax: Axes, artists: list, place: int, among: int, values: int) -> None:
@@ -140,11 +141,11 @@ def _broken(ax: Axes, table: pd.DataFrame, *columns: str) -> list[Array]:
     return [np.insert(array, breaks, np.nan) for array in arrays]
 
 
-def _plot(ax: Axes, table: pd.DataFrame, look: dict, own: Any) -> list[Line2D]:
+def _plot(ax: Axes, points: list[Array], look: dict, own: Any) -> list[Line2D]:
     # `ax.plot` would advance a cycle that has dashes or markers as well as colours.
     own = normalize_kwargs(own, Line2D)
     scaling = {name: own.pop(name, True) for name in ("scalex", "scaley")}  # `ax.plot` takes these
-    line = ax.add_line(Line2D(*_broken(ax, table, "y"), **look | own))
+    line = ax.add_line(Line2D(points[0], points[1], **look | own))
     ax.autoscale_view(**scaling)
     return [line]
 
