@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from random_designs import FACTORS, MODELS, draw, draw_levels
+from random_designs import FACTORS, MODELS, draw, draw_levels, pick
 from real_pairs import measured_pairs, resampled
 from running import arguments, by_level, header, listening, pool, row
 
@@ -14,6 +14,7 @@ import snsbins as sb
 # Warnings that the limits are not to be trusted, as opposed to those on ties or stray values.
 DOUBTS = re.compile("unreliable|too narrow|Left out (part of )?the|outside that range|no maximum")
 ADVICE = re.compile("0/1 outcome itself|share that is not zero")
+SMALL = "30 to 150 rows"
 MIN_NOISE = 0.1  # of y's standard deviation; with less, y is mostly just x's square or log
 
 
@@ -61,8 +62,16 @@ def score(keywords, truth, seed):
 
 
 def random_design(model, seed, number):
+    if model == SMALL:
+        return small_design(np.random.default_rng([seed, 30, number]))
     rng = np.random.default_rng([seed, list(MODELS).index(model), number])
     return draw(rng, draw_levels(rng, model))
+
+
+def small_design(rng):
+    """Means with automatic bins. There are too few rows for clusters, effects or groups."""
+    levels = draw_levels(rng, "mean") | dict.fromkeys(["effects", "clusters", "hue"], "off")
+    return draw(rng, levels | {"rows": pick(rng, [30, 50, 80, 150]), "bins": "dpi", "explained": 0})
 
 
 def width_over_papers(keywords, seed):
@@ -106,7 +115,7 @@ def report(model, trials):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 4000, models=[*MODELS, "real pairs"], save="")
+    given = arguments(__doc__, 4000, models=[*MODELS, SMALL, "real pairs"], save="")
     shares = "No band", "Covers", "Covers or warns", "Warns"
     misses = "Interval above", "Interval below"
     header("Model", "Designs", *shares, "Width", *misses, "Worst level", "Worst pair")
