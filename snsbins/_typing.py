@@ -30,11 +30,12 @@ Positions: TypeAlias = Sequence[Position] | Array | pd.Index | pd.Series
 
 Range: TypeAlias = tuple[Position | None, Position | None]  # of x, closed
 At: TypeAlias = Literal["mean", "median", "zero", "average"] | Mapping[Any, object]
-Bins: TypeAlias = Literal["dpi", "rot", "unique"] | int | Positions
+Bins: TypeAlias = Literal["dpi", "rot", "unique", "auto"] | int | Positions
 CellBins: TypeAlias = Literal["unique"] | int | Sequence[Bins | None]
 Binning: TypeAlias = Literal["quantile", "uniform", "weighted"]
 Line: TypeAlias = bool | int | tuple[int, int] | Literal["connect"]
-Ci: TypeAlias = Literal["band", "smooth", "pointwise", "both"]
+Ci: TypeAlias = Literal["band", "smooth", "pointwise", "both", "ordinary", "se", "overlay"]
+StatCi: TypeAlias = Literal["pointwise", "ordinary", "se", "band", "smooth", "overlay"]
 Vce: TypeAlias = Literal["HC0", "HC1", "HC2", "HC3", "const"]
 Adjust: TypeAlias = Literal["joint", "residualize"]
 Family: TypeAlias = Literal["logit", "probit", "poisson"]

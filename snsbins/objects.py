@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,19 @@ from ._fitting.bins import MAX_DISCRETE_VALUES
 from ._options.keywords import choice
 from ._record import Record
 from ._results.binscatter import curves_of
-from ._typing import Array, At, Binning, Bins, Family, Position, Positions, Several, Variable, Vce
+from ._typing import (
+    Array,
+    At,
+    Binning,
+    Bins,
+    Family,
+    Position,
+    Positions,
+    Several,
+    StatCi,
+    Variable,
+    Vce,
+)
 
 __all__ = ["Binscatter"]
 
@@ -30,9 +42,10 @@ class Binscatter(Stat):
 
     Parameters
     ----------
-    ci : {"pointwise", "band", "smooth"} or None, default "pointwise"
-        "pointwise" gives a row for each dot, with its interval in `ymin` and `ymax`. "band"
-        and "smooth" give that uniform band along x, with the inference fit in `y`.
+    ci : {"pointwise", "ordinary", "se", "band", "smooth", "overlay"} or None, default "pointwise"
+        The first three give a row for each dot, with its interval in `ymin` and `ymax`. "band"
+        and "smooth" give that uniform band along x, with the inference fit in `y`. "overlay"
+        gives a regression line in `y`, with its pointwise band.
     controls, absorb, weights, cluster, exposure : Series, DataFrame or list of Series, optional
         As for `snsbins.binscatter`, but given as columns (``df[["age", "size"]]``), since a
         statistic sees only the plotted variables. They are matched to the rows by index.
@@ -58,7 +71,7 @@ n_sims, seed, min_count, same_bins, same_controls, quantile, family
     ... )
     """
 
-    ci: Literal["pointwise", "band", "smooth"] | None = "pointwise"
+    ci: StatCi | None = "pointwise"
     controls: Several = None
     absorb: Several = None
     weights: Variable = None
@@ -87,7 +100,7 @@ n_sims, seed, min_count, same_bins, same_controls, quantile, family
 
     def __post_init__(self) -> None:
         if self.ci is not None:
-            choice("ci", self.ci, ("pointwise", "band", "smooth"))
+            choice("ci", self.ci, get_args(StatCi))
         if np.iterable(self.quantile):
             raise TypeError("`quantile` takes one number here. Add a layer for each.")
         for name in ("controls", "absorb", "weights", "cluster", "exposure"):
@@ -170,7 +183,7 @@ n_sims, seed, min_count, same_bins, same_controls, quantile, family
         if fit.band is not None:
             return fit.band.drop(columns="se")
         rows = fit.dots[["x", "y"]]
-        if self.ci in ("band", "smooth"):
+        if self.ci in ("band", "smooth", "overlay"):
             rows = rows.assign(piece=0)
         if fit.intervals is not None:
             return rows.merge(fit.intervals[["x", "lower", "upper"]], on="x", how="left")

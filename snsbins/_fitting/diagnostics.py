@@ -58,7 +58,7 @@ def diagnose(estimate: Estimate, confidence: Confidence, notes: list[str]) -> li
     if fits := confidence.band_fits:
         notes += _separation(fits) + _thin_quantile_bins(fits, fits.partition.discrete)
         notes += check_reliability(fits) + _missed_features(confidence) + _wide_band(estimate)
-    if confidence.intervals:
+    if confidence.intervals and not setup.options.about_the_dots:
         fits = confidence.dot_fits
         notes += _separation(fits) + _thin_quantile_bins(fits, True)
         notes += check_reliability(fits) if fits is not confidence.band_fits else []

@@ -64,10 +64,9 @@ class Difference:
     def groups(self) -> list[Estimate]:
         return self.grid.groups
 
-    @property
-    def pointwise(self) -> Inference:
-        """The bias-corrected fit on the dots' bins."""
-        return projected(self.gap, self.grid.projection(self.positions.partition, 1))
+    def on_the_dots_bins(self, degree: int) -> Inference:
+        """Return the inference for the dots themselves or, with degree 1, corrected for bias."""
+        return projected(self.gap, self.grid.projection(self.positions.partition, degree))
 
     def test(self, null: Null) -> Finding:
         check_method(null)

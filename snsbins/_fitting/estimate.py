@@ -66,7 +66,7 @@ def _of_one_outcome(
     """Return a curve for each quantile and group. All share any `edges`."""
     check_vce(study, options.vce)
     notes = [*study.notes, *check_arguments(study, options)]
-    if options.adjust == "residualize" and options.ci in ("pointwise", "both"):
+    if options.adjust == "residualize" and options.has_intervals:
         notes.append('Left out the intervals: adjust="residualize" has none.')
     if options.adjust == "residualize":
         study = residualized(study)
@@ -206,7 +206,7 @@ def _estimate(
 
     (confidence, on_limits), (overlay, on_overlay), fewest = together(
         rows,
-        lambda: fit_limits(chosen, y),
+        lambda: fit_limits(chosen, dots, y),
         lambda: fit_overlay(setup),
         lambda: _fewest_clusters(fits),
     )

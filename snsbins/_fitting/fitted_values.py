@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from .._engine.suprema import normal_critical_value
-from .._extensions.contrasts.differences import Projected
 from .._extensions.finite_sample.approximations import corrections_of
 from .._extensions.finite_sample.smooth_band import SmoothBand
-from .._extensions.models.families import eventless_limits
+from .._extensions.finite_sample.student import StudentEstimates
+from .._extensions.models.families import eventless_limits, mean_slope_gradient
 from .._typing import Array
 from ..estimation.inference import Grid, Inference, Limits
 from ..estimation.regression import Curve
@@ -35,8 +38,47 @@ def pointwise_limits(estimate: Estimate) -> tuple[Array, Limits]:
     x = estimate.x[known]
     bins = bins[known]
     critical = normal_critical_value(estimate.options.level)
-    limits = _in_units(estimate, inference, x, bins, inference.at(x, bins, deriv).limits(critical))
-    return known, _without_events(estimate, x, limits, critical)
+    limits = inference.at(x, bins, deriv).limits(critical)
+    limits = _in_units(estimate, inference, x, bins, limits, not estimate.options.about_the_dots)
+    if not estimate.options.about_the_dots:
+        return known, _without_events(estimate, x, limits, critical)
+    y = values_of(estimate, estimate.dots.curve, x, bins)
+    limits = limits._replace(value=y, se=limits.se * (estimate.bounds[bins] == 0))
+    if estimate.options.ci == "se":
+        return known, one_standard_error(limits, estimate.options.logy and not deriv)
+    return known, _without_events(
+        estimate, x, _of_shares(estimate, bins, limits, critical), critical
+    )
+
+
+def one_standard_error(limits: Limits, in_logs: bool = False) -> Limits:
+    """On a log axis it is the standard error of the log that is added and subtracted."""
+    y, se = limits.value, limits.se
+    return Limits(
+        y, se, *((y * np.exp(-se / y), y * np.exp(se / y)) if in_logs else (y - se, y + se))
+    )
+
+
+def _of_shares(estimate: Estimate, bins: Array, limits: Limits, critical: float) -> Limits:
+    """A share of exactly 0 or 1 has no standard error, and takes Wilson's limit."""
+    sample = estimate.group.sample
+    if not sample.binary or sample.is_adjusted or estimate.link or estimate.options.deriv:
+        return limits
+    y, se, lower, upper = limits
+    reach = critical**2 / (estimate.partition.counts[bins] + critical**2)
+    lower, upper = np.where(y > 1 - 1e-9, 1 - reach, lower), np.where(y < 1e-9, reach, upper)
+    return Limits(y, se, lower.clip(0), upper.clip(max=1))
+
+
+def overlay_limits(estimate: Estimate, points: Grid) -> Limits:
+    """Return the pointwise band of the overlay."""
+    overlay, options = estimate.overlay, estimate.options
+    assert overlay is not None
+    gradient = partial(mean_slope_gradient, overlay.curve)
+    inference = replace(Inference.normal(overlay.curve, overlay.curve_cov), gradient=gradient)
+    estimates = StudentEstimates.of(inference.at(points.x, points.bins, options.deriv), overlay.df)
+    limits = estimates.limits(normal_critical_value(options.level))
+    return _in_units(estimate, inference, points.x, points.bins, limits, clipped=False)
 
 
 def band_limits(estimate: Estimate, points: Grid) -> Limits:
@@ -51,7 +93,12 @@ def band_limits(estimate: Estimate, points: Grid) -> Limits:
 
 
 def _in_units(
-    estimate: Estimate, inference: Inference, x: Array, bins: Array, limits: Limits
+    estimate: Estimate,
+    inference: Inference,
+    x: Array,
+    bins: Array,
+    limits: Limits,
+    clipped: bool = True,
 ) -> Limits:
     curve, link, options = inference.curve, inference.curve.link, estimate.options
     index = curve(x, bins) if link and options.deriv else limits.value
@@ -61,15 +108,13 @@ def _in_units(
     corrections = corrections_of(inference)
     if corrections and corrections.binary and not options.deriv:
         values = values.round(14) + 0.0  # exactly 0 and 1 at the ends
-    if options.small_sample and not (
-        options.deriv or options.logy or estimate.group.sample.is_adjusted
-    ):
+    plain = not (options.deriv or options.logy or estimate.group.sample.is_adjusted)
+    if clipped and options.small_sample and plain:
         summary = estimate.group.summary  # a y of one sign has no limit of the other
-        if not isinstance(inference.approximation, Projected):
-            values = values.clip(
-                0 if summary.low[-1] >= 0 else None,
-                0 if summary.low[-1] < summary.high[-1] <= 0 else np.inf,
-            )
+        values = values.clip(
+            0 if summary.low[-1] >= 0 else None,
+            0 if summary.low[-1] < summary.high[-1] <= 0 else np.inf,
+        )
     value, lower, upper = values
     return Limits(value, se * value if options.logy and not options.deriv else se, lower, upper)
 

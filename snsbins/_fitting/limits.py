@@ -8,13 +8,15 @@ import numpy as np
 
 from .._engine.progress import stage
 from .._extensions.finite_sample.effective_size import within_few_clusters
+from .._messages import plural
 from .._typing import Array
 from ..estimation.inference import Band, Inference
 from ..estimation.sample import EstimationError
 from .band_bins import band_fits, band_on
 from .bins import ChosenBins
 from .contradictions import refined_band_fits
-from .splines import Splines, too_few
+from .ordinary import ordinary_inference
+from .splines import Dots, Splines, too_few
 
 
 @dataclass(frozen=True)
@@ -28,16 +30,25 @@ class Confidence:
     contradicting: Array = field(default_factory=lambda: np.empty(0, int))  # the dots' bins
 
 
-def fit_limits(chosen: ChosenBins, dots: Array) -> tuple[Confidence, list[str]]:
-    """Return the band and the intervals, where they are asked for. `dots` holds the dots' y."""
+def fit_limits(chosen: ChosenBins, dots: Dots, y: Array) -> tuple[Confidence, list[str]]:
+    """Return the band and the intervals, where they are asked for. `y` is that of the dots."""
     options = chosen.fits.setup.options
-    if options.ci is None or options.adjust != "joint":
+    if options.ci in (None, "overlay") or options.adjust != "joint":
         return Confidence(chosen.fits), []
     stage("computing the variance")
     try:
-        return _limits(chosen, dots)
+        return _about_the_dots(chosen.fits, dots) if options.about_the_dots else _limits(chosen, y)
     except EstimationError as error:  # the dots can be drawn without them
         return Confidence(chosen.fits), [f"Left out the confidence limits. {error}"]
+
+
+def _about_the_dots(fits: Splines, dots: Dots) -> tuple[Confidence, list[str]]:
+    intervals, model = ordinary_inference(fits, dots)
+    if model.fit.residual_df < 1:
+        return Confidence(fits), ["Left out the intervals: too few rows for so many coefficients."]
+    lost = np.count_nonzero(~intervals.has_limits(fits.x, fits.bins, 0))
+    note = f"Left out the intervals of {plural(int(lost), 'dot')}: too few rows or clusters."
+    return Confidence(fits, intervals=intervals), [note] if lost else []
 
 
 def _limits(chosen: ChosenBins, dots: Array) -> tuple[Confidence, list[str]]:

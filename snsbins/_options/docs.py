@@ -33,7 +33,7 @@ _PARTS = {
         absorb       fixed effects
         cluster      clusters for the standard errors
         bins         the number of bins; by default it is chosen from the data
-        ci           "band" (the default), "pointwise" or None
+        ci           "band" (the default), "pointwise", "se", "overlay" or None
         overlay      1 for a regression line, 2 for a quadratic
     """,
     "adjustment": """
@@ -98,9 +98,16 @@ _PARTS = {
     line : bool, int, (int, int) or "connect", default True
         The piecewise fit: the dots' own, none, or a degree or (degree, smooth) on the same bins.
         "connect" draws straight segments from dot to dot, broken at cutoffs.
-    ci : {"band", "smooth", "pointwise", "both"} or None, default "band"
-        The uniform band, intervals at the dots, both, or none. "smooth" is the default band,
-        also where `small_sample=False` would give the paper's.
+    ci : str or None, default "band"
+        Which uncertainty to show. The first four cover the true curve.
+
+        - "band": the uniform confidence band.
+        - "smooth": the same, also where `small_sample=False` would give the paper's.
+        - "pointwise": a bias-corrected confidence interval at each dot.
+        - "both": the band and those intervals.
+        - "ordinary": the usual confidence interval of each dot's own estimate.
+        - "se": each dot plus and minus one standard error.
+        - "overlay": the pointwise band of the `overlay`, by default a line, as `regplot` draws.
     level : float, default 95
         The confidence level in percent; a value below 1 is read as a proportion.
     bias_correct : bool, default True
@@ -188,8 +195,8 @@ _PARTS = {
         Cells with fewer rows are masked. Their rows still inform the controls.
     """,
     "limits": """
-    ci : {"band", "pointwise", "both"} or None, optional
-        As for `snsbins.binscatter`; by default the fit's.
+    ci : str or None, optional
+        As for `snsbins.binscatter`; by default the fit's. "overlay" needs a fit with an overlay.
     level : float, optional
         Likewise.
     """,

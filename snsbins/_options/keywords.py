@@ -126,6 +126,8 @@ class Options:
             "n_sims": None if self.n_sims is None else whole("n_sims", self.n_sims, 100, MAX_SIMS),
             "seed": whole("seed", self.seed, 0, 2**128),
         }
+        if checked["ci"] == "overlay" and checked["overlay"] is None:
+            checked["overlay"] = max(deriv, 1)
         if checked["at"] == "average" and not checked["family"]:
             checked["at"] = "mean"  # of a linear model, that is the average prediction
         line = _line(self.line, degree, smooth, deriv)
@@ -174,6 +176,7 @@ class Options:
             name: getattr(self, name)
             for name in ("logx", "deriv", "degree", "cutoffs", "min_count")
         }
+        given |= {'ci="overlay"': self.ci == "overlay"}
         given |= {"overlay": self.overlay is not None, "adjust": self.adjust != "joint"}
         given |= {"bins": not isinstance(self.bins, str)}
         for name in (name for name, value in given.items() if value):
@@ -197,7 +200,12 @@ class Options:
 
     @property
     def has_intervals(self) -> bool:
-        return self.ci in ("pointwise", "both")
+        return self.ci in ("pointwise", "both") or self.about_the_dots
+
+    @property
+    def about_the_dots(self) -> bool:
+        """Whether the intervals are those of the dots' own estimates, without bias correction."""
+        return self.ci in ("ordinary", "se")
 
     @property
     def smooth_band(self) -> bool:

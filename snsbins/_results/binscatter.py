@@ -290,11 +290,12 @@ class Binscatter(_Shown):
         `bin, left, right, n, x, y`, one row for each bin that has rows. `bin` counts from 0,
         and `x` is the bin's weighted mean of x.
     intervals : pandas.DataFrame or None
-        `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the inference fit.
+        `x, y, se, lower, upper`: pointwise, at the dots' x. `y` is the bias-corrected fit, or
+        for ci="ordinary" and "se" the dot.
     band : pandas.DataFrame or None
         `x, y, se, lower, upper, piece`, from the least x to the greatest. `piece` numbers the
         unbroken segments; a mass point, or each value of a discrete x, is a piece of one row. The
-        band's coverage applies within `band_range`.
+        band's coverage applies within `band_range`. With ci="overlay" it is that fit's band.
     band_range : pandas.DataFrame or None
         `left, right`: from where to where the band is drawn, for each unbroken segment. That is
         about from the first dot to the last.
@@ -730,7 +731,6 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
             smooth=0,
             deriv=0,
             line=None,
-            overlay=None,
             min_count=0,
         )
         with progress(), one_blas_thread(), _as_value_error():

@@ -14,6 +14,7 @@ from .._extensions.finite_sample.effective_size import fewest_clusters
 from .._fitting.comparison import check_comparable
 from .._fitting.differences import Difference, fit_difference
 from .._fitting.fitted_curve import Estimate, effects_apart
+from .._fitting.fitted_values import one_standard_error
 from .._fitting.gap_grid import rows_below
 from .._fitting.overlay import fit_overlay, to_users_terms
 from .._fitting.ranges import Contrasted
@@ -41,7 +42,7 @@ from .recording import (
     overlay_coef,
     overlay_grid,
 )
-from .source import CurveSource, Referable, unsaid
+from .source import CurveSource, Referable, check_overlay, overlay_band, unsaid
 
 
 def difference_of(
@@ -49,6 +50,7 @@ def difference_of(
 ) -> tuple[DifferenceSource, list[str]]:
     first, groups = sides[0].record, [side.estimate for side in sides]
     check_comparable(groups[0], "`difference`")
+    check_overlay(groups, asked)
     name = name_of_ratio(first.options) if ratio else ""
     if first.axis.kind == "category":
         asked.check_for_categories(repr(first.names.label("x")))
@@ -115,6 +117,10 @@ class DifferenceSource:
         a, b = (side.overlay_on_scale(x, beside, ratio) for side in self.sides)
         return a - b
 
+    def overlay_gradient(self, x: Array, beside: Array, ratio: bool) -> Array:
+        a, b = (side.overlay_gradient(x, beside, ratio) for side in self.sides)
+        return np.hstack([a, -b])
+
     def heights(self, relative: Relative, offset: float, ratio: bool) -> tuple[float, float]:
         if relative.is_at_a_dot:
             x0 = relative.band.reference.x
@@ -147,10 +153,15 @@ def _record_of(source: DifferenceSource) -> Record:
     band, critical = difference.band if asked.has_band else None, None
     if band:
         critical = band.critical_value(asked.level, difference.contrasted.simulation)
+    bands = band_tables(positions, band, partial(difference.band.limits, critical=critical or 0.0))
     overlay = terms = None
     if first.overlay is not None:
         x, beside, piece = overlay_grid(positions.partition)
         overlay = curve_table(positions.axis, x, source.overlay(x, beside), piece)
+        if asked.ci == "overlay":
+            on_scale = overlay.assign(y=source.overlay_on_scale(x, beside, difference.ratio))
+            gradient = source.overlay_gradient(x, beside, difference.ratio)
+            bands = overlay_band(source.groups, on_scale, gradient, asked.level)
         overlay, terms = overlay.dropna(ignore_index=True), coefficient_gaps(source.groups)
     options = replace(first.options, ci=asked.ci, level=asked.level, spread=None)
     return replace(
@@ -172,17 +183,20 @@ def _record_of(source: DifferenceSource) -> Record:
         overlay_coef=terms,
         spread=None,
         jumps=None,
-        **band_tables(positions, band, partial(difference.band.limits, critical=critical or 0.0)),
+        **bands,
         **about_bins(positions),
         steps=kind == (0, 0),
     )
 
 
 def _intervals(difference: Difference) -> pd.DataFrame:
-    inference, positions = difference.pointwise, difference.positions
+    """Return the intervals that were asked for, or else the dots' own."""
+    asked, positions = difference.asked, difference.positions
+    inference = difference.on_the_dots_bins(int(asked.has_intervals and not asked.about_the_dots))
     known = np.flatnonzero(inference.has_limits(positions.x, positions.bins, 0))
     estimates = inference.at(positions.x[known], positions.bins[known], 0)
-    limits = estimates.limits(normal_critical_value(difference.asked.level))
+    limits = estimates.limits(normal_critical_value(asked.level))
+    limits = one_standard_error(limits) if asked.ci == "se" else limits
     return limits_table(positions.axis, positions.x[known], limits).set_axis(known)
 
 
@@ -208,7 +222,7 @@ def _facts(source: DifferenceSource) -> Facts:
     verb, named = "over" if source.ratio else "minus", isinstance(a, str) and isinstance(b, str)
     why = "chosen by snsbins's own rule for a difference" if asked.automatic else REASONS["given"]
     sides = f"{hue} = {show(a)} {verb} {hue} = {show(b)}"
-    own = replace(asked, binning="quantile", bias_correct=True)
+    own = replace(asked, binning="quantile", bias_correct=True, overlay=first.options.overlay)
     words = first.facts.words | {
         "Bins": bins_in_words(partition, difference.grid.points.x, first.names, own, why),
         "Confidence": confidence_words(

@@ -16,7 +16,7 @@ from .._extensions.contrasts.differences import RelativeBand
 from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._fitting.bins import Reason, tradeoff
 from .._fitting.fitted_curve import DotPositions, Estimate
-from .._fitting.fitted_values import band_limits, pointwise_limits, values_of
+from .._fitting.fitted_values import band_limits, overlay_limits, pointwise_limits, values_of
 from .._fitting.overlay import coefficients
 from .._messages import in_words, plural, show
 from .._options.keywords import Options
@@ -72,6 +72,11 @@ def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
         "outcomes": {"hue": "outcome", "y": study.outcome},
     }
     bands = band_tables(estimate.positions, estimate.band, partial(band_limits, estimate))
+    if _has_overlay_band(estimate):
+        assert estimate.overlay is not None
+        grid = estimable_grid(estimate.overlay.curve, estimate.options.deriv, OVERLAY_STEPS)
+        table = limits_table(study.axis, grid.x, overlay_limits(estimate, grid), piece=grid.piece)
+        bands = dict.fromkeys(bands, table)
     return Record(
         levels=estimate.levels,
         grouping=grouping,
@@ -96,6 +101,12 @@ def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
         **about_bins(estimate.positions),
         steps=estimate.line is not None and estimate.line.basis.smooth <= estimate.options.deriv,
     )
+
+
+def _has_overlay_band(estimate: Estimate) -> bool:
+    options, overlay = estimate.options, estimate.overlay
+    wanted = options.ci == "overlay" and options.adjust == "joint"
+    return wanted and overlay is not None and not np.isnan(overlay.curve_cov).any()
 
 
 def about_bins(positions: DotPositions) -> dict[str, Any]:
@@ -415,13 +426,28 @@ def _groups(estimate: Estimate) -> str:
 
 def _uncertainty(estimate: Estimate) -> str:
     if estimate.inference is None:
-        return ""
+        return _own_words(estimate.options) if _has_overlay_band(estimate) else ""
     behind = estimate.band.inference if estimate.band else estimate.inference
     partition = behind.curve.basis.partition
     return confidence_words(estimate.options, estimate.band, bool(estimate.intervals), partition)
 
 
+def _own_words(options: Options) -> str:
+    """Describe the kinds of `ci` that make no claim about the true curve."""
+    level, form = (
+        f"{100 * options.level:.6g}%",
+        "is a line" if options.overlay == 1 else "has that form",
+    )
+    return {
+        "se": "each dot \N{PLUS-MINUS SIGN} 1 standard error",
+        "ordinary": f"{level} confidence interval of each dot, without bias correction",
+        "overlay": f"{level} pointwise band of the dashed fit, which assumes that the curve {form}",
+    }.get(options.ci or "", "")
+
+
 def confidence_words(options: Options, band: Band | None, intervals: bool, bins: Partition) -> str:
+    if words := _own_words(options):
+        return words
     kinds = {
         "simultaneous intervals" if bins.discrete else "uniform band": band,
         "pointwise intervals": intervals,

@@ -14,6 +14,7 @@ from .._engine.progress import stage
 from .._engine.suprema import normal_critical_value
 from .._fitting.comparison import check_comparable, check_method
 from .._fitting.fitted_curve import Estimate
+from .._fitting.fitted_values import one_standard_error
 from .._fitting.ranges import Contrasted
 from .._fitting.relative import Relative
 from .._fitting.shape_tests import Finding
@@ -21,11 +22,12 @@ from .._messages import listing, plural, show
 from .._options.keywords import Null, Options
 from .._record import Facts, Record
 from .._typing import Array
+from ..estimation.inference import Limits
 from ..estimation.sample import EstimationError
 from .differences import without_intercepts
 from .ratios import as_ratio, exponentiated, name_of_ratio
 from .recording import band_tables, confidence_words, limits_table
-from .source import Referable, Source, unsaid
+from .source import Referable, Source, check_overlay, overlay_band, unsaid
 
 
 def relative_to(
@@ -55,7 +57,8 @@ def relative_to(
             f"There is no {name} for a bin without events (or with nothing else), and this curve "
             f"has {plural(count, 'such bin')}. Fit with fewer `bins`, or merge rare values of x."
         )
-    return RelativeSource(of, relative, x0, asked(of.record), name), unsaid(notes, groups)
+    check_overlay(groups, options := asked(of.record))
+    return RelativeSource(of, relative, x0, options, name), unsaid(notes, groups)
 
 
 def _with_a_dot_for_each_value(
@@ -101,6 +104,22 @@ class RelativeSource:
         record = _record_of(self)
         return as_ratio(record, self.ratio) if self.ratio else record
 
+    @cached_property
+    def heights(self) -> tuple[float, float]:
+        band = self.relative.band
+        return self.of.heights(
+            self.relative, band.curve_at(band.reference)[0].value[0], bool(self.ratio)
+        )
+
+    @property
+    def dots(self) -> Array:
+        """The dots' values, before a ratio is exponentiated."""
+        y = (
+            self.of.on_scale(self.of.record.dots["y"].to_numpy(), bool(self.ratio))
+            - self.heights[0]
+        )
+        return np.where(self.relative.positions.x == self.relative.band.reference.x, 0.0, y)
+
     @property
     def groups(self) -> list[Estimate]:
         return self.of.groups
@@ -132,33 +151,39 @@ class RelativeSource:
 
 
 def _intervals(source: RelativeSource) -> pd.DataFrame:
-    positions = source.relative.positions
-    known, limits = source.relative.pointwise_limits(normal_critical_value(source.asked.level))
+    """Return the intervals that were asked for, or else the dots' own."""
+    positions, asked = source.relative.positions, source.asked
+    known, limits = source.relative.pointwise_limits(normal_critical_value(asked.level))
+    if asked.about_the_dots or not asked.has_intervals:
+        y, (value, se, lower, upper) = source.dots[known], limits
+        limits = Limits(y, se, lower + y - value, upper + y - value)
+        limits = one_standard_error(limits) if asked.ci == "se" else limits
     return limits_table(positions.axis, positions.x[known], limits).set_axis(known)
 
 
 def _record_of(source: RelativeSource) -> Record:
     of, relative, asked, ratio = source.of, source.relative, source.asked, bool(source.ratio)
     record, band, x0 = of.record, relative.band, relative.band.reference.x
-    offset, of_line = of.heights(relative, band.curve_at(band.reference)[0].value[0], ratio)
+    offset, of_line = source.heights
 
     def less(table: Any, height: float) -> Any:
         if table is None:
             return None
         return table.assign(y=of.on_scale(table["y"].to_numpy(), ratio) - height)
 
-    dots, overlay, terms = less(record.dots, offset), None, record.overlay_coef
-    dots.loc[relative.positions.x == x0, "y"] = 0.0
+    shown, critical = band if asked.has_band else None, None
+    if shown:
+        critical = band.critical_value(asked.level, relative.contrasted.simulation)
+    bands = band_tables(relative.positions, shown, partial(band.limits, critical=critical or 0.0))
+    overlay, terms = None, record.overlay_coef
     if terms is not None:
         overlay = less(record.overlay, of.overlay_on_scale(x0, x0, ratio)[0])
+        bands = _overlay_band(source, overlay) if asked.ci == "overlay" else bands
         overlay, terms = exponentiated(overlay) if ratio else overlay, without_intercepts(terms)
     in_logs = record.log_y_axis or ratio
     fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
     if (jumps := None if in_logs else record.jumps) is not None:
         jumps = jumps.assign(left=jumps["left"] - offset, right=jumps["right"] - offset)
-    shown, critical = band if asked.has_band else None, None
-    if shown:
-        critical = band.critical_value(asked.level, relative.contrasted.simulation)
     return replace(
         record,
         options=replace(record.options, ci=asked.ci, level=asked.level, spread=None),
@@ -166,15 +191,26 @@ def _record_of(source: RelativeSource) -> Record:
         critical_value=critical,
         band_edges=band.partition.edges if shown else None,
         polynomials=replace(fit, offset=fit(x0)[0] if relative.is_at_a_dot else offset),
-        dots=dots,
+        dots=record.dots.assign(y=source.dots),
         line=less(record.line, of_line),
         intervals=_intervals(source).reset_index(drop=True) if asked.has_intervals else None,
         overlay=overlay,
         overlay_coef=terms,
         spread=None,
         jumps=jumps,
-        **band_tables(relative.positions, shown, partial(band.limits, critical=critical or 0.0)),
+        **bands,
     )
+
+
+def _overlay_band(source: RelativeSource, overlay: pd.DataFrame) -> dict[str, Any]:
+    x0, ratio = source.relative.band.reference.x, bool(source.ratio)
+    x = source.relative.positions.axis.encode(overlay["x"], "x")
+    beside = pd.Series(x).groupby(overlay["piece"].to_numpy()).transform("mean").to_numpy()
+    here, there = (
+        source.of.overlay_gradient(x, beside, ratio),
+        source.of.overlay_gradient(x0, x0, ratio),
+    )
+    return overlay_band(source.groups, overlay, here - there, source.asked.level)
 
 
 def _facts(source: RelativeSource, has_jumps: bool) -> Facts:

@@ -9,20 +9,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from .._engine.linear import without_rounding_error
+from .._engine.suprema import normal_critical_value
+from .._extensions.finite_sample.student import student
 from .._fitting.comparison import contrasted_curve, curve_within, prepared
 from .._fitting.fitted_curve import Estimate
 from .._fitting.fitted_values import values_of
 from .._fitting.intervals import with_intervals
+from .._fitting.overlay import overlay_gradient, overlays_covariance
 from .._fitting.ranges import Contrasted
 from .._fitting.relative import Relative, blurs_periods, refitted_by_value, relative_curve
 from .._fitting.shape_tests import Finding, Tester
-from .._options.keywords import Null
+from .._options.keywords import Null, Options
 from .._record import CurveLevels, Record
 from .._typing import Array
 from .recording import limits_at_dots, record_of
@@ -46,7 +49,7 @@ class Source(Protocol):
         """Return the overlay as it is drawn, on the side of any cutoff that is `beside` x."""
 
     def intervals(self) -> pd.DataFrame | None:
-        """Return the pointwise limits, indexed by the dots that have them."""
+        """Return the intervals, or else the dots' own, indexed by the dots that have them."""
 
     def for_a_reference(self, ratio: bool) -> Referable:
         """Return the curve on the scale on which its value at a reference is to be subtracted."""
@@ -68,6 +71,9 @@ class Referable(Source, Protocol):
         """Return values of the record on the scale on which differences are taken."""
 
     def overlay_on_scale(self, x: Array, beside: Array, ratio: bool) -> Array: ...
+
+    def overlay_gradient(self, x: Array, beside: Array, ratio: bool) -> Array:
+        """Return that of `overlay_on_scale`, in the coefficients of all the groups' overlays."""
 
     def heights(self, relative: Relative, offset: float, ratio: bool) -> tuple[float, float]:
         """Return what to subtract from the dots and from the line, given the band's `offset`."""
@@ -131,6 +137,10 @@ class CurveSource:
     def overlay_on_scale(self, x: Array, beside: Array, ratio: bool) -> Array:
         return self.on_scale(self.overlay(x, beside), ratio)
 
+    def overlay_gradient(self, x: Array, beside: Array, ratio: bool) -> Array:
+        assert self.estimate.overlay is not None
+        return overlay_gradient(self.estimate.setup, self.estimate.overlay, x, beside, ratio)
+
     def heights(self, relative: Relative, offset: float, ratio: bool) -> tuple[float, float]:
         estimate, x0 = self.estimate, relative.band.reference.x
         if relative.is_at_a_dot:  # which must be at zero exactly
@@ -155,6 +165,26 @@ class CurveSource:
 
     def bins_at_a_bound(self) -> int:
         return int(np.count_nonzero(self.estimate.bounds))
+
+
+def check_overlay(groups: list[Estimate], asked: Options) -> None:
+    if asked.ci == "overlay" and groups[0].overlay is None:
+        raise ValueError('ci="overlay" needs a fit that has one. Fit with overlay=1 first.')
+
+
+def overlay_band(
+    groups: list[Estimate], overlay: pd.DataFrame, gradient: Array, level: float
+) -> dict[str, Any]:
+    """Return the band's tables for a contrast of overlays, given its table and its gradient."""
+    cov = overlays_covariance([each.setup for each in groups])
+    df = min(each.overlay.df for each in groups if each.overlay)
+    y, se = overlay["y"], np.sqrt(((gradient @ cov) * gradient).sum(axis=1).clip(0))
+    half = student(normal_critical_value(level), df) * se
+    table = overlay[["x", "y"]].assign(
+        se=se, lower=y - half, upper=y + half, piece=overlay["piece"]
+    )
+    table = table.dropna(ignore_index=True)
+    return dict.fromkeys(["band", "ribbon", "whole_ribbon"], table if len(table) else None)
 
 
 def unsaid(notes: list[str], groups: list[Estimate]) -> list[str]:
