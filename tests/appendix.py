@@ -40,6 +40,12 @@ def rows_in(x, cuts):
     return np.bincount(np.searchsorted(cuts, x), minlength=len(cuts) + 1)
 
 
+def is_discrete(x):
+    counts = np.unique(x, return_counts=True)[1]
+    rounded = len(counts) > 7 and counts.mean() < 15 and counts.min() < min(5, counts.max())
+    return len(counts) <= 20 and counts.mean() >= 3 and not rounded
+
+
 def value_edges(x):
     values = np.unique(x)
     rare, cuts = min(10, len(x) / len(values) / 2), (values[1:] + values[:-1]) / 2
@@ -257,7 +263,7 @@ class Binscatter:
         q = np.minimum((u @ (w @ rows)) ** 2 / (u**2 @ (w**2 @ rows)), most) / nu
         return nu, jackknife, u @ (variance * (w**2 @ rows)), third, u @ (w**2 @ rows), q  # 15
 
-    def limits(self, x, c, h):
+    def limits(self, x, c, h, most_df=np.inf):
         """The estimate, and its lower and upper limits."""
         (nu, jackknife, modelled, third, unit, size), value = self.at(x), self.ell(x) @ self.y
         at_means, counts = self.at(self.means(self.x)), self.counted.sum(axis=0)
@@ -274,7 +280,7 @@ class Binscatter:
         if self.cluster is not None:
             df = np.minimum(np.sqrt(d**2 + 64), len(set(self.cluster)) - 1)
         slope = np.clip(0.75 * third / modelled, -0.6 * np.sqrt(v), 0.6 * np.sqrt(v))  # 19
-        t = stats.t.ppf(stats.norm.cdf(c), df)
+        t = stats.t.ppf(stats.norm.cdf(c), np.minimum(df, most_df))
         delta = t**2 * slope / 2
         half, least = np.sqrt(t**2 * v + delta**2), t * np.sqrt(v / 2)
         lower, upper = (
@@ -315,7 +321,7 @@ class Binscatter:
     def band(self, x, c):
         """y, se, lower and upper at these x."""
         z = np.r_[self.x.min(), self.means(self.x), self.x.max()]
-        g, lower, upper = self.limits(z, c, self.heaviness())
+        g, lower, upper = self.limits(z, c, self.heaviness(), max(len(self.x) / 5, 5))
         before, after = np.r_[0, : len(z) - 1], np.r_[1 : len(z), len(z) - 1]
 
         def joined(values):  # 24
@@ -400,9 +406,12 @@ class Binscatter:
         return np.r_[edges[0], cuts, edges[-1]] if len(cuts) >= 2 else edges
 
     def automatic_edges(self):
-        if len(set(self.x)) <= min(20, len(self.x) / 3):
+        if is_discrete(self.x):
             return self.spanning_clusters(value_edges(self.x))
         edges = quantile_edges(self.x, self.plug_in())
+        edges = np.r_[
+            edges[0], pooled(edges[1:-1], lambda cuts: rows_in(self.x, cuts), 5), edges[-1]
+        ]
         movers = self.on(edges).movers()
         if movers is not None and (most := max(movers.shape[1] // 5, 3)) < len(edges) - 1:
             edges = quantile_edges(self.x, most)
@@ -419,10 +428,42 @@ class Binscatter:
         automatic, edges = self.automatic_edges(), self.edges
         if rows_in(self.x, edges[1:-1]).max() > rows_in(self.x, automatic[1:-1]).max():
             edges = automatic
-        if len(set(self.x)) <= 20:
+        if len(set(self.x)) <= 20 and is_discrete(self.x):
             return edges
         units = np.pi * len(self.x) / (8 * self.on(finer(edges)).heaviness())
         count = int(np.ceil(max(units / 6, 0.7 * (len(automatic) - 1))))  # 29
         if count < len(edges) - 1:
             edges = self.spanning_clusters(quantile_edges(self.x, count))
-        return finer(edges)
+        edges = finer(edges)
+        for _ in range(4):
+            cuts = sorted({*edges[1:-1], *self.on(edges).sharp_turns(self.means(self.x))})
+            cuts = pooled(cuts, lambda cuts: rows_in(self.x, cuts), 5, set(edges))
+            halved = self.spanning_clusters(np.r_[edges[0], cuts, edges[-1]])
+            edges = finer(halved) if len(halved) > len(edges) else edges
+        return edges
+
+    def sharp_turns(self, dots):
+        """The means of x of the bins that are to be halved. `dots` holds the dots' x."""
+        (left, right, joined), z, n = (
+            stretches(self.x, self.edges),
+            self.means(self.x),
+            self.member.sum(0),
+        )
+        g, inner = self.ell(z) @ self.y, np.r_[False, joined[:-1] & joined[1:], False]
+        bends = np.r_[0, np.diff(np.diff(g) / np.diff(z)) / (z[2:] - z[:-2]), 0] * inner
+        beside = np.r_[0, bends[:-1] * joined] + np.r_[bends[1:] * joined, 0]
+        bias = np.where(inner, bends, beside) * (self.means(self.x**2) - z**2)  # 25
+
+        ends = np.r_[
+            left[np.r_[True, ~joined] & (left < z)], right[np.r_[~joined, True] & (z < right)]
+        ]
+        nodes = np.r_[z, ends]
+        values, se = self.ell(nodes) @ self.y, np.sqrt(self.sandwich(self.ell(nodes)))
+        full = np.minimum(n.cumsum(), n[::-1].cumsum()[::-1]) >= 0.9 * np.median(n)
+        wanted = np.r_[dots, z[full]].round(9)
+        drawn = (np.r_[z[1:], np.inf].round(9) > wanted.min()) & (
+            np.r_[-np.inf, z[:-1]].round(9) < wanted.max()
+        )
+        steep = np.ptp(g[drawn]) > 5 * np.median(se * np.sqrt(n[self.bin_of(nodes)]))
+        sharp = steep & drawn & (np.abs(bias) > np.maximum(se[: len(z)], 0.002 * np.ptp(values)))
+        return z[np.convolve(sharp, [1, 1, 1], "same") > 0]

@@ -66,7 +66,7 @@ Reason = Literal[
     "identified",
     "changing",
 ]
-MAX_SLOPE_LOST_BY_MERGING = 0.005  # of a straight line's; more shows in the band of a steep curve
+MAX_SLOPE_LOST_BY_MERGING = 0.02  # of a straight line's; more shows in the band of a steep curve
 DEGREES_TRIED = 4  # by degree="auto"
 MAX_TURN_T_RATIO = 4.0  # tuned on the slopes of benchmarks/applied.py
 

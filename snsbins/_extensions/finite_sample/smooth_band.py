@@ -32,6 +32,7 @@ SUPREMUM_STEPS = 3  # from one node to the next, on which the supremum is simula
 # Without it, the band misses on real pairs that are nearly free of noise.
 CURVATURE_ALLOWANCE = 2
 SPILL = 0.25  # of a wide bin's greater bias, which its knot passes to the neighbour, reversed
+STEEP_RANGE = 5  # of a curve, in standard deviations of the noise
 VISIBLE_BIAS = 0.002  # of the curve's range. Without noise, any bias would outweigh the error.
 SIDE_NODES = 3  # on either side, which give the curve's slope there
 # Tuned on the undeclared jump and the steep curves of benchmarks/applied.py.
@@ -142,14 +143,23 @@ class SmoothBand:
             joined, least, most = np.clip([joined, least, most], *y_range)
         return Limits(joined, np.sqrt(self.design(points).variances(inference.cov)), least, most)
 
-    def bins_with_bias(self) -> Array:
-        """Return the bins in which the bias from curvature outweighs the standard error."""
+    def bins_with_bias(self, least: float = VISIBLE_BIAS) -> Array:
+        """Return the bins in which a steep curve's bias exceeds its standard error.
+
+        It must also be the `least` share of the curve's range. Where the curve is not steep, the
+        estimate of that bias is mostly noise, and the band's allowance is enough.
+        """
         nodes = self.nodes
-        value = self.inference.curve(nodes.x, nodes.bins, self.deriv)
         design = self.inference.gradient(nodes.x, nodes.bins, self.deriv)
-        least = VISIBLE_BIAS * np.ptp(value) + ROUNDING if len(value) else 0
-        se = np.sqrt(design.variances(self.inference.cov)).clip(least)
-        return np.unique(nodes.bins[self.drawn & (np.abs(self._biases(value)[0]) > se)])
+        value, se = (
+            design @ self.inference.curve.coef,
+            np.sqrt(design.variances(self.inference.cov)),
+        )
+        noise = se * np.sqrt(self.partition.counts[nodes.bins])
+        if not self.drawn.any() or np.ptp(value[self.drawn]) <= STEEP_RANGE * np.median(noise):
+            return nodes.bins[:0]
+        most = se.clip(least * np.ptp(value) + ROUNDING)
+        return np.unique(nodes.bins[self.drawn & (np.abs(self._biases(value)[0]) > most)])
 
     def _biases(self, values: Array) -> Array:
         """Return each node's bias from its own curvature, and from its neighbours': eq. 25."""
