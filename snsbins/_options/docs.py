@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._messages import check_keywords, check_positions
+from .other_tools import check_keywords, check_positions
 
 F = TypeVar("F", bound=Callable)
 
@@ -59,7 +59,7 @@ _PARTS = {
         shades of one colour, and cannot go with `hue`.
     family : {"logit", "probit", "poisson"}, optional
         Fit a generalized linear model. The tables are in the units of y. Overlay coefficients and
-        shape tests are on the link scale.
+        shape tests are on the link scale. "binomial" is "logit".
     exposure : name or vector, optional
         With family="poisson", the time or population at risk. Its log is an offset, and the curve
         is a rate: y for each unit of exposure.
@@ -75,7 +75,7 @@ _PARTS = {
         The IMSE-optimal count by direct plug-in or by rule of thumb, one bin for each value,
         a count, or all the edges (rows outside them are dropped and counted). A bin is closed on
         the right, as in `pandas.cut`. But a given date opens its bin, so that the first days of
-        the months give the calendar's months.
+        the months give the calendar's months. "auto" is "dpi", and an IntervalIndex gives edges.
     binning : {"quantile", "uniform", "weighted"}, default "quantile"
         Bins of equal rows, of equal width, or of equal weight (times any exposure), as Stata's are.
     min_count : int, optional

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, TypeVar, get_args
 
 import numpy as np
+import pandas as pd
 
 from .._messages import listing, suggest
 from .._typing import (
@@ -31,6 +32,7 @@ MAX_CURVES = 1000
 MAX_DEGREE = 6
 MAX_LEVELS = 100
 MAX_SIMS = 1_000_000
+HISTOGRAM_RULES = ("fd", "doane", "scott", "stone", "rice", "sturges", "sqrt")  # NumPy's
 # Each null: the derivative it speaks of, that derivative's sign (0: equal to the null fit's),
 # and the degree of the null fit.
 SHAPES: dict[Shape, tuple[int, int, int | None]] = {
@@ -46,6 +48,13 @@ SHAPES: dict[Shape, tuple[int, int, int | None]] = {
 }
 T = TypeVar("T")
 Word = TypeVar("Word", bound=str)
+
+
+class Default(int):
+    """A default in a signature, which can be told from the same number given by the user."""
+
+
+DEFAULT_HEIGHT = Default(5)  # inches, of a facet
 
 
 @dataclass(frozen=True)
@@ -103,9 +112,7 @@ class Options:
         checked = {
             "at": _at(self.at),
             "quantile": _quantile(self.quantile),
-            "family": None
-            if self.family is None
-            else choice("family", self.family, get_args(Family)),
+            "family": _family(self.family),
             "spread": _spread(self.spread),
             "bins": check_bins(self.bins),
             "binning": choice("binning", self.binning, get_args(Binning)),
@@ -223,7 +230,11 @@ def check_clustered(clustered: bool, vce: str) -> None:
 
 def check_bins(bins: Any) -> Any:
     if isinstance(bins, str):
-        return choice("bins", bins, ("dpi", "rot", "unique"))
+        if bins.lower() in HISTOGRAM_RULES:
+            raise ValueError(f'bins={bins!r} is a rule for histograms. Write bins="auto" instead.')
+        return "dpi" if bins.lower() == "auto" else choice("bins", bins, ("dpi", "rot", "unique"))
+    if isinstance(bins, pd.IntervalIndex):
+        bins = _edges_of(bins)
     if not isinstance(bins, Sized) or not np.iterable(bins):
         return whole("bins", bins, 1, MAX_BINS)
     if len(bins) - 1 > MAX_BINS:
@@ -231,6 +242,24 @@ def check_bins(bins: Any) -> Any:
     if len(bins) < 2:
         raise ValueError("`bins` as a list must hold all the edges, so at least two.")
     return tuple(bins)
+
+
+def _edges_of(intervals: pd.IntervalIndex) -> pd.Index:
+    side = "left" if isinstance(intervals.left, pd.DatetimeIndex) else "right"
+    if (intervals.left[1:] != intervals.right[:-1]).any():
+        raise ValueError("The intervals in `bins` must be in order, with no gaps between them.")
+    if intervals.closed != side:
+        raise ValueError(
+            f"These bins are closed on the {side}. To accept that, write "
+            f'bins=intervals.set_closed("{side}").'
+        )
+    return intervals.left.append(intervals.right[-1:])
+
+
+def _family(family: Any) -> str | None:
+    if isinstance(family, str) and family.lower() == "binomial":
+        return "logit"
+    return None if family is None else choice("family", family, get_args(Family))
 
 
 def _spline(owner: str, degree: Any, smooth: Any, deriv: int) -> tuple[int, int]:
@@ -266,6 +295,8 @@ def _ci(ci: Any) -> str | None:
         return None
     if isinstance(ci, Real) and ci is not True:
         raise TypeError(f'`ci` is a kind, such as "band" or "pointwise". Did you mean level={ci}?')
+    if isinstance(ci, str) and ci == "sd":
+        raise ValueError('For the standard deviation within each bin, write spread="sd".')
     return "band" if ci is True else choice("ci", ci, get_args(Ci))
 
 

@@ -86,7 +86,11 @@ def names_in(source: Any) -> list[Hashable]:
 def plan(source: Any, variables: VariableRoles) -> list[Term]:
     """The terms of a call, with every name checked."""
     if variables.x is None or variables.y is None:
-        raise TypeError("Both `x` and `y` are needed: give each a column name or a vector.")
+        wide = ' Wide-form data is not read; for a curve for each column, write y=["a", "b"].'
+        raise TypeError(
+            "Both `x` and `y` are needed: give each a column name or a vector."
+            + wide * (variables.x is None and variables.y is None and bool(names_in(source)))
+        )
     return terms_of(source, variables)
 
 

@@ -14,7 +14,8 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from .._engine.progress import silence
-from .._messages import BinscatterWarning, check_keywords
+from .._messages import BinscatterWarning
+from .._options.other_tools import check_keywords
 from .._reading import columns
 from .._results.binscatter import Binscatter, BinscatterGroups
 from . import rows, summaries
