@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 from .._engine.progress import progress
 from .._messages import gathering_notes, warn
 from .._options.docs import documented, spell_checked
-from .._options.keywords import Options, VariableRoles, pick
+from .._options.keywords import DEFAULT_HEIGHT, Options, VariableRoles, pick
 from .._reading import columns
 from .._reading.read import for_several_calls, reading
 from .._results.binscatter import Binscatter, BinscatterGroups, curves_of, fit_all, result_of
@@ -363,7 +363,7 @@ def binscattergrid(
     col_wrap: int | None = None,
     row_order: Levels | None = None,
     col_order: Levels | None = None,
-    height: float = 5,
+    height: float = DEFAULT_HEIGHT,
     aspect: float = 1,
     facet_kws: Properties | None = None,
 ) -> FacetGrid:

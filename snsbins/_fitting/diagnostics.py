@@ -44,6 +44,8 @@ MAX_WIDENING = 1.6  # of the band by the finite-sample corrections, as in benchm
 FEW_CLUSTERS = 50  # below which the clusters are named as the cause of that widening
 ROUNDING_WIDTH = 1e-4  # of a band for standardized y, below which it is too thin to see
 MIN_SHARE_OF_ZEROS = 0.05  # from which advice must not drop the zeros
+MIN_RATIO_FOR_LOGS = 30  # of the greatest x to the least
+MAX_BIAS = 0.04  # of a steep curve's range, in a bin that can be halved no more
 NOT_ZERO = "plot the share that is not zero, with y != 0 as the outcome"
 
 
@@ -268,23 +270,40 @@ def _missed_features(confidence: Confidence) -> list[str]:
     if not (isinstance(band, SmoothBand) and fits):
         return []
     if (step := abrupt_step(band, fits.for_inference().fit)) is not None:
+        where = place(setup.names.label("x"), setup.study.axis, step)
+        if log_axis := _log_axis_advice(setup, step[-1]):
+            return [
+                f"The curve is too steep for the band{where}, so it is unreliable there.{log_axis}"
+            ]
         return [
-            f"The curve seems to jump{place(setup.names.label('x'), setup.study.axis, step)}, and "
-            "the band is too narrow for a jump. If it does, give that value of x in `cutoffs`."
+            f"The curve seems to jump{where}, and the band is too narrow for a jump. If it does, "
+            "give that value of x in `cutoffs`."
         ]
     if len(confidence.contradicting):
-        where = _where(setup, confidence.dot_fits.partition, confidence.contradicting)
+        partition, bins = confidence.dot_fits.partition, confidence.contradicting
+        cutoff = " If the curve jumps, give that value of x in `cutoffs`."
+        advice = _log_axis_advice(setup, partition.right[bins[-1]]) or cutoff
         return [
-            f"The dots contradict the band{where}: the curve changes faster there than the band "
-            "can follow, so the band is unreliable. If the curve jumps, give that value of x in "
-            "`cutoffs`."
+            f"The dots contradict the band{_where(setup, partition, bins)}: the curve changes "
+            f"faster there than the band can follow, so the band is unreliable.{advice}"
         ]
-    if setup.options.degree or not len(biased := band.bins_with_bias()):
+    # The two outermost bins take their neighbours' curvature, which overstates it in a long tail.
+    biased = np.setdiff1d(band.bins_with_bias(MAX_BIAS), [0, len(band.partition) - 1])
+    if setup.options.degree or not len(biased):
         return []
     return [
         f"The curve turns too sharply{_where(setup, band.partition, biased)} for the few "
         "observations there, so the band is unreliable in that range."
+        + _log_axis_advice(setup, band.partition.right[biased[0]])
     ]
+
+
+def _log_axis_advice(setup: Setup, where: float) -> str:
+    """Near the low end of a positive, long-tailed x, a curve that is smooth in logs is steep."""
+    x = setup.sample.x
+    long_tail = setup.study.axis.kind == "number" and 0 < MIN_RATIO_FOR_LOGS * x.low < x.high
+    near_the_low_end = max(where, x.mean / 2) < x.high / 8
+    return " Fit with logx=True." if long_tail and near_the_low_end else ""
 
 
 def _wide_band(estimate: Estimate) -> list[str]:

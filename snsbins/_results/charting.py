@@ -54,7 +54,10 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
             record = replace(record, overlay=both.sort_values(["piece", "x"], ignore_index=True))
         rows = partial(_raw_rows, source.groups[0]) if source else None
         drawn.append(DrawnCurve(record, annotation(record) if style.annotate else "", rows))
-    return Chart(drawn, y_label(records), spread_words(records[0].options.spread))
+    options = records[0].options
+    in_levels = not (options.logy or options.family or options.deriv or records[0].facts.contrast)
+    positive = all(source and source.groups[0].group.summary.low[-1] > 0 for _, source in curves)
+    return Chart(drawn, y_label(records), spread_words(options.spread), in_levels and positive)
 
 
 def with_all_it_needs(record: Record, source: Source) -> Record:

@@ -14,6 +14,7 @@ from .._messages import as_stored, in_words, plural, show
 from .._options.keywords import Options
 from .._record import Record
 
+POWERS = "²³⁴⁵⁶"
 SENTENCES = {
     "Bins": "Dots are {kind} in {}.",
     "Difference": "Each is that of {}.",
@@ -92,7 +93,7 @@ def y_label(records: list[Record]) -> str:
     if options.quantile is not None and first.grouping.by != "quantiles":
         label = f"{statistic(first)} of {label}" if label else statistic(first)
     if options.deriv:
-        x, power = names.label("x"), "" if options.deriv == 1 else "²³⁴⁵⁶"[options.deriv - 2]
+        x, power = names.label("x"), "" if options.deriv == 1 else POWERS[options.deriv - 2]
         label = f"d{power} {label} / d {f'log({x})' if options.logx else x}{power}"
     elif contrast and options.logy:
         label += " in log points"
@@ -332,7 +333,10 @@ def slopes(record: Record) -> str:
         return rows
     numbers = [_with_error(*row) for row in record.slopes.to_numpy()]
     if not record.facts.straight:
-        return "\n".join([*map("{}: {}".format, record.slopes.index, numbers), rows])
+        terms = (
+            re.sub(r"\^([2-6])", lambda m: POWERS[int(m[1]) - 2], t) for t in record.slopes.index
+        )
+        return "\n".join([*map("{}: {}".format, terms, numbers), rows])
     per = {"log": " on log x", "date": " per day", "duration": " per day"}.get(record.axis.kind, "")
     of = f" of the {statistic(record, index=True)}" if options.family else ""
     of = " of log y" if options.logy else of
@@ -342,7 +346,7 @@ def slopes(record: Record) -> str:
 def _with_error(value: float, se: float) -> str:
     if np.isnan(value):
         return "unknown"
-    return _rounded(value, value, se) + (f" ({_rounded(se, value, se)})" if se > 0 else "")
+    return _rounded(value, value, se) + (f" (SE {_rounded(se, value, se)})" if se > 0 else "")
 
 
 def _rounded(number: float, value: float, se: float) -> str:

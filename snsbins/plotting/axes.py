@@ -56,7 +56,7 @@ def positions(axis: Axis, values: Any) -> Array:
     if not isinstance(index, pd.DatetimeIndex):
         return np.asarray(index, dtype=float)
     moments = index.to_pydatetime()
-    frequency = next(filter(None, (getattr(each, "freq", None) for each in _sharing(axis))), None)
+    frequency = frequency_of(axis)
     if frequency is None and not axis.have_units():
         axis.update_units(moments)
         locator = DateLocator(tz=index.tz, minticks=4, maxticks=9)
@@ -71,6 +71,11 @@ def positions(axis: Axis, values: Any) -> Array:
         periods = pd.PeriodIndex([pd.Period(moment, frequency) for moment in local], freq=frequency)
         start, end = periods.to_timestamp(), (periods + 1).to_timestamp()
     return np.asarray(periods.asi8 + periods.freq.n * (local - start) / (end - start), dtype=float)
+
+
+def frequency_of(axis: Any) -> Any:
+    """Return the periods that the axis counts, if pandas has drawn a regular series on it."""
+    return next(filter(None, (getattr(each, "freq", None) for each in _sharing(axis))), None)
 
 
 def use_durations(axis: Any, values: pd.TimedeltaIndex, column_unit: str) -> None:
@@ -183,7 +188,8 @@ def labels_fit(axis: Any, ticks: Any) -> bool:
     low, high = scaled(axis.get_view_interval())
     places = (scaled(np.asarray(ticks, float)) - low) / (high - low)
     labels = axis.get_major_formatter().format_ticks(ticks)
-    letters = np.array([len(label) - len(re.findall("[,.: ]", label)) / 2 for label in labels])
+    widest = (max(label.split("\n"), key=len) for label in labels)
+    letters = np.array([len(line) - len(re.findall("[,.: ]", line)) / 2 for line in widest])
     shown = (places >= -1e-9) & (places <= 1 + 1e-9)
     needed = LETTER_WIDTH * (letters[shown][:-1] + letters[shown][1:]) / 2 + MIN_SPACE
     return bool((np.abs(np.diff(places[shown])) * length >= needed * size).all())

@@ -27,9 +27,10 @@ from .axes import (
     use_log,
 )
 from .description import Chart, DrawnCurve
+from .hints import crowding_note, log_axes_note
 from .legends import add_note, arrange, extend_legend, legend_entry
 from .marks import HISTOGRAM_HEIGHT, dodge, draw_curve, draw_histograms
-from .quantile_scale import crowding_note, use_quantiles
+from .quantile_scale import use_quantiles
 from .steps import has_bars, with_like_marks
 from .style import KWS, Style
 
@@ -50,7 +51,8 @@ def draw(chart: Chart, ax: Axes | None, style: Style, alone: bool = False) -> Ax
         extend_legend(ax, shown_name(chart.first.names.single["hue"]) if looks else "", labelled)
     arrange(ax)
     if style.xscale is None:
-        warn(crowding_note(ax, drawn_records(chart, looks)))
+        warn(crowding_note(ax, drawn_records(chart, looks), chart))
+    warn(log_axes_note(ax, drawn_records(chart, looks), chart))
     return ax
 
 

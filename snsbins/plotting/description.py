@@ -27,6 +27,7 @@ class Chart:
     curves: list[DrawnCurve]
     y_label: str  # as plain text
     spread: str  # what the spread is, for the legend
+    can_take_log_y: bool = False  # whether `logy` would keep all the rows
 
     @property
     def first(self) -> Record:

@@ -16,12 +16,12 @@ import seaborn as sns
 from matplotlib.text import Text
 
 from .._messages import as_stored, listing, suggest, warn
-from .._options.keywords import MAX_LEVELS, at_most, whole
+from .._options.keywords import DEFAULT_HEIGHT, MAX_LEVELS, Default, at_most, whole
 from .axes import as_typed, shown_name
 from .curves import axis_labels, check_properties, draw_panel, drawn_records
 from .description import Chart
+from .hints import crowding_note
 from .legends import arrange, crowded_look, handles_by_label, legend_entry, tidy_legend
-from .quantile_scale import crowding_note
 from .style import MAX_ORDER, Style
 
 MAX_TITLE_SHARE = 0.85  # of a facet's width
@@ -37,7 +37,7 @@ class Facets:
     col_wrap: int | None = None
     row_order: Any = None
     col_order: Any = None
-    height: float = 5
+    height: float = DEFAULT_HEIGHT
     aspect: float = 1
     facet_kws: Any = None
 
@@ -120,7 +120,7 @@ def draw_each_x(charts: list[Chart], facets: Facets, style: Style) -> sns.FacetG
     looks = style.looks(replace(groupings[0], orders={"hue": [*levels]} if levels else {}))
     count = len(charts)
     wrap = min(facets.col_wrap or max(ceil(count**0.5), min(count, 3)), count)
-    height = SCREEN_HEIGHT if facets.height == Facets.height and count > 1 else facets.height
+    height = SCREEN_HEIGHT if isinstance(facets.height, Default) and count > 1 else facets.height
     load_backend()
     grid = ScreenGrid(
         pd.DataFrame({"panel": range(count)}),
@@ -153,7 +153,7 @@ def _finished(grid: sns.FacetGrid, panels: list, style: Style, looks: dict) -> s
         arrange(ax)
         if style.xscale is None and (records := drawn_records(chart, looks)):
             x = chart.first.names.label("x")
-            crowded[x] = crowded.get(x) or crowding_note(ax, records)
+            crowded[x] = crowded.get(x) or crowding_note(ax, records, chart)
     notes = {x: note for x, note in crowded.items() if note}
     others = [f"The dots crowd along {listing([*notes][1:])} too."] if len(notes) > 1 else []
     warn(next(iter(notes.values()), []) + others)

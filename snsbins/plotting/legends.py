@@ -104,7 +104,8 @@ class Note(Text):
         ax: Any = self.axes
         if self.get_position() == self.own_position:
             others = (each for each in (*ax.texts, legend) if each and each is not self)
-            fixed = [each.get_window_extent(renderer) for each in others]
+            zero = (line for line in ax.lines if line.get_gid() == "snsbins-zero")
+            fixed = [each.get_window_extent(renderer).padded(0.5) for each in (*others, *zero)]
             if self._settle(ax, fixed) >= COST_OF_A_DOT:
                 _make_room(ax, self.get_window_extent().height + EDGE_PADDING * ax.bbox.height)
                 self._settle(ax, fixed)
@@ -163,7 +164,8 @@ def _cost(ax: Axes, box: Bbox, points: tuple[Array, Array], boxes: list[Bbox]) -
 def _make_room(ax: Axes, pixels: float) -> None:
     """Extend the y axis, unless the user has fixed it, until so much is free above the dots."""
     box, (dots, _) = ax.bbox, _points(ax)
-    needed, highest = (pixels + _dot_radius(ax)) / box.height, dots[:, 1].max(initial=box.y0)
+    zero = [line.get_window_extent().y1 for line in ax.lines if line.get_gid() == "snsbins-zero"]
+    needed, highest = (pixels + _dot_radius(ax)) / box.height, max([box.y0, *dots[:, 1], *zero])
     top = box.y0 + (highest - box.y0) / (1 - min(needed, MAX_HEIGHT))
     if top > box.y1:
         ax.update_datalim([ax.transData.inverted().transform((box.x0, top))], updatex=False)

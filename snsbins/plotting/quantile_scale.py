@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,14 @@ from scipy.interpolate import PchipInterpolator
 
 from .._record import Record
 from .._typing import Array
-from .axes import UNITS, labels_fit, plain_digits, positions
+from .axes import UNITS, frequency_of, labels_fit, plain_digits, positions
 
 STEPS_BETWEEN_DOTS = 8  # of the table that stands for the smooth scale
 MAX_TICKS = 8
+DAYS_IN_REACH = (-100_000, 100_000)  # from 1970, of the dates that pandas can hold
 TICK_LEEWAY = 0.4  # of the space between two ticks, by which one may move to a rounder value
 CALENDAR_STEPS = [("Y", 10), ("Y", 5), ("Y", 1), ("M", 6), ("M", 3), ("M", 1), ("D", 1)]
 CLOCK_STEPS = [6 * 3600, 3600, 600, 60, 10]  # seconds
-MIN_CROWDED_SHARE, CROWDED_WIDTH = 0.75, 0.1  # of the dots, and of the axis
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,14 @@ class QuantileScale(FuncScale):
         self.ranks, self.kind, self.zone = ranks, record.axis.kind, record.axis.zone
 
     def set_default_locators_and_formatters(self, axis: Any) -> None:
-        locator = RoundLocator(self.ranks, self.kind, self.zone)
-        axis.set_major_locator(locator)
+        axis.set_major_locator(RoundLocator(self.ranks, self.kind, self.zone))
         axis.set_minor_locator(ticker.NullLocator())
         if self.kind == "date":
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=self.zone))
+            axis.set_major_formatter(DateLabels(self.zone))
         else:
-            axis.set_major_formatter(DurationLabels() if self.kind == "duration" else _short_digits)
+            axis.set_major_formatter(
+                DurationLabels() if self.kind == "duration" else NumberLabels()
+            )
 
 
 def use_quantiles(ax: Axes, records: list[Record]) -> None:
@@ -87,6 +89,26 @@ def use_quantiles(ax: Axes, records: list[Record]) -> None:
     ranks = RankMap.of(curves + [(positions(ax.xaxis, r.dots["x"]), _room(r)) for r in records])
     if ranks:
         ax.set_xscale(QuantileScale(ax.xaxis, ranks, records[0]))
+        for name in ("set_xscale", "minorticks_on", "secondary_xaxis"):
+            setattr(ax, name, partial(_on_a_quantile_scale, ax, name))
+
+
+def _on_a_quantile_scale(ax: Any, name: str, *args: Any, **keywords: Any) -> Any:
+    """Stand in for the methods of an Axes that know only matplotlib's own scales."""
+    own, scale = partial(getattr(type(ax), name), ax), ax.xaxis._scale
+    if not isinstance(scale, QuantileScale):
+        return own(*args, **keywords)
+    if name == "set_xscale" and [*args, *keywords.values()] == ["quantile"]:
+        return own(scale)
+    if name == "secondary_xaxis":
+        raise ValueError(
+            'A secondary axis cannot follow xscale="quantile". For labels on top, write '
+            "ax.tick_params(top=True, labeltop=True)."
+        )
+    result = own(*args, **keywords)
+    if name == "minorticks_on":  # evenly spaced ones would number thousands
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+    return result
 
 
 def _room(record: Record) -> Array:
@@ -131,12 +153,13 @@ class RoundLocator(ticker.Locator):
                 return min(inside, key=lambda value: abs(value - middle))
         return middle
 
-    def _round_neighbours(self, x: float, size: float) -> Iterator[tuple[float, float]]:
+    def _round_neighbours(self, x: float, size: float) -> Iterator[tuple[float, ...]]:
         """Yield the values on either side of x, from the roundest to ever finer ones."""
         axis: Any = self.axis
         steps = [m * 10.0**k for k in np.ceil(np.log10(size)) - np.arange(15) for m in (1, 0.5)]
         if self.kind == "date":
-            yield from _round_dates(x, self.zone)
+            for pair in _round_dates(_moment(axis, x, self.zone), self.zone):
+                yield tuple(positions(axis, pair))
             return
         if self.kind == "duration":
             second = pd.Timedelta(seconds=1) / axis.units
@@ -146,23 +169,68 @@ class RoundLocator(ticker.Locator):
             yield np.floor(x / step) * step + 0.0, np.ceil(x / step) * step + 0.0
 
 
-def _round_dates(x: float, zone: Any) -> Iterator[tuple[float, float]]:
-    moment = dates.num2date(np.clip(x, -700_000, 2_900_000), zone)
-    local, offset = np.datetime64(moment.replace(tzinfo=None)), moment.utcoffset()
+def _moment(axis: Any, x: float, zone: Any) -> pd.Timestamp:
+    """Return the local time at a position, on an axis of days or of pandas's periods."""
+    if (frequency := frequency_of(axis)) is None:
+        return pd.Timestamp(dates.num2date(np.clip(x, *DAYS_IN_REACH), zone)).tz_localize(None)
+    period = pd.Period(ordinal=int(np.floor(x)), freq=frequency)
+    return period.start_time + x % 1 * ((period + 1).start_time - period.start_time)
+
+
+def _round_dates(moment: pd.Timestamp, zone: Any) -> Iterator[pd.DatetimeIndex]:
+    local = moment.round("us").to_datetime64()
     for unit, count in (*CALENDAR_STEPS, *(("s", seconds) for seconds in (*CLOCK_STEPS, 1))):
         start = local.astype(f"M8[{unit}]").astype(np.int64) // count * count
-        pair = np.array([start, start + count]).astype(f"M8[{unit}]").astype("M8[us]").tolist()
-        offsets = [zone.utcoffset(each) if zone else offset for each in pair]
-        below, above = dates.date2num([each - shift for each, shift in zip(pair, offsets)])
-        yield below, above
+        pair = pd.DatetimeIndex(
+            np.array([start, start + count]).astype(f"M8[{unit}]").astype("M8[us]")
+        )
+        yield pair.tz_localize(zone, ambiguous=np.ones(2, bool), nonexistent="shift_forward")
 
 
-def _short_digits(x: float, pos: float) -> str:
+class DateLabels(ticker.Formatter):
+    """The ticks are uneven, so each label has its own day, month or year, where that changes."""
+
+    def __init__(self, zone: Any) -> None:
+        self.zone = zone
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0].replace("\n", " ")
+
+    def format_ticks(self, values: Any) -> list[str]:
+        moments = [_moment(self.axis, x, self.zone).round("s") for x in values]
+        clock = "%H:%M:%S" if any(moment.second for moment in moments) else "%H:%M"
+        timed = any(moment != moment.normalize() for moment in moments)
+        if not timed and all(moment.day_of_year == 1 for moment in moments):
+            return [str(moment.year) for moment in moments]
+        monthly = all(moment.day == 1 for moment in moments)
+        labels, before = [], ""
+        for moment in moments:
+            day = f"{moment.day} {moment:%b}"
+            fine = f"{moment:{clock}}" if timed else f"{moment:%b}" if monthly else day
+            coarse = f"{day}\n{moment.year}" if timed else str(moment.year)
+            labels.append(fine if coarse == before else f"{fine}\n{coarse}")
+            before = coarse
+        return labels
+
+
+class NumberLabels(ticker.Formatter):
     """Long labels would leave room for few ticks, and this scale cannot be read between them."""
-    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
-        if size <= abs(x) < 1000 * size and x % (size / 100) == 0:
-            return plain_digits(x / size, pos) + letter
-    return plain_digits(x, pos)
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+            if size <= abs(x) < 1000 * size and x % (size / 100) == 0:
+                return plain_digits(x / size, 0) + letter
+        return self.fix_minus(f"{x:,.14g}") if 1e7 <= abs(x) < 1e14 else plain_digits(x, 0)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        if not len(values):
+            return []
+        if all(1000 <= x < 3000 and x % 1 == 0 for x in values):  # years
+            return [f"{x:.0f}" for x in values]
+        labels = list(map(self, values))
+        if len(set(labels)) < len(set(values)) or np.ptp(values) < 0.01 * np.abs(values).max():
+            return [self.fix_minus(f"{x:,.15g}") for x in values]
+        return labels
 
 
 class DurationLabels(ticker.Formatter):
@@ -174,23 +242,3 @@ class DurationLabels(ticker.Formatter):
         whole = (k for k, n in counts.items() if abs(n - round(n)) <= 1e-9 * abs(n))
         name = next(whole, "s")
         return self.fix_minus(f"{counts[name]:,.10g} {name}") if x else "0"
-
-
-def crowding_note(ax: Axes, records: list[Record]) -> list[str]:
-    """Say what to do if most of the dots share a small part of a linear axis."""
-    first = records[0]
-    if ax.get_xscale() != "linear" or first.axis.kind == "category":
-        return []
-    x = np.sort(np.hstack([positions(ax.xaxis, record.dots["x"]) for record in records]))
-    crowd = (
-        x.searchsorted(x + CROWDED_WIDTH * np.ptp(ax.get_xlim()), "right") - np.arange(len(x))
-    ).max()
-    if crowd < MIN_CROWDED_SHARE * len(x) or len(np.unique(x)) < 4:
-        return []
-    fits = [record.polynomials for record in records]
-    positive = all(fit.support[0] > 0 and not np.isnan(fit.edges[0]) for fit in fits)
-    log = ", or fit with logx=True" if positive and first.axis.kind == "number" else ""
-    return [
-        f"{crowd} of {len(x)} dots lie in a tenth of the axis of {first.names.label('x')!r}. To "
-        f'spread them out, draw with xscale="quantile"{log}. xscale="linear" keeps this view.'
-    ]

@@ -122,7 +122,7 @@ def test_constant_or_collinear_controls(extra):
 def test_a_control_that_is_a_function_of_x(function, n):
     df = DF[:n].assign(extra=function(DF["x"]))
     with pytest.warns(BinscatterWarning, match="'extra'.*not identified"):
-        same_fit(fit(df, controls=["a", "extra"]), fit(df, controls="a"))
+        same_fit(*(fit(df, controls=c, ci="pointwise") for c in (["a", "extra"], "a")))
 
 
 @pytest.mark.parametrize("function", [np.log, lambda x: x > 0.3, lambda x: np.sin(9 * x)])

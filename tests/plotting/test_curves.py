@@ -38,7 +38,7 @@ def test_the_artists_show_the_tables():
     close(overlay.get_xydata(), fit.overlay[["x", "y"]])
     close(np.array(bars.get_segments())[:, :, 1], fit.intervals[["lower", "upper"]])
     assert set(band.get_paths()[0].vertices[:, 1]) == {*fit.band["lower"], *fit.band["upper"]}
-    assert np.isnan(line.get_ydata()).sum() == fit.n_bins - 1  # the steps do not join
+    close(line.get_xydata(), fit.line[["x", "y"]])  # with risers between the steps
     close(np.sort(raw.get_offsets(), axis=0), np.sort(DF[["x", "y"]], axis=0))
     assert dots.get_zorder() > max(a.get_zorder() for a in (line, band, bars, overlay, raw))
     assert overlay.is_dashed()

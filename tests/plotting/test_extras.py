@@ -15,7 +15,7 @@ def test_the_annotation_gives_the_regressions_slope(overlay):
     ax = sb.binscatterplot(DF, **XY, controls="a", overlay=overlay, annotate=True)
     (note,) = artists(ax, "annotation")
     slope = f"{fit.params['x']:.2f}".replace("-", "\N{MINUS SIGN}")
-    assert note.get_text() == f"Slope = {slope} ({fit.bse['x']:.2f}), N = 1,009"
+    assert note.get_text() == f"Slope = {slope} (SE {fit.bse['x']:.2f}), N = 1,009"
 
 
 @pytest.mark.parametrize("hue", [None, "two", "h"])

@@ -47,7 +47,7 @@ def test_the_users_settings_of_the_annotation_stay():
 
 def test_a_caption_for_groups_says_each_thing_once():
     caption = sb.binscatter(DF, **K, hue="union", cluster="firm").caption()
-    assert [caption.count(word) for word in ("band", "bins,", "clustered", "dash")] == [1] * 4
+    assert [caption.count(word) for word in ("band", "bins,", "clustered", "steps")] == [1] * 4
 
 
 def test_the_caption_credits_the_paper_with_its_own_band_only():

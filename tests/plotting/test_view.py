@@ -90,15 +90,19 @@ def flaring(**keywords):
     return sb.binscatter(x=x, y=np.exp(y) if keywords.get("logy") else y, bins=20, **keywords)
 
 
-@pytest.mark.parametrize("keywords", [{}, {"logy": True}, {"ci": "pointwise"}], ids=str)
+@pytest.mark.parametrize("keywords", [{}, {"logy": True}], ids=str)
 def test_a_flare_runs_off_the_axes_and_no_dot_does(keywords):
     fit = flaring(**keywords)
     ax, whole = fit.plot(), fit.plot(plt.subplots()[1], truncate=False)
     heights = ax.transData.transform(fit.dots[["x", "y"]])[:, 1]
     assert ax.bbox.y0 < heights.min() and heights.max() < ax.bbox.y1
     assert np.ptp(heights) > 0.7 * ax.bbox.height
-    limits = fit.intervals if fit.band is None else fit.band
-    assert ax.get_ylim()[1] < limits["upper"].max() < whole.get_ylim()[1]
+    assert ax.get_ylim()[1] < fit.band["upper"].max() < whole.get_ylim()[1]
+
+
+def test_an_interval_is_never_cut_however_wide():
+    fit = flaring(ci="pointwise")
+    assert fit.intervals["upper"].max() < fit.plot().get_ylim()[1]
 
 
 def test_the_view_leaves_limits_layers_and_shared_axes_to_matplotlib():
