@@ -48,6 +48,12 @@ def theirs(data):
     return narwhals.from_native(found).lazy().collect()
 
 
+def typed(kind, files):
+    """Both kinds hold the same values: amounts, to the cent."""
+    amounts = (f"(1e5 * {c})::DECIMAL(12, 2)::{kind} as {c}" for c in ("x", "y", "w0"))
+    return query("DuckDB", files).select(", ".join(amounts))
+
+
 def from_disk(library, files):
     """Ten files would stay in the system's cache, and a hundred would not."""
     for file in files if hasattr(os, "posix_fadvise") else ():
@@ -59,7 +65,7 @@ def from_disk(library, files):
 def job(call, source, library, files, keywords):
     """CPU seconds, seconds, and the peak resident MB of the whole process."""
     warnings.simplefilter("ignore")
-    call(query(library, files[:1]).limit(5000) if library != "Arrow" else frame(5000), **keywords)
+    call(source(library, files[:1]).limit(5000) if library != "Arrow" else frame(5000), **keywords)
     data = source(library, files)
     cpu, start = time.process_time(), time.perf_counter()
     call(data, **keywords)
@@ -91,6 +97,12 @@ if __name__ == "__main__":
                 (ours, query, library, files[:20], plain), (theirs, query, library, files[:20], {})
             )
             row(library, *(text for cpu, _, mb in both for text in (f"{cpu:.1f}", f"{mb:,.0f}")))
+        print()
+        header("3 million rows of DuckDB's", "CPU seconds", "MB")
+        kinds = "DOUBLE", "DECIMAL(12, 2)"
+        jobs = ((ours, typed, kind, files[:3], {"controls": "w0"}) for kind in kinds)
+        for kind, (cpu, _, mb) in zip(kinds, in_turns(*jobs)):
+            row(kind, f"{cpu:.2f}", f"{mb:,.0f}")
         print()
         header("Through", "10 million: seconds", f"{given.samples} million: seconds", "Ratio", "MB")
         for library in LIBRARIES if given.samples > 20 else ():

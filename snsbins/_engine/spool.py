@@ -56,9 +56,20 @@ class SpoolFile:
                 "the environment variable TMPDIR to a larger disk before Python starts.",
             ) from None
 
-    def load(self) -> Any:
-        with self._path.open("rb") as file:
-            content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    def load(self, mapped: bool = True) -> Any:
+        """A value that is `mapped` keeps the file open, so it must not be held for long."""
+        try:
+            with self._path.open("rb") as file:
+                data = (
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if mapped else file.read()
+                )
+        except FileNotFoundError:
+            raise FileNotFoundError(
+                f"The rows behind this result were kept in {self._spool.folder}, which has been "
+                "cleaned away. Run the query again. To keep them longer, set the environment "
+                "variable TMPDIR to another folder before Python starts."
+            ) from None
+        content = memoryview(data)
         outline, *buffers = (content[span] for span in self._spans)
         return pickle.loads(outline, buffers=buffers)
 
@@ -68,4 +79,4 @@ class SpoolFile:
 
     def __reduce__(self) -> tuple:
         """A pickle holds the value itself, so that it outlives the folder."""
-        return SpoolFile, (self.load(),)
+        return SpoolFile, (self.load(mapped=False),)

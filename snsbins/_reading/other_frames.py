@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator, Iterator
+from importlib.util import find_spec
 from itertools import chain
 from typing import Any
 
@@ -42,13 +43,20 @@ def batches(source: Any, names: list, rows: int) -> Generator[dict[Any, pd.Serie
     if query.implementation.is_duckdb():
         read = getattr(native, "to_arrow_reader", None) or native.fetch_arrow_reader
         frames = _arrow_tables(read(rows), rows)
-    elif hasattr(native, "collect_batches"):
+    elif _polars_can_stream():
         frames = chain(native.collect_batches(chunk_size=rows), [native.clear().collect()])
-    else:  # Polars before 1.34
+    else:
         frames = iter([native.collect()])
     for i, frame in enumerate(frames):
         if len(frame) or not i:
             yield _columns(frame, schema)
+
+
+def _polars_can_stream() -> bool:
+    """Before 1.37 its batches swallow a query's error, and so silently give part of the rows."""
+    import polars as pl
+
+    return tuple(map(int, re.findall(r"\d+", pl.__version__)[:2])) >= (1, 37)
 
 
 def _arrow_tables(reader: Any, rows: int) -> Iterator[Any]:
@@ -72,6 +80,8 @@ def _columns(frame: Any, schema: Any = None) -> dict[Any, pd.Series]:
 
 
 def selected(source: Any, names: list) -> Any:
+    if source.implementation.is_duckdb() and not find_spec("pyarrow"):
+        raise ImportError("Reading from DuckDB needs PyArrow. Install it: pip install pyarrow")
     if not source.implementation.is_polars():
         return source.select(names)
     import narwhals as nw
@@ -98,6 +108,8 @@ def _converted(series: Any, dtype: Any) -> pd.Series:
 
     if dtype == nw.Enum:
         return pd.Series(pd.Categorical(series.to_list(), dtype.categories, ordered=True))
+    if series.dtype == nw.Decimal and (plain := _without_decimals(series)) is not None:
+        series = plain
     if "Int128" in str(series.to_native().dtype if series.implementation.is_polars() else dtype):
         return pd.Series(series.to_list(), dtype=object)
     if series.dtype.is_integer() and series.null_count():
@@ -112,6 +124,24 @@ def _converted(series: Any, dtype: Any) -> pd.Series:
         return series.to_pandas()
     except ImportError:  # Polars converts through PyArrow, which may be absent
         return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
+
+
+def _without_decimals(series: Any) -> Any:
+    """Return floats, or integers since those may be ids; or None for integers that are too long.
+
+    In pandas each decimal would become an object of Python's.
+    """
+    import narwhals as nw
+
+    native = series.to_native()
+    scale = (native.type if series.implementation.is_pyarrow() else native.dtype).scale
+    floats = series.cast(nw.Float64)
+    if scale > 0:
+        # The cast may miss the nearest float by one step, and 0.1 would then not equal 0.1.
+        values = floats.fill_null(np.nan).to_numpy()
+        exact = np.where(np.abs(values) * 10.0**scale < 2**50, values.round(scale), values)
+        return nw.new_series(series.name, exact, backend=series.implementation)
+    return series.cast(nw.Int64) if (floats.abs().max() or 0) < 2**62 else None
 
 
 def from_arrow(column: Any) -> pd.Series:

@@ -1,14 +1,21 @@
 """Queries and columns of Polars, DuckDB and Arrow that pandas has no like of."""
 
+import datetime as dt
 import errno
 import gc
+import io
 import pickle
+import shutil
 import tempfile
+import weakref
+from decimal import Decimal
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import snsbins as sb
 from snsbins._engine import spool
@@ -178,3 +185,121 @@ def test_a_querys_unreadable_column_is_skipped_among_several_x():
     query = duckdb.sql("select range as x, sin(range) as y, [range] as lists from range(200)")
     with pytest.warns(sb.BinscatterWarning, match="Skipped 'lists'"):
         assert len(sb.binscattergrid(query, x=["x", "lists"], y="y", bins=4).axes.flat) == 1
+
+
+def typed_column(kind, codes):
+    """One batch's column. Dictionaries hold only the batch's own levels, in its own order."""
+    values = [None if code < 0 else int(code) for code in codes]
+
+    def of(convert, dtype):
+        return pa.array([None if v is None else convert(v) for v in values], dtype)
+
+    if kind in ("categorical", "ordered"):
+        encoded = of("level {}".format, pa.string()).dictionary_encode()
+        return pa.DictionaryArray.from_arrays(
+            encoded.indices, encoded.dictionary, ordered=kind == "ordered"
+        )
+    return {
+        "decimal": lambda: of(lambda v: Decimal(v) / 10, pa.decimal128(12, 2)),
+        "whole decimal": lambda: of(lambda v: Decimal(2**60 + v), pa.decimal128(38, 0)),
+        "date": lambda: of(lambda v: dt.date(2020, 1, 1 + v), pa.date32()),
+        "integer": lambda: of(int, pa.int64()),
+        "text": lambda: of("level {}".format, pa.string()),
+    }[kind]()
+
+
+BATCHES = st.lists(st.sampled_from(["empty", "null", "some nulls", "few levels"]), max_size=4)
+
+
+@pytest.mark.filterwarnings("ignore::snsbins.BinscatterWarning")
+@pytest.mark.parametrize(
+    "kind", ["categorical", "ordered", "decimal", "whole decimal", "date", "integer", "text"]
+)
+@settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    shapes=BATCHES.flatmap(lambda odd: st.permutations([*odd, "full"])),
+    role=st.sampled_from(["hue", "absorb", "controls", "x"]),
+    room=st.sampled_from([0, 1e9]),
+    rows=st.sampled_from([50, 120, 333]),
+)
+def test_batches_of_any_type_give_what_the_collected_frame_gives(
+    kind, shapes, role, room, rows, spools, monkeypatch
+):
+    monkeypatch.setattr(streams, "MEMORY_ROOM", room)
+    monkeypatch.setattr(streams, "BATCH_ROWS", rows)
+    rng, batches = np.random.default_rng(0), []
+    for shape in shapes:
+        n = 120 * (shape != "empty")
+        low, high = {"null": (-1, 0), "some nulls": (-1, 4), "few levels": (2, 4)}.get(
+            shape, (0, 4)
+        )
+        columns = {"x": rng.random(n), "y": rng.normal(size=n)}
+        batches.append(
+            pa.record_batch(columns | {"c": typed_column(kind, rng.integers(low, high, n))})
+        )
+    table = pa.Table.from_batches(batches)
+    role = "hue" if role == "x" and kind in ("categorical", "text", "whole decimal") else role
+    keywords = {"x": "x", "y": "y", "ci": "pointwise"} | {role: "c"}
+    dataset = pytest.importorskip("pyarrow.dataset").dataset(batches)
+    lazy, relation = pl.from_arrow(table, rechunk=False).lazy(), duckdb.from_arrow(table)
+    for query, collected in (
+        (dataset, table),
+        (lazy, lazy.collect()),
+        (relation, pa.table(relation)),
+    ):
+        if role == "x" and kind == "ordered" and query is not dataset:
+            continue  # only Arrow keeps the order
+        found, expected = (sb.binscatter(data, **keywords) for data in (query, collected))
+        pd.testing.assert_frame_equal(found.intervals, expected.intervals, rtol=1e-7)
+        assert found.caption() == expected.caption()
+
+
+def test_decimals_are_the_nearest_floats_and_long_ids_stay_apart():
+    query = duckdb.sql(
+        "select (i % 30 / 10)::decimal(12, 2) as x, (i % 2 + 0.1)::decimal(3, 1) as g, "
+        "sin(i) as y, (1e30::decimal(38, 0) + i % 7)::decimal(38, 0) as id from range(3000) r(i)"
+    )
+    fit = sb.binscatter(query, x="x", y="y", hue="g", cluster="id", bins="unique", ci="pointwise")
+    assert sorted(fit.dots["x"]) == [k / 10 for k in range(30)] and "7 clusters" in fit.caption()
+    assert fit[Decimal("1.1")] is fit[1.1]
+
+
+def test_an_error_late_in_a_polars_query_is_raised(tmp_path, spools):
+    rows = "\n".join(f"{i},{i % 7}" for i in range(30_000))
+    (path := tmp_path / "rows.csv").write_text(f"x,y\n{rows}\n1,2.5\n")
+    with pytest.raises(pl.exceptions.ComputeError, match=r"2\.5"):
+        sb.binscatter(pl.scan_csv(path), x="x", y="y")
+
+
+def test_duckdb_without_pyarrow_says_what_to_install(monkeypatch):
+    monkeypatch.setattr("snsbins._reading.other_frames.find_spec", lambda name: None)
+    with pytest.raises(ImportError, match="pip install pyarrow"):
+        sb.binscatter(duckdb.sql("select i as x, i as y from range(99) r(i)"), x="x", y="y")
+
+
+def test_files_are_neither_held_open_by_a_pickle_nor_removed_while_mapped(spools, monkeypatch):
+    maps, most_open, mapped = weakref.WeakSet(), [0], spool.mmap.mmap
+
+    def tracked(*args, **keywords):
+        maps.add(made := mapped(*args, **keywords))
+        most_open.append(len(maps))
+        return made
+
+    def remove(file, original=spool.SpoolFile.remove):
+        assert not maps
+        original(file)
+
+    monkeypatch.setattr(spool.mmap, "mmap", tracked)
+    monkeypatch.setattr(spool.SpoolFile, "remove", remove)
+    monkeypatch.setattr(streams, "BATCH_ROWS", 100)
+    fit = sb.binscatter(queries()[1], x="x", y="y", absorb="town")
+    same_fit(pickle.loads(pickle.dumps(fit)), fit)
+    assert 0 < max(most_open) < 5
+
+
+def test_a_folder_that_was_cleaned_away(spools):
+    fit = sb.binscatter(queries()[1], x="x", y="y")
+    for folder in spools():
+        shutil.rmtree(folder)
+    with pytest.raises(FileNotFoundError, match=r"cleaned away\. Run the query again"):
+        fit.save(io.StringIO())

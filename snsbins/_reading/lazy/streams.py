@@ -9,8 +9,8 @@ from functools import reduce
 from itertools import count
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from ..._engine.progress import detail
 from ..._engine.rows import Combine, T, ask
@@ -35,7 +35,7 @@ class Stream:
         return SpooledParts(self, make, passes)
 
     def collected(self) -> dict[Hashable, pd.Series]:
-        return QueryResult(_joined([batch.load() for batch in self.batches]))
+        return QueryResult(_joined([batch.load(mapped=False) for batch in self.batches]))
 
 
 def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashable, pd.Series]:
@@ -67,13 +67,24 @@ def run_once(source: Any, names: list, held: ExitStack) -> Stream | dict[Hashabl
 
 def _joined(batches: list[dict]) -> dict[Hashable, pd.Series]:
     def whole(parts: list[pd.Series]) -> pd.Series:
+        parts = [part for part in parts if len(part)] or parts[:1]
         if parts[0].dtype == "category":
-            return pd.Series(union_categoricals(parts, ignore_order=not parts[0].cat.ordered))
+            return _joined_categories(parts)
         return pd.concat(parts, ignore_index=True)
 
     return (
         batches[0] if len(batches) == 1 else {k: whole([b[k] for b in batches]) for k in batches[0]}
     )
+
+
+def _joined_categories(parts: list[pd.Series]) -> pd.Series:
+    """Each batch may have categories of its own. As in Arrow, they keep their first order."""
+    lists = [part.cat.categories for part in parts if len(part.cat.categories)]
+    categories = lists[0].append(lists[1:]).unique() if lists else parts[0].cat.categories
+    codes = [
+        np.append(categories.get_indexer(part.cat.categories), -1)[part.cat.codes] for part in parts
+    ]
+    return pd.Series(pd.Categorical.from_codes(np.hstack(codes), categories, parts[0].cat.ordered))
 
 
 class SpooledParts:
