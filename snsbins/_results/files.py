@@ -13,6 +13,7 @@ from .._typing import File
 
 FORMAT, VERSION = "snsbins", 2
 MAX_BYTES = 200_000_000
+MAX_FOREIGN_BYTES = 10**6  # that are parsed just to say what is wrong with them
 MAX_NESTING = 20
 
 
@@ -80,6 +81,8 @@ def read(file: File) -> dict[str, Any]:
         content = content if isinstance(content, str) else _decoded(content)
     except UnicodeDecodeError:
         _refuse("it is not text, and so not a file that `save` wrote")
+    if len(content) > MAX_FOREIGN_BYTES and f'"{FORMAT}"' not in content:
+        _refuse("it is not a file that `save` wrote")
     document = _parsed(content.lstrip("\ufeff").strip())
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         _refuse("it is JSON, but not a file that `save` wrote")

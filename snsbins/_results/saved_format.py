@@ -1,21 +1,24 @@
 """Records as the JSON document of docs/saving.md, and back.
 
 A released version is permanent: a change to what is written needs a new one, and must still read
-the old ones. Version 2 adds ratios, which a reader of version 1 would draw as differences.
+the old ones. Version 2 adds ratios, three kinds of `ci`, and quantiles that are withheld.
 """
 
 from __future__ import annotations
 
 import datetime as dt
 import json
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 from uuid import UUID
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -68,6 +71,7 @@ LIMITS = ["x", "y", "se", "lower", "upper"]
 WHOLE_NUMBERS = ("bin", "n", "one_value", *BANDS.values())
 
 SavedCurves = list[tuple[Record, dict[str, Imse]]]  # each with what its selectors found
+RENAMED_FREQUENCIES = list(zip("AHTSLUN", ("Y", "h", "min", "s", "ms", "us", "ns")))
 MAX_EXACT_INTEGER = 2**53  # in JavaScript and R
 
 # The types that their own text describes in full: each one's name, class and reader.
@@ -248,8 +252,31 @@ def _merged(record: Record) -> pd.DataFrame | None:
     return merged.astype(types).sort_values("x", kind="stable")
 
 
+class _Fields(dict):
+    """An object of the document, which notes the path to the field that was last read."""
+
+    def __init__(self, fields: dict, path: tuple[str, ...], last_read: list[str]) -> None:
+        super().__init__(fields)
+        self.path, self.last_read = path, last_read
+
+    def __getitem__(self, name: str) -> Any:
+        value, path = super().__getitem__(name), (*self.path, name)
+        self.last_read[:] = path
+        if name == "curves" and isinstance(value, list):
+            return [_Fields(curve, (), self.last_read) for curve in value]
+        return _Fields(value, path, self.last_read) if isinstance(value, dict) else value
+
+
 def curves_in(document: dict[str, Any]) -> SavedCurves:
-    """Return the curves. A damaged document raises whatever error comes first."""
+    """Return the curves. A damaged document raises a KeyError, or an error that names the field."""
+    last_read: list[str] = []
+    try:
+        return _curves(_Fields(document, (), last_read))
+    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
+        raise ValueError(f"{str(error).rstrip('.')} (at `{'.'.join(last_read)}`)") from None
+
+
+def _curves(document: dict[str, Any]) -> SavedCurves:
     given, common = document["axis"], document["grouping"]
     axis = Axis(
         choice("kind", given["kind"], ("number", "log", "category", "date", "duration")),
@@ -276,8 +303,10 @@ def _record(curve: dict[str, Any], axis: Axis, grouping: CurveLevels) -> Record:
         **{name: given[name] for name in OPTIONS}, at="average" if given["average"] else "mean"
     )
     dots, band = tables.pop("dots"), tables.pop("band")
-    if dots is None or dots.empty:
+    if curve["dots"] is None or dots.empty:
         raise ValueError("a curve has no dots")
+    if options.spread and curve["spread"] is None:
+        raise ValueError("the table is null, although `options.spread` asks for it")
     for name, column in BANDS.items():
         tables[name] = None if band is None else _one_band(band, column)
     levels = {role: label_from_json(level) for role, level in curve["levels"].items()}
@@ -458,12 +487,14 @@ def label_from_json(value: Any) -> Any:
     kind, content = value["type"], value["value"]
     if kind in ("timestamp", "datetime"):
         moment = pd.Timestamp(content).as_unit(value["unit"])
-        moment = moment.tz_convert(zone_of(value["zone"])) if value["zone"] else moment
+        # A zone without a name is saved as one offset, and the text's own may be a summer's.
+        if value["zone"] and not re.fullmatch(r"UTC([+-].*)?", value["zone"]):
+            moment = moment.tz_convert(zone_of(value["zone"]))
         return moment if kind == "timestamp" else moment.to_pydatetime()
     if kind == "duration":
         return pd.Timedelta(content).as_unit(value["unit"])
     if kind == "period":
-        return pd.Period(content, value["freq"])
+        return _period(content, value["freq"])
     if kind == "interval":
         return pd.Interval(*map(label_from_json, content), value["closed"])
     if kind == "tuple":
@@ -476,6 +507,14 @@ def label_from_json(value: Any) -> Any:
     return {name: read for name, _, read in AS_TEXT}[kind](content)
 
 
+def _period(start: str, frequency: str) -> pd.Period:
+    """pandas 2.2 renamed some frequencies, and each version reads only its own names."""
+    count, name, anchor = re.split(r"([A-Za-z]+)", frequency, maxsplit=1)
+    old, new = next((pair for pair in RENAMED_FREQUENCIES if name in pair), (name, name))
+    is_new = pd.Period("2000", "Y").freqstr.startswith("Y")
+    return pd.Period(start, f"{count}{new if is_new else old}{anchor}")
+
+
 def zone_name(zone: dt.tzinfo | None) -> str | None:
     """Return a zone's name in the IANA database, or else its offset, such as "UTC+05:30"."""
     if zone is None:
@@ -483,8 +522,15 @@ def zone_name(zone: dt.tzinfo | None) -> str | None:
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # of zoneinfo, or of pytz
     if file := getattr(zone, "_filename", None):  # of dateutil
         name = f"dateutil/{file.split('zoneinfo/')[-1]}"
+    if type(zone).__name__ == "tzlocal":  # of dateutil too, and without a name
+        name = os.environ.get("TZ") or str(Path("/etc/localtime").resolve())
+        name = name.lstrip(":").split("zoneinfo/")[-1]
+        name = name if name in available_timezones() else None
     if name and _is_zone_name(name):
         return name
+    offsets = {zone.utcoffset(dt.datetime(2020, month, 1)) for month in (1, 7)}
+    if len(offsets) > 1:
+        warn([f"The time zone {zone!r} has no name, so the file has one offset all year."])
     return str(dt.timezone(zone.utcoffset(dt.datetime(2000, 1, 1)) or dt.timedelta()))
 
 
