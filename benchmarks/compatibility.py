@@ -84,6 +84,25 @@ def messy(rng):
     return pd.DataFrame(columns)
 
 
+NEW_OPTIONS = {"ci": ["ordinary", "se", "overlay"], "same_controls": [True]}  # since 1.1
+
+
+def with_new_options(keywords, rng):
+    new = {k: v[rng.integers(len(v))] for k, v in NEW_OPTIONS.items() if rng.random() < 0.25}
+    return keywords | new
+
+
+def contrast_of(result, rng):
+    """The result itself, or sometimes its difference, its relative curve or a ratio of those."""
+    options = result._records[0].options
+    ratio = bool(options.logy or options.family in ("logit", "poisson")) and rng.random() < 0.5
+    if "hue" in result._records[0].names.groups and len(result._records) > 1 and rng.random() < 0.5:
+        result = result.difference(*list(result)[:2], ratio=ratio)
+    if rng.random() < 0.15:
+        result = result.relative_to(result._records[0].dots["x"].iloc[0], ratio=ratio)
+    return result
+
+
 def random_call(seed, number):
     rng = np.random.default_rng([seed, number])
     df, keywords = messy(rng), {"x": str(rng.choice(X)), "y": str(rng.choice(Y))}

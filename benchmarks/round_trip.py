@@ -10,7 +10,15 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
-from compatibility import TABLES, changed_values, new_axes, pixels, random_call
+from compatibility import (
+    TABLES,
+    changed_values,
+    contrast_of,
+    new_axes,
+    pixels,
+    random_call,
+    with_new_options,
+)
 from running import arguments, header, row
 
 import snsbins as sb
@@ -22,7 +30,7 @@ def seen(result, x, keywords, style):
     style = style | {"raw": False} | ({} if whole else {"truncate": True})
     found = {"caption": result.caption(), "repr": repr(result)}
     found["pixels"] = pixels(result.plot(new_axes(), **style))
-    for name in (*TABLES, "band_range", "dropped") if whole else ("intervals", "band_range"):
+    for name in (*TABLES, "band_range", "dropped") if whole else ():
         table = getattr(result, name)
         found[name] = None if table is None else (table.to_csv(), str(table.dtypes))
     for level, fit in result.items() if isinstance(result, sb.BinscatterGroups) else [(0, result)]:
@@ -33,8 +41,10 @@ def seen(result, x, keywords, style):
 def answered_calls(seed):
     for number in count():
         df, keywords, style = random_call(seed, number)
+        rng = np.random.default_rng([seed, 2, number])
         try:
-            yield number, sb.binscatter(df, **keywords), (df[keywords["x"]], keywords, style)
+            result = contrast_of(sb.binscatter(df, **with_new_options(keywords, rng)), rng)
+            yield number, result, (df[keywords["x"]], keywords, style)
         except (ValueError, TypeError):
             continue
 

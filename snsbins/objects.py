@@ -14,7 +14,7 @@ from ._api.curves import fit_keywords
 from ._fitting.bins import MAX_DISCRETE_VALUES
 from ._options.keywords import choice
 from ._record import Record
-from ._results.binscatter import curves_of
+from ._results.publishing import published
 from ._typing import (
     Array,
     At,
@@ -137,7 +137,8 @@ n_sims, seed, min_count, same_bins, same_controls, quantile, family
             if part.empty and any_rows:
                 continue
             codes = part.groupby(grouping, observed=True).ngroup() if grouping else None
-            for fit, _ in curves_of(fit_keywords(keywords | {"data": part, "hue": codes})):
+            results = fit_keywords(keywords | {"data": part, "hue": codes})
+            for fit in (published(source) for result in results for source in result._sources):
                 member = part if codes is None else part[codes == fit.level]
                 frame = self._rows(fit).assign(**{name: member[name].iloc[0] for name in grouping})
                 if "piece" in frame:  # separate groups keep it from joining across a jump

@@ -5,6 +5,7 @@ See the appendix, equation 29. benchmarks/corrections.py shows what each rule bu
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -35,7 +36,8 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
         return fits
 
     # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
-    automatic, by_default = fits, setup.with_options(bins="dpi", binning="quantile")
+    by_default = replace(setup, shared_edges=None).with_options(bins="dpi", binning="quantile")
+    automatic = fits
     if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
         chosen = choose_bins(by_default)
         automatic, reason = chosen.fits, chosen.reason

@@ -33,6 +33,7 @@ from ..estimation.partition import (
     Partition,
     as_points,
     by_count,
+    by_edges,
     by_value,
     by_weight,
     keeping_edges,
@@ -42,6 +43,7 @@ from ..estimation.regression import EvaluationPoint, regress
 from ..estimation.sample import EstimationError, Sample
 from ..estimation.selection import MIN_ROWS_TO_SELECT, Target, Tradeoff, plug_in, rule_of_thumb
 from .adjustment import without_steps
+from .round_edges import round_uniform_edges
 from .setup import Setup, check_range
 from .splines import Splines, slope_kept, too_few
 from .splitting import split_fits
@@ -80,8 +82,8 @@ class ChosenBins:
     band: tuple[Partition, Array] | None = None
 
 
-def choose_bins(setup: Setup, shared_edges: Array | None = None) -> ChosenBins:
-    options, sample = setup.options, setup.sample
+def choose_bins(setup: Setup) -> ChosenBins:
+    options, sample, shared_edges = setup.options, setup.sample, setup.shared_edges
     automatic = options.automatic and shared_edges is None
 
     reason: Reason
@@ -226,6 +228,10 @@ def _by_count(setup: Setup, count: int, least: Array | int = 1) -> Partition:
     if setup.options.binning == "weighted" and {"weights", "exposure"} & {*setup.names.single}:
         rows = sample.with_rows_changed(by_exposure).rows
         return by_weight(rows, sample.x, count, cutoffs, fewest, least)
+    if setup.target.uniform and fewest and sample.x.low < sample.x.high and count > 1:
+        return by_edges(
+            sample.rows, sample.x, round_uniform_edges(sample.x, count), cutoffs, fewest
+        )
     return by_count(sample.rows, sample.x, count, setup.target.uniform, cutoffs, fewest, least)
 
 

@@ -20,6 +20,7 @@ from .._extensions.finite_sample.smooth_band import SmoothBand
 from .._options.keywords import MAX_BINS, Null, Options
 from .._reading.axis import encode_edges
 from ..estimation.inference import Band, Inference, UniformBand
+from ..estimation.partition import EMPTY
 from ..estimation.regression import Curve, Fit, bin_means
 from ..estimation.sample import EstimationError
 from . import shape_tests
@@ -143,7 +144,8 @@ def fit_difference(
         fine = split_by_width(grid.points, fine, ceil(MIN_PART_ROWS * size / rows))
         fine = grid.with_enough_rows(fine, min_count)
     if not asked.automatic:
-        partition = grid.with_enough_rows(grid.bins(asked.bins), min_count)
+        given = encode_edges(study.axis, asked.edges) if asked.edges else EMPTY
+        partition = grid.with_enough_rows(grid.bins(asked.bins), min_count, given)
 
     steps, behind_band = grid.projection(partition, 0), grid.projection(fine, 1)
     x, bins = bin_means(steps.curve.basis, steps.sums)

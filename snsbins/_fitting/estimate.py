@@ -89,7 +89,8 @@ def _of_one_outcome(
             setup, notes = _set_up(study, group, own, at)
         except EstimationError as error:
             return _left_out(error)
-        return _attempt(setup, levels, partial(choose_bins, setup, edges), notes)
+        setup = replace(setup, shared_edges=edges)
+        return _attempt(setup, levels, partial(choose_bins, setup), notes)
 
     jobs = list(product(variants, zip(study.groups, held)))
     if study.is_joint:
@@ -137,7 +138,7 @@ def _jointly(
 
     def plan(setup: Setup) -> ChosenBins | EstimationError:
         try:
-            return planned_bins(replace(setup, options=options), edges)
+            return planned_bins(replace(setup, options=options, shared_edges=edges))
         except EstimationError as error:
             return error
 
@@ -250,10 +251,10 @@ def refitted(
     estimate: Estimate, edges: Array | None = None, **changes: object
 ) -> tuple[Estimate, list[str]]:
     """Return the same curve under other options or on given edges, and its notes."""
-    setup = estimate.setup.with_options(**changes)
-    choose: Callable[[], ChosenBins] = partial(choose_bins, setup, edges)
+    setup = replace(estimate.setup, shared_edges=edges).with_options(**changes)
+    choose: Callable[[], ChosenBins] = partial(choose_bins, setup)
     if setup.joint:
-        (chosen,) = on_joint_fits([planned_bins(setup, edges)])
+        (chosen,) = on_joint_fits([planned_bins(setup)])
         setup, choose = chosen.fits.setup, partial(if_identified, chosen)
     refit, confidence, notes = _estimate(setup, estimate.levels, choose)
     return replace(refit, notes=estimate.notes), diagnose(refit, confidence, notes)

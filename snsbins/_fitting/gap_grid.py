@@ -24,6 +24,7 @@ from ..estimation.partition import (
 from ..estimation.regression import Fit, regress
 from ..estimation.sample import EstimationError, Sample
 from .fitted_curve import Estimate
+from .round_edges import with_round_edges
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ class GapGrid:
             raise ValueError(f'bins="unique" needs at most {MAX_BINS:,} values of x: the limit.')
         return by_count(rows, x, asked, False, cutoffs)
 
-    def with_enough_rows(self, partition: Partition, fewest: int) -> Partition:
+    def with_enough_rows(
+        self, partition: Partition, fewest: int, kept_edges: Array = EMPTY
+    ) -> Partition:
         """Merge the bins until each group has the `fewest` rows in each."""
         discrete, rows, x = partition.discrete, self.points.rows, self.points.x
         for estimate in self.groups if fewest else ():
@@ -75,7 +78,12 @@ class GapGrid:
             if np.diff(below[[0, *(kept + 1), -1]]).min() < fewest:
                 raise EstimationError("under `min_count` rows of a group lie where both have data")
             partition = keeping_edges(rows, x, partition, kept, self.cutoffs)
-        return as_points(rows, partition, x) if discrete else partition
+        partition = as_points(rows, partition, x) if discrete else partition
+        if not self.groups[0].options.min_count:
+            return partition
+        return with_round_edges(
+            partition, [e.group.sample for e in self.groups], self.axis, kept_edges
+        )
 
     def projection(self, partition: Partition, degree: int) -> Fit:
         """Return the least-squares projection of the gap on steps, or on a linear spline."""

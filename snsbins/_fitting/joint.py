@@ -121,9 +121,9 @@ def in_one_regression(setups: Sequence[Setup], *bin_sets: Sequence[Partition]) -
     ]
 
 
-def planned_bins(setup: Setup, shared_edges: Array | None) -> ChosenBins:
+def planned_bins(setup: Setup) -> ChosenBins:
     """Return the bins of a group's dots and of its band, chosen on its net outcome."""
-    chosen = choose_bins(setup.for_choosing_bins(), shared_edges)
+    chosen = choose_bins(setup.for_choosing_bins())
     if not setup.options.has_band:
         return chosen
     fits, contradicting = fits_for_band(chosen)

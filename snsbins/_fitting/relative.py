@@ -119,5 +119,5 @@ def fewest_rows_per_value(groups: list[Estimate]) -> int:
 def refitted_by_value(estimate: Estimate) -> tuple[Estimate, list[str]]:
     setup, sample = estimate.setup, estimate.setup.sample
     fewest = max(fewest_rows_per_value([estimate]), estimate.options.min_count)
-    edges = by_value(sample.rows, sample.x, setup.cutoffs, fewest).edges
+    edges = setup.safe_to_publish(by_value(sample.rows, sample.x, setup.cutoffs, fewest)).edges
     return refitted(estimate, edges, bins="unique", same_bins=False)

@@ -11,15 +11,16 @@ from .._engine.sums import Sums
 from .._extensions.models.joint import Member
 from .._extensions.models.model import MeanModel, Model, ModelFit, pilot_basis
 from .._options.keywords import Options
-from .._reading.axis import Axis
+from .._reading.axis import Axis, encode_edges
 from .._reading.study import Group, Study
 from .._reading.table import Names
 from .._typing import Array
 from ..estimation.basis import Basis
-from ..estimation.partition import Partition, by_edges
+from ..estimation.partition import EMPTY, Partition, by_edges
 from ..estimation.regression import MEANS, Curve, EvaluationPoint
 from ..estimation.sample import Sample, XSummary
 from ..estimation.selection import Target
+from .round_edges import multiples_of_a_round_step, with_round_edges
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Setup:
     at: EvaluationPoint = MEANS
     model: Model = field(default_factory=MeanModel)
     joint: Member | None = None  # if the groups are fitted in one regression
+    shared_edges: Array | None = None  # if the curves are to have the same bins
 
     @property
     def sample(self) -> Sample:
@@ -75,6 +77,17 @@ class Setup:
         """Return the bins between these edges. Given dates open their bins, as months do."""
         closed_left = bool(self.options.edges) and self.study.axis.kind == "date"
         return by_edges(self.sample.rows, self.sample.x, edges, self.cutoffs, fewest, closed_left)
+
+    def safe_to_publish(self, partition: Partition) -> Partition:
+        """Under `min_count`, return the same bins with edges that give away no row's x."""
+        options, axis = self.options, self.study.axis
+        if not options.min_count:
+            return partition
+        kept = [EMPTY if self.shared_edges is None else self.shared_edges]
+        kept += [encode_edges(axis, options.edges)] if options.edges else []
+        if options.binning == "uniform":
+            kept.append(multiples_of_a_round_step(partition.edges))
+        return with_round_edges(partition, [self.sample], axis, np.hstack(kept))
 
     def with_options(self, **changes: object) -> Setup:
         return replace(self, options=replace(self.options, **changes))  # type: ignore[arg-type]

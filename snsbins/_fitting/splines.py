@@ -33,6 +33,7 @@ class Splines:
 
     def __init__(self, setup: Setup, partition: Partition, known: Sums | None = None) -> None:
         """`known` are the `sums` of earlier splines with this setup and partition."""
+        partition = setup.safe_to_publish(partition)
         self.setup, self.partition, options = setup, partition, setup.options
         width = 1 + max(options.degree + 1, options.line_shape[0] if options.line_shape else 0)
         self.spline = cache(partial(spline, partition, width=width))

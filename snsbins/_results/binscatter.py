@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import partial
 from itertools import chain
 from types import EllipsisType
@@ -47,7 +48,7 @@ from .._typing import (
 from ..estimation.sample import EstimationError
 from . import describing, files
 from .averages import average_of
-from .charting import chart_of, with_all_it_needs
+from .charting import chart_of, for_a_file
 from .differences import difference_of
 from .drawn_range import band_range
 from .ratios import log_of
@@ -243,8 +244,8 @@ class _Shown:
     def save(self, path: File, digits: int | None = None) -> None:
         """Write the result as JSON, without its rows, for `snsbins.load` to read.
 
-        Under `min_count` the file holds nothing from beyond the outermost dots. It is no guarantee
-        of privacy: :doc:`/docs/saving` says what it holds.
+        Under `min_count` no number in the file is a single row's x or y. That is no formal
+        guarantee of privacy: :doc:`/docs/saving` says what the file holds.
 
         Parameters
         ----------
@@ -267,7 +268,7 @@ class _Shown:
         [1250, 1250, 1250, 1250]
         """
         digits = None if digits is None else whole("digits", digits, 1, 17)
-        with progress():
+        with progress(), gathering_notes():
             curves = [fit._for_a_file() for fit in self._fits]
         if not (grouped := isinstance(self, BinscatterGroups)):
             curves = [(on_its_own(record), selection) for record, selection in curves]
@@ -392,9 +393,7 @@ class Binscatter(_Shown):
         return bins[()]
 
     def _for_a_file(self) -> tuple[Record, dict[str, Imse]]:
-        record = self._record
-        if self._source:
-            record = with_all_it_needs(record, self._source)
+        record = for_a_file(self._source) if self._source else self._record
         try:
             return record, {name: self.selection._by_selector(name) for name in ("rot", "dpi")}
         except ValueError:  # there is no number of bins to choose
@@ -609,7 +608,8 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
 
     def __getitem__(self, level: Any) -> Binscatter:
         if level not in self._by_level:
-            level = next((key for key in self._by_level if as_stored(key) == level), level)
+            asked = float(level) if isinstance(level, Decimal) else level  # read from Arrow so
+            level = next((key for key in self._by_level if as_stored(key) == asked), level)
         if level not in self._by_level:
             raise KeyError(f"{level!r} is not a level of `hue`. {suggest(level, self._by_level)}")
         return self._by_level[level]
@@ -847,7 +847,7 @@ def load(path: File) -> Binscatter | BinscatterGroups:
 def fit_all(studies: list[Study], options: Options) -> tuple[list[Binscatter], list[str]]:
     """Return a result for each curve, and the notes to warn of."""
     estimates, notes = estimate_all(studies, options)
-    grouping = grouping_of(studies, options)
+    grouping = grouping_of(studies, options, estimates)
     sources = [CurveSource(estimate, grouping) for estimate in estimates]
     return [
         single(s.record, Selection(partial(imse_of, s.estimate.setup)), s) for s in sources

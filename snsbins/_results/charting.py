@@ -22,7 +22,8 @@ from ..estimation.partition import EMPTY, merge_small_bins
 from ..plotting.description import Chart, DrawnCurve, Mesh
 from .describing import annotation, spread_words, y_label
 from .differences import coefficient_gaps, without_intercepts
-from .drawn_range import truncated, withheld
+from .drawn_range import truncated
+from .publishing import published
 from .recording import OVERLAY_STEPS, overlay_coef
 from .source import Source
 
@@ -37,18 +38,13 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
         other = "a difference" if records[0].facts.contrast else "`deriv`"
         raise ValueError(f"`raw` rows are values of y, which cannot share an axis with {other}.")
     for record, source in curves:
-        if not style.truncate:
-            record = whole(record)
-        elif source and record.options.min_count and not style.raw:
-            record = withheld(record, lone_values(source))
-        elif not style.raw:
-            record = truncated(record)
-        if source and style.annotate:
-            record = replace(record, slopes=slopes_of(source))
-        if source and style.marginal:
-            record = replace(record, histogram=histogram_of(record, source))
-        if source and style.xscale == "quantile":
-            record = replace(record, overlay_by_rank=overlay_by_rank(record, source))
+        if source and style.truncate and not style.raw:
+            record = published(source)
+        record = whole(record) if not style.truncate else record if style.raw else truncated(record)
+        if source:
+            record = completed(
+                record, source, style.annotate, style.marginal, style.xscale == "quantile"
+            )
         if style.xscale == "quantile" and record.overlay_by_rank is not None:
             both = pd.concat([record.overlay, record.overlay_by_rank])
             record = replace(record, overlay=both.sort_values(["piece", "x"], ignore_index=True))
@@ -60,14 +56,22 @@ def chart_of(curves: Sequence[tuple[Record, Source | None]], style: Style) -> Ch
     return Chart(drawn, y_label(records), spread_words(options.spread), in_levels and positive)
 
 
-def with_all_it_needs(record: Record, source: Source) -> Record:
-    """Return the record with what only its rows can add."""
-    if record.options.min_count:
-        record = withheld(record, lone_values(source))
+def completed(
+    record: Record, source: Source, slopes: bool, histogram: bool, by_rank: bool
+) -> Record:
+    """Return the record with those of its parts that cost passes over the rows."""
     return replace(
         record,
-        slopes=slopes_of(source),
-        overlay_by_rank=overlay_by_rank(record, source),
+        slopes=slopes_of(source) if slopes else None,
+        histogram=histogram_of(record, source) if histogram else None,
+        overlay_by_rank=overlay_by_rank(record, source) if by_rank else None,
+    )
+
+
+def for_a_file(source: Source) -> Record:
+    record = published(source)
+    return replace(
+        completed(record, source, slopes=True, histogram=False, by_rank=True),
         histogram=histogram_of(truncated(record), source),
         whole_histogram=histogram_of(whole(record), source),
     )
@@ -131,6 +135,9 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
         values, spacing = sample.x.tied_values, np.median(np.diff(sample.x.tied_values))
         step = spacing * np.ceil((edges[1] - edges[0]) / spacing) or spacing
         start = values[min(values.searchsorted(low), len(values) - 1)]
+        if fewest:  # that may be a single row's x, so count the steps from the commonest value
+            commonest = values[quantiles_of_x(sample, 0)[1].argmax()]
+            start = commonest + spacing * np.ceil(((low - commonest) / spacing).round(9))
         edges = np.arange(start - spacing / 2, max(start, high) + step, step)
     limits = np.append(np.nextafter(edges[0], -np.inf), edges[1:])
     rows = (each.group.sample.rows for each in source.groups)
@@ -141,16 +148,6 @@ def histogram_of(record: Record, source: Source) -> pd.DataFrame:
     return pd.DataFrame(
         {"left": axis.decode(edges[:-1]), "right": axis.decode(edges[1:]), "n": counts}
     )
-
-
-def lone_values(source: Source) -> Array:
-    """Return the values of a tied x that one row alone holds, on which curves may be traced."""
-    lone = [np.empty(0)]
-    for sample in (estimate.group.sample for estimate in source.groups):
-        if sample.x.tied_values is not None:
-            values, counts = quantiles_of_x(sample, 0)
-            lone.append(values[counts == 1])
-    return np.concatenate(lone)
 
 
 def _raw_rows(estimate: Estimate, most: int) -> pd.DataFrame:

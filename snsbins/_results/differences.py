@@ -27,6 +27,7 @@ from .._typing import Array
 from ..estimation.hypotheses import cross_covariance
 from ..estimation.inference import estimable_grid
 from ..estimation.sample import EstimationError
+from .grids import PublicGrid, traced
 from .ratios import as_ratio, exponentiated, name_of_ratio
 from .recording import (
     REASONS,
@@ -70,8 +71,18 @@ class DifferenceSource:
 
     @cached_property
     def record(self) -> Record:
-        record = _record_of(self)
+        return self.record_on(None)
+
+    def record_on(self, public: PublicGrid | None) -> Record:
+        record = _record_of(self, public)
         return as_ratio(record, self.ratio) if self.ratio else record
+
+    def on_public_grids(self) -> Record:
+        return self.record_on(PublicGrid.of(self.difference.positions))
+
+    def exposed(self) -> tuple[Array, Array]:
+        none = np.zeros((2, len(self.difference.positions.x)), bool)
+        return none[0], none
 
     @property
     def groups(self) -> list[Estimate]:
@@ -131,7 +142,7 @@ class DifferenceSource:
         return 0
 
 
-def _record_of(source: DifferenceSource) -> Record:
+def _record_of(source: DifferenceSource, public: PublicGrid | None) -> Record:
     """Return the first group's record, with the difference's tables in place of its own."""
     difference, records = source.difference, [side.record for side in source.sides]
     first, asked, positions = records[0], difference.asked, difference.positions
@@ -148,15 +159,17 @@ def _record_of(source: DifferenceSource) -> Record:
     if kind and (first.options.line == "connect" or first.options.deriv):
         kind, line = "connect", connected(positions, dots)
     elif kind:
-        grid = estimable_grid(difference.steps, 0, 1)
+        grid = traced(estimable_grid(difference.steps, 0, 1), positions.partition, public, True)
         line = curve_table(positions.axis, grid.x, difference.steps(grid.x, grid.bins), grid.piece)
     band, critical = difference.band if asked.has_band else None, None
     if band:
         critical = band.critical_value(asked.level, difference.contrasted.simulation)
-    bands = band_tables(positions, band, partial(difference.band.limits, critical=critical or 0.0))
+    bands = band_tables(
+        positions, band, partial(difference.band.limits, critical=critical or 0.0), public
+    )
     overlay = terms = None
     if first.overlay is not None:
-        x, beside, piece = overlay_grid(positions.partition)
+        x, beside, piece = overlay_grid(positions.partition, public)
         overlay = curve_table(positions.axis, x, source.overlay(x, beside), piece)
         if asked.ci == "overlay":
             on_scale = overlay.assign(y=source.overlay_on_scale(x, beside, difference.ratio))

@@ -2,7 +2,7 @@
 
 In a long tail of x the last bin can be many times wider than all the rest. Scaled to show it all,
 the picture would be a wedge with the dots in one corner. So the tail is cut just past the last dot.
-Under `min_count` both ends are cut at the dots, since they would show where single rows lie.
+Under `min_count` both ends are cut at the dots, as they are in the published record.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from .._record import Record, as_numbers
-from .._typing import Array
 
 MARGIN_PAST_LAST_DOT = 0.03  # where a long tail is cut, as a share of the dots' span
 
@@ -36,50 +35,6 @@ def truncated(record: Record) -> Record:
     margins = np.where(uneven & (tails > 2 * margin), margin, np.inf)
     low, high = dots[0] - margins[0], dots[-1] + margins[1]
     return replace(record, **{name: _between(t, low, high, log) for name, t in tables.items()})
-
-
-def withheld(record: Record, lone: Array) -> Record:
-    """Return the record with nothing beyond its outermost dots, or at the `lone` values of x.
-
-    Those are on the scale of estimation. An outer edge stays only where a dot lies on it.
-    """
-    record, fit = truncated(record), record.polynomials
-    low, high = fit.origins[record.dots["bin"].to_numpy()[[0, -1]]]
-    rounded = record.axis.encode(record.dots["x"], "x")  # as `predict` would read the dots' x
-    support = np.array([min(low, rounded[0]), max(high, rounded[-1])])
-    first, last = as_numbers(record.dots["x"])[[0, -1]]
-    hidden = np.setdiff1d(as_numbers(record.axis.decode(lone)), as_numbers(record.dots["x"]))
-
-    def shown(table: pd.DataFrame | None, cut: bool = False) -> pd.DataFrame | None:
-        if table is None:
-            return None
-        x = as_numbers(table["x"])
-        beyond = cut & ((x < first) | (x > last))
-        # A piece keeps its ends, which lie at or beside an edge: a step has no other rows.
-        inner = table["piece"].duplicated("first") & table["piece"].duplicated("last")
-        return table[~beyond & ~(np.isin(x, hidden) & (inner | cut))].reset_index(drop=True)
-
-    def open_ended(edges: Array) -> Array:
-        return np.where((low <= edges) & (edges <= high), edges, np.nan)
-
-    edges, bins, band_edges = open_ended(fit.edges), record.dots["bin"], record.band_edges
-    if band_edges is not None:
-        outer = np.isin(np.arange(len(band_edges)), [0, len(band_edges) - 1])
-        band_edges = open_ended(band_edges)[outer | ((low <= band_edges) & (band_edges <= high))]
-    left, right = (record.axis.decode(edges[j]) for j in (bins, bins + 1))
-    ribbon, every = shown(record.ribbon), np.arange(len(fit.origins))
-    coefficients = np.where((bins.min() <= every) & (every <= bins.max()), fit.coefficients, np.nan)
-    fit = replace(fit, origins=fit.origins.clip(low, high), coefficients=coefficients)
-    return replace(
-        record,
-        dots=record.dots.assign(left=left, right=right),
-        band=shown(record.band, cut=True),
-        ribbon=ribbon,
-        whole_ribbon=ribbon,
-        line=record.line if record.steps else shown(record.line),
-        band_edges=band_edges,
-        polynomials=replace(fit, edges=edges, support=support),
-    )
 
 
 def band_range(record: Record) -> pd.DataFrame | None:

@@ -29,6 +29,7 @@ from ..estimation.inference import Band, Grid, Limits, estimable_grid, on_values
 from ..estimation.partition import Partition
 from ..estimation.regression import Curve
 from ..estimation.sample import XSummary
+from .grids import PublicGrid, traced
 
 OVERLAY_STEPS = 200
 MAX_BARS = 12  # more error bars than this would overlap
@@ -47,8 +48,12 @@ REASONS: dict[Reason, str] = {
 }
 
 
-def grouping_of(studies: list[Study], options: Options) -> CurveLevels:
+def grouping_of(studies: list[Study], options: Options, estimates: list[Estimate]) -> CurveLevels:
     first = studies[0]
+    if options.min_count:  # the name of a level that is too small to show is withheld too
+        shown = {role: [e.levels[role] for e in estimates] for role in first.orders}
+        orders = {k: [v for v in order if v in shown[k]] for k, order in first.orders.items()}
+        first = replace(first, orders=orders)
     lost: dict[tuple, Any] = {}
     for column, why, rows in (cause for study in studies for cause in dropped(study, None)):
         lost.setdefault((column, why), (column, why, rows))
@@ -64,17 +69,18 @@ def grouping_of(studies: list[Study], options: Options) -> CurveLevels:
     return grouping
 
 
-def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
+def record_of(
+    estimate: Estimate, grouping: CurveLevels, public: PublicGrid | None = None
+) -> Record:
     study, group = estimate.study, estimate.group
     standing_in: dict[str, dict] = {
         "levels": {},
         "quantiles": {"hue": "quantile"},
         "outcomes": {"hue": "outcome", "y": study.outcome},
     }
-    bands = band_tables(estimate.positions, estimate.band, partial(band_limits, estimate))
+    bands = band_tables(estimate.positions, estimate.band, partial(band_limits, estimate), public)
     if _has_overlay_band(estimate):
-        assert estimate.overlay is not None
-        grid = estimable_grid(estimate.overlay.curve, estimate.options.deriv, OVERLAY_STEPS)
+        grid = _overlay_points(estimate, public)
         table = limits_table(study.axis, grid.x, overlay_limits(estimate, grid), piece=grid.piece)
         bands = dict.fromkeys(bands, table)
     return Record(
@@ -92,8 +98,8 @@ def record_of(estimate: Estimate, grouping: CurveLevels) -> Record:
         polynomials=_polynomials(estimate),
         dots=dots(estimate),
         intervals=intervals(estimate),
-        line=line(estimate),
-        overlay=overlay(estimate),
+        line=line(estimate, public),
+        overlay=overlay(estimate, public),
         overlay_coef=overlay_coef(estimate) if estimate.overlay else None,
         spread=spread(estimate),
         jumps=jumps(estimate),
@@ -181,7 +187,7 @@ def connected(positions: DotPositions, dots: pd.DataFrame) -> pd.DataFrame:
     return dots[["x", "y"]].assign(piece=sides[positions.bins])
 
 
-def line(estimate: Estimate) -> pd.DataFrame | None:
+def line(estimate: Estimate, public: PublicGrid | None) -> pd.DataFrame | None:
     if estimate.options.line == "connect":
         return connected(estimate.positions, dots(estimate))
     if estimate.line is None:
@@ -190,27 +196,41 @@ def line(estimate: Estimate) -> pd.DataFrame | None:
     curvatures = degree - estimate.options.deriv > 1 or (
         degree > 0 and bool(estimate.link or estimate.options.logy)
     )
-    return _trace(
-        estimate, estimate.line, smooth_steps(estimate.line.basis.partition) if curvatures else 1
+    partition = estimate.line.basis.partition
+    grid = estimable_grid(
+        estimate.line, estimate.options.deriv, smooth_steps(partition) if curvatures else 1
     )
+    return _trace(estimate, estimate.line, traced(grid, partition, public, not curvatures))
 
 
-def overlay(estimate: Estimate) -> pd.DataFrame | None:
-    return _trace(estimate, estimate.overlay.curve, OVERLAY_STEPS) if estimate.overlay else None
+def overlay(estimate: Estimate, public: PublicGrid | None) -> pd.DataFrame | None:
+    if estimate.overlay is None:
+        return None
+    return _trace(estimate, estimate.overlay.curve, _overlay_points(estimate, public))
 
 
-def overlay_grid(partition: Partition) -> tuple[Array, Array, Array]:
+def _overlay_points(estimate: Estimate, public: PublicGrid | None) -> Grid:
+    assert estimate.overlay is not None
+    curve = estimate.overlay.curve
+    grid = estimable_grid(curve, estimate.options.deriv, OVERLAY_STEPS)
+    return traced(grid, curve.basis.partition, public)
+
+
+def overlay_grid(partition: Partition, public: PublicGrid | None) -> tuple[Array, Array, Array]:
     """Return points between each pair of cutoffs, the middle of their segment, and its number."""
     cutoffs = partition.edges[1:-1][partition.at_cutoff]
     ends = np.hstack([partition.left[0], cutoffs, partition.right[-1]])
     piece = np.arange(len(ends) - 1).repeat(OVERLAY_STEPS + 1)
     x = np.linspace(ends[:-1], ends[1:], OVERLAY_STEPS + 1).T.ravel()
+    if public:
+        left, right, none = ends[:-1], ends[1:], np.zeros(len(cutoffs), bool)
+        segments = Partition(ends, cutoffs, np.ones(len(left)), none, left, right, ~none)
+        grid = public.along(Grid(x, piece, piece), segments)
+        x, piece = grid.x, grid.bins
     return x, (ends[:-1] / 2 + ends[1:] / 2)[piece], piece
 
 
-def _trace(estimate: Estimate, curve: Curve, steps: int | Array) -> pd.DataFrame:
-    deriv = estimate.options.deriv
-    grid = estimable_grid(curve, deriv, steps)
+def _trace(estimate: Estimate, curve: Curve, grid: Grid) -> pd.DataFrame:
     y = values_of(estimate, curve, grid.x, grid.bins)
     return curve_table(estimate.study.axis, grid.x, y, grid.piece)
 
@@ -230,7 +250,10 @@ def limits_at_dots(estimate: Estimate) -> pd.DataFrame:
 
 
 def band_tables(
-    positions: DotPositions, band: Band | None, limits_at: Callable[[Grid], Limits]
+    positions: DotPositions,
+    band: Band | None,
+    limits_at: Callable[[Grid], Limits],
+    public: PublicGrid | None,
 ) -> dict[str, Any]:
     """Return the band's table, its ribbon as drawn by default, and its whole ribbon."""
     names = "band", "ribbon", "whole_ribbon"
@@ -238,7 +261,11 @@ def band_tables(
         return dict.fromkeys(names)
     partition = band.partition
     drawn, whole = (_band_grid(band, positions.partition, only) for only in (True, False))
-    grids = [on_values(whole, partition), drawn, whole]
+    grids = (
+        [public.along(drawn, partition)] * 3
+        if public
+        else [on_values(whole, partition), drawn, whole]
+    )
     # Most points are in all three, so each pair of a bin and an x is worked out once.
     pairs = [grid.bins + 1j * grid.x for grid in grids]
     distinct = np.unique(np.hstack(pairs))
@@ -485,9 +512,12 @@ def _windows(estimate: Estimate) -> str:
         if jump.bandwidths and jump.rows is not None:
             (h, b), ((left, right), wider) = jump.bandwidths, jump.rows
             fit = ("constant", "linear", "quadratic", "polynomial")[min(jump.degree, 3)]
+            # A window can end at a single row, and its width would then give that row's x.
+            near, far = (
+                "" if estimate.options.min_count else f" within {w:.3g}{unit}" for w in (h, b)
+            )
             texts.append(
-                f"a local {fit} fit within {h:.3g}{unit} ({left:,} observations to the left, "
-                f"{right:,} to the right), corrected for bias within {b:.3g}{unit} "
-                f"({wider.sum():,} observations)"
+                f"a local {fit} fit{near} ({left:,} observations to the left, {right:,} to the "
+                f"right), corrected for bias{far} ({wider.sum():,} observations)"
             )
     return "; ".join(texts)

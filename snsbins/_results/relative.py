@@ -25,6 +25,7 @@ from .._typing import Array
 from ..estimation.inference import Limits
 from ..estimation.sample import EstimationError
 from .differences import without_intercepts
+from .grids import PublicGrid
 from .ratios import as_ratio, exponentiated, name_of_ratio
 from .recording import band_tables, confidence_words, limits_table
 from .source import Referable, Source, check_overlay, overlay_band, unsaid
@@ -101,8 +102,14 @@ class RelativeSource:
 
     @cached_property
     def record(self) -> Record:
-        record = _record_of(self)
-        return as_ratio(record, self.ratio) if self.ratio else record
+        return _record_of(self, None)
+
+    def on_public_grids(self) -> Record:
+        x0 = self.relative.band.reference.x
+        return _record_of(self, PublicGrid.of(self.relative.positions, *x0))
+
+    def exposed(self) -> tuple[Array, Array]:
+        return self.of.exposed()
 
     @cached_property
     def heights(self) -> tuple[float, float]:
@@ -161,9 +168,10 @@ def _intervals(source: RelativeSource) -> pd.DataFrame:
     return limits_table(positions.axis, positions.x[known], limits).set_axis(known)
 
 
-def _record_of(source: RelativeSource) -> Record:
+def _record_of(source: RelativeSource, public: PublicGrid | None) -> Record:
     of, relative, asked, ratio = source.of, source.relative, source.asked, bool(source.ratio)
-    record, band, x0 = of.record, relative.band, relative.band.reference.x
+    record = of.record_on(public) if public else of.record
+    band, x0 = relative.band, relative.band.reference.x
     offset, of_line = source.heights
 
     def less(table: Any, height: float) -> Any:
@@ -174,7 +182,9 @@ def _record_of(source: RelativeSource) -> Record:
     shown, critical = band if asked.has_band else None, None
     if shown:
         critical = band.critical_value(asked.level, relative.contrasted.simulation)
-    bands = band_tables(relative.positions, shown, partial(band.limits, critical=critical or 0.0))
+    bands = band_tables(
+        relative.positions, shown, partial(band.limits, critical=critical or 0.0), public
+    )
     overlay, terms = None, record.overlay_coef
     if terms is not None:
         overlay = less(record.overlay, of.overlay_on_scale(x0, x0, ratio)[0])
@@ -184,7 +194,7 @@ def _record_of(source: RelativeSource) -> Record:
     fit = replace(record.polynomials, link="identity") if in_logs else record.polynomials
     if (jumps := None if in_logs else record.jumps) is not None:
         jumps = jumps.assign(left=jumps["left"] - offset, right=jumps["right"] - offset)
-    return replace(
+    record = replace(
         record,
         options=replace(record.options, ci=asked.ci, level=asked.level, spread=None),
         facts=_facts(source, jumps is not None),
@@ -200,6 +210,7 @@ def _record_of(source: RelativeSource) -> Record:
         jumps=jumps,
         **bands,
     )
+    return as_ratio(record, source.ratio) if ratio else record
 
 
 def _overlay_band(source: RelativeSource, overlay: pd.DataFrame) -> dict[str, Any]:

@@ -17,6 +17,7 @@ import pandas as pd
 from .._engine.linear import without_rounding_error
 from .._engine.suprema import normal_critical_value
 from .._extensions.finite_sample.student import student
+from .._extensions.models.spread import at_few_rows
 from .._fitting.comparison import contrasted_curve, curve_within, prepared
 from .._fitting.fitted_curve import Estimate
 from .._fitting.fitted_values import values_of
@@ -24,16 +25,24 @@ from .._fitting.intervals import with_intervals
 from .._fitting.overlay import overlay_gradient, overlays_covariance
 from .._fitting.ranges import Contrasted
 from .._fitting.relative import Relative, blurs_periods, refitted_by_value, relative_curve
+from .._fitting.round_edges import MIN_ROWS_SHARING
 from .._fitting.shape_tests import Finding, Tester
 from .._options.keywords import Null, Options
 from .._record import CurveLevels, Record
 from .._typing import Array
+from .grids import PublicGrid
 from .recording import limits_at_dots, record_of
 
 
 class Source(Protocol):
     @property
     def record(self) -> Record: ...
+
+    def on_public_grids(self) -> Record:
+        """Return the record with its curves traced on a `PublicGrid`."""
+
+    def exposed(self) -> tuple[Array, Array]:
+        """Return which dots, and which limits of the spread, are quantiles that few rows decide."""
 
     @property
     def groups(self) -> list[Estimate]:
@@ -57,6 +66,8 @@ class Source(Protocol):
 
 class Referable(Source, Protocol):
     """A curve or a difference, from which a relative curve can be made."""
+
+    def record_on(self, public: PublicGrid | None) -> Record: ...
 
     @property
     def blurs_periods(self) -> bool: ...
@@ -91,7 +102,31 @@ class CurveSource:
 
     @cached_property
     def record(self) -> Record:
-        return record_of(self.estimate, self.grouping)
+        return self.record_on(None)
+
+    def record_on(self, public: PublicGrid | None) -> Record:
+        return record_of(self.estimate, self.grouping, public)
+
+    def on_public_grids(self) -> Record:
+        return self.record_on(PublicGrid.of(self.estimate.positions))
+
+    def exposed(self) -> tuple[Array, Array]:
+        estimate, options = self.estimate, self.estimate.options
+        dots, spread = np.zeros(len(estimate.x), bool), np.zeros((2, len(estimate.x)), bool)
+
+        def few(offsets: Array | float) -> Array:
+            by_bin, sample = np.zeros(len(estimate.partition)), estimate.group.sample
+            by_bin[estimate.bins] = offsets
+            thin = at_few_rows(
+                sample, estimate.dots.residuals, estimate.link, by_bin, MIN_ROWS_SHARING
+            )
+            return thin[estimate.bins]
+
+        if options.quantile is not None:
+            dots = few(0.0)
+        if estimate.spread is not None and options.spread != "sd":
+            spread = np.array(list(map(few, estimate.spread)))
+        return dots, spread
 
     @property
     def groups(self) -> list[Estimate]:

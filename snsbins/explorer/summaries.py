@@ -14,6 +14,7 @@ from .._messages import as_stored, plural, show
 from .._record import Record
 from .._results.charting import slopes_of
 from .._results.describing import jumps_in_words, slopes
+from .._results.publishing import published
 from .._results.source import Source
 from .._results.verdicts import comparison, shown_pvalue, usual_tests
 from .panel import in_menu_words
@@ -103,16 +104,17 @@ def _short(value: Any) -> str:
 
 
 @one_blas_thread()
-def dots_with_limits(record: Record, source: Source) -> pd.DataFrame:
+def dots_with_limits(source: Source) -> pd.DataFrame:
     """Return the dots, with the limits that ci="pointwise" gives them unless there are none."""
-    limits = source.intervals()
+    limits, record = source.intervals(), published(source)
+    limits = limits if limits is None else limits[record.dots["y"].notna()[limits.index]]
     return record.dots.copy() if limits is None else record.dots.join(limits[["lower", "upper"]])
 
 
 def about_dots(record: Record, source: Source) -> list[str]:
     """Return, for each dot: its range, rows, value and interval."""
     names, texts = record.names, []
-    for dot in dots_with_limits(record, source).itertuples():
+    for dot in dots_with_limits(source).itertuples():
         span = (
             _short(dot.x)
             if record.one_value[dot.Index]
@@ -132,7 +134,7 @@ def dots_table(view: View) -> pd.DataFrame:
     """Return the dots of every curve, each labelled."""
     tables = []
     for record, source in (curve for layer in view.layers for curve in layer.curves):
-        table, names = dots_with_limits(record, source), record.names
+        table, names = dots_with_limits(source), record.names
         for role, level in reversed(record.levels.items()):
             name = role if names.label(role) in table else names.label(role)
             table.insert(0, name, [level] * len(table))

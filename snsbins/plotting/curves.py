@@ -163,7 +163,7 @@ def _y_limits(record: Record) -> tuple[float, float] | None:
     shown = [lower[kept], upper[kept], dots - usual / 2, dots + usual / 2]
     if record.intervals is not None:
         shown += [as_numbers(record.intervals[end], logy) for end in ("lower", "upper")]
-    low, high = np.hstack(shown).min(), np.hstack(shown).max()
+    low, high = np.nanmin(np.hstack(shown)), np.nanmax(np.hstack(shown))
     if max(upper.max(), high) - min(lower.min(), low) <= MAX_HEIGHT_FOR_FLARES * (high - low):
         return None
     return (np.exp(low), np.exp(high)) if logy else (low, high)
@@ -173,7 +173,7 @@ def _without_flattening_bands(curves: list[DrawnCurve]) -> list[DrawnCurve]:
     """Leave out the limits of those levels that alone would flatten the picture."""
     limits = [_limits(curve) for curve in curves]
     order = sorted((i for i, v in enumerate(limits) if len(v)), key=lambda i: np.ptp(limits[i]))
-    shown, wild = np.hstack([curve.record.dots["y"] for curve in curves]), []
+    shown, wild = np.hstack([curve.record.dots["y"].dropna() for curve in curves]), []
     for i in order:
         more = np.append(shown, limits[i])
         if i != order[0] and np.ptp(more) > MAX_BAND_HEIGHT_RATIO * np.ptp(shown) > 0:

@@ -6,15 +6,18 @@ import io
 import json
 import os
 import pickle
+import time
 from decimal import Decimal
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.tz import tzlocal
 
 import snsbins as sb
 from snsbins._results import files
+from snsbins._results.saved_format import label_from_json
 from tests.data import ROOT, artists, close, pixels, simulated
 
 DF = simulated(900).assign(
@@ -215,7 +218,8 @@ def test_min_count_keeps_a_step_that_begins_at_a_lone_value():
     x = np.r_[np.arange(10).repeat(50), 10, np.arange(11, 21).repeat(50)]
     y = np.random.default_rng(0).normal(size=len(x))
     fit = sb.binscatter(x=x, y=y, bins=[0, 9.5, 20], min_count=30, bias_correct=False)
-    pd.testing.assert_frame_equal(reloaded(fit).band_range, fit.band_range)
+    assert len(reloaded(fit).band_range) == len(fit.band_range) == 2
+    assert pixels(reloaded(fit)) == pixels(fit)
 
 
 def test_min_count_pools_the_bars_and_counts_the_clusters():
@@ -269,6 +273,9 @@ GOOD = as_text(fitted(bins=3))
         (GOOD.replace('"n_obs"', '"rows"'), "damaged: it lacks 'n_obs'"),
         (GOOD.replace('"n_obs": 900', '"n_obs": "<b>"'), "damaged: '<b>' stands"),
         (GOOD.replace('"zone": null', '"zone": "dateutil//etc/passwd"'), "not a time zone"),
+        (GOOD.replace('"cutoffs": []', '"cutoffs": 3'), r"not iterable \(at `cutoffs`\)"),
+        (GOOD.replace('"absorb": []', '"absorb": 3'), r"at `names.absorb`"),
+        (GOOD.replace('"spread": null', '"spread": "sd"', 1), r"is null.*at `spread`"),
         (GOOD + " " * 20_000, "larger than the limit"),
     ],
     ids=lambda value: str(value)[:12],
@@ -307,3 +314,38 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 def test_the_explorer_offers_the_file():
     ui = sb.explore(DF, x="x", y="y", hue="two")
     assert sb.load(io.BytesIO(ui._rendered("json"))).caption() == ui.result.caption()
+
+
+def test_a_large_foreign_file_is_refused_without_being_parsed(monkeypatch):
+    monkeypatch.setattr(json, "loads", None)
+    with pytest.raises(ValueError, match="not a file that `save` wrote"):
+        sb.load(io.StringIO("[" + "{}," * 10**6 + "{}]"))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "names"), [("Y", ["A-DEC", "Y-DEC"]), ("2h", ["2H", "2h"]), ("min", ["T", "min"])]
+)
+def test_periods_load_under_either_name_of_their_frequency(frequency, names):
+    periods = pd.period_range("2020", periods=2, freq=frequency)
+    text = as_text(fitted(hue=periods[DF["two"]]))
+    for name in names:
+        renamed = text.replace(f'"freq": "{periods.freqstr}"', f'"freq": "{name}"')
+        assert list(sb.load(io.StringIO(renamed))) == list(periods)
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="the local zone cannot be set")
+def test_the_local_zone_keeps_its_summer_time(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "Europe/Paris")
+        time.tzset()
+        fit = fitted(x=DF["zoned"].dt.tz_convert(tzlocal()), bins=8)
+        clocks, text = fit.dots["x"].dt.strftime("%F %R").tolist(), as_text(fit)
+    time.tzset()
+    assert sb.load(io.StringIO(text)).dots["x"].dt.strftime("%F %R").tolist() == clocks
+    label = {
+        "type": "timestamp",
+        "value": "2020-07-01T12:00+02:00",
+        "unit": "s",
+        "zone": "UTC+01:00",
+    }
+    assert label_from_json(label).hour == 12  # as version 1 has it

@@ -103,6 +103,11 @@ class SmoothBand:
     def partition(self) -> Partition:
         return self.inference.curve.basis.partition
 
+    @property
+    def reached(self) -> Array:
+        """[node]: whether the band is drawn all the way to it."""
+        return self.drawn & (self.drawn_x == self.nodes.x)
+
     def grid(self, steps: int | Array, drawn_only: bool = False) -> Grid:
         """Return `steps` equal steps from each node to the next one on the same segment."""
         nodes = replace(self.nodes, x=self.drawn_x).where(self.drawn) if drawn_only else self.nodes
@@ -156,10 +161,10 @@ class SmoothBand:
             np.sqrt(design.variances(self.inference.cov)),
         )
         noise = se * np.sqrt(self.partition.counts[nodes.bins])
-        if not self.drawn.any() or np.ptp(value[self.drawn]) <= STEEP_RANGE * np.median(noise):
+        if not self.reached.any() or np.ptp(value[self.reached]) <= STEEP_RANGE * np.median(noise):
             return nodes.bins[:0]
         most = se.clip(least * np.ptp(value) + ROUNDING)
-        return np.unique(nodes.bins[self.drawn & (np.abs(self._biases(value)[0]) > most)])
+        return np.unique(nodes.bins[self.reached & (np.abs(self._biases(value)[0]) > most)])
 
     def _biases(self, values: Array) -> Array:
         """Return each node's bias from its own curvature, and from its neighbours': eq. 25."""
@@ -226,7 +231,7 @@ def abrupt_step(band: SmoothBand, fit: Fit) -> Array | None:
 
     Only one that stands out counts. Where there are many, the curve is just irregular.
     """
-    nodes, side = band.nodes.where(band.drawn & (band.drawn_x == band.nodes.x)), SIDE_NODES
+    nodes, side = band.nodes.where(band.reached), SIDE_NODES
     # The jump may lie inside a bin, so each step passes over one node.
     start = np.arange(side, len(nodes.x) - side - 2)
     start = start[nodes.piece[start - side] == nodes.piece[start + 2 + side]]

@@ -35,6 +35,20 @@ def spread_within(
     return restored * np.array([quantiles_by_bin(partition, block, values, s) for s in shares])
 
 
+def at_few_rows(
+    sample: Sample, residuals: RowFunction, link: Link | None, quantiles: Array, fewest: int
+) -> Array:
+    """[bin]: whether too few rows lie on one side of its quantile, and too few on it.
+
+    The `quantiles` are given less the fit.
+    """
+    block, partition = in_memory(sample.rows), residuals.basis.partition
+    gaps = (_errors(residuals, link, block) - quantiles.repeat(partition.counts)).round(9)
+    sides = np.array([gaps < 0, gaps > 0, gaps == 0], float)
+    below, above, tied = totals(sides, partition.bounds(block.x)).T
+    return (np.minimum(below, above) < fewest) & (tied < fewest)
+
+
 def _errors(residuals: RowFunction, link: Link | None, block: Block) -> Array:
     fitted = residuals.fitted(block)
     return block.z[-1] - (link.inverse(fitted) if link else fitted)
