@@ -19,8 +19,6 @@ from ._reading.axis import Axis
 from ._reading.table import Names
 from ._typing import Array
 
-TABLES = ("dots", "intervals", "band", "line", "overlay", "overlay_coef", "spread", "jumps")
-
 Dropped: TypeAlias = list[tuple[Hashable, str, int]]  # a column, a reason and the rows, most first
 
 

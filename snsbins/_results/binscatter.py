@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, cast
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.progress import progress
+from .._engine.rows import is_in_memory
 from .._engine.threads import one_blas_thread
 from .._fitting.estimate import estimate_all
 from .._fitting.fitted_curve import Estimate
@@ -24,7 +25,7 @@ from .._options.docs import documented, spell_checked
 from .._options.keywords import Options, check_null, flag, pick, whole
 from .._reading.axis import encode_range
 from .._reading.study import Study
-from .._record import TABLES, Dropped, Imse, Record
+from .._record import Dropped, Imse, Record
 from .._typing import (
     Alternative,
     Array,
@@ -70,11 +71,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _copy_of(table: str) -> cached_property[pd.DataFrame | None]:
+    """A copy, so that what the user does to a table does not reach the plot."""
+    return cached_property(lambda fit: deepcopy(getattr(fit._record, table)))
+
+
+def _stack_of(table: str) -> cached_property[pd.DataFrame | None]:
+    def stack(groups: BinscatterGroups) -> pd.DataFrame | None:
+        return _stacked(groups._records, [getattr(record, table) for record in groups._records])
+
+    return cached_property(stack)
+
+
 class _Shown:
     """Drawing and describing, which are the same for one curve and for several."""
 
     if TYPE_CHECKING:
-        dots: pd.DataFrame
+        dots: Any
 
         @property
         def _fits(self) -> list[Binscatter]: ...
@@ -326,22 +339,43 @@ class Binscatter(_Shown):
         The automatic counts and the estimated IMSE, also when `bins` was fixed.
     """
 
-    dots: pd.DataFrame
-    intervals: pd.DataFrame | None
-    band: pd.DataFrame | None
-    line: pd.DataFrame | None
-    overlay: pd.DataFrame | None
-    overlay_coef: pd.DataFrame | None
-    edges: Any
-    n_bins: int
-    n_obs: int
-    n_dropped: int
-    critical_value: float | None
     selection: Selection
-    spread: pd.DataFrame | None
-    jumps: pd.DataFrame | None
-    _record: Record
+    _levels: dict[str, Any]  # of hue, row and col
     _source: Source | None  # which holds the rows
+    _made: Record | None = None  # if not, the source makes it when it is first needed
+
+    dots = _copy_of("dots")
+    intervals = _copy_of("intervals")
+    band = _copy_of("band")
+    line = _copy_of("line")
+    overlay = _copy_of("overlay")
+    overlay_coef = _copy_of("overlay_coef")
+    spread = _copy_of("spread")
+    jumps = _copy_of("jumps")
+
+    @property
+    def _record(self) -> Record:
+        return self._made or self._sources[0].record
+
+    @cached_property
+    def edges(self) -> Any:
+        return _edges(self._record, self._record.polynomials.edges)
+
+    @property
+    def n_bins(self) -> int:
+        return self._record.n_bins
+
+    @property
+    def n_obs(self) -> int:
+        return self._record.n_obs
+
+    @property
+    def n_dropped(self) -> int:
+        return self._record.n_dropped
+
+    @property
+    def critical_value(self) -> float | None:
+        return self._record.critical_value
 
     @property
     def _fits(self) -> list[Binscatter]:
@@ -557,7 +591,7 @@ class Binscatter(_Shown):
         ratio = flag("ratio", ratio) or bool(self._record.ratio)
         with progress(), one_blas_thread(), _as_value_error():
             source, notes = relative_to(self._sources[0], x0, asked, ratio)
-            return single(source.record, self.selection, source), notes
+            return with_tables(source.record, self.selection, source), notes
 
 
 class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
@@ -577,19 +611,25 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     """
 
     def __init__(self, fits: list[Binscatter]) -> None:
-        self._by_level = {fit._record.level: fit for fit in fits}
-        grouping = fits[0]._record.grouping
-        counts = [fit.n_obs for fit in fits]  # quantiles and several y share their rows
-        self.n_obs = sum(counts) if grouping.by == "levels" else max(counts)
-        self.n_dropped = grouping.n_rows - self.n_obs
-        self.dots = self._stacked("dots")
-        self.intervals = self._stacked("intervals")
-        self.band = self._stacked("band")
-        self.line = self._stacked("line")
-        self.overlay = self._stacked("overlay")
-        self.overlay_coef = self._stacked("overlay_coef")
-        self.spread = self._stacked("spread")
-        self.jumps = self._stacked("jumps")
+        self._by_level = {fit._levels.get("hue"): fit for fit in fits}
+
+    dots = _stack_of("dots")
+    intervals = _stack_of("intervals")
+    band = _stack_of("band")
+    line = _stack_of("line")
+    overlay = _stack_of("overlay")
+    overlay_coef = _stack_of("overlay_coef")
+    spread = _stack_of("spread")
+    jumps = _stack_of("jumps")
+
+    @cached_property
+    def n_obs(self) -> int:
+        counts = [fit.n_obs for fit in self._fits]  # quantiles and several y share their rows
+        return sum(counts) if self._records[0].grouping.by == "levels" else max(counts)
+
+    @cached_property
+    def n_dropped(self) -> int:
+        return self._records[0].grouping.n_rows - self.n_obs
 
     @property
     def _fits(self) -> list[Binscatter]:
@@ -602,9 +642,6 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
     @property
     def band_range(self) -> pd.DataFrame | None:
         return _stacked(self._records, [fit.band_range for fit in self._fits])
-
-    def _stacked(self, table: str) -> pd.DataFrame | None:
-        return _stacked(self._records, [getattr(record, table) for record in self._records])
 
     def __getitem__(self, level: Any) -> Binscatter:
         if level not in self._by_level:
@@ -736,7 +773,7 @@ class BinscatterGroups(_Shown, Mapping[Any, Binscatter]):
         with progress(), one_blas_thread(), _as_value_error():
             sides = [sources[record.level] for record in records]
             source, notes = difference_of(sides, asked, flag("ratio", ratio))
-            result = single(
+            result = with_tables(
                 source.record, Selection(partial(imse_of_gap, source.difference)), source
             )
         warn(notes)
@@ -834,7 +871,7 @@ def load(path: File) -> Binscatter | BinscatterGroups:
     content = files.read(path)
     try:
         curves = curves_in(content)
-        fits = [single(r, Selection(partial(saved_imse, saved)), None) for r, saved in curves]
+        fits = [with_tables(r, Selection(partial(saved_imse, saved))) for r, saved in curves]
         result = BinscatterGroups(fits) if content["grouped"] else fits[0]
         result.caption()  # a field that contradicts another fails here, and not in later use
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -848,34 +885,29 @@ def fit_all(studies: list[Study], options: Options) -> tuple[list[Binscatter], l
     """Return a result for each curve, and the notes to warn of."""
     estimates, notes = estimate_all(studies, options)
     grouping = grouping_of(studies, options, estimates)
-    sources = [CurveSource(estimate, grouping) for estimate in estimates]
-    return [
-        single(s.record, Selection(partial(imse_of, s.estimate.setup)), s) for s in sources
-    ], notes
+    # The tables can wait, unless they need a lazy frame or a function that may change meanwhile.
+    can_wait = is_in_memory(studies[0].groups[0].sample.rows) and not callable(options.overlay)
+
+    def result(estimate: Estimate) -> Binscatter:
+        source, selection = (
+            CurveSource(estimate, grouping),
+            Selection(partial(imse_of, estimate.setup)),
+        )
+        return Binscatter(selection, estimate.levels, source, None if can_wait else source.record)
+
+    return list(map(result, estimates)), notes
 
 
 def result_of(fits: list[Binscatter]) -> Binscatter | BinscatterGroups:
-    return BinscatterGroups(fits) if "hue" in fits[0]._record.levels else fits[0]
+    return BinscatterGroups(fits) if "hue" in fits[0]._levels else fits[0]
 
 
 def curves_of(fits: list[Binscatter]) -> list[tuple[Record, Source | None]]:
     return [(fit._record, fit._source) for fit in fits]
 
 
-def single(record: Record, selection: Selection, source: Source | None) -> Binscatter:
-    # Copies, so that what the user does to a table does not reach the plot.
-    tables: dict[str, Any] = {name: deepcopy(getattr(record, name)) for name in TABLES}
-    return Binscatter(
-        **tables,
-        edges=_edges(record, record.polynomials.edges),
-        n_bins=record.n_bins,
-        n_obs=record.n_obs,
-        n_dropped=record.n_dropped,
-        critical_value=record.critical_value,
-        selection=selection,
-        _record=record,
-        _source=source,
-    )
+def with_tables(record: Record, selection: Selection, source: Source | None = None) -> Binscatter:
+    return Binscatter(selection, record.levels, source, record)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import pandas as pd
 
 from .._engine.linear import without_rounding_error
 from .._engine.suprema import normal_critical_value
+from .._engine.threads import one_blas_thread
 from .._extensions.finite_sample.student import student
 from .._extensions.models.spread import at_few_rows
 from .._fitting.comparison import contrasted_curve, curve_within, prepared
@@ -104,6 +105,7 @@ class CurveSource:
     def record(self) -> Record:
         return self.record_on(None)
 
+    @one_blas_thread()
     def record_on(self, public: PublicGrid | None) -> Record:
         return record_of(self.estimate, self.grouping, public)
 
