@@ -93,7 +93,7 @@ def check(seed, number):
     numbers, faults = np.array(floats_in(curves)), []
     edges = np.unique(floats_in([[c["fit"]["edges"], c["band_edges"]] for c in curves]))
     reflected = np.subtract.outer(2 * edges, edges).ravel()
-    secrets = single_values(np.append(x, rows[keywords["x"]].astype(float)))
+    secrets = np.union1d(single_values(x), single_values(rows[keywords["x"]].to_numpy(float)))
     if among(numbers, secrets) or among(reflected, secrets[np.isin(secrets, x[-4:])]):
         faults.append("a row's x")
     for name in {"amount", "positive"} & {*np.atleast_1d(keywords["y"])}:

@@ -38,7 +38,8 @@ def test_it_does_so_with_a_control():
 
 def test_min_count_holds_for_the_finer_bins():
     data = transit()
-    edges = sb.binscatter(**data, min_count=15).band_edges
+    with pytest.warns(sb.BinscatterWarning, match="turns too sharply"):
+        edges = sb.binscatter(**data, min_count=15).band_edges
     assert np.histogram(data["x"], edges)[0].min() >= 15
 
 

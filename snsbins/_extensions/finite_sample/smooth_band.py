@@ -178,7 +178,7 @@ class SmoothBand:
         return np.array([own, SPILL * (2 * own - own[before] - own[after])])
 
     def _chords(self, values: Array) -> tuple[Array, Array]:
-        """The slopes from the reading before and to the one after; zero where there is none."""
+        """The slopes from the node before and to the one after; zero where there is none."""
         (before, after), x = self._neighbours(), self.nodes.x
         left = ratio(values - values[before], x - x[before], 0)
         return left, ratio(values[after] - values, x[after] - x, 0)
