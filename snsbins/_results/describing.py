@@ -103,14 +103,24 @@ def y_label(records: list[Record]) -> str:
 def title(records: list[Record]) -> str:
     names, options = records[0].names, records[0].options
     y, x = names.label("y"), names.label("x")
-    if several := records[0].grouping.by == "outcomes":
-        y = in_words(record.names.label("y") for record in records)
+    if records[0].grouping.by == "outcomes":
+        y = in_words(dict.fromkeys(record.names.label("y") for record in records))
     y = f"log({y})" if options.logy and not records[0].ratio else y
     if options.deriv:
         y = f"the derivative of {y}" if options.deriv == 1 else f"derivative {options.deriv} of {y}"
-    by = f", by {names.label('hue')}" if len(records) > 1 and not several else ""
+    by = _split(records)
     contrast = f", {records[0].facts.contrast}" if records[0].facts.contrast else ""
     return f"Binscatter of {y} on {f'log({x})' if options.logx else x}{by}{contrast}"
+
+
+def _split(records: list[Record]) -> str:
+    """Name the variables that tell the curves apart, or the level that a single curve is for."""
+    first = records[0]
+    roles = [role for role in first.levels if role != "hue" or first.grouping.by == "levels"]
+    if len(records) == 1:
+        return f", {_level(first, roles)}" if roles else ""
+    roles = ["hue", *roles] if first.grouping.by == "quantiles" else roles
+    return f", by {in_words(map(first.names.label, roles))}" if roles else ""
 
 
 def summary(records: list[Record]) -> dict[str, str]:
@@ -162,8 +172,9 @@ def _by_level(records: list[Record], texts: list[str]) -> str:
     return "; ".join(f"{text} for {in_words(levels)}" for text, levels in alike.items())
 
 
-def _level(record: Record) -> str:
-    return f"{record.names.label('hue')} = {as_stored(record.level)}"
+def _level(record: Record, roles: list[str] | None = None) -> str:
+    label, levels = record.names.label, record.levels
+    return ", ".join(f"{label(role)} = {as_stored(levels[role])}" for role in roles or levels)
 
 
 def _fit(options: Options) -> str:

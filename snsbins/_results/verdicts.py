@@ -77,7 +77,7 @@ class ShapeTest:
         verdict = "reject" if self.pvalue < self._size else "do not reject"
         return (
             f"At the {100 * self._size:.3g}% level, the data {verdict} that {self._claim} "
-            f"({_p_in_words(self.pvalue)}; statistic {shown_statistic(self.statistic)}, "
+            f"({p_in_words(self.pvalue)}; statistic {shown_statistic(self.statistic)}, "
             f"{plural(self.n_bins, 'bin')})"
             + (f": {self._finding}." if verdict == "reject" else ".")
             + (FITTED_FORM if callable(self.null) else "")
@@ -93,6 +93,11 @@ class TestTable(pd.DataFrame):
     __test__ = False  # for pytest
     _metadata: ClassVar = ["findings"]
     findings: dict[tuple, str] | None = None
+
+    @property
+    def _constructor(self) -> type[TestTable]:
+        """A table that is filtered or sorted is still shown so."""
+        return TestTable
 
     def _shown(self) -> pd.DataFrame:
         shown = pd.DataFrame(self, copy=True)
@@ -134,7 +139,7 @@ def shown_statistic(value: float) -> str:
     return "" if np.isnan(value) else f"{value:.2f}"
 
 
-def _p_in_words(pvalue: float) -> str:
+def p_in_words(pvalue: float) -> str:
     return f"p = {shown_pvalue(pvalue)}".replace("= <", "<")
 
 

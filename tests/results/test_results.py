@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 
 import snsbins as sb
@@ -62,3 +63,20 @@ def test_example_data_is_seeded_and_confounded():
         for c in (None, "ability")
     )
     assert raw > 1.5 * adjusted > 0
+
+
+def test_a_part_of_a_result_is_displayed_like_the_whole():
+    groups = sb.binscatter(sb.example_data(), x="experience", y="wage", hue="sector")
+    tests = groups.tests()
+    rejected = tests[tests["pvalue"] < 0.001]
+    assert "< 0.001" in repr(rejected) and rejected["verdict"].iloc[0] in rejected._repr_html_()
+    assert "lies below" in repr(groups.compare().sort_values("pvalue")).replace("above", "below")
+    assert repr(groups["tech"]).startswith("Binscatter of wage on experience, sector = tech\n")
+
+
+def test_an_overlay_is_drawn_as_it_was_at_the_call():
+    df, powers = sb.example_data(500), [2]
+    fit = sb.binscatter(df, x="experience", y="wage", overlay=lambda x: x ** powers[0])
+    expected = sb.binscatter(df, x="experience", y="wage", overlay=np.square).overlay
+    powers[0] = 3
+    pd.testing.assert_frame_equal(fit.overlay, expected)
