@@ -6,6 +6,7 @@ See the appendix, equation 29. benchmarks/corrections.py shows what each rule bu
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..estimation.inference import Band, UniformBand
 from ..estimation.partition import Partition
 from ..estimation.selection import MIN_ROWS_TO_SELECT
 from .bins import Reason, choose_bins, few_values, most_bins_with_slopes, of_count
+from .reuse import for_any_count
 from .setup import Setup
 from .splines import Splines
 from .splitting import split_fits
@@ -35,28 +37,30 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
     if not options.smooth_band or options.bins == "unique" or setup.sample.x.n < MIN_ROWS_TO_SELECT:
         return fits
 
-    # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
     by_default = replace(setup, shared_edges=None).with_options(bins="dpi", binning="quantile")
     automatic = fits
     if reason in ("given", "shared") or (options.bins, options.binning) != ("dpi", "quantile"):
-        chosen = choose_bins(by_default)
+        chosen = for_any_count(by_default, "automatic", partial(choose_bins, by_default))
         automatic, reason = chosen.fits, chosen.reason
     if options.degree == options.deriv > 0 and reason in ("dpi", "rot"):
         automatic = _undersmoothed(automatic, by_default)
-    if _coarser(partition, automatic.partition):
-        partition = automatic.partition
-    first = split_fits(partition, fits, automatic)
-    if first is None and partition is not automatic.partition:
-        first = split_fits(automatic.partition, fits, automatic)
-    if first is None or few_values(partition):
-        return first or fits
 
-    # Bins with too little information give a jagged band, whose variances are themselves uncertain.
-    affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
-    count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic.partition)))
-    if count >= np.count_nonzero(partition.counts):
-        return first
-    return split_fits(of_count(by_default, count), fits) or first
+    def starting_from(start: Partition) -> Splines | None:
+        first = split_fits(start, fits, automatic)
+        if first is None or few_values(start):
+            return first
+        # Bins with too little information give a jagged band, with uncertain variances.
+        affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
+        count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic.partition)))
+        if count >= np.count_nonzero(start.counts):
+            return first
+        return split_fits(of_count(by_default, count), fits) or first
+
+    if automatic is fits:
+        return starting_from(partition) or fits
+    # Bins coarser than the automatic ones leave a bias that no large sample outgrows.
+    own = None if _coarser(partition, automatic.partition) else starting_from(partition)
+    return own or for_any_count(setup, "band", partial(starting_from, automatic.partition)) or fits
 
 
 def band_on(fits: Splines, dots: Array) -> Band:
