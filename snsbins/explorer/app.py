@@ -6,6 +6,8 @@ import re
 import warnings
 from collections.abc import Callable
 from html import escape
+from math import inf
+from time import perf_counter
 from typing import Any
 
 import ipywidgets as w
@@ -18,16 +20,25 @@ from .._messages import BinscatterWarning
 from .._options.other_tools import check_keywords
 from .._reading import columns
 from .._results.binscatter import Binscatter, BinscatterGroups
+from ..plotting.grid import load_backend
 from . import rows, summaries
+from .applicable import disabled
 from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
-from .inputs import Pointer, Tools, asset, close_all, row
+from .inputs import Pointer, Tools, asset, checkbox, close_all, row
 from .panel import Panel, in_menu_words
 from .pictures import ImsePlot, Plot
-from .saving import FORMATS, StaticOutput, rendered, save_panel
-from .session import View, losses, next_view, terms_of
+from .saving import FORMATS, StaticOutput, left_out_of_json, rendered, save_panel
+from .session import View, most_bins, next_view, only_bins_differ, terms_of
 
 NO_TESTS = 'Press "Test shapes".'
+OUTDATED = (
+    "The notebook has lost its link to this widget, so a saved copy keeps an earlier picture. To "
+    'keep this one, press "Copy state" and run that in a cell.'
+)
+SLOWEST_LIVE_UPDATE = 0.7  # seconds; with slower ones the slider redraws only on release
+LONGEST_PAUSE_IN_A_DRAG = 0.7  # seconds, up to which its moves are undone together
+SWAPPED = [("x", "y"), ("logx", "logy"), ("xlim", "ylim"), ("xlabel", "ylabel")]
 
 
 class Explorer(w.VBox):
@@ -47,7 +58,8 @@ class Explorer(w.VBox):
 
     def __init__(self, data: Any, keywords: dict[str, Any]) -> None:
         self._frame, self._origin = _as_frame(data), Origin.of(data)
-        roles, state = ColumnRoles(self._frame), DEFAULTS | keywords
+        self._roles = roles = ColumnRoles(self._frame)
+        state = DEFAULTS | keywords
         for role, other in ("yx", "xy"):
             if state[role] is None:
                 taken = [term[0].name for term in self._terms(state)]
@@ -57,16 +69,20 @@ class Explorer(w.VBox):
         self._view: View | None = None
         self._pinned: View | None = None
         self._result: Any = None
-        self._reloaded = False
+        self._last_slide = -inf
+        self._said: tuple[list[str], str, str] = [], "", "ready"
 
         self._panel, self._static_output = Panel(self._frame, roles, self._moved), StaticOutput()
-        self._plot, self._imse, self._pointer = Plot(), ImsePlot(), Pointer()
-        self._status, self._code, self._facts, self._tests, self._table = (
-            w.HTML() for _ in range(5)
+        self._panel.swap.on_click(self._swap)
+        self._plot, self._imse = Plot(), ImsePlot()
+        self._pointer = Pointer(self._plot.dots)
+        self._status, self._caption, self._code, self._facts, self._tests, self._table = (
+            w.HTML() for _ in range(6)
         )
-        self._tools = Tools(kinds=list(FORMATS))
-        self._tools.on_msg(self._download)
-        self._tools.observe(self._notice_reload, "page")
+        self._tools = Tools(kinds=list(FORMATS), still=self._static_output.name)
+        self._tools.on_msg(self._answer)
+        self._tools.observe(lambda _: self._say(*self._said), "outdated")
+        self._with_caption = checkbox("caption in download")
         self._undo = w.Button(description="Undo")
         self._undo.on_click(self._go_back)
         self._pin = w.ToggleButton(
@@ -84,15 +100,17 @@ class Explorer(w.VBox):
         test = w.Button(description="Test shapes")
         test.on_click(self._test)
         side = self._panel.tabs(self._imse.widget, self._tests, save_panel(self._rendered))
+        side.observe(self._show_imse, "selected_index")
         frame = w.Box([self._plot.widget, self._pointer]).add_class("snsbins-frame")
         centre = [
             row(self._panel.bins, self._panel.automatic, self._undo, self._pin),
             w.Box([frame]).add_class("snsbins-scroll"),
             self._status,
+            self._caption.add_class("snsbins-caption"),
             self._code,
-            self._table,
+            self._table.add_class("snsbins-dots"),
         ]
-        beside = [row(self._tools), row(test, self._listed), self._facts]
+        beside = [row(self._tools), self._with_caption, row(test, self._listed), self._facts]
         main = [
             w.VBox(centre).add_class("snsbins-centre"),
             w.VBox(beside).add_class("snsbins-facts"),
@@ -107,6 +125,7 @@ class Explorer(w.VBox):
 
     @property
     def figure(self) -> Figure:
+        load_backend()  # which teaches a notebook to display figures
         return self._plot.figure
 
     @property
@@ -122,8 +141,9 @@ class Explorer(w.VBox):
         Parameters
         ----------
         **keywords
-            Those of `binscatterplot`; `row` and `col`; `xlim`, `ylim`, `xlabel` and `ylabel`;
-            `minus`, a level of `hue` to show the others' differences from; and
+            Those of `binscatterplot`; `row` and `col`; `xlim`, `ylim`, `xlabel`, `ylabel` and
+            `title`; `minus`, a level of `hue` to show the others' differences from; `relative_to`,
+            a reference value of x; `ratio`, to show either of those as a ratio; and
             `filters`, a dict from columns to lists of levels or to tuples (least, greatest), in
             which None leaves an end open.
 
@@ -136,8 +156,9 @@ class Explorer(w.VBox):
         5
         """
         check_keywords("update", keywords, list(DEFAULTS))
-        if "hue" in keywords and not same(keywords["hue"], self._state["hue"]):
-            keywords.setdefault("minus", None)
+        for column, value in (("hue", "minus"), ("x", "relative_to")):
+            if column in keywords and not same(keywords[column], self._state[column]):
+                keywords.setdefault(value, None)
         state = self._checked(self._state | keywords)
         if not same(state, self._state):
             self._history.append(self._state)
@@ -151,10 +172,6 @@ class Explorer(w.VBox):
         self.layout.close()
         super().close()
 
-    def _notice_reload(self, change: Any) -> None:
-        """A page that is loaded again has lost its link to the still below the widget."""
-        self._reloaded = self._reloaded or bool(change.old)
-
     def __repr__(self) -> str:
         return f"<snsbins explorer: {self.code}>"
 
@@ -164,9 +181,28 @@ class Explorer(w.VBox):
 
     def _moved(self, key: str, read: Callable[[], Any]) -> None:
         try:
-            self.update(**{key: read()})
+            if key == "bins" and isinstance(count := read(), int):
+                self._slide(count)
+            else:
+                self.update(**{key: read()})
         except (ValueError, TypeError) as error:
-            self._say(str(error), "error")
+            self._say([str(error)], kind="error")
+
+    def _slide(self, count: int) -> None:
+        start, steps = perf_counter(), len(self._history)
+        in_a_drag = start - self._last_slide < LONGEST_PAUSE_IN_A_DRAG
+        in_a_drag &= steps > 0 and only_bins_differ(self._state, self._history[-1])
+        self.update(bins=count)
+        if in_a_drag:
+            del self._history[steps:]
+        self._last_slide = perf_counter()
+        self._panel.bins.continuous_update = self._last_slide - start < SLOWEST_LIVE_UPDATE
+
+    def _swap(self, button: w.Button) -> None:
+        state = self._state
+        swapped = {new: state[old] for pair in SWAPPED for new, old in (pair, pair[::-1])}
+        of_x = ["cutoffs"] if isinstance(state["bins"], str | int) else ["cutoffs", "bins"]
+        self.update(**swapped, **{key: DEFAULTS[key] for key in of_x})
 
     def _go_back(self, button: w.Button) -> None:
         if self._history:
@@ -194,14 +230,22 @@ class Explorer(w.VBox):
         state = state | {role: names or None for role, names in lists.items()}
         return state | {"filters": rows.check(self._frame, state["filters"])}
 
-    def _say(self, text: str, kind: str) -> None:
-        text = escape(in_menu_words(text), quote=False)
-        self._status.value = f'<div class="snsbins-status snsbins-{kind}">{text}</div>'
+    def _say(self, notes: list[str], text: str = "", kind: str = "ready") -> None:
+        """Warnings or an error come first, and then the `text`."""
+        self._said = notes, text, kind
+        first = in_menu_words(" ".join(dict.fromkeys([OUTDATED] * self._tools.outdated + notes)))
+        look = "error" if kind == "error" else "note"
+        html = f'<div class="snsbins-{look}">{escape(first, quote=False)}</div>' if first else ""
+        html += f'<div class="snsbins-counts snsbins-{kind}">{escape(text)}</div>' if text else ""
+        self._status.value = f'<div class="snsbins-status">{html}</div>'
+
+    def _add_notes(self, notes: list[str]) -> None:
+        self._say([*notes, *self._said[0]], *self._said[1:])
 
     def _refresh(self) -> None:
         self._panel.show(self._state)
         self._undo.disabled = not self._history
-        self._say("Estimating\N{HORIZONTAL ELLIPSIS}", "busy")
+        self._say([], "Estimating\N{HORIZONTAL ELLIPSIS}", "busy")
         try:
             with silence(), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", BinscatterWarning)
@@ -211,60 +255,65 @@ class Explorer(w.VBox):
                 view, [str(w.message) for w in caught if w.category is BinscatterWarning]
             )
         except (ValueError, TypeError, OSError) as error:
-            self._say(str(error), "error")
+            self._say([str(error)], kind="error")
         except BaseException:
             # Or the next change, however slight, would start the same slow fit.
             if self._view:
                 self._state = self._view.state
                 self._panel.show(self._state)
-            self._say("Stopped before it finished; the last view stands.", "error")
+            self._say(["Stopped before it finished; the last view stands."], kind="error")
             raise
+        finally:
+            state, shown = self._state, self._view.layers[0].records[0] if self._view else None
+            self._panel.disable(disabled(state, shown))
+            self._panel.swap.disabled = not self._roles.can_swap(state["x"], state["y"])
 
     def _show(self, view: View) -> None:
         pinned = self._pinned if self._pinned and self._pinned.shares_axes(view) else None
-        self._pointer.dots = [*self._plot.show(view, pinned)]
+        self._plot.show(view, pinned)
+        self._pointer.refresh()
         if self._view is None or view.layers[-1].fits is not self._view.layers[-1].fits:
             self._result, self._tests.value = view.result(), NO_TESTS
-        self._view = view
+        self._view, tools = view, self._tools
         before = pinned.lines(self._origin, last=False) if pinned else []
-        self._tools.code = with_imports(before + view.lines(self._origin, last=True))
-        self._tools.reopening = reopening(view.state, self._origin)
-        self._code.value = f"<pre>{escape(self.code)}</pre>"
+        code = with_imports(before + view.lines(self._origin, last=True))
+        self._static_output.update(bytes(self._plot.widget.value), code)
+        with tools.hold_sync():
+            tools.code, tools.reopening = code, reopening(view.state, self._origin)
+            tools.caption = view.caption() + (f"\nIn grey: {pinned.caption()}" if pinned else "")
+            tools.stamp = self._static_output.stamp
+        self._code.value = f"<pre>{escape(code)}</pre>"
+        self._caption.value = escape(tools.caption, quote=False)
         self._facts.value = summaries.summary(view)
-        self._static_output.update(bytes(self._plot.widget.value), self.code)
         self._show_table()
 
         self._panel.show_levels(view.grouping.orders.get("hue", []), view.state["minus"])
-        layer, asked = view.fitted[0], view.state["bins"]
-        discrete = all(record.facts.discrete for record in layer.records)
-        best = [] if discrete else [loss.best for loss in losses(layer)]
-        most = 100 * -(-max(best, default=1) // 50)
-        self._imse.show(layer, most)
+        layer, asked = view.layers[0], view.state["bins"]
         count = asked if isinstance(asked, int) else layer.records[0].n_bins
-        self._panel.show_bins(count, most)
+        self._panel.show_bins(count, most_bins(layer))
+        self._show_imse()
+
+    def _show_imse(self, change: Any = None) -> None:
+        if self._view and self._panel.page == "Fit":
+            self._imse.show(self._view.layers[0])
 
     def _summarize(self, view: View, notes: list[str]) -> None:
         notes = [*(note for layer in view.layers for note in layer.notes), *notes]
         if self._pinned and not self._pinned.shares_axes(view):
             notes.append("The pinned view is drawn only on the same axes, without facets.")
-        if self._reloaded:
-            notes.append(
-                "The page was reloaded, so the saved notebook keeps an earlier picture. To keep "
-                'this one, press "Copy state" and run that in a cell.'
-            )
         bins = ", ".join(str(record.n_bins) for record, _ in view.curves)
         study = view.studies[0]
         used, lost = view.grouping.n_rows - study.n_dropped, study.n_dropped + view.filtered
         in_all = " in all" if lost and study.notes else ""  # a note may count some
         counts = f"{used:,} rows, {lost:,} dropped{in_all}; {bins} bins."
-        self._say(" ".join([counts, *dict.fromkeys(notes)]), "note" if notes else "ready")
+        self._say(notes, counts)
 
     def _dots(self) -> pd.DataFrame | None:
         return None if self._view is None else summaries.dots_table(self._view)
 
     def _show_table(self, change: Any = None) -> None:
         dots = self._dots() if self._listed.value else None
-        look = {"index": False, "border": 0, "max_rows": 500, "float_format": "{:.4g}".format}
+        look = {"index": False, "border": 0, "max_rows": 500, "float_format": summaries.short}
         self._table.value = "" if dots is None else dots.to_html(**look)
 
     def _test(self, button: w.Button) -> None:
@@ -280,9 +329,16 @@ class Explorer(w.VBox):
             self._tests.value = text
 
     def _rendered(self, kind: str) -> bytes:
-        return rendered(kind, self.figure, self._view)
+        caption = self._tools.caption if self._with_caption.value else ""
+        content = rendered(kind, self._plot.figure, self._view, caption)
+        if kind == "json" and self._view:
+            self._add_notes(left_out_of_json(self._view, self._pinned is not None))
+        return content
 
-    def _download(self, widget: Tools, message: dict, buffers: list) -> None:
+    def _answer(self, widget: Tools, message: dict, buffers: list) -> None:
+        """The browser asks for a file to download, or reports what it has copied."""
+        if message.get("copied") == "reopening" and self._pinned:
+            self._add_notes(['The copied state leaves out the pinned view. "Copy code" has both.'])
         if self._view is None or (kind := message.get("kind")) not in FORMATS:
             return
         outcomes = [study.names.single["y"] for study in self._view.studies]
@@ -292,7 +348,7 @@ class Explorer(w.VBox):
             reply = {"name": f"{name}.{kind}", "request": message.get("request")}
             widget.send(reply, [self._rendered(kind)])
         except ValueError as error:
-            self._say(str(error), "error")
+            self._say([str(error)], kind="error")
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

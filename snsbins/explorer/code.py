@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal
 from typing import Any
@@ -24,8 +24,9 @@ KEYWORDS = {
     for field in fields(kind)
     if field.name != "z"
 }
-AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel"])
-DEFAULTS = KEYWORDS | AXES | {"filters": None, "minus": None}
+AXES = dict.fromkeys(["xlim", "ylim", "xlabel", "ylabel", "title"])
+CONTRASTS = {"minus": None, "relative_to": None, "ratio": False}
+DEFAULTS = KEYWORDS | AXES | CONTRASTS | {"filters": None}
 STYLES = {field.name: field.default for field in fields(Style)}
 PLACEHOLDER = "YOUR_FRAME"  # for one that has no name, as any other name could hold other rows
 MATHEMATICS = re.compile(r"\\\$|\$(?!\d)[^$]*[\\^_][^$]*\$")
@@ -71,7 +72,7 @@ def literal(value: Any) -> str:
 
 def same(a: Any, b: Any) -> bool:
     """Whether two keyword values mean the same; unlike ==, True is not 1 and arrays are fine."""
-    return a is b if callable(a) or callable(b) else literal(a) == literal(b)
+    return a is b or (not callable(a) and not callable(b) and literal(a) == literal(b))
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def with_imports(lines: list[str]) -> str:
 
 def reopening(state: Mapping[str, Any], origin: Origin) -> str:
     """The code that opens the explorer in this state."""
-    later = {key: DEFAULTS[key] for key in ("row", "col", "filters", "minus", *AXES)}
+    later = {key: DEFAULTS[key] for key in ("row", "col", "filters", *CONTRASTS, *AXES)}
     at_once = {key: default for key, default in KEYWORDS.items() if key not in later}
     opening = f"sb.explore({', '.join([origin.name, *changed(state, at_once)])})"
     if not (updates := changed(state, later)):
@@ -124,23 +125,44 @@ def changed(state: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
 def axes_settings(state: Mapping[str, Any]) -> dict[str, Any]:
     """Return what to `set` on the Axes. Dollar signs are dollars, unless TeX lies between them."""
     settings = {name: state[name] for name in AXES if state[name] is not None}
-    for name in settings.keys() & {"xlabel", "ylabel"}:
+    for name in settings.keys() & {"xlabel", "ylabel", "title"}:
         if not MATHEMATICS.search(text := str(settings[name])):
             settings[name] = as_typed(text)
     return settings
 
 
-def call(state: Mapping[str, Any], data: str, last: bool, **more: Any) -> str:
+@dataclass(frozen=True)
+class Step:
+    """A call of `difference` or `relative_to`, to be both run and written."""
+
+    method: str
+    arguments: tuple
+    keywords: dict[str, Any]
+
+    def __call__(self, result: Any) -> Any:
+        return getattr(result, self.method)(*self.arguments, **self.keywords)
+
+    def __str__(self) -> str:
+        keywords = (f"{key}={literal(value)}" for key, value in self.keywords.items())
+        return f".{self.method}({', '.join([*map(literal, self.arguments), *keywords])})"
+
+
+def call(
+    state: Mapping[str, Any], steps: Sequence[Step], data: str, last: bool, **more: Any
+) -> str:
     """The `last` call of a picture also sets its axes."""
-    if "difference" in state:
+    faceted = state["row"] is not None or state["col"] is not None
+    if steps:
         fitting = changed(state, {key: KEYWORDS[key] for key in KEYWORDS if key not in STYLES})
         text = f"sb.binscatter({', '.join([f'data={data}', *fitting])})"
-        text += (
-            f".difference{literal(state['difference'])}.plot({', '.join(changed(state, STYLES))})"
-        )
+        text += f"{''.join(map(str, steps))}.plot({', '.join(changed(state, STYLES))})"
     else:
-        faceted = state["row"] is not None or state["col"] is not None
         keywords = [f"data={data}", *changed(state, KEYWORDS), *changed(more, dict.fromkeys(more))]
         text = f"sb.{'binscattergrid' if faceted else 'binscatterplot'}({', '.join(keywords)})"
-    axes = changed(AXES | axes_settings(state), AXES) if last else []
-    return f"{text}.set({', '.join(axes)})" if axes else text
+    settings = axes_settings(state) if last else {}
+    above_all = settings.pop("title", None) if faceted else None
+    if axes := changed(AXES | settings, AXES):
+        text += f".set({', '.join(axes)})"
+    if above_all is not None:
+        text += f".apply(lambda grid: grid.figure.suptitle({above_all!r}, y=1)).tight_layout()"
+    return text

@@ -84,6 +84,9 @@ class ColumnRoles:
             **dict.fromkeys(["weights", "exposure"], no_sizes),
         }
 
+    def can_swap(self, x: Hashable, y: Hashable | list) -> bool:
+        return not isinstance(y, list) and x in self.by_role["y"] and y in self.by_role["x"]
+
     def pick(self, role: str, taken: list, other: Hashable | None) -> Hashable:
         """A measurement rather than a label or a count: the one that goes most with the `other`."""
         free = [name for name in self.by_role[role] if name not in taken]

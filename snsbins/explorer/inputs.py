@@ -39,13 +39,28 @@ class Picker(anywidget.AnyWidget):
     value = traitlets.Any(None).tag(sync=True)
     several = traitlets.Bool().tag(sync=True)
     required = traitlets.Bool().tag(sync=True)
+    disabled = traitlets.Bool().tag(sync=True)
 
 
 class Pointer(anywidget.AnyWidget):
     """Says what the dot under the pointer is."""
 
     _esm = asset("pointer.js")
-    dots = traitlets.List(traitlets.Any()).tag(sync=True)
+    tips = traitlets.List(traitlets.Any()).tag(sync=True)
+    inside = traitlets.Bool().tag(sync=True)  # whether the pointer is over the picture
+
+    def __init__(self, describe: Callable[[], list]) -> None:
+        super().__init__()
+        self._describe = describe
+
+    @property
+    def dots(self) -> list[tuple[float, float, str]]:
+        return self._describe()
+
+    @traitlets.observe("inside")
+    def refresh(self, change: Any = None) -> None:
+        """The intervals cost a pass over the rows, so they wait for the pointer."""
+        self.tips = [*self.dots] if self.inside else []
 
 
 class Tools(anywidget.AnyWidget):
@@ -55,11 +70,14 @@ class Tools(anywidget.AnyWidget):
     code = traitlets.Unicode().tag(sync=True)
     reopening = traitlets.Unicode().tag(sync=True)  # the code that opens the explorer as it is
     kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)
-    page = traitlets.Float().tag(sync=True)  # when the page that shows it was loaded
+    caption = traitlets.Unicode().tag(sync=True)
+    still = traitlets.Unicode().tag(sync=True)  # the class of the static copy below the widget
+    stamp = traitlets.Unicode().tag(sync=True)  # the class that it has if it is up to date
+    outdated = traitlets.Bool().tag(sync=True)  # whether the page shows one that is not
 
 
 def row(*children: w.Widget) -> w.Box:
-    """GroupCurve by side, wrapping where the page is narrow."""
+    """Side by side, wrapping where the page is narrow."""
     return w.Box(children, layout={"flex_flow": "row wrap", "align_items": "center"})
 
 
@@ -69,6 +87,13 @@ def close_all(widget: w.Widget) -> None:
     for part in (*getattr(widget, "children", ()), *filter(None, own)):
         close_all(part)
     widget.close()
+
+
+def set_disabled(widget: w.Widget, disabled: bool) -> None:
+    if widget.has_trait("disabled"):
+        widget.disabled = disabled
+    for child in getattr(widget, "children", ()):
+        set_disabled(child, disabled)
 
 
 def checkbox(title: str) -> w.Checkbox:
@@ -104,7 +129,8 @@ class Menu:
 
     def offer(self, pairs: list[tuple[str, Any]]) -> None:
         self.choices = Choices(pairs)
-        self.widget.options = list(self.choices.values)
+        if list(self.widget.options) != list(self.choices.values):
+            self.widget.options = list(self.choices.values)
 
     def get(self) -> Any:
         return self.choices.values[self.widget.value]
@@ -235,6 +261,12 @@ def position(text: str, kind: str = "any") -> Any:
                 return parse(text)
     example = {"date": "a date such as 2020-12-31", "duration": "a duration such as 3 days"}
     raise ValueError(f"{text!r} is not {example.get(kind, 'a number such as 1500 or 1.5')}.")
+
+
+def range_end(text: str, kind: str) -> Any:
+    """As `position`, but a year or a month stays as typed, so that a range can include it all."""
+    value = position(text, kind)
+    return text if kind == "date" and re.fullmatch(r"\d{4}(\D+\d\d?)?", text) else value
 
 
 def _apparent_kind(text: str) -> str:

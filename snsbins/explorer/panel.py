@@ -26,7 +26,9 @@ from .inputs import (
     close_all,
     position,
     positions_in,
+    range_end,
     row,
+    set_disabled,
 )
 
 NONE = "(none)"
@@ -48,6 +50,9 @@ BANDS = {
     "band": "band",
     "intervals": "pointwise",
     "both": "both",
+    "ordinary intervals": "ordinary",
+    "\N{PLUS-MINUS SIGN} 1 standard error": "se",
+    "band of the overlay": "overlay",
     NONE: None,
 }
 MENUS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -84,6 +89,7 @@ FLAGS = {
     "logy": "log y",
     "same_bins": "same bins",
     "same_controls": "same controls",
+    "ratio": "ratio",
     "raw": "raw rows",
     "annotate": "annotate",
     "marginal": "histogram",
@@ -95,7 +101,9 @@ TYPED: dict[str, tuple[str, list[str], Callable[[str], Any]]] = {
     "min_count": ("least rows", ["in a bin"], position),
     **{f"{axis}lim": (f"{axis} limits", ["from", "to"], position) for axis in "xy"},
     **{f"{axis}label": (f"{axis} label", [""], str) for axis in "xy"},
+    "title": ("title", [""], str),
 }
+HELP = "Controls enter linearly. Fixed effects give each level its own intercept."
 
 
 KEYWORD = re.compile(r"""`?\b(\w+)=("\w+"|True|False|-?(?:0|[1-9]\d*)(?:\.\d+)?)`?|`(\w+)`""")
@@ -103,7 +111,8 @@ KEYWORD = re.compile(r"""`?\b(\w+)=("\w+"|True|False|-?(?:0|[1-9]\d*)(?:\.\d+)?)
 
 def in_menu_words(message: str) -> str:
     """Return a message of the library's with its keywords as the side panel calls them."""
-    titles = TITLES | FLAGS | {key: each[0] for key, each in (MENUS | TYPED).items()}
+    titles = TITLES | FLAGS | {"relative_to": "relative to"}
+    titles |= {key: each[0] for key, each in (MENUS | TYPED).items()}
 
     def renamed(match: re.Match) -> str:
         key = match[1] or match[3]
@@ -131,6 +140,7 @@ class Panel:
         self.inputs: dict[str, Any] = {key: Menu(*menu) for key, menu in MENUS.items()}
         self.inputs |= {key: Flag(title) for key, title in FLAGS.items()}
         self.inputs |= {key: Typed(*typed) for key, typed in TYPED.items()}
+        self.inputs["relative_to"] = Typed("relative to", ["a value of x"], self._value_of_x)
         self.inputs["minus"] = Menu("minus", {NONE: None})
         self.inputs["adjust"] = Flag("residualized beside", "residualize", "joint")
         for role, names in roles.by_role.items():
@@ -148,12 +158,15 @@ class Panel:
             each.watch(self._reporter(key, each.get))
 
         self.automatic = checkbox("automatic")
-        # Sending only the value at which a drag ends leaves no backlog of frames to draw.
+        self.swap = w.Button(
+            description="\N{RIGHTWARDS ARROW OVER LEFTWARDS ARROW}", tooltip="Swap x and y"
+        )
         look = {
             "layout": {"flex": "1 1 230px", "width": "auto"},
             "style": {"description_width": "28px"},
         }
-        self.bins = w.IntSlider(min=1, description="bins", continuous_update=False, **look)
+        # While the kernel is busy, ipywidgets holds back all but the slider's latest value.
+        self.bins = w.IntSlider(min=1, description="bins", **look)
         self.bins.observe(self._reporter("bins", lambda: self.bins.value), "value")
         self.automatic.observe(
             self._reporter("bins", lambda: "dpi" if self.automatic.value else self.bins.value),
@@ -173,13 +186,15 @@ class Panel:
         pages = {
             "Data": [
                 *of("x y"),
-                row(*of("logx logy")),
-                *of("controls absorb cluster hue minus weights col row"),
+                row(*of("logx logy"), self.swap).add_class("snsbins-axes"),
+                *of("controls absorb"),
+                w.HTML(HELP).add_class("snsbins-help"),
+                *of("cluster hue minus weights col row"),
             ],
             "Fit": [
                 *of("quantile family overlay ci level spread"),
-                *of("binning degree deriv at cutoffs min_count"),
-                row(*of("same_bins same_controls")),
+                *of("binning degree deriv at cutoffs min_count relative_to"),
+                row(*of("ratio same_bins same_controls")),
                 *of("adjust"),
                 *of("exposure"),
                 self.inputs["y"].more.widget,
@@ -188,13 +203,23 @@ class Panel:
             "Rows": [self._filtered.widget, self._filter_rows],
             "Look": [
                 row(*of("annotate marginal sized raw truncate")),
-                *of("xscale line xlim ylim xlabel ylabel"),
+                *of("xscale line xlim ylim xlabel ylabel title"),
             ],
             "Tests": [tests],
             "Save": [saving],
         }
         self._tabs = w.Tab([w.VBox(page) for page in pages.values()], titles=list(pages))
         return self._tabs
+
+    @property
+    def page(self) -> str:
+        return self._tabs.titles[self._tabs.selected_index or 0]
+
+    def _value_of_x(self, text: str) -> Any:
+        column = self._frame.get(self.inputs["x"].get())
+        if column is None or column.dtype != "category":
+            return position(text)
+        return next((level for level in column.cat.categories if show(level) == text), text)
 
     def show_tests(self) -> None:
         self._tabs.selected_index = self._tabs.titles.index("Tests")
@@ -219,7 +244,7 @@ class Panel:
             if ranged:
                 ends = [column.min(), column.max()] if ordered else ["from", "to"]
                 hints = [f"{end:.4g}" if isinstance(end, float) else show(end) for end in ends]
-                made = Typed(str(name), hints, partial(position, kind=values.kind(column)))
+                made = Typed(str(name), hints, partial(range_end, kind=values.kind(column)))
             else:
                 levels = levels.sort_values() if ordered or levels.dtype == "category" else levels
                 made = Search(f"{name} is", levels.tolist(), {}, several=True)
@@ -257,6 +282,13 @@ class Panel:
             self._filter_rows.children = [each.widget for each in self._filters.values()]
             for widget in set(before) - set(self._filter_rows.children):
                 close_all(widget)
+
+    def disable(self, keys: set[str]) -> None:
+        widgets = {key: each.widget for key, each in self.inputs.items()}
+        widgets |= {"more y": self.inputs["y"].more.widget, "bins": self.bins}
+        for key, widget in widgets.items():
+            set_disabled(widget, key in keys)
+        self.automatic.disabled = self.bins.disabled
 
     def show_levels(self, levels: list, chosen: Any) -> None:
         """Offer the levels of hue to subtract."""

@@ -14,11 +14,13 @@ function render({ model, el }) {
   input.setAttribute("role", "combobox");
   input.setAttribute("aria-label", title);
   list.setAttribute("role", "listbox");
+  list.tabIndex = -1; // or Tab would go to a list that scrolls, just as it closes
   el.classList.add("snsbins-picker");
   el.append(label, box, list);
   box.append(input);
   let matches = [];
   let active = 0;
+  let open = false;
 
   const chosen = () => [model.get("value") ?? []].flat();
   const note = (name) => model.get("notes")[name] ?? "";
@@ -30,11 +32,20 @@ function render({ model, el }) {
 
   function pick(name) {
     input.value = "";
-    if (!model.get("several")) input.blur();
+    if (!model.get("several")) toggle(false);
     set(model.get("several") ? [...chosen(), name] : [name]);
   }
 
+  // The input keeps the focus when the list closes, so that keys stay in the explorer.
+  function toggle(opening) {
+    [open, active] = [opening, 0];
+    if (!open) input.value = "";
+    showOptions();
+  }
+
   function showChips() {
+    input.disabled = model.get("disabled");
+    el.classList.toggle("snsbins-disabled", input.disabled);
     box.querySelectorAll(".snsbins-chip").forEach((chip) => chip.remove());
     for (const name of chosen()) {
       const chip = element("span", "snsbins-chip");
@@ -55,7 +66,6 @@ function render({ model, el }) {
   }
 
   function showOptions() {
-    const open = input.getRootNode().activeElement === input;
     input.setAttribute("aria-expanded", open);
     list.hidden = !open;
     if (!open) return list.replaceChildren();
@@ -90,29 +100,25 @@ function render({ model, el }) {
     rows[active]?.scrollIntoView({ block: "nearest" });
   }
 
-  box.onclick = () => input.focus();
+  box.onclick = () => input.disabled || (input.focus(), toggle(true));
   list.onmousedown = (event) => event.preventDefault(); // the input keeps the focus
-  input.onfocus = input.oninput = () => {
-    active = 0;
-    showOptions();
-  };
-  input.onblur = () => {
-    input.value = "";
-    showOptions();
-  };
+  input.onfocus = input.oninput = () => toggle(true);
+  input.onblur = () => toggle(false);
   input.onkeydown = (event) => {
     event.stopPropagation();
     if (event.key === "ArrowDown" || event.key === "ArrowUp") {
       event.preventDefault();
+      if (!open) return toggle(true);
       active += event.key === "ArrowDown" ? 1 : -1;
       showOptions();
-    } else if (event.key === "Enter" && matches.length && !(event.shiftKey || event.ctrlKey || event.metaKey || event.altKey))
+    } else if (event.key === "Enter" && open && matches.length && !(event.shiftKey || event.ctrlKey || event.metaKey || event.altKey))
       pick(matches[active]);
-    else if (event.key === "Escape") input.blur();
+    else if (event.key === "Escape") toggle(false);
     else if (event.key === "Backspace" && !input.value && !event.repeat && !model.get("required"))
       set(chosen().slice(0, -1));
   };
   model.on("change:value", showChips);
+  model.on("change:disabled", showChips);
   showChips();
 }
 

@@ -6,7 +6,6 @@ image's bytes does not flicker, and fixed margins keep the axes from jumping.
 
 from __future__ import annotations
 
-import io
 from typing import Any, cast
 
 import ipywidgets as w
@@ -17,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.transforms import Bbox
 
 from .._record import Record
 from ..plotting.axes import positions
@@ -25,11 +24,14 @@ from ..plotting.curves import draw
 from ..plotting.description import Loss
 from ..plotting.grid import Facets, draw_grid, load_backend
 from .code import axes_settings
-from .session import Layer, View, losses
+from .png import png_of
+from .session import Layer, View, losses, most_bins
 from .summaries import about_dots
 
 DPI = 120
 AXES_PLACE = 0.125, 0.125, 0.85, 0.84  # left, bottom, width and height, as shares of the figure
+MIN_AXES_SHARE, PADDING, MAX_LAYOUT_ROUNDS = 0.3, 6, 3  # the padding is in pixels
+MIN_SCALE = 0.6  # at which facets are shown; smaller text is hard to read, so they scroll instead
 
 
 class _Picture:
@@ -38,16 +40,18 @@ class _Picture:
         self.figure.set_layout_engine("none")
         self._canvas = FigureCanvasAgg(self.figure)
         self.widget = w.Image(format="png", layout={"margin": "0", "max_width": "100%"})
-        if sum(to_rgb(self.figure.get_facecolor())) > 1.5:
-            self.widget.add_class("snsbins-light")
         self._canvas.draw()
         self._publish()
 
+    def _clear(self) -> None:
+        """The theme may have changed since the figure was made."""
+        self.figure.clear()
+        self.figure.set_facecolor(plt.rcParams["figure.facecolor"])
+
     def _publish(self) -> None:
-        file = io.BytesIO()
-        pixels = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
-        pixels.save(file, "png", compress_level=1)
-        self.widget.value = file.getvalue()
+        self.widget.value = png_of(np.asarray(self._canvas.buffer_rgba()))
+        light = sum(to_rgb(self.figure.get_facecolor())) > 1.5
+        (self.widget.add_class if light else self.widget.remove_class)("snsbins-light")
 
 
 class Plot(_Picture):
@@ -57,47 +61,93 @@ class Plot(_Picture):
         super().__init__(7.0, 4.4)
         self._single = self.figure
         self._last: tuple[View, View | None] | None = None
+        self._panels: dict[tuple, Axes] = {}
+        self._theme: dict[str, Any] = {}
 
-    def show(self, view: View, pinned: View | None) -> list[tuple[float, float, str]]:
-        """Draw, and return each dot's place, as shares from the top left, with its description."""
+    def show(self, view: View, pinned: View | None) -> None:
+        theme, before = _theme(), self._last
+        # Making an Axes and its ticks is a third of an update, so the slider keeps them.
+        keep = bool(before and before[1] is pinned and view.differs_only_in_bins(before[0]))
         try:
-            panels = self._draw(view, pinned)
+            self._draw(view, pinned, keep and theme == self._theme and _can_be_emptied(self.figure))
         except (ValueError, TypeError):
-            if self._last:  # some faults show only once the last good picture is gone
-                self._draw(*self._last)
+            if before:  # some faults show only once the last good picture is gone
+                self._draw(*before, keep_axes=False)
             raise
-        self._last = view, pinned
+        self._last, self._theme = (view, pinned), theme
         self._publish()
+        least = MIN_SCALE * self.figure.bbox.width
+        self.widget.layout.min_width = f"{least:.0f}px" if view.facets else None
+
+    def dots(self) -> list[tuple[float, float, str]]:
+        """Return each dot's place, as shares from the top left, with its description."""
         shown = []
-        for layer in (*(pinned.layers if pinned else ()), *view.layers):
-            order = layer.style.hue_order if "hue" in layer.records[0].levels else None
-            for record, source in layer.curves:
-                if order is None or record.level in list(order):
-                    texts = about_dots(record, source)
-                    shown += _places(panels[view.facet_of(record)], record, texts)
+        for view in filter(None, reversed(self._last or ())):
+            pinned = self._last is not None and view is self._last[1]
+            for layer in view.layers:
+                order = layer.style.hue_order if "hue" in layer.records[0].levels else None
+                for record, source in layer.curves:
+                    if order is None or record.level in list(order):
+                        texts = about_dots(record, source, pinned)
+                        shown += _places(self._panels[view.facet_of(record)], record, texts)
         return shown
 
-    def _draw(self, view: View, pinned: View | None) -> dict[tuple, Axes]:
+    def _draw(self, view: View, pinned: View | None, keep_axes: bool) -> None:
         settings = axes_settings(view.layers[-1].state)
         for name in {"xlim", "ylim"} & set(settings):
             if not isinstance(settings[name], tuple | list) or len(settings[name]) != 2:
                 raise ValueError(f"`{name}` must be a pair: (least, greatest).")
         if view.facets:
-            grid = _grid(view).set(**settings)
-            self.figure, self._canvas = grid.figure, FigureCanvasAgg(grid.figure)
-            panels = {
-                key if len(view.facets) > 1 else (key,): ax for key, ax in grid.axes_dict.items()
-            }
+            self._draw_facets(view, settings)
+            return
+        self.figure, self._canvas = self._single, cast(FigureCanvasAgg, self._single.canvas)
+        if keep_axes:
+            _empty(ax := self._panels[()])
         else:
-            self.figure, self._canvas = self._single, cast(FigureCanvasAgg, self._single.canvas)
-            self.figure.clear()
-            panels = {(): self.figure.add_axes(AXES_PLACE)}
-            for layer in (*(pinned.layers if pinned else ()), *view.layers):
-                draw(layer.chart, panels[()], layer.style)
-            panels[()].set(**settings)
-            _make_room_for_legend(panels[()])
+            self._clear()
+            self._panels = {(): (ax := self.figure.add_axes(AXES_PLACE))}
+        for layer in (*(pinned.layers if pinned else ()), *view.layers):
+            draw(layer.chart, ax, layer.style)
+        ax.set(**settings)
         self._canvas.draw()
-        return panels
+        for _ in range(MAX_LAYOUT_ROUNDS):
+            if not _make_room(ax):
+                break
+            self._canvas.draw()
+
+    def _draw_facets(self, view: View, settings: dict[str, Any]) -> None:
+        title = settings.pop("title", None)
+        grid = _grid(view).set(**settings)
+        self.figure, self._canvas = grid.figure, FigureCanvasAgg(grid.figure)
+        if title is not None:
+            self.figure.suptitle(title, y=1)
+            grid.tight_layout()
+        several = len(view.facets) > 1
+        self._panels = {key if several else (key,): ax for key, ax in grid.axes_dict.items()}
+        self._canvas.draw()
+
+
+def _theme() -> dict[str, Any]:
+    return {key: plt.rcParams[key] for key in plt.rcParams if key != "backend"}
+
+
+def _can_be_emptied(figure: Figure) -> bool:
+    """The user may have added Axes, and an axis spaced by rank remembers the dots drawn on it."""
+    return len(figure.axes) == 1 and figure.axes[0].get_xscale() != "quantile"
+
+
+def _empty(ax: Axes) -> None:
+    """Take away all that was drawn, and keep the ticks and the margins of the figure."""
+    for artist in filter(
+        None, (*ax.lines, *ax.collections, *ax.texts, *ax.artists, ax.get_legend())
+    ):
+        artist.remove()
+    ax.set_prop_cycle(None)
+    ax.set(xlabel="", ylabel="", xmargin=plt.rcParams["axes.xmargin"], autoscale_on=True)
+    ax.relim()
+    # The x label stays where it is, which saves measuring the ticks again.
+    place = ax.xaxis.label.get_transform().transform(ax.xaxis.label.get_position())
+    ax.xaxis.set_label_coords(*ax.transAxes.inverted().transform(place))
 
 
 def _grid(view: View) -> Any:
@@ -114,11 +164,27 @@ def _grid(view: View) -> Any:
             plt.close(number)
 
 
-def _make_room_for_legend(ax: Axes) -> None:
-    """A notebook would widen the picture for a legend beside the Axes, but our size is fixed."""
-    if (legend := ax.get_legend()) and (box := legend.get_window_extent()).x0 >= ax.bbox.x1:
-        left, bottom, width, height = AXES_PLACE
-        ax.set_position((left, bottom, max(width - box.width / ax.figure.bbox.width, 0.3), height))
+def _make_room(ax: Axes) -> bool:
+    """Shrink the Axes until its labels and legend are in the picture. Return whether they moved.
+
+    A notebook would widen the picture instead, but our size is fixed.
+    """
+    picture, moved = ax.figure.bbox, False
+    lengths = {ax.xaxis.label: 0, ax.title: 0, ax.yaxis.label: 1}  # the direction of each text
+    for text, along in lengths.items():
+        low, high = text.get_window_extent().get_points()[:, along]
+        if (low < 0 or high > picture.size[along]) and not text.get_wrap():
+            text.set_wrap(moved := True)
+    texts = (each for each in (*lengths, ax.yaxis.offsetText) if each.get_text())
+    box = Bbox.union([each.get_window_extent() for each in (ax, *texts, ax.get_legend()) if each])
+    beyond = (box.get_points() - picture.get_points()) * [[-1], [1]]
+    if moved or (beyond <= 0).all():
+        return moved
+    inward = np.where(beyond > 0, beyond + PADDING, 0) * [[1], [-1]]
+    corners = (ax.bbox.get_points() + inward) / picture.size
+    corners[1] = np.maximum(corners[1], corners[0] + MIN_AXES_SHARE)
+    ax.set_position(Bbox(corners))
+    return True
 
 
 def _places(ax: Axes, record: Record, texts: list[str]) -> list[tuple[float, float, str]]:
@@ -138,11 +204,16 @@ class ImsePlot(_Picture):
         super().__init__(2.4, 1.9)
         self._drawn: Any = None
 
-    def show(self, layer: Layer, most: int) -> None:
-        curves = losses(layer)
-        key = most, [(loss.best, *loss.relative([2, 100])) for loss in curves], repr(layer.style)
+    def show(self, layer: Layer) -> None:
+        curves, most = losses(layer), most_bins(layer)
+        key = (
+            most,
+            [(loss.best, *loss.relative([2, 100])) for loss in curves],
+            repr(layer.style),
+            _theme(),
+        )
         if key != self._drawn:
-            self.figure.clear()
+            self._clear()
             ax = self.figure.add_axes((0.14, 0.32, 0.8, 0.55))
             colour = "C0" if layer.style.color is None else layer.style.color
             looks = layer.style.looks(layer.records[0].grouping) or {None: (colour, "o")}
@@ -179,7 +250,7 @@ def draw_imse(ax: Axes, losses: list[Loss], colours: list, most: int) -> list:
         axis.set_minor_locator(ticker.NullLocator())
     ax.set_xlabel("bins", size=9, labelpad=0)
     ax.set_title("Estimated IMSE / optimum", size=9)
-    ax.tick_params(labelsize=8)
+    ax.tick_params(labelsize=8, length=3, pad=2)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.45, -0.3),

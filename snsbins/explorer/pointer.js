@@ -1,4 +1,4 @@
-// Lies over the picture, and says what the nearest dot is. `dots` holds [x, y, text], with x and y
+// Lies over the picture, and says what the nearest dot is. `tips` holds [x, y, text], with x and y
 // as shares of the picture from its top left.
 const REACH = 18; // pixels
 
@@ -9,11 +9,21 @@ function render({ model, el }) {
   el.append(ring, tip);
   const hide = () => (tip.hidden = ring.hidden = true);
 
+  let last = null; // the pointer's latest event, while it is over the picture
+
+  function report(event) {
+    last = event;
+    if (model.get("inside") === !!event) return;
+    model.set("inside", !!event);
+    model.save_changes();
+  }
+
   function point(event) {
+    if (!event) return hide();
     const box = el.getBoundingClientRect();
     const distance = ([x, y]) =>
       Math.hypot(box.left + x * box.width - event.clientX, box.top + y * box.height - event.clientY);
-    const [nearest] = [...model.get("dots")].sort((a, b) => distance(a) - distance(b));
+    const [nearest] = [...model.get("tips")].sort((a, b) => distance(a) - distance(b));
     if (!nearest || distance(nearest) > REACH) return hide();
     const [x, y, text] = nearest;
     tip.hidden = ring.hidden = false;
@@ -23,9 +33,9 @@ function render({ model, el }) {
     tip.style.transform = `translate(${-100 * x}%, ${y > 0.5 ? "calc(-100% - 12px)" : "12px"})`;
   }
 
-  el.onpointermove = el.onpointerdown = point;
-  el.onpointerleave = hide;
-  model.on("change:dots", hide);
+  el.onpointermove = el.onpointerdown = (event) => (report(event), point(event));
+  el.onpointerleave = () => (report(null), hide());
+  model.on("change:tips", () => point(last));
 }
 
 export default { render };

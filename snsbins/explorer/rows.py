@@ -37,16 +37,19 @@ def conditions(frame: pd.DataFrame, state: Mapping[str, Any]) -> list[tuple[Hash
     for name, kept in (state["filters"] or {}).items():
         if isinstance(kept, tuple):
             ends = ((test, end) for test, end in zip(("ge", "le"), kept) if end is not None)
-            conditions += [
-                (name, *_whole_day(test, _comparable(frame[name], end))) for test, end in ends
-            ]
+            conditions += [(name, *_condition(frame[name], test, end)) for test, end in ends]
         elif kept:
             conditions.append((name, "isin", kept))
     return conditions
 
 
-def _whole_day(test: str, end: Any) -> tuple[str, Any]:
-    """A range of times that ends on a day takes in all of that day."""
+def _condition(column: pd.Series, test: str, end: Any) -> tuple[str, Any]:
+    """A range of times that ends on a year, a month or a day takes in all of it."""
+    if values.kind(column) == "date" and isinstance(end, str | int | pd.Period):
+        period = end if isinstance(end, pd.Period) else pd.Period(str(end))
+        if period.end_time - period.start_time > pd.Timedelta(days=1):
+            end = period.end_time.normalize() if test == "le" else period.start_time
+    end = _comparable(column, end)
     if test == "le" and isinstance(end, pd.Timestamp) and end == end.normalize():
         return "lt", end + pd.DateOffset(days=1)
     return test, end

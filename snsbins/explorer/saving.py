@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import io
 import re
+import textwrap
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
+from zlib import crc32
 
 import ipywidgets as w
 from IPython.display import display, update_display
 from matplotlib.figure import Figure
 
+from .._messages import in_words
 from .._results.binscatter import result_of
+from ..plotting.axes import as_typed
+from .code import AXES, DEFAULTS, STYLES, same
 from .inputs import checkbox, row
 from .session import View
 from .summaries import dots_table
 
 FORMATS = ("png", "pdf", "svg", "csv", "json")
+CAPTION_SIZE, CAPTION_LETTER_WIDTH = 8, 0.53  # in points, and as a share of that on average
 # What a spreadsheet would run as a formula, or turn into a number or a date.
 NOT_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|[\d\s.,:/%eE$-]*\d[\d\s.,:/%eE$-]*$")
 # Where the widget cannot be restored, hide the error that stands in its place.
@@ -68,7 +75,7 @@ def save(name: str, kind: str, content: bytes, replace: bool) -> Path:
     return path
 
 
-def rendered(kind: str, figure: Figure, view: View | None) -> bytes:
+def rendered(kind: str, figure: Figure, view: View | None, caption: str = "") -> bytes:
     if view is None:
         raise ValueError("There is no picture yet.")
     content = io.BytesIO()
@@ -82,8 +89,37 @@ def rendered(kind: str, figure: Figure, view: View | None) -> bytes:
             table[column] = table[column].map(_as_text)
         content.write(table.to_csv(index=False).encode("utf-8-sig"))  # the mark is for Excel
     else:
-        figure.savefig(content, format=kind, dpi=300, bbox_inches="tight")
+        with _captioned(figure, caption):
+            figure.savefig(content, format=kind, dpi=300, bbox_inches="tight")
     return content.getvalue()
+
+
+@contextmanager
+def _captioned(figure: Figure, caption: str) -> Iterator[None]:
+    """Put the caption below the figure, where a tight bounding box takes it in."""
+    if not caption:
+        yield
+        return
+    letters = int(0.96 * figure.get_figwidth() * 72 / (CAPTION_SIZE * CAPTION_LETTER_WIDTH))
+    lines = (line for part in caption.split("\n") for line in textwrap.wrap(part, letters))
+    text = figure.text(0.02, -0.01, "\n".join(map(as_typed, lines)), size=CAPTION_SIZE, va="top")
+    try:
+        yield
+    finally:
+        text.remove()
+
+
+def left_out_of_json(view: View, pinned: bool) -> list[str]:
+    """Return notes on what is in the picture, but not in its saved result."""
+    parts = {"the residualized curve": len(view.fitted) > 1, "the pinned view": pinned}
+    lost = in_words(part for part in parts if parts[part])
+    notes = [f"The JSON file leaves out {lost}."] if lost else []
+    if looks := [key for key in STYLES | AXES if not same(view.state[key], DEFAULTS[key])]:
+        notes.append(
+            f"The JSON file holds the estimates, and not {in_words(f'`{key}`' for key in looks)}. "
+            "Take those from the code when you draw it with sb.load(file).plot()."
+        )
+    return notes
 
 
 def _as_text(value: Any) -> Any:
@@ -92,22 +128,25 @@ def _as_text(value: Any) -> Any:
 
 class StaticOutput:
     def __init__(self) -> None:
-        self._name, self._shown = f"snsbins-{uuid4().hex}", False
+        self.name, self._shown = f"snsbins-{uuid4().hex}", False
         self._bundle: dict[str, str] = {"text/plain": ""}
+        self.stamp = ""  # a class that tells the page which view it holds
 
     @property
     def hiding(self) -> str:
         """CSS for the live widget to carry, which so hides the still only while it is there."""
-        return f".{self._name} {{ display: none; }}"
+        return f".{self.name} {{ display: none; }}"
 
     def show(self) -> None:
         self._shown = True
-        display(self._bundle, raw=True, display_id=self._name)
+        display(self._bundle, raw=True, display_id=self.name)
 
     def update(self, png: bytes, code: str) -> None:
         data = b64encode(png).decode()
         image = f'<img src="data:image/png;base64,{data}" width="640" alt="Binned scatter plot">'
-        html = f'<div class="snsbins-still {self._name}">{image}<pre>{escape(code)}</pre></div>'
+        self.stamp = f"snsbins-view-{crc32(png + code.encode()):x}"
+        classes = f"snsbins-still {self.name} {self.stamp}"
+        html = f'<div class="{classes}">{image}<pre>{escape(code)}</pre></div>'
         self._bundle = {"text/html": UNRESTORED + html, "image/png": data, "text/plain": code}
         if self._shown:
-            update_display(self._bundle, raw=True, display_id=self._name)
+            update_display(self._bundle, raw=True, display_id=self.name)

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import reduce
 from math import ceil
 from typing import Any
 
 import pandas as pd
 
-from .._messages import show
+from .._fitting.reuse import KeptFits, reusing
+from .._messages import gathering_notes, show
 from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
 from .._reading.read import reading
 from .._reading.study import Study
 from .._record import CurveLevels, Record
+from .._results import describing
 from .._results.binscatter import Binscatter, BinscatterGroups, fit_all, result_of
 from .._results.charting import chart_of
-from .._results.describing import y_label
 from .._results.source import Source
 from ..plotting.axes import as_typed
 from ..plotting.description import Chart, Loss
 from ..plotting.style import Style
 from . import rows
-from .code import DEFAULTS, Origin, call, same
+from .applicable import in_effect
+from .code import CONTRASTS, DEFAULTS, Origin, Step, call, same
 
 MIN_FACET_HEIGHT = 2.0  # inches, below which titles and ticks overprint
+MAX_FACETS_ACROSS = 3  # more would shrink their text; the rest wrap, and scroll
 READING = [field.name for field in fields(VariableRoles) if field.name != "z"]
 READING_OPTIONS = ("logx", "logy", "edges", "family", "same_bins", "same_controls")
-AXIS_CHOICES = ("x", "y", "logx", "logy", "deriv", "minus")
+AXIS_CHOICES = ("x", "y", "logx", "logy", "deriv", *CONTRASTS)
 FITTING = [field.name for field in fields(Options)]
 
 
@@ -38,6 +43,7 @@ class Layer:
     state: dict[str, Any]
     fits: list[Binscatter]
     notes: list[str]
+    steps: tuple[Step, ...] = ()  # from the fit to these curves
 
     @property
     def records(self) -> list[Record]:
@@ -62,9 +68,10 @@ class View:
     inputs: list  # all that those depend on
     state: dict[str, Any]
     fitted: list[Layer]  # the last is the one asked for
-    layers: list[Layer]  # to draw: those, or the differences between the levels of the first
+    layers: list[Layer]  # to draw: those, or contrasts of the first
     filters: list  # as `rows.conditions` gives them
     filtered: int  # rows
+    kept_fits: KeptFits
 
     @property
     def grouping(self) -> CurveLevels:
@@ -80,7 +87,7 @@ class View:
         if not self.facets:
             return {}
         down, across = (len(self.grouping.orders.get(role, [None])) for role in ("row", "col"))
-        wrap = ceil((1.5 * across) ** 0.5) if self.facets == ["col"] and across > 3 else None
+        wrap = MAX_FACETS_ACROSS if self.facets == ["col"] and across > MAX_FACETS_ACROSS else None
         down, across = (ceil(across / wrap), wrap) if wrap else (down, across)
         height = round(max(min(4.4 / down, 7.5 / across), MIN_FACET_HEIGHT), 1)
         return {"col_wrap": wrap, "height": height, "aspect": 1.2 if down > 1 else None}
@@ -96,7 +103,7 @@ class View:
 
     def result(self) -> Any:
         if self.state["minus"] is not None:
-            by_level = {layer.state["difference"][0]: layer.fits[0] for layer in self.layers}
+            by_level = {layer.steps[0].arguments[0]: layer.fits[0] for layer in self.layers}
             return by_level if len(by_level) > 1 else self.layers[0].fits[0]
         by_facet: dict[Any, list] = {}
         for fit in self.layers[-1].fits:
@@ -105,10 +112,16 @@ class View:
         results = {key: result_of(fits) for key, fits in by_facet.items()}
         return results if self.facets else results[()]
 
+    def caption(self) -> str:
+        return "\n".join(describing.caption(layer.records) for layer in self.layers)
+
+    def differs_only_in_bins(self, other: View) -> bool:
+        return only_bins_differ(self.state, other.state)
+
     def lines(self, origin: Origin, last: bool) -> list[str]:
         data = rows.filtering(self.filters, origin)
         return [
-            call(layer.state, data, last and layer is self.layers[-1], **self.grid)
+            call(layer.state, layer.steps, data, last and layer is self.layers[-1], **self.grid)
             for layer in self.layers
         ]
 
@@ -126,6 +139,10 @@ class View:
     def shares_axes(self, other: View) -> bool:
         alike = (same(self.state[k], other.state[k]) for k in AXIS_CHOICES)
         return all(alike) and not self.facets and not other.facets
+
+
+def only_bins_differ(state: dict[str, Any], other: dict[str, Any]) -> bool:
+    return all(same(state[key], other[key]) for key in state if key != "bins")
 
 
 def terms_of(frame: pd.DataFrame, state: dict[str, Any]) -> list[columns.Term]:
@@ -151,7 +168,8 @@ def layer_states(state: dict[str, Any], options: Options) -> list[dict[str, Any]
 
 def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> View:
     """Read only if the columns changed, and fit only if the estimate did."""
-    options = pick(Options, state)
+    fitting = in_effect(state)
+    options = pick(Options, fitting)
     inputs = [
         *(state[key] for key in READING),
         *(getattr(options, key) for key in READING_OPTIONS),
@@ -161,50 +179,90 @@ def next_view(frame: pd.DataFrame, state: dict[str, Any], last: View | None) -> 
     if last is None or not same(inputs, last.inputs):
         used = rows.filtered(frame, terms_of(frame, state), filters)
         with reading(used, pick(VariableRoles, state), options) as studies:
-            known = []
+            last = None
     else:
-        studies, known = last.studies, last.fitted
+        studies = last.studies
         if studies[0].axis.kind == "category":
             options.check_for_categories(str(columns.Column("x", state["x"])))
     layers = []
-    for wanted in layer_states(state, options):
+    kept_fits = last.kept_fits if last and only_bins_differ(state, last.state) else []
+    for wanted in layer_states(fitting, options):
+        known = last.fitted if last else []
         alike = (old for old in known if all(same(old.state[k], wanted[k]) for k in FITTING))
         old = next(alike, None)
-        fits, notes = (old.fits, old.notes) if old else fit_all(studies, pick(Options, wanted))
+        with reusing(kept_fits):
+            fits, notes = (old.fits, old.notes) if old else fit_all(studies, pick(Options, wanted))
         layers.append(Layer(wanted, fits, notes))
-    kept = layers[0].records[0].grouping.n_rows
-    view = View(studies, inputs, state, layers, layers, filters, len(frame) - kept)
-    return view if state["minus"] is None else replace(view, layers=_differences(view))
+    used_rows = layers[0].records[0].grouping.n_rows
+    view = View(studies, inputs, state, layers, layers, filters, len(frame) - used_rows, kept_fits)
+    if state["minus"] is None and state["relative_to"] is None:
+        return view
+    same_fit = last is not None and last.fitted[0].fits is layers[0].fits
+    return replace(view, layers=_contrasts(view, last.layers if last and same_fit else []))
 
 
-def _differences(view: View) -> list[Layer]:
-    """Return a layer for each other level of hue, less the chosen one."""
-    state, groups = view.state, result_of(view.fitted[0].fits)
-    if view.facets or len(view.fitted) > 1 or not isinstance(groups, BinscatterGroups):
-        raise ValueError("`minus` needs a `hue`, and neither facets nor a residualized plot.")
-    order = groups if state["hue_order"] is None else [k for k in state["hue_order"] if k in groups]
-    pairs = [(level, state["minus"]) for level in order if level != state["minus"]]
-    if not pairs:
+def _contrasts(view: View, known: list[Layer]) -> list[Layer]:
+    """Return the relative curves, or a layer for each other level of hue less the chosen one."""
+    state, fitted = view.state, view.fitted[0]
+    if view.facets or len(view.fitted) > 1:
+        key = "relative_to" if state["minus"] is None else "minus"
+        raise ValueError(f"`{key}` cannot be combined with facets or a residualized plot.")
+    result, ratio = result_of(fitted.fits), {"ratio": True} if state["ratio"] else {}
+    x0 = state["relative_to"]
+    relative = () if x0 is None else (Step("relative_to", (x0,), ratio),)
+
+    def layer_of(*steps: Step) -> Layer:
+        for old in known:
+            if list(map(str, old.steps)) == list(map(str, steps)):
+                return replace(old, state=fitted.state)
+        with gathering_notes() as gathered:
+            contrast = reduce(lambda before, step: step(before), steps, result)
+            notes, gathered[:] = [*fitted.notes, *gathered], []
+        return Layer(fitted.state, contrast._fits, notes, steps)
+
+    if state["minus"] is None:
+        return [layer_of(*relative)]
+    if not isinstance(result, BinscatterGroups):
+        raise ValueError("`minus` needs a `hue`.")
+    order = result if state["hue_order"] is None else [k for k in state["hue_order"] if k in result]
+    levels = [level for level in order if level != state["minus"]]
+    if not levels:
         raise ValueError("`minus` needs another level of `hue` to subtract it from.")
-    own = state | {key: DEFAULTS[key] for key in ("palette", "hue_order", "marker", "raw")}
+    automatic = any(same(state["bins"], selector) for selector in ("dpi", "rot"))
+    keywords = ratio if automatic else {"bins": state["bins"]} | ratio
     layers = [
-        Layer(own | {"difference": pair}, [groups.difference(*pair)], view.fitted[0].notes)
-        for pair in pairs
+        layer_of(Step("difference", (a, state["minus"]), keywords), *relative) for a in levels
     ]
-    if len(layers) == 1:
-        return layers
-    shared = y_label(layers[0].records).split(",\n")[0] + f",\nminus {show(state['minus'])}"
-    ylabel = shared if state["ylabel"] is None else state["ylabel"]
+    return layers if len(layers) == 1 else _with_a_legend(layers, levels, state)
+
+
+def _with_a_legend(layers: list[Layer], levels: list, state: dict[str, Any]) -> list[Layer]:
+    """Name each difference in the legend, and on the axis what they have in common."""
+    record = layers[0].records[0]
+    common = [f"{'over' if record.ratio else 'minus'} {show(state['minus'])}"]
+    common += [f"relative to {place}"] if (place := record.facts.words.get("Reference")) else []
+    shared = replace(record, facts=replace(record.facts, contrast=", ".join(common)))
+    ylabel = describing.y_label([shared]) if state["ylabel"] is None else state["ylabel"]
     return [
         replace(layer, state=layer.state | {"label": as_typed(a), "ylabel": ylabel, "color": None})
-        for layer, (a, _) in zip(layers, pairs)
+        for layer, a in zip(layers, levels)
     ]
 
 
 def losses(layer: Layer) -> list[Loss]:
     """Return how each curve's IMSE depends on its bins, where there is a count to choose."""
-    return [
-        Loss(fit._record.level, fit.selection.dpi, fit.n_bins, fit.selection.imse)
-        for fit in layer.fits
-        if fit.n_bins > 2 or not fit._record.facts.discrete
-    ]
+    curves = []
+    for fit in layer.fits:
+        if fit.n_bins > 2 or not fit._record.facts.discrete:
+            with suppress(ValueError):  # as for a group whose x is constant
+                curves.append(
+                    Loss(fit._record.level, fit.selection.dpi, fit.n_bins, fit.selection.imse)
+                )
+    return curves
+
+
+def most_bins(layer: Layer) -> int:
+    """Return where the slider ends: at a round number, at least twice the best count."""
+    discrete = all(record.facts.discrete for record in layer.records)
+    best = [] if discrete else [loss.best for loss in losses(layer)]
+    return 100 * -(-max(best, default=1) // 50)

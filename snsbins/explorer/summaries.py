@@ -12,11 +12,12 @@ import pandas as pd
 from .._engine.threads import one_blas_thread
 from .._messages import as_stored, plural, show
 from .._record import Record
+from .._results.averages import average_of
 from .._results.charting import slopes_of
-from .._results.describing import jumps_in_words, slopes
+from .._results.describing import jumps_in_words, slopes, y_label
 from .._results.publishing import published
 from .._results.source import Source
-from .._results.verdicts import comparison, shown_pvalue, usual_tests
+from .._results.verdicts import comparison, p_in_words, shown_pvalue, usual_tests
 from .panel import in_menu_words
 from .session import View
 
@@ -60,6 +61,11 @@ def tests(view: View) -> str:
     html, notes = "", []
     for record, source in view.curves:
         table, messages = usual_tests(source, level=bool(record.facts.contrast))
+        if "Difference" in record.facts.words and "Reference" not in record.facts.words:
+            try:
+                html += _average(record, average_of(source, None).iloc[0])
+            except ValueError as error:
+                notes.append(str(error))
         html += _verdicts(_levels(record) or "The curve", table.itertuples(index=False))
         notes += messages
     groups = {_name(record): s.groups[0] for record, s in view.curves if not record.facts.contrast}
@@ -78,6 +84,16 @@ def tests(view: View) -> str:
     return f"<strong>Tests{_of_which(view)}</strong>{html}{_paragraph('Notes', notes)}"
 
 
+def _average(record: Record, average: pd.Series) -> str:
+    estimate, lower, upper = (short(average[name]) for name in ("estimate", "lower", "upper"))
+    interval = f"{100 * record.options.level:g}% interval {lower} to {upper}"
+    what = record.ratio or "difference"
+    return _paragraph(
+        f"Average {what}, {record.facts.contrast}",
+        [f"{estimate} ({interval}), {p_in_words(average['pvalue'])}"],
+    )
+
+
 def _levels(record: Record) -> str:
     named = (f"{record.names.label(k)} = {as_stored(v)}" for k, v in record.levels.items())
     return record.facts.contrast or ", ".join(named)
@@ -93,39 +109,56 @@ def _verdicts(title: str, rows: Iterable[tuple]) -> str:
     return f'<table class="snsbins-tests">{head}<tbody>{body}</tbody></table>'
 
 
-def _short(value: Any) -> str:
+def short(value: Any) -> str:
+    """Return a value to about four digits. Those of four take no comma, as they may be years."""
     if isinstance(value, pd.Timestamp | pd.Timedelta):
         return show(value).split(".")[0]
-    return (
-        (f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}")
-        if isinstance(value, float)
-        else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 9999.95 else f"{value:.{4 + (abs(value) >= 1000)}g}"
+
+
+def _span(left: Any, right: Any) -> str:
+    """`min_count` withholds the outermost edges."""
+    ends = [(word, end) for word, end in (("from", left), ("up to", right)) if pd.notna(end)]
+    if len(ends) < 2:
+        return "".join(f"{word} {short(end)}" for word, end in ends)
+    return f"{short(left)} to {short(right)}"
+
+
+def _kind_of_interval(record: Record) -> str:
+    options = record.options
+    if options.ci == "se":
+        return "\N{PLUS-MINUS SIGN} 1 standard error"
+    of_the_curve = (
+        options.has_intervals and not options.about_the_dots and not record.facts.discrete
     )
+    return f"{100 * options.level:g}% interval{' of the curve, bias-corrected' * of_the_curve}"
 
 
 @one_blas_thread()
 def dots_with_limits(source: Source) -> pd.DataFrame:
-    """Return the dots, with the limits that ci="pointwise" gives them unless there are none."""
+    """Return the dots, with their intervals as drawn, or else with those of ci="ordinary"."""
     limits, record = source.intervals(), published(source)
     limits = limits if limits is None else limits[record.dots["y"].notna()[limits.index]]
     return record.dots.copy() if limits is None else record.dots.join(limits[["lower", "upper"]])
 
 
-def about_dots(record: Record, source: Source) -> list[str]:
+def about_dots(record: Record, source: Source, pinned: bool) -> list[str]:
     """Return, for each dot: its range, rows, value and interval."""
     names, texts = record.names, []
+    value = y_label([record]).split(",\n")[0] or names.label("y")  # the contrast has its own line
     for dot in dots_with_limits(source).itertuples():
-        span = (
-            _short(dot.x)
-            if record.one_value[dot.Index]
-            else f"{_short(dot.left)} to {_short(dot.right)}"
-        )
-        lines = [_name(record), "residualized" if record.options.adjust != "joint" else ""]
+        span = short(dot.x) if record.one_value[dot.Index] else _span(dot.left, dot.right)
+        lines = [
+            "pinned" * pinned,
+            _name(record),
+            "residualized" * (record.options.adjust != "joint"),
+        ]
         lines += [f"{names.label('x')}: {span}", plural(dot.n, "row")]
-        lines.append(f"{names.label('y')}: {_short(dot.y)}")
+        lines.append(f"{value}: {short(dot.y)}")
         if pd.notna(getattr(dot, "lower", None)):
-            level = f"{100 * record.options.level:g}%"
-            lines.append(f"{level} interval: {_short(dot.lower)} to {_short(dot.upper)}")
+            lines.append(f"{_kind_of_interval(record)}: {_span(dot.lower, dot.upper)}")
         texts.append("\n".join(filter(None, lines)))
     return texts
 

@@ -1,5 +1,6 @@
 // What only the browser can do: copy code, download a file, and keep keys from the notebook.
 const GUARD = "data-lm-suppress-shortcuts";
+const PATIENCE = 2000; // milliseconds, for the static copy to catch up with the widget
 
 async function copy(text, near) {
   try {
@@ -30,9 +31,11 @@ function guard({ target, type }) {
 
 // Ctrl+S and its like are meant for the notebook; those that edit text are not.
 function letThrough(event) {
-  const { target, key, ctrlKey, metaKey } = event;
+  const { target, key, ctrlKey, metaKey, shiftKey, altKey } = event;
   const root = target.closest?.(".snsbins");
   if (!root) return;
+  // Shift+Enter is a habit from cells, and must not press the button that has the focus.
+  if (key === "Enter" && (shiftKey || ctrlKey || metaKey || altKey)) event.preventDefault();
   const meantForNotebook = (ctrlKey || metaKey) && /^[^acvxyz]$/i.test(key);
   for (const held of [root, ...root.querySelectorAll(`[${GUARD}]`)]) held.removeAttribute(GUARD);
   if (!meantForNotebook) return target.setAttribute(GUARD, "true");
@@ -41,6 +44,47 @@ function letThrough(event) {
   event.preventDefault();
   event.stopPropagation();
   root.dispatchEvent(new KeyboardEvent("keydown", event));
+}
+
+// The notebook saves the static copy, and stops updating it once the cell is reloaded or pasted.
+function watchStill(model, el) {
+  let behindSince = null;
+  let save = null; // a Ctrl+S to repeat, once the text that it entered has been drawn
+
+  function check() {
+    const still = (el.closest(".jp-OutputArea") ?? document).querySelector(`.${model.get("still")}`);
+    if (!still || !el.isConnected) return;
+    const current = still.classList.contains(model.get("stamp"));
+    behindSince = current ? null : (behindSince ?? Date.now());
+    const outdated = !current && Date.now() - behindSince > PATIENCE;
+    if (outdated !== model.get("outdated") && (outdated || current)) {
+      model.set("outdated", outdated);
+      model.save_changes();
+    }
+    if (save && current && save.stamp !== model.get("stamp")) {
+      el.closest(".snsbins").dispatchEvent(new KeyboardEvent("keydown", save.event));
+      save = null;
+    }
+  }
+
+  let typedIn = null; // a text box whose text has not been entered
+  function follow(event) {
+    const { target, type } = event;
+    if (!el.closest(".snsbins")?.contains(target) || !target.matches?.(".widget-text input")) return;
+    if (type !== "keydown") return (typedIn = type === "input" ? target : null);
+    if (target !== typedIn || !(event.ctrlKey || event.metaKey) || event.key !== "s") return;
+    save = { event, stamp: model.get("stamp") };
+    target.dispatchEvent(new Event("change", { bubbles: true }));
+  }
+
+  const events = ["input", "change", "keydown"];
+  for (const name of events) window.addEventListener(name, follow, true);
+  model.on("change:stamp", () => (behindSince = null));
+  const timer = setInterval(check, 250);
+  return () => {
+    clearInterval(timer);
+    events.forEach((name) => window.removeEventListener(name, follow, true));
+  };
 }
 
 function render({ model, el }) {
@@ -56,9 +100,11 @@ function render({ model, el }) {
   for (const [text, hint, name] of [
     ["Copy code", "Copy the code that draws this picture", "code"],
     ["Copy state", "Copy the sb.explore(...) call that restores these choices", "reopening"],
+    ["Copy caption", "Copy the caption under the picture", "caption"],
   ]) {
     button(text, hint, async (made) => {
       await copy(model.get(name), made);
+      model.send({ copied: name });
       made.textContent = "Copied";
       setTimeout(() => (made.textContent = text), 1200);
     });
@@ -77,13 +123,13 @@ function render({ model, el }) {
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   });
   el.classList.add("snsbins-tools");
-  model.set("page", performance.timeOrigin);
-  model.save_changes();
+  const stopWatching = watchStill(model, el);
   const [events, listener] = [["pointerdown", "pointerup", "click", "focusin"], (event) => guard(event)];
   for (const name of events) document.addEventListener(name, listener, true);
   const onKey = (event) => letThrough(event);
   window.addEventListener("keydown", onKey, true); // before the notebook's own, on the document
   return () => {
+    stopWatching();
     events.forEach((name) => document.removeEventListener(name, listener, true));
     window.removeEventListener("keydown", onKey, true);
   };

@@ -255,14 +255,19 @@ def test_messages_name_the_menus():
 
 
 @pytest.mark.parametrize(
-    "facets",
-    ["sb.explore(df, **K).update(col='sector')", "sb.binscattergrid(df, **K, col='sector')"],
+    "first, pictures",
+    [
+        ("sb.explore(df, **K).update(col='sector');", 0),
+        ("sb.binscattergrid(df, **K, col='sector');", 1),
+        ("sb.explore(df, **K).figure", 1),
+    ],
 )
-def test_facets_first_leave_later_plots_showing(facets, tmp_path, monkeypatch):
+def test_figures_show_in_a_fresh_kernel(first, pictures, tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     monkeypatch.delenv("MPLBACKEND")
     start = "import snsbins as sb; df = sb.example_data(500); K = dict(x='experience', y='wage')"
-    sources = [f"{start}\n{facets};", "import matplotlib.pyplot as plt; plt.plot([0, 1]);"]
+    sources = [f"{start}\n{first}", "import matplotlib.pyplot as plt; plt.plot([0, 1]);"]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=120)
-    assert [list(each["data"]).count("image/png") for each in notebook.cells[1].outputs] == [1]
+    shown = [sum("image/png" in each["data"] for each in cell.outputs) for cell in notebook.cells]
+    assert shown == [pictures, 1]
