@@ -1,4 +1,4 @@
-"""A JupyterLab on loopback, in headless Chromium."""
+"""JupyterLab and Notebook 7 on loopback, in headless Chromium."""
 
 import json
 import os
@@ -10,9 +10,12 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+IDLE = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 
 
 def browser_path():
@@ -33,12 +36,35 @@ def _settings(folder, theme):
         path.write_text(json.dumps(values))
 
 
+@dataclass
+class Server:
+    folder: Path
+    port: int
+    token: str
+
+    def url_of_new(self, name, source, front_end="lab"):
+        """Write a notebook of one cell, and return where "lab" or "notebook" opens it."""
+        import nbformat
+
+        kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+        content = nbformat.v4.new_notebook(
+            cells=[nbformat.v4.new_code_cell(source)], metadata=kernel
+        )
+        nbformat.write(content, self.folder / f"{name}.ipynb")
+        path = f"lab/workspaces/{name}/tree" if front_end == "lab" else "notebooks"
+        return f"http://127.0.0.1:{self.port}/{path}/{name}.ipynb?token={self.token}"
+
+    def saved_outputs(self, name):
+        return json.loads((self.folder / f"{name}.ipynb").read_text())["cells"][0]["outputs"]
+
+
 @contextmanager
-def _server(folder):
+def server(folder, theme="Light"):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     token = secrets.token_hex(16)
+    _settings(folder / "JUPYTERLAB_SETTINGS", theme)
     kinds = ("JUPYTERLAB_SETTINGS", "JUPYTERLAB_WORKSPACES", "JUPYTER_CONFIG", "JUPYTER_DATA")
     env = os.environ | {f"{kind}_DIR": str(folder / kind) for kind in kinds}
     env.pop("MPLBACKEND", None)  # as for a user: the notebook's own backend, and no magic
@@ -47,11 +73,14 @@ def _server(folder):
         f"--IdentityProvider.token={token}",
         f"--ServerApp.root_dir={folder}",
         "--LabApp.extension_manager=readonly",
-        "--LabApp.expose_app_in_browser=True",
+        *(f"--{app}.expose_app_in_browser=True" for app in ("LabApp", "JupyterNotebookApp")),
         *["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
     ]
     log = folder / "server.log"
-    with log.open("w") as out, subprocess.Popen(command, env=env, stdout=out, stderr=out) as server:
+    with (
+        log.open("w") as out,
+        subprocess.Popen(command, env=env, stdout=out, stderr=out) as process,
+    ):
         try:
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             for _ in range(240):
@@ -62,31 +91,24 @@ def _server(folder):
                     time.sleep(0.25)
             else:
                 raise RuntimeError(log.read_text())
-            yield f"http://127.0.0.1:{port}/lab/tree/explore.ipynb?token={token}"
+            yield Server(folder, port, token)
         finally:
-            server.terminate()
+            process.terminate()
 
 
 @contextmanager
-def notebook(folder, source, theme="Light", width=1366):
-    """The page of a one-cell notebook, after running the cell."""
-    import nbformat
+def notebook(url, width=1366, height=768):
+    """The notebook's page, after running its cell."""
     from playwright.sync_api import sync_playwright
 
-    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
-    cells = [nbformat.v4.new_code_cell(source)]
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "explore.ipynb")
-    _settings(folder / "JUPYTERLAB_SETTINGS", theme)
-    with _server(folder) as url, sync_playwright() as driver:
+    with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=browser_path(), args=QUIET)
-        size = {"width": width, "height": 768}
+        size = {"width": width, "height": height}
         page = browser.new_page(viewport=size, permissions=["clipboard-read", "clipboard-write"])
         page.set_default_timeout(90_000)
+        page.on("dialog", lambda dialog: dialog.accept())
         page.goto(url)
-        page.wait_for_function(
-            "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"
-            " === 'idle'"
-        )
+        page.wait_for_function(IDLE)
         page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
         page.locator(".snsbins-frame img").wait_for()
         page.locator(".snsbins-chip").first.wait_for()
