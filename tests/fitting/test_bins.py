@@ -157,3 +157,12 @@ def test_a_value_that_misses_a_cutoff_by_rounding_error_is_on_it():
     y, before = 1.0 * (x.round(1) >= 0) + np.random.default_rng(0).normal(0, 0.1, 400), x.copy()
     close(*(sb.binscatter(x=v, y=y, cutoffs=0).jumps["jump"] for v in (x, x.round(1))))
     assert (x == before).all()
+
+
+@pytest.mark.parametrize(
+    "counts, dots",
+    [([12, 9, 6, 3], [12, 9, 9]), ([4] * 8, [4] * 8), ([12, 9, 6, 5], [12, 9, 6, 5])],
+)
+def test_a_value_of_under_five_rows_is_merged_unless_all_are_that_rare(counts, dots):
+    x = np.arange(len(counts)).repeat(counts)
+    assert sb.binscatter(x=x, y=np.sin(np.arange(len(x))), ci=None).dots["n"].tolist() == dots
