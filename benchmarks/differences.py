@@ -108,7 +108,9 @@ def trial(seed, number):
         dots = groups[False].dots["x"]
         x0 = dots[number % len(dots)]
         relative, seconds = timed(groups.relative_to, x0) if number % 9 == 0 else (None, np.nan)
-        found["relative time"], relative = seconds / fitting, groups[False].relative_to(x0)
+        with listening() as said_later:
+            found["relative time"], relative = seconds / fitting, groups[False].relative_to(x0)
+        found["relative warns"] = bool(DOUBTS.search(said() + said_later()))
         origin = control(np.array([x0]))
         found["relative covers"] = covers(relative, x, lambda x: control(x) - origin)
         found["relative width"] = np.median(widths(relative, at) / widths(groups[False], at))
@@ -141,7 +143,10 @@ if __name__ == "__main__":
         level, least = by_level(trials.dropna(subset=covered.name), factors, covered.name)[0]
         shares = f"{covered.count():,}", f"{covered.mean():.1%}", f"{least:.1%} ({level})"
         row(name, *shares, *(f"{v.median():.2f}" for v in (width, width[steep], seconds)))
-    print()
+    part = trials[steep].dropna(subset="relative covers")
+    covered, warned = part["relative covers"] > 0, part["relative warns"].astype(bool)
+    print(f"\nOn {len(part)} steep curves, relative_to covers {covered.mean():.1%},", end=" ")
+    print(f"and covers or warns in {(covered | warned).mean():.1%}.\n")
     header(
         "Gap",
         '`test("constant")` rejects',
