@@ -31,7 +31,7 @@ from ._results.selection import Selection
 from ._results.verdicts import ShapeTest
 from .explorer import explore
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "Binscatter",
