@@ -55,7 +55,8 @@ def users_frame() -> tuple[FrameType | None, int]:
 def _is_library(frame: FrameType) -> bool:
     package = frame.f_globals.get("__name__", "").split(".")[0]
     # The examples in our docstrings run under our modules' names.
-    return package in ("snsbins", "seaborn") and not frame.f_code.co_filename.startswith("<doctest")
+    ours = package in ("snsbins", "seaborn", "contextlib")  # which ends `gathering_notes`
+    return ours and not frame.f_code.co_filename.startswith("<doctest")
 
 
 def suggest(value: Any, choices: Iterable[Any], closeness: float = 0.6) -> str:

@@ -95,3 +95,10 @@ def test_the_statistic_the_grid_and_the_explorer_stop_at_the_outer_dots():
         np.testing.assert_allclose([x.min(), x.max()], ends)
     table = pd.read_csv(io.BytesIO(ui._rendered("csv")))
     assert np.isnan([table["left"].iloc[0], table["right"].iloc[-1]]).all()
+
+
+def test_the_warning_of_a_withheld_quantile_points_to_the_users_line():
+    fit = sb.binscatter(x=np.arange(500), y=R.random(500), min_count=50, spread=98, bins=10)
+    with pytest.warns(sb.BinscatterWarning, match="Withheld") as caught:
+        as_text(fit)
+    assert caught[0].filename == __file__
