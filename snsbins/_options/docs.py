@@ -80,8 +80,8 @@ _PARTS = {
         Bins of equal rows, of equal width, or of equal weight (times any exposure), as Stata's are.
     min_count : int, optional
         The least number of rows in a bin, however the bins were chosen. A smaller bin, or bar of
-        the histogram, is merged with a neighbour. The figure and a saved file stop at the outermost
-        dots.
+        the histogram, is merged with a neighbour. Inner edges are round numbers, and the figure
+        and a saved file stop at the outermost dots.
     same_bins : bool, default False
         With `hue` or facets, give every curve the same edges, chosen on the pooled rows.
     same_controls : bool, default False

@@ -102,6 +102,8 @@ def _in_polars(dtype: Any, column: Hashable, test: str, value: Any) -> str:
 
     series = f"d[{literal(column)}]"
     if test == "isin":
+        if getattr(dtype, "time_unit", "us") != "us":  # or early versions find no match
+            series += ".dt.cast_time_unit('us')"
         return f"{series}.is_in({literal(list(map(native, value)))})"
     if getattr(dtype, "time_zone", None):  # Polars compares only within one zone
         series, value = f"{series}.dt.convert_time_zone('UTC')", value.tz_convert("UTC")

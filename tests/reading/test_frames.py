@@ -13,6 +13,8 @@ from tests.data import close, same_fit, simulated
 pa, pl, duckdb = (pytest.importorskip(name) for name in ("pyarrow", "polars", "duckdb"))
 dd = pytest.importorskip("dask.dataframe")
 DF = simulated(600)
+CONNECTION = duckdb.connect()  # early versions close it once only its relations refer to it
+CONNECTION.execute("set timezone = 'UTC'")
 SIZES = ["small", "medium", "large", "huge"]
 TYPES = {
     "float": lambda k: pd.Series(k / 7),
@@ -37,9 +39,8 @@ ROLES = {
 
 def frames(df, folder):
     table = pa.Table.from_pandas(df, preserve_index=False)
-    bare, connection = table.replace_schema_metadata(), duckdb.connect()
-    connection.execute("set timezone = 'UTC'")
-    relation, polars = connection.from_arrow(bare), pl.from_arrow(bare)
+    bare = table.replace_schema_metadata()
+    relation, polars = CONNECTION.from_arrow(bare), pl.from_arrow(bare)
     if df["v"].dtype == "category":
         relation = relation.project(f"* replace (v::enum{tuple(SIZES)} as v)")
         polars = polars.with_columns(pl.col("v").cast(pl.String).cast(pl.Enum(SIZES)))

@@ -57,7 +57,8 @@ def test_odd_columns():
     close(sb.binscatter(frame.to_arrow().to_batches()[0], **usual).dots["y"], expected)
     for star in (frame.rename({"x": "*"}), pl.DataFrame({"*": X, "y": X}).lazy()):
         close(sb.binscatter(star, **usual | {"x": "*"}).dots["y"], expected)
-    ids = frame.with_columns(id=pl.Series(np.arange(5000) % 7).cast(pl.UInt128))
+    widest = getattr(pl, "UInt128", pl.UInt64)  # early versions lack it
+    ids = frame.with_columns(id=pl.Series(np.arange(5000) % 7).cast(widest))
     assert "7 clusters" in sb.binscatter(ids, **usual, cluster="id").caption()
     zeros = pa.DictionaryArray.from_arrays(pa.array(np.arange(5000) % 3), pa.array([0.0, -0.0, 1]))
     assert len(sb.binscatter(pa.table({"x": X, "y": X, "g": zeros}), **usual, hue="g")) == 2
