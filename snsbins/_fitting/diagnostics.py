@@ -287,8 +287,7 @@ def _missed_features(confidence: Confidence) -> list[str]:
             f"The dots contradict the band{_where(setup, partition, bins)}: the curve changes "
             f"faster there than the band can follow, so the band is unreliable.{advice}"
         ]
-    # The two outermost bins take their neighbours' curvature, which overstates it in a long tail.
-    biased = np.setdiff1d(band.bins_with_bias(MAX_BIAS), [0, len(band.partition) - 1])
+    biased = band.bins_with_bias(MAX_BIAS)
     if setup.options.degree or not len(biased):
         return []
     return [
