@@ -320,7 +320,9 @@ def as_html(records: list[Record], dots: pd.DataFrame) -> str:
 
 def annotation(record: Record) -> str:
     """Return the slopes and the rows, and below them any jumps."""
-    jumps = (f"Jump = {each}, by local fits" for each in jumps_in_words(record))
+    # On one line, a jump with its interval would span the Axes and cover the band.
+    parted = (re.sub(r", (?=\S+% CI)", ",\n  ", each) for each in jumps_in_words(record))
+    jumps = (f"Jump = {each}, by local fits" for each in parted)
     return "\n".join([slopes(record), *jumps])
 
 

@@ -188,7 +188,7 @@ def test_it_is_printed_with_its_interval_and_stacked():
     assert "Jump (s.e.)" in repr(fit) and " at 0.7" in fit[0].caption()
     (note,) = artists(fit[0].plot(annotate=True), "annotation")
     for text in (fit[0].caption(), note.get_text()):
-        ends = re.search(r"at 0.4, 95% CI (\S+) to ([\d.]+\d)", text).groups()
+        ends = re.search(r"at 0.4,\s+95% CI (\S+) to ([\d.]+\d)", text).groups()
         close(np.array(ends, float), fit[0].jumps.iloc[0][["lower", "upper"]], 0.005)
 
 
@@ -204,7 +204,7 @@ def test_the_note_of_a_side_without_events():
     sb.binscatterplot(**keywords, annotate=True)
     line, curved = artists(sb.binscatterplot(**keywords, annotate=True, overlay=4), "annotation")
     assert line.get_text().startswith("Slopes = 0, ")
-    assert re.fullmatch("N = 2,000\nJump = .*", curved.get_text())
+    assert re.fullmatch("N = 2,000\nJump = .*\n  95% CI .*", curved.get_text())
 
 
 def test_counts_that_are_read_as_edges():
