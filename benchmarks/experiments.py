@@ -58,9 +58,12 @@ def blocked(size, seed, number):
     noise = draw_noise(rng, pick(rng, ["normal", "t(4)", "lognormal"]))(rng.random(n))
     y = curve(x) + 0.3 * hue * gap(x) + rng.uniform(0, 3) * rng.normal(size=n)[block] + noise
     keywords = {"x": x, "y": y, "hue": hue} | ({"cluster": block} if number % 2 else {})
-    with listening():
-        fit, found = scores(keywords | {"absorb": block}, lambda x: 0.3 * gap(x))
-        unblocked = sb.binscatter(**keywords).difference(True, False)
+    try:
+        with listening():
+            fit, found = scores(keywords | {"absorb": block}, lambda x: 0.3 * gap(x))
+            unblocked = sb.binscatter(**keywords).difference(True, False)
+    except ValueError:  # the table's count of samples shows how many were refused
+        return None
     columns = pd.DataFrame({"hue": 1.0 * hue, "x": x, "y": y})
     columns -= columns.groupby(block).transform("mean")
     model = sm.OLS(columns["y"], columns[["hue", "x"]])

@@ -215,15 +215,15 @@ def _merged_for_privacy(estimate: Estimate) -> bool:
     return bool(estimate.options.min_count) and estimate.partition.discrete
 
 
-def fits_to_compare(estimate: Estimate, discrete: bool) -> Splines:
+def fits_to_compare(estimate: Estimate, discrete: bool, fewest: int = 0) -> Splines:
     """Return a fit that can be set against another group's at the same x.
 
-    Values that are merged for the dots are taken apart. Step functions on different edges differ
-    even where the curves do not, so the fit is bias-corrected.
+    Values that are merged for the dots are taken apart, down to the `fewest` rows. Step functions
+    on different edges differ even where the curves do not, so the fit is bias-corrected.
     """
     setup, x = estimate.setup, estimate.setup.sample.x
     if discrete and x.values is not None and not setup.options.deriv:
-        return Splines(setup, by_value(setup.sample.rows, x, setup.cutoffs))
+        return Splines(setup, by_value(setup.sample.rows, x, setup.cutoffs, fewest))
     if not setup.options.bias_correct:
         estimate, _ = refitted(estimate, bias_correct=True, ci=None)
     return fits_behind_band(estimate, estimate.setup)

@@ -39,7 +39,7 @@ from .fitted_curve import DotPositions, Estimate
 from .gap_grid import GapGrid
 from .ranges import Contrasted
 from .shape_tests import Finding
-from .splines import Splines, like_periods
+from .splines import MIN_ROWS_PER_PERIOD, Splines, like_periods
 from .splitting import MIN_PART_ROWS, split_by_width
 
 MIN_POINTS, POINTS_PER_BIN = 1024, 16  # of equal weight, and for each of the groups' bins
@@ -113,6 +113,9 @@ def fit_difference(
     discrete |= asked.bins == "unique" and all(like_periods(e.group.sample) for e in groups)
     study = groups[0].study
     own = side_by_side(study.each(lambda estimate: fits_to_compare(estimate, discrete), groups))
+    if discrete and groups[0].setup.joint and not all(fits.has_dots for fits in own):
+        # One matched pair at two values of its own leaves the curves' heights unidentified.
+        own = side_by_side([fits_to_compare(each, True, MIN_ROWS_PER_PERIOD) for each in groups])
     pair = study.each(lambda side: _side(side[0], side[1], ratio), list(zip(groups, own)))
     gap = gap_of(pair)
     x, weights = shared_points(gap.sides, [each.quantiles for each in pair])

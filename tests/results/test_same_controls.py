@@ -240,3 +240,15 @@ def test_units_of_x_and_the_order_of_rows_change_nothing(scale, shift, seed):
         for df in (small, changed)
     )
     np.testing.assert_allclose(ours[["y", "lower"]], theirs[["y", "lower"]], atol=1e-6)
+
+
+def test_a_matched_pair_at_two_values_of_its_own_leaves_the_other_gaps_as_they_are():
+    rng = np.random.default_rng(0)
+    pair, hue = np.arange(602) // 2, np.arange(602) % 2
+    x, y = np.append(rng.integers(4, size=600), [4, 5]), hue + rng.normal(size=602)
+
+    def gaps(rows):
+        columns = {"x": x[rows], "y": y[rows], "hue": hue[rows], "absorb": pair[rows]}
+        return sb.binscatter(**columns, same_controls=True).difference(1, 0).dots["y"][:3]
+
+    assert np.abs(gaps(slice(None)) - gaps(slice(600))).max() < 0.02
