@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import snsbins as sb
+from tests.data import close
 from tests.dense import basis
 
 
@@ -240,6 +241,17 @@ def test_units_of_x_and_the_order_of_rows_change_nothing(scale, shift, seed):
         for df in (small, changed)
     )
     np.testing.assert_allclose(ours[["y", "lower"]], theirs[["y", "lower"]], atol=1e-6)
+
+
+def test_a_stream_gives_what_the_frame_gives(monkeypatch):
+    pl, df = pytest.importorskip("polars"), sb.example_data(2000)
+    monkeypatch.setattr("snsbins._reading.lazy.streams.MEMORY_ROOM", 0)
+    keywords = {"x": "experience", "y": "wage", "hue": "union", "controls": "ability"}
+    keywords |= {"absorb": "year", "same_controls": True}
+    ours, theirs = (
+        sb.binscatter(d, **keywords).difference(1, 0) for d in (pl.from_pandas(df).lazy(), df)
+    )
+    close(ours.band, theirs.band, 1e-6)
 
 
 def test_a_matched_pair_at_two_values_of_its_own_leaves_the_other_gaps_as_they_are():
