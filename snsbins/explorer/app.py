@@ -25,9 +25,10 @@ from . import rows, summaries
 from .applicable import disabled
 from .code import DEFAULTS, Origin, reopening, same, with_imports
 from .column_roles import ColumnRoles
+from .imse_plot import ImsePlot
 from .inputs import Pointer, Tools, asset, checkbox, close_all, row
 from .panel import Panel, in_menu_words
-from .pictures import ImsePlot, Plot
+from .pictures import Plot
 from .saving import FORMATS, StaticOutput, left_out_of_json, rendered, save_panel
 from .session import View, most_bins, next_view, only_bins_differ, terms_of
 

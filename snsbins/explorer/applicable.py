@@ -8,7 +8,7 @@ from .._record import Record
 from .._results.ratios import FAMILY_RATIOS
 from .code import DEFAULTS, same
 
-FACETS, CONTRASTS = ("row", "col"), ("minus", "relative_to")
+FACETS, REFERENCES = ("row", "col"), ("minus", "relative_to")
 NOT_IN_A_CONTRAST = ("raw", "spread")
 # A difference has bins of its own, and one colour.
 NOT_IN_A_DIFFERENCE = ("binning", "degree", "smooth", "same_bins", "palette", "hue_order", "marker")
@@ -30,7 +30,7 @@ def _given(state: dict[str, Any], *keys: str) -> bool:
 
 def _ignored(state: dict[str, Any]) -> set[str]:
     """Return the keys that the view ignores, whatever their values."""
-    if not _given(state, *CONTRASTS):
+    if not _given(state, *REFERENCES):
         return {"ratio"}
     return {*NOT_IN_A_CONTRAST, *(NOT_IN_A_DIFFERENCE if _given(state, "minus") else ())}
 
@@ -61,10 +61,10 @@ def disabled(state: dict[str, Any], shown: Record | None) -> set[str]:
         (state["ci"] in (None, "se"), ["level"]),
         (not has_ratio or given("deriv"), ["ratio"]),
         (given("deriv"), ["raw", "spread"]),
-        (given("quantile", "family", "same_controls", "at", "cutoffs", *CONTRASTS), ["adjust"]),
-        (given(*FACETS), ["adjust", *CONTRASTS]),
-        (given("adjust"), [*FACETS, *CONTRASTS]),  # residualizing is for plain means
-        (given(*CONTRASTS), FACETS),
+        (given("quantile", "family", "same_controls", "at", "cutoffs", *REFERENCES), ["adjust"]),
+        (given(*FACETS), ["adjust", *REFERENCES]),
+        (given("adjust"), [*FACETS, *REFERENCES]),  # residualizing is for plain means
+        (given(*REFERENCES), FACETS),
         (given("family"), ["logy", "quantile"]),
         (given("logy", "quantile"), ["family"]),
         (given("adjust"), ["family", "quantile", "same_controls", "at", "cutoffs"]),

@@ -1,4 +1,4 @@
-"""The explorer's two pictures, as images of a fixed shape.
+"""The explorer's picture, as an image of a fixed shape.
 
 pyplot keeps none of the figures, so none appears under the cell or waits to be closed. Swapping an
 image's bytes does not flicker, and fixed margins keep the axes from jumping.
@@ -11,7 +11,6 @@ from typing import Any, cast
 import ipywidgets as w
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
@@ -21,11 +20,10 @@ from matplotlib.transforms import Bbox
 from .._record import Record
 from ..plotting.axes import positions
 from ..plotting.curves import draw
-from ..plotting.description import Loss
 from ..plotting.grid import Facets, draw_grid, load_backend
 from .code import axes_settings
 from .png import png_of
-from .session import Layer, View, losses, most_bins
+from .session import View
 from .summaries import about_dots
 
 DPI = 120
@@ -34,7 +32,7 @@ MIN_AXES_SHARE, PADDING, MAX_LAYOUT_ROUNDS = 0.3, 6, 3  # the padding is in pixe
 MIN_SCALE = 0.6  # at which facets are shown; smaller text is hard to read, so they scroll instead
 
 
-class _Picture:
+class Picture:
     def __init__(self, width: float, height: float) -> None:
         self.figure = Figure((width, height), DPI)
         self.figure.set_layout_engine("none")
@@ -54,7 +52,7 @@ class _Picture:
         (self.widget.add_class if light else self.widget.remove_class)("snsbins-light")
 
 
-class Plot(_Picture):
+class Plot(Picture):
     """One panel is redrawn in place. Facets get a new one from `binscattergrid`'s code."""
 
     def __init__(self) -> None:
@@ -65,16 +63,18 @@ class Plot(_Picture):
         self._theme: dict[str, Any] = {}
 
     def show(self, view: View, pinned: View | None) -> None:
-        theme, before = _theme(), self._last
+        current, before = theme(), self._last
         # Making an Axes and its ticks is a third of an update, so the slider keeps them.
         keep = bool(before and before[1] is pinned and view.differs_only_in_bins(before[0]))
         try:
-            self._draw(view, pinned, keep and theme == self._theme and _can_be_emptied(self.figure))
+            self._draw(
+                view, pinned, keep and current == self._theme and _can_be_emptied(self.figure)
+            )
         except (ValueError, TypeError):
             if before:  # some faults show only once the last good picture is gone
                 self._draw(*before, keep_axes=False)
             raise
-        self._last, self._theme = (view, pinned), theme
+        self._last, self._theme = (view, pinned), current
         self._publish()
         least = MIN_SCALE * self.figure.bbox.width
         self.widget.layout.min_width = f"{least:.0f}px" if view.facets else None
@@ -127,7 +127,7 @@ class Plot(_Picture):
         self._canvas.draw()
 
 
-def _theme() -> dict[str, Any]:
+def theme() -> dict[str, Any]:
     return {key: plt.rcParams[key] for key in plt.rcParams if key != "backend"}
 
 
@@ -143,7 +143,7 @@ def _empty(ax: Axes) -> None:
     ):
         artist.remove()
     ax.set_prop_cycle(None)
-    ax.set(xlabel="", ylabel="", xmargin=plt.rcParams["axes.xmargin"], autoscale_on=True)
+    ax.set(xlabel="", ylabel="", title="", xmargin=plt.rcParams["axes.xmargin"], autoscale_on=True)
     ax.relim()
     # The x label stays where it is, which saves measuring the ticks again.
     place = ax.xaxis.label.get_transform().transform(ax.xaxis.label.get_position())
@@ -195,77 +195,3 @@ def _places(ax: Axes, record: Record, texts: list[str]) -> list[tuple[float, flo
         for (x, y), text in zip(ax.transData.transform(dots), texts)
         if ax.bbox.contains(x, y)
     ]
-
-
-class ImsePlot(_Picture):
-    """Drawn once for each selection; a change of bins moves only its markers."""
-
-    def __init__(self) -> None:
-        super().__init__(2.4, 1.9)
-        self._drawn: Any = None
-
-    def show(self, layer: Layer) -> None:
-        curves, most = losses(layer), most_bins(layer)
-        key = (
-            most,
-            [(loss.best, *loss.relative([2, 100])) for loss in curves],
-            repr(layer.style),
-            _theme(),
-        )
-        if key != self._drawn:
-            self._clear()
-            ax = self.figure.add_axes((0.14, 0.32, 0.8, 0.55))
-            colour = "C0" if layer.style.color is None else layer.style.color
-            looks = layer.style.looks(layer.records[0].grouping) or {None: (colour, "o")}
-            colours = [looks.get(loss.level, ["none"])[0] for loss in curves]
-            self._markers = draw_imse(ax, curves, colours, most)
-            self._canvas.draw()
-            self._background, self._drawn = self._canvas.copy_from_bbox(self.figure.bbox), key
-        self._canvas.restore_region(self._background)
-        mark_choice(self._markers, curves)
-        for marker in self._markers:
-            self.figure.draw_artist(marker)
-        self._publish()
-
-
-def draw_imse(ax: Axes, losses: list[Loss], colours: list, most: int) -> list:
-    """Each curve's IMSE over optimum value, with a ring at the optimum.
-
-    Returns a marker for each curve, which `mark_choice` moves.
-    """
-    counts = np.unique(np.geomspace(2, most, 80).round())
-    markers = []
-    for loss, colour in zip(losses, colours):
-        ax.plot(counts, loss.relative(counts), color=colour, linewidth=1.2)
-        ax.plot(
-            loss.best, 1, "o", color=colour, markerfacecolor="none", markersize=11, clip_on=False
-        )
-        markers += ax.plot([], [], "o", color=colour, markersize=5, clip_on=False, animated=True)
-    ax.plot([], [], "o", color="0.3", markerfacecolor="none", markersize=9, label="optimum")
-    ax.plot([], [], "o", color="0.3", markersize=5, label="current")
-    ax.set(xscale="log", yscale="log", xlim=(1.8, most * 1.1), ylim=(0.8, 20))
-    for axis, ticks in ((ax.xaxis, [2, 5, 10, 20, 50, 200, 1000]), (ax.yaxis, [1, 2, 5, 10])):
-        axis.set_major_locator(ticker.FixedLocator(ticks))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_locator(ticker.NullLocator())
-    ax.set_xlabel("bins", size=9, labelpad=0)
-    ax.set_title("Estimated IMSE / optimum", size=9)
-    ax.tick_params(labelsize=8, length=3, pad=2)
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.45, -0.3),
-        ncols=2,
-        fontsize=8,
-        frameon=False,
-        columnspacing=0.8,
-        handletextpad=0.1,
-    )
-    return markers
-
-
-def mark_choice(markers: list, losses: list[Loss]) -> None:
-    for marker, loss in zip(markers, losses):
-        (left, right), top = marker.axes.get_xlim(), marker.axes.get_ylim()[1]
-        marker.set_data(
-            [np.clip(loss.current, left, right)], [min(loss.relative(loss.current), top)]
-        )
