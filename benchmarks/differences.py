@@ -85,8 +85,10 @@ def timed(call, *given):
     return call(*given), time.process_time() - start
 
 
-def trial(seed, number):
+def trial(seed, trends, number):
     found, keywords, treated, control = two_groups(seed, number)
+    if found["trend"] not in trends:
+        return found
     x = keywords["x"]
     try:
         with listening() as said:
@@ -130,9 +132,11 @@ def steep_line(seed, number):
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, 3000, save="")
+    given = arguments(__doc__, 3000, trends=["usual", "steep"], save="")
     with pool() as workers:
-        trials = pd.DataFrame(workers.map(partial(trial, given.seed), range(given.samples), 10))
+        trials = pd.DataFrame(
+            workers.map(partial(trial, given.seed, given.trends), range(given.samples), 10)
+        )
         lines = workers.map(partial(steep_line, given.seed), range(200))
     if given.save:
         trials.to_csv(given.save, index=False)
