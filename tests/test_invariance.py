@@ -75,6 +75,7 @@ def test_origin_and_unit_of_y(seed, extra, change):
     close((moved.band[["lower", "upper"]] - origin) / unit, base.band[["lower", "upper"]], 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The curve turns too sharply")  # log x has a long left tail
 @given(seeds, extras)
 def test_logx_is_the_fit_in_logs(seed, extra):
     df = sample(seed)

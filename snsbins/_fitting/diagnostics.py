@@ -46,6 +46,7 @@ ROUNDING_WIDTH = 1e-4  # of a band for standardized y, below which it is too thi
 MIN_SHARE_OF_ZEROS = 0.05  # from which advice must not drop the zeros
 MIN_RATIO_FOR_LOGS = 30  # of the greatest x to the least
 MAX_BIAS = 0.04  # of a steep curve's range, in a bin that can be halved no more
+MAX_OUTER_BIAS = 0.1  # an outermost bin takes its neighbour's curvature, which can overstate it
 NOT_ZERO = "plot the share that is not zero, with y != 0 as the outcome"
 
 
@@ -287,7 +288,8 @@ def _missed_features(confidence: Confidence) -> list[str]:
             f"The dots contradict the band{_where(setup, partition, bins)}: the curve changes "
             f"faster there than the band can follow, so the band is unreliable.{advice}"
         ]
-    biased = band.bins_with_bias(MAX_BIAS)
+    inner = np.setdiff1d(band.bins_with_bias(MAX_BIAS), [0, len(band.partition) - 1])
+    biased = np.union1d(inner, band.bins_with_bias(MAX_OUTER_BIAS))
     if setup.options.degree or not len(biased):
         return []
     return [
