@@ -64,7 +64,14 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
 
 
 def band_on(fits: Splines, dots: Array) -> Band:
-    """`dots` holds their x. A higher degree is smooth already, and a discrete x has no curve."""
+    """`dots` holds their x. Each check of the band asks for the same one."""
+    if fits.last_band is None or fits.last_band[0] is not dots:
+        fits.last_band = dots, _band_on(fits, dots)
+    return fits.last_band[1]
+
+
+def _band_on(fits: Splines, dots: Array) -> Band:
+    """A higher degree is smooth already, and a discrete x has no curve."""
     options, (inference, size) = fits.setup.options, fits.uncertainty
     if options.smooth_band and options.degree == options.deriv and not fits.partition.discrete:
         inference = simultaneous(inference, size.heaviness, max(size.rows / ROWS_PER_DF, MIN_DF))

@@ -15,6 +15,7 @@ from .._extensions.models.model import MeanModel, ModelFit
 from .._messages import plural
 from .._typing import Array
 from ..estimation.basis import Basis, spline
+from ..estimation.inference import Band
 from ..estimation.partition import Partition, by_value
 from ..estimation.regression import Curve, Fit, RowFunction, bin_means, cross_products
 from ..estimation.sample import EstimationError, Sample
@@ -47,6 +48,7 @@ class Splines:
         self.weights = self.sums.local[self.bins, 0, 0]
         self._done: dict[tuple[SplineOrder, bool], ModelFit] = {}
         self._uncertainty: Uncertainty | None = None
+        self.last_band: tuple[Array, Band] | None = None  # of `band_on`, with the dots it reaches
 
     def __call__(self, shape: SplineOrder, finite: bool = False) -> ModelFit:
         """Steps of a family may run to the bounds of y, unless their index must be `finite`."""

@@ -13,7 +13,7 @@ See the appendix, equations 24 to 28.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..._engine.rows import Block
 from ..._engine.sums import totals
 from ..._engine.suprema import Simulation
 from ..._typing import Array
-from ...estimation.inference import Grid, Inference, Limits
+from ...estimation.inference import Grid, Inference, Limits, PointEstimates
 from ...estimation.partition import Partition
 from ...estimation.regression import Fit, RowFunction, bin_means, bin_variances
 from .approximations import corrections_of, student_estimates
@@ -103,6 +103,10 @@ class SmoothBand:
     def partition(self) -> Partition:
         return self.inference.curve.basis.partition
 
+    @cached_property
+    def _at_nodes(self) -> PointEstimates:
+        return self.inference.at(self.nodes.x, self.nodes.bins, self.deriv)
+
     @property
     def reached(self) -> Array:
         """[node]: whether the band is drawn all the way to it."""
@@ -130,9 +134,8 @@ class SmoothBand:
         The distance to each limit is computed at the nodes and interpolated without overshoot, so
         the band does not narrow between them, where the bias is greatest.
         """
-        nodes, inference = self.nodes, self.inference
-        estimates = inference.at(nodes.x, nodes.bins, self.deriv)
-        value, _, lower, upper = estimates.limits(critical)
+        inference = self.inference
+        value, _, lower, upper = self._at_nodes.limits(critical)
         corrections = corrections_of(inference)
         y_range = corrections.binary if corrections and not self.deriv else None
         joined = self._interpolation(points) @ value
