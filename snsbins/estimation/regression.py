@@ -199,7 +199,11 @@ class Fit:
 
         `outcome`, (J, L), has that function's coefficients in each bin. This takes no pass.
         """
-        influence, sums = self.influence_function(), self.sums
+        return self.response_through(self.influence_function(), outcome)
+
+    def response_through(self, influence: ColumnWeights, outcome: Array) -> Array:
+        """Return `response`, given this fit's influence function."""
+        sums = self.sums
         own = self.curve.basis.gather(sums.local @ outcome[:, :, None])[:, 0]
         coef = np.append(own, np.einsum("jaz,ja->z", sums.mixed, outcome)) @ influence.dense
         if influence.levels is None or sums.levels is None:
