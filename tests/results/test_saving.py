@@ -135,7 +135,8 @@ def test_files_of_every_version_open(path):
     assert f"{document['curves'][0]['n_obs']:,}" in loaded.caption()
     for fit in loaded._fits:
         close(fit.predict(fit.dots["x"]), fit.dots["y"], 1e-3)
-    assert artists(loaded.plot(annotate=True, marginal=True), "band")
+    limits = "intervals" if loaded.band is None else "band"
+    assert artists(loaded.plot(annotate=True, marginal=True), limits)
     assert json.loads(as_text(loaded))["curves"] == document["curves"]
 
 
