@@ -453,7 +453,12 @@ class Binscatter:
         g, inner = self.ell(z) @ self.y, np.r_[False, joined[:-1] & joined[1:], False]
         bends = np.r_[0, np.diff(np.diff(g) / np.diff(z)) / (z[2:] - z[:-2]), 0] * inner
         beside = np.r_[0, bends[:-1] * joined] + np.r_[bends[1:] * joined, 0]
-        bias = np.where(inner, bends, beside) * (self.means(self.x**2) - z**2)  # 25
+        bends, segment = np.where(inner, bends, beside), np.r_[0, np.cumsum(~joined)]
+        across = np.diff(np.diff(g) / np.diff(z)) / (z[2:] - z[:-2])
+        for j in np.flatnonzero((np.bincount(segment)[segment] < 3) & (len(z) >= 5)):
+            three = across[np.clip(j - 2, 0, len(z) - 5) :][:3]
+            bends[j] = min(three, key=abs) * (len(set(np.sign(three))) == 1)
+        bias = bends * (self.means(self.x**2) - z**2)  # 25
 
         ends = np.r_[
             left[np.r_[True, ~joined] & (left < z)], right[np.r_[~joined, True] & (z < right)]

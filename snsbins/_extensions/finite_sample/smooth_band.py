@@ -49,6 +49,7 @@ class SmoothBand:
     drawn: Array  # [node]: whether the band is drawn, and claims coverage, as far as there
     drawn_x: Array  # [node]: its x; at the end of a segment, that of any dot that stops short of it
     x_variances: Array  # [node]: within its bin
+    is_mean: Array  # [node]: whether it is its bin's mean of x, and not the end of a segment
 
     @classmethod
     def of(cls, fit: Fit, inference: Inference, deriv: int, dots: Array) -> SmoothBand:
@@ -84,7 +85,8 @@ class SmoothBand:
         to_a_dot = ~drawn & (np.abs(outermost - means[:, None]) > rounding[:, None])
         drawn, drawn_x = drawn | to_a_dot, np.where(to_a_dot, outermost, x)
 
-        bins = bins[np.nonzero(read)[0]]
+        rows, columns = np.nonzero(read)
+        bins = bins[rows]
         nodes = Grid(x[read], bins, np.cumsum(opens)[bins] - 1)
         known = inference.curve.estimable(nodes.x, bins, deriv) & np.less_equal(
             *inference.support[:, bins]
@@ -97,6 +99,7 @@ class SmoothBand:
             drawn[read][known],
             drawn_x[read][known],
             variances[known],
+            columns[known] == 1,
         )
 
     @property
@@ -177,8 +180,28 @@ class SmoothBand:
         # curvature.
         inner = (bins[before] < bins) & (bins < bins[after])
         curvatures = ratio(right - left, x[after] - x[before], 0) * inner
-        own = np.where(inner, curvatures, curvatures[before] + curvatures[after]) * self.x_variances
+        curvatures = np.where(inner, curvatures, curvatures[before] + curvatures[after])
+        # A segment of one or two bins, as between the common values of a rounded x, has none.
+        short = self.is_mean & ~(inner | inner[before] | inner[after])
+        if short.any():
+            curvatures[short] = self._curvatures_across_segments(values)[short]
+        own = curvatures * self.x_variances
         return np.array([own, SPILL * (2 * own - own[before] - own[after])])
+
+    def _curvatures_across_segments(self, values: Array) -> Array:
+        """[node]: the least curvature at the three nearest bins that no cutoff separates from it.
+
+        It is zero if their signs differ, as they do around a mass point that lies off the curve.
+        """
+        sides = np.append(0, self.partition.at_cutoff.cumsum())[self.nodes.bins]
+        curvatures = np.zeros(len(values))
+        for side in np.unique(sides):
+            if len(means := np.flatnonzero(self.is_mean & (sides == side))) >= 5:
+                x = self.nodes.x[means]
+                each = np.diff(np.diff(values[means]) / np.diff(x)) / (x[2:] - x[:-2])
+                three = np.array([each[:-2], each[1:-1], each[2:]])
+                curvatures[means] = np.pad(np.clip(0, three.min(0), three.max(0)), 2, "edge")
+        return curvatures
 
     def _chords(self, values: Array) -> tuple[Array, Array]:
         """The slopes from the node before and to the one after; zero where there is none."""

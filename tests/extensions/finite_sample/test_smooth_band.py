@@ -167,3 +167,39 @@ def test_a_stray_row_beside_a_heap_gets_limits_as_wide_as_one_rows_noise():
     ).band.set_index("x")
     assert band.loc[1.9, "se"] < 1e-6  # the line runs through that row
     assert band.loc[1.9, "upper"] - band.loc[1.9, "lower"] > 2 * 1.96
+
+
+def between_mass_points(curve):
+    """The band at 12 and at 30. Each shares a bin with two other rare values, among mass points."""
+    values = np.arange(32.0)
+    x = values.repeat(np.where(np.isin(values, [11, 12, 13, 29, 30, 31]), 30, 150))
+    edges = np.r_[0, np.arange(0.5, 11), np.arange(13.5, 29), 31]
+    y = curve(x) + np.random.default_rng(0).normal(0, 0.01, len(x))
+    fit = sb.binscatter(x=x, y=y, bins=edges)
+    close(fit.band_edges, edges)
+    return fit.band[fit.band["x"].isin([12, 30])]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bin_between_mass_points_allows_for_the_curvature_around_it(sign):
+    band = between_mass_points(lambda x: sign * x**2)
+    true, bias = sign * np.array([144, 900]), 2 / 3  # the variance of x in the bin
+    close(band["y"] - true, [sign * bias] * 2, 0.01)
+    assert ((band["lower"] < true) & (true < band["upper"])).all()
+    assert (band["upper"] - band["lower"] < 3 * bias).all()
+
+
+@pytest.mark.parametrize("place", [9, 10, 14, 15, 27, 28])
+def test_a_mass_point_that_lies_off_the_curve_is_not_curvature(place):
+    band = between_mass_points(lambda x: x + 30 * (x == place))
+    assert (band["upper"] - band["lower"]).max() < 0.02
+
+
+def test_growing_jumps_at_cutoffs_are_not_curvature():
+    x, noise = np.linspace(0, 8, 160, endpoint=False), np.random.default_rng(0).normal(size=160)
+    flat, steps = (
+        sb.binscatter(x=x, y=size * np.floor(x) ** 2 + noise, cutoffs=range(1, 8), bins=8)
+        for size in (0, 5)
+    )
+    close(steps.band_edges, flat.band_edges)
+    close(steps.band["upper"] - steps.band["lower"], flat.band["upper"] - flat.band["lower"])
