@@ -435,6 +435,7 @@ class Binscatter:
         count = int(np.ceil(max(units / 6, 0.7 * (len(automatic) - 1))))  # 29
         if count < len(edges) - 1:
             edges = self.spanning_clusters(quantile_edges(self.x, count))
+            edges = automatic if len(edges) - 1 < 0.7 * (len(automatic) - 1) else edges
         edges = finer(edges)
         for _ in range(4):
             cuts = sorted({*edges[1:-1], *self.on(edges).sharp_turns(self.means(self.x))})

@@ -51,10 +51,14 @@ def band_fits(fits: Splines, reason: Reason) -> Splines:
             return first
         # Bins with too little information give a jagged band, with uncertain variances.
         affordable = first.uncertainty.size.units / MIN_UNITS_PER_BIN
-        count = ceil(max(affordable, MIN_SHARE_OF_AUTOMATIC * len(automatic.partition)))
+        least = ceil(MIN_SHARE_OF_AUTOMATIC * len(automatic.partition))
+        count = max(ceil(affordable), least)
         if count >= np.count_nonzero(start.counts):
             return first
-        return split_fits(of_count(by_default, count), fits) or first
+        fewer = of_count(by_default, count)
+        if len(fewer) < least:  # ties, above all a mass point, leave fewer bins than were asked for
+            fewer = automatic.partition
+        return first if fewer is start else split_fits(fewer, fits, automatic) or first
 
     if automatic is fits:
         return starting_from(partition) or fits
