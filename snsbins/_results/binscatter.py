@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import chain
@@ -71,9 +71,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _copy_of(table: str) -> cached_property[pd.DataFrame | None]:
+def _lazily(read: Callable[[Record], Any]) -> Any:
+    """The default of a field that is read from the record when it is first needed."""
+    return cached_property(lambda fit: read(fit._record))
+
+
+def _copy_of(name: str) -> Any:
     """A copy, so that what the user does to a table does not reach the plot."""
-    return cached_property(lambda fit: deepcopy(getattr(fit._record, table)))
+    return _lazily(lambda record: deepcopy(getattr(record, name)))
 
 
 def _stack_of(table: str) -> cached_property[pd.DataFrame | None]:
@@ -294,7 +299,7 @@ class _Shown:
         return describing.as_html(self._records, self.dots)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Binscatter(_Shown):
     """One estimated curve. Made by `binscatter`; a table that was not asked for is None.
 
@@ -339,43 +344,33 @@ class Binscatter(_Shown):
         The automatic counts and the estimated IMSE, also when `bins` was fixed.
     """
 
+    dots: pd.DataFrame = field(default=_copy_of("dots"))
+    intervals: pd.DataFrame | None = field(default=_copy_of("intervals"))
+    band: pd.DataFrame | None = field(default=_copy_of("band"))
+    line: pd.DataFrame | None = field(default=_copy_of("line"))
+    overlay: pd.DataFrame | None = field(default=_copy_of("overlay"))
+    overlay_coef: pd.DataFrame | None = field(default=_copy_of("overlay_coef"))
+    edges: Any = field(default=_lazily(lambda record: _edges(record, record.polynomials.edges)))
+    n_bins: int = field(default=_copy_of("n_bins"))
+    n_obs: int = field(default=_copy_of("n_obs"))
+    n_dropped: int = field(default=_copy_of("n_dropped"))
+    critical_value: float | None = field(default=_copy_of("critical_value"))
     selection: Selection
+    spread: pd.DataFrame | None = field(default=_copy_of("spread"))
+    jumps: pd.DataFrame | None = field(default=_copy_of("jumps"))
     _levels: dict[str, Any]  # of hue, row and col
     _source: Source | None  # which holds the rows
     _made: Record | None = None  # if not, the source makes it when it is first needed
 
-    dots = _copy_of("dots")
-    intervals = _copy_of("intervals")
-    band = _copy_of("band")
-    line = _copy_of("line")
-    overlay = _copy_of("overlay")
-    overlay_coef = _copy_of("overlay_coef")
-    spread = _copy_of("spread")
-    jumps = _copy_of("jumps")
+    def __post_init__(self) -> None:
+        # __init__ stores a lazy default on the instance, where it is never evaluated.
+        for name, value in list(vars(self).items()):
+            if isinstance(value, cached_property):
+                del vars(self)[name]
 
     @property
     def _record(self) -> Record:
         return self._made or self._sources[0].record
-
-    @cached_property
-    def edges(self) -> Any:
-        return _edges(self._record, self._record.polynomials.edges)
-
-    @property
-    def n_bins(self) -> int:
-        return self._record.n_bins
-
-    @property
-    def n_obs(self) -> int:
-        return self._record.n_obs
-
-    @property
-    def n_dropped(self) -> int:
-        return self._record.n_dropped
-
-    @property
-    def critical_value(self) -> float | None:
-        return self._record.critical_value
 
     @property
     def _fits(self) -> list[Binscatter]:
@@ -893,7 +888,12 @@ def fit_all(studies: list[Study], options: Options) -> tuple[list[Binscatter], l
             CurveSource(estimate, grouping),
             Selection(partial(imse_of, estimate.setup)),
         )
-        return Binscatter(selection, estimate.levels, source, None if can_wait else source.record)
+        return Binscatter(
+            selection=selection,
+            _levels=estimate.levels,
+            _source=source,
+            _made=None if can_wait else source.record,
+        )
 
     return list(map(result, estimates)), notes
 
@@ -907,7 +907,7 @@ def curves_of(fits: list[Binscatter]) -> list[tuple[Record, Source | None]]:
 
 
 def with_tables(record: Record, selection: Selection, source: Source | None = None) -> Binscatter:
-    return Binscatter(selection, record.levels, source, record)
+    return Binscatter(selection=selection, _levels=record.levels, _source=source, _made=record)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The interface of the releases so far. Programs written against it must keep working."""
 
 import inspect
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -107,6 +107,17 @@ def test_the_stat():
     order += "bias_correct small_sample vce cutoffs n_sims seed min_count same_bins quantile "
     assert starts_with(found, order + "family exposure")
     assert (STAT | {"ci": "pointwise", "at": "mean"}).items() <= found.items()
+
+
+def test_a_result_is_a_dataclass_of_its_tables():
+    fit = sb.binscatter(DF, x="x", y="y", bins=4)
+    names = "dots intervals band line overlay overlay_coef edges n_bins n_obs n_dropped "
+    assert starts_with(
+        [f.name for f in fields(fit)], names + "critical_value selection spread jumps"
+    )
+    changed = replace(fit, dots=fit.dots.head(2))
+    assert (len(changed.dots), len(fit.dots), changed.n_bins) == (2, 4, 4)
+    assert changed.band.equals(fit.band)
 
 
 def test_tables_and_attributes():
