@@ -46,6 +46,26 @@ SHAPES: dict[Shape, tuple[int, int, int | None]] = {
     "negative": (0, -1, None),
     "equal": (0, 0, None),
 }
+# Pairs of keywords that exclude each other, with the error's words for the second. The explorer
+# disables its controls by these tables too.
+EXCLUSIVE = {
+    ("quantile", "family"): "`family`",
+    ("spread", "deriv"): "`deriv`",
+    ("logy", "family"): "`family`, whose link takes its place",
+    ("quantile", "adjust"): 'adjust="residualize"',
+    ("family", "adjust"): 'adjust="residualize"',
+    ("same_controls", "adjust"): 'adjust="residualize"',
+}
+NOT_FOR_CATEGORIES = (
+    "logx",
+    "deriv",
+    "degree",
+    "cutoffs",
+    "min_count",
+    "overlay",
+    "adjust",
+    "bins",
+)
 T = TypeVar("T")
 Word = TypeVar("Word", bound=str)
 
@@ -148,20 +168,20 @@ class Options:
             object.__setattr__(self, name, value)
         self._check_together()
 
+    def _uses(self, name: str) -> bool:
+        if name == "bins":
+            return not isinstance(self.bins, str)
+        if name == "overlay":
+            return self.overlay is not None
+        return self.adjust != "joint" if name == "adjust" else bool(getattr(self, name))
+
     def _check_together(self) -> None:
-        residualized = self.adjust == "residualize"
-        for a, b, clash in (
-            ("quantile", "`family`", self.family),
-            ("quantile", f'vce="{self.vce}"', self.vce not in ("HC0", "HC1")),
-            ("family", "a `deriv` above 1", self.deriv > 1),
-            ("spread", "`deriv`", self.deriv),
-            ("logy", "`family`, whose link takes its place", self.family),
-            ("quantile", 'adjust="residualize"', residualized),
-            ("family", 'adjust="residualize"', residualized),
-            ("same_controls", 'adjust="residualize"', residualized),
-        ):
-            if getattr(self, a) and clash:
-                raise ValueError(f"`{a}` cannot be combined with {b}.")
+        clashes = [(a, words) for (a, b), words in EXCLUSIVE.items() if self._uses(b)]
+        clashes += [("quantile", f'vce="{self.vce}"')] * (self.vce not in ("HC0", "HC1"))
+        clashes += [("family", "a `deriv` above 1")] * (self.deriv > 1)
+        for name, other in clashes:
+            if self._uses(name):
+                raise ValueError(f"`{name}` cannot be combined with {other}.")
         if self.ci == "smooth" and not self.bias_correct:
             raise ValueError(
                 'ci="smooth" is a band for the curve, and bias_correct=False asks for one for the '
@@ -179,14 +199,9 @@ class Options:
 
     def check_for_categories(self, x: str) -> None:
         """Refuse what needs distances along x."""
-        given = {
-            name: getattr(self, name)
-            for name in ("logx", "deriv", "degree", "cutoffs", "min_count")
-        }
-        given |= {'ci="overlay"': self.ci == "overlay"}
-        given |= {"overlay": self.overlay is not None, "adjust": self.adjust != "joint"}
-        given |= {"bins": not isinstance(self.bins, str)}
-        for name in (name for name, value in given.items() if value):
+        for name in filter(self._uses, NOT_FOR_CATEGORIES):
+            if name == "overlay" and self.ci == "overlay":  # which has switched it on
+                name = 'ci="overlay"'
             raise ValueError(
                 f"`{name}` needs numbers, but {x} holds categories, which get one dot each. For "
                 "their ranks, use .cat.codes."

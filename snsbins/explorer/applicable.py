@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._options.keywords import EXCLUSIVE, NOT_FOR_CATEGORIES
 from .._record import Record
 from .._results.ratios import FAMILY_RATIOS
 from .code import DEFAULTS, same
@@ -12,16 +13,6 @@ FACETS, REFERENCES = ("row", "col"), ("minus", "relative_to")
 NOT_IN_A_CONTRAST = ("raw", "spread")
 # A difference has bins of its own, and one colour.
 NOT_IN_A_DIFFERENCE = ("binning", "degree", "smooth", "same_bins", "palette", "hue_order", "marker")
-NOT_FOR_CATEGORIES = (
-    "bins",
-    "logx",
-    "deriv",
-    "degree",
-    "cutoffs",
-    "min_count",
-    "overlay",
-    "adjust",
-)
 
 
 def _given(state: dict[str, Any], *keys: str) -> bool:
@@ -60,14 +51,12 @@ def disabled(state: dict[str, Any], shown: Record | None) -> set[str]:
         (state["family"] != "poisson", ["exposure"]),
         (state["ci"] in (None, "se"), ["level"]),
         (not has_ratio or given("deriv"), ["ratio"]),
-        (given("deriv"), ["raw", "spread"]),
-        (given("quantile", "family", "same_controls", "at", "cutoffs", *REFERENCES), ["adjust"]),
+        (given("deriv"), ["raw"]),
+        (given("at", "cutoffs", *REFERENCES), ["adjust"]),
         (given(*FACETS), ["adjust", *REFERENCES]),
-        (given("adjust"), [*FACETS, *REFERENCES]),  # residualizing is for plain means
+        (given("adjust"), ["at", "cutoffs", *FACETS, *REFERENCES]),
         (given(*REFERENCES), FACETS),
-        (given("family"), ["logy", "quantile"]),
-        (given("logy", "quantile"), ["family"]),
-        (given("adjust"), ["family", "quantile", "same_controls", "at", "cutoffs"]),
+        *((_given(in_effect(state), *pair), pair) for pair in EXCLUSIVE),
         (given("hue") and not isinstance(state["y"], list), ["more y"]),
         (several, ["hue"]),
         (shown is not None and shown.axis.kind == "category", [*NOT_FOR_CATEGORIES, "xscale"]),
