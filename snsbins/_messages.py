@@ -24,13 +24,20 @@ _gathered: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 @contextmanager
 def gathering_notes() -> Iterator[list[str]]:
     """Keep what is warned of in the block, and warn of what is still in the list at its end."""
+    with catching_notes() as notes:
+        yield notes
+    warn(notes)
+
+
+@contextmanager
+def catching_notes() -> Iterator[list[str]]:
+    """Collect what is warned of in the block, and do not warn of it."""
     notes: list[str] = []
     token = _gathered.set(notes)
     try:
         yield notes
     finally:
         _gathered.reset(token)
-    warn(notes)
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._fitting.reuse import KeptFits, reusing
-from .._messages import gathering_notes, show
+from .._messages import catching_notes, show
 from .._options.keywords import Options, VariableRoles, pick
 from .._reading import columns
 from .._reading.read import reading
@@ -215,10 +215,9 @@ def _contrasts(view: View, known: list[Layer]) -> list[Layer]:
         for old in known:
             if list(map(str, old.steps)) == list(map(str, steps)):
                 return replace(old, state=fitted.state)
-        with gathering_notes() as gathered:
+        with catching_notes() as notes:
             contrast = reduce(lambda before, step: step(before), steps, result)
-            notes, gathered[:] = [*fitted.notes, *gathered], []
-        return Layer(fitted.state, contrast._fits, notes, steps)
+        return Layer(fitted.state, contrast._fits, [*fitted.notes, *notes], steps)
 
     if state["minus"] is None:
         return [layer_of(*relative)]

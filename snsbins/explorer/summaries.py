@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .._engine.threads import one_blas_thread
-from .._messages import as_stored, gathering_notes, plural, show
+from .._messages import as_stored, catching_notes, plural, show
 from .._record import Record
 from .._results.averages import average_of
 from .._results.charting import slopes_of
@@ -139,9 +139,8 @@ def _kind_of_interval(record: Record) -> str:
 @one_blas_thread()
 def dots_with_limits(source: Source) -> pd.DataFrame:
     """Return the dots, with their intervals as drawn, or else with those of ci="ordinary"."""
-    with gathering_notes() as notes:
+    with catching_notes():  # the picture has given them
         limits, record = source.intervals(), published(source)
-        notes.clear()  # the picture has given them
     limits = limits if limits is None else limits[record.dots["y"].notna()[limits.index]]
     return record.dots.copy() if limits is None else record.dots.join(limits[["lower", "upper"]])
 
