@@ -68,7 +68,7 @@ def covariance(fit: Fit, vce: str, *also: Callable[[Binned, Array], Any]) -> tup
     elif vce == "const":
         cov = squares / df * classical(fit)
     else:
-        rows, (sums, by_levels) = fit.influence_function(), meat
+        rows, (sums, by_levels) = fit.influence_function, meat
         dense = rows.dense[:-1]  # y has no weight here, and so no place in the meat
         cov = dense.T @ rows.basis.joint_gram(sums) @ dense
         if rows.levels is not None:
@@ -137,7 +137,7 @@ def cluster_influence(fit: Fit, vce: str, scores: tuple) -> Iterator[tuple[float
         The cluster term's sign in the inclusion-exclusion sum, times its correction.
     influence : LevelMatrix of shape (G, K)
     """
-    bread = fit.influence_function()
+    bread = fit.influence_function
     for factor, (local, z, by_effect) in zip(cluster_factors(fit, vce), scores):
         influence = bread.basis.by_level(local, z).times(bread.dense[:-1])
         if bread.levels is not None:

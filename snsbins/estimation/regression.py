@@ -16,7 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -199,19 +199,16 @@ class Fit:
 
         `outcome`, (J, L), has that function's coefficients in each bin. This takes no pass.
         """
-        return self.response_through(self.influence_function(), outcome)
-
-    def response_through(self, influence: ColumnWeights, outcome: Array) -> Array:
-        """Return `response`, given this fit's influence function."""
-        sums = self.sums
+        sums, influence = self.sums, self.influence_function
         own = self.curve.basis.gather(sums.local @ outcome[:, :, None])[:, 0]
         coef = np.append(own, np.einsum("jaz,ja->z", sums.mixed, outcome)) @ influence.dense
         if influence.levels is None or sums.levels is None:
             return coef
         return coef + influence.levels.weighted_sum(sums.levels @ outcome.ravel())
 
+    @cached_property
     def influence_function(self) -> ColumnWeights:
-        """Return the influence function: a row moves `curve.coef`, (K,), by weight * error * it."""
+        """The influence function: a row moves `curve.coef`, (K,), by weight * error * it."""
         through = np.vstack([self.inverse @ self.contrast.T, np.zeros(len(self.contrast))])
         influence = self.columns.combine(through, self.curve.basis.constant / self.columns.weight)
         if self.held_levels is None or influence.levels is None:
@@ -220,7 +217,7 @@ class Fit:
 
     def influence_on(self, weights: Array) -> RowFunction:
         """Return the influence function of `weights` @ `curve.coef`, for weights of shape (K,)."""
-        influence = self.influence_function()
+        influence = self.influence_function
         levels = influence.levels and influence.levels.times(weights[:, None])
         raw = ColumnWeights(influence.basis, influence.dense @ weights[:, None], levels).raw
         return RowFunction(influence.basis, self.sample.layout, raw[:, 0])

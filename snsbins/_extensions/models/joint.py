@@ -7,7 +7,7 @@ group's part in the form of a fit of that group alone, so that every later step 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial, reduce
 from typing import Any, TypeVar
 
@@ -22,7 +22,6 @@ from ...estimation.basis import Basis, parametric, spline
 from ...estimation.covariance import covariance
 from ...estimation.partition import Partition, by_cutoffs
 from ...estimation.regression import (
-    ColumnWeights,
     Curve,
     EvaluationPoint,
     Fit,
@@ -55,7 +54,7 @@ class Pilot:
         stack = Stack.of([spline(p, 1, 1) for p in partitions], [each.x for each in samples])
         stacked = stack.sample(pooled, [each.rows for each in samples])
         fit = regress(model.working_rows(stacked, stack.basis), stack.basis)
-        parts = [GroupFit.of(fit, stack, group, own, []) for group, own in enumerate(samples)]
+        parts = [GroupFit.of(fit, stack, group, own) for group, own in enumerate(samples)]
         return cls(partitions, [part.sample for part in parts], fit.sample, list(map(_net, parts)))
 
 
@@ -126,14 +125,10 @@ class JointFit:
     stack: Stack
     fits: list[ModelFit]  # [group]: the same regression, at that group's evaluation point
     _covariances: dict[str, Array] = field(default_factory=dict)
-    _influences: dict[int, list] = field(default_factory=dict)
 
     def part(self, group: int, basis: Basis, own: Sample) -> GroupModelFit:
         fitted, placement = self.fits[group], self.stack.placements[group]
-        first = next(i for i, each in enumerate(self.fits) if each.fit is fitted.fit)
-        fit = GroupFit.of(
-            fitted.fit, self.stack, group, own, self._influences.setdefault(first, [])
-        )
+        fit = GroupFit.of(fitted.fit, self.stack, group, own)
         rows = placement.coefficients
         pseudo = fitted.pseudo
         if pseudo is not None:
@@ -175,10 +170,9 @@ class GroupFit(Fit):
 
     whole: Fit
     placement: Placement
-    influence: list[ColumnWeights]  # that of `whole`, once any of the groups has needed it
 
     @classmethod
-    def of(cls, whole: Fit, stack: Stack, group: int, own: Sample, influence: list) -> GroupFit:
+    def of(cls, whole: Fit, stack: Stack, group: int, own: Sample) -> GroupFit:
         placement, sums, curve = stack.placements[group], whole.sums, whole.curve
         bins, rows = placement.bins, placement.coefficients
         sample = replace(
@@ -194,7 +188,8 @@ class GroupFit(Fit):
             "columns": replace(whole.columns, weight=float(sums.local[bins, 0, 0].sum())),
             "contrast": whole.contrast[rows],
         }
-        return cls(**vars(whole) | parts, whole=whole, placement=placement, influence=influence)
+        shared = {each.name: getattr(whole, each.name) for each in fields(whole)}
+        return cls(**shared | parts, whole=whole, placement=placement)
 
     @property
     def residual_df(self) -> int:
@@ -213,9 +208,7 @@ class GroupFit(Fit):
     def response(self, outcome: Array) -> Array:
         padded = np.zeros((len(self.whole.curve.basis.partition), outcome.shape[1]))
         padded[self.placement.bins] = outcome
-        if not self.influence:
-            self.influence.append(self.whole.influence_function())
-        return self.whole.response_through(self.influence[0], padded)[self.placement.coefficients]
+        return self.whole.response(padded)[self.placement.coefficients]
 
 
 @dataclass(frozen=True, kw_only=True)
