@@ -26,7 +26,7 @@ from .splitting import split_fits
 # Tuned on the random designs of benchmarks/band_coverage.py.
 MIN_UNITS_PER_BIN = 6  # of `EffectiveSize`: 15 rows of normal noise, or 6 events
 MIN_SHARE_OF_AUTOMATIC = 0.7  # of the automatic count; with fewer bins the bias shows
-# A small sample seldom shows how skewed its noise is. This matters only under about 100 rows.
+# A small sample seldom shows how skewed its noise is, so its band gets few degrees of freedom.
 ROWS_PER_DF, MIN_DF = 5, 5
 DERIVATIVE_BINS_RATIO = 1.2  # to the automatic count; with 1, its band covers 1.5 points less
 
