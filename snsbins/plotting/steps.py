@@ -30,6 +30,14 @@ def step_function(record: Record, x: Array, dots: Array, truncate: bool) -> tupl
     firsts, lasts, dot = firsts[spans], lasts[spans], dot[spans]
     sides = np.searchsorted(as_numbers(record.cutoffs), as_numbers(record.dots["x"]), "right")
     joined = (np.diff(record.dots["bin"].to_numpy()[dot]) == 1) & (np.diff(sides[dot]) == 0)
+    # Among other dots, a step without a riser would be taken for an error bar on x.
+    lone = ~(np.append(False, joined) | np.append(joined, False))[: len(dot)]
+    kept = ~lone | (np.bincount(sides)[sides[dot]] == 1)
+    firsts, lasts, joined = (
+        firsts[kept],
+        lasts[kept],
+        np.append(joined, False)[: len(dot)][kept][:-1],
+    )
 
     # On a tied x the pieces end at values, and the riser stands halfway between two of those.
     left, right, risers = x[firsts], x[lasts], (x[lasts][:-1] + x[firsts][1:]) / 2

@@ -41,6 +41,21 @@ def test_the_steps_break_at_cutoffs_and_mass_points_and_a_discrete_x_has_none():
     )
 
 
+def test_a_lone_bin_beside_a_mass_point_has_no_step_to_be_taken_for_an_error_bar():
+    r = np.random.default_rng(0)
+    x, y = r.uniform(-1, 2, 600) * (r.uniform(size=600) < 0.5), r.normal(size=600)
+
+    def corners(**keywords):
+        ax = sb.binscatterplot(x=x, y=y, ci=None, ax=plt.subplots()[1], **keywords)
+        return artist(ax, "line").get_xydata()[:, 0]
+
+    beside = corners(bins=[-1, -1e-9, 1e-9, 1, 2])
+    assert len(beside) == 4 and (beside > 0).all()
+    assert not len(corners(bins=[-1, -1e-9, 1e-9, 2]))
+    # Where it is all there is on its side of a cutoff, it shows the level up to there.
+    assert np.isfinite(corners(bins=[-1, 1, 2], cutoffs=1)).sum() == 4
+
+
 @pytest.mark.filterwarnings("ignore::snsbins.BinscatterWarning")
 @pytest.mark.parametrize("n", [30, 60, 150])
 def test_the_band_reaches_every_dot(n):
