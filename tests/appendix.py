@@ -48,7 +48,7 @@ def is_discrete(x):
 
 def value_edges(x):
     values, counts = np.unique(x, return_counts=True)
-    rare = min(10, max(counts.mean() / 2, min(5, counts.max() / 2)))
+    rare = min(10, max(counts.mean() / 4, min(5, counts.max() / 2)))
     cuts = (values[1:] + values[:-1]) / 2
     return np.r_[values[0], pooled(cuts, lambda cuts: rows_in(x, cuts), rare), values[-1]]
 

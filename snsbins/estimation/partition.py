@@ -209,7 +209,7 @@ def by_value(
         below = known.count(x.values[:-1])
         # In a small balanced design, every value has few rows and none is rare.
         least = min(MIN_MASS_POINT_ROWS, np.diff(below, prepend=0, append=x.n).max() / 2)
-        rare = float(np.clip(x.n / len(x.values) / 2, least, MIN_ROWS_FOR_A_MEAN))
+        rare = float(np.clip(x.n / len(x.values) / 4, least, MIN_ROWS_FOR_A_MEAN))
         inner = inner[_merged_by_rows(below, x.n, rare, np.isin(inner, cutoffs))]
     partition = partition_at(known, x, np.concatenate([[x.low], inner, [x.high]]), cutoffs, fewest)
     return as_points(rows, partition, x)

@@ -161,8 +161,15 @@ def test_a_value_that_misses_a_cutoff_by_rounding_error_is_on_it():
 
 @pytest.mark.parametrize(
     "counts, dots",
-    [([12, 9, 6, 3], [12, 9, 9]), ([4] * 8, [4] * 8), ([12, 9, 6, 5], [12, 9, 6, 5])],
+    [
+        ([12, 9, 6, 3], [12, 9, 9]),
+        ([4] * 8, [4] * 8),
+        ([12, 9, 6, 5], [12, 9, 6, 5]),
+        ([26, 9, 26, 26, 29], [26, 9, 26, 26, 29]),  # the months of New York's ozone data
+        ([50, 9, 50, 50, 50], [59, 50, 50, 50]),
+        ([50, 10, 50, 50, 50], [50, 10, 50, 50, 50]),
+    ],
 )
-def test_a_value_of_under_five_rows_is_merged_unless_all_are_that_rare(counts, dots):
+def test_a_value_is_merged_only_if_it_is_rare_beside_the_others(counts, dots):
     x = np.arange(len(counts)).repeat(counts)
     assert sb.binscatter(x=x, y=np.sin(np.arange(len(x))), ci=None).dots["n"].tolist() == dots
