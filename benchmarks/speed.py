@@ -1,5 +1,7 @@
 """Time and memory beside the peers: five controls, automatic bins and the band, not drawn."""
 
+import io
+
 from measure import CONTROLS, measure
 from running import header, row
 
@@ -38,6 +40,25 @@ def binsreg_two_controls(df):
     binsreg(df, CONTROLS[:2], nsims=2000, simsgrid=50)
 
 
+def to_png(plot, df):
+    import matplotlib.pyplot as plt
+
+    plot(df, x="x", y="y").figure.savefig(io.BytesIO(), format="png")
+    plt.close("all")
+
+
+def binscatterplot(df):
+    import snsbins as sb
+
+    to_png(sb.binscatterplot, df)
+
+
+def scatterplot(df):
+    import seaborn as sns
+
+    to_png(sns.scatterplot, df.head(30))
+
+
 def cell(time, memory):
     return f"{time * 1000:,.0f} ms" + (f", {memory:,.0f} MB" if memory > 50 else "")
 
@@ -52,3 +73,6 @@ if __name__ == "__main__":
 
     header("Rows, with two controls", "`estimate`", "`binsreg`, final settings")
     row("1,000", *(cell(*each) for each in measure([estimate, binsreg_two_controls], 1000)))
+
+    header("Rows, to a PNG", "`binscatterplot`", "`sns.scatterplot` of 30 points")
+    row("30,000", *(cell(*each) for each in measure([binscatterplot, scatterplot], 30_000)))
