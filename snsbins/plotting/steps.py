@@ -29,15 +29,11 @@ def step_function(record: Record, x: Array, dots: Array, truncate: bool) -> tupl
     spans = ~record.one_value[dot]  # a mass point, or a value of a discrete x, has no step
     firsts, lasts, dot = firsts[spans], lasts[spans], dot[spans]
     sides = np.searchsorted(as_numbers(record.cutoffs), as_numbers(record.dots["x"]), "right")
-    joined = (np.diff(record.dots["bin"].to_numpy()[dot]) == 1) & (np.diff(sides[dot]) == 0)
+    place = (record.dots["bin"].to_numpy() + sides)[dot]  # a cutoff skips one, as an empty bin does
+    has_riser = np.isin(place - 1, place) | np.isin(place + 1, place)
     # Among other dots, a step without a riser would be taken for an error bar on x.
-    lone = ~(np.append(False, joined) | np.append(joined, False))[: len(dot)]
-    kept = ~lone | (np.bincount(sides)[sides[dot]] == 1)
-    firsts, lasts, joined = (
-        firsts[kept],
-        lasts[kept],
-        np.append(joined, False)[: len(dot)][kept][:-1],
-    )
+    kept = has_riser | (np.bincount(sides)[sides[dot]] == 1)
+    firsts, lasts, joined = firsts[kept], lasts[kept], np.diff(place[kept]) == 1
 
     # On a tied x the pieces end at values, and the riser stands halfway between two of those.
     left, right, risers = x[firsts], x[lasts], (x[lasts][:-1] + x[firsts][1:]) / 2
