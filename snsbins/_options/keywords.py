@@ -177,8 +177,10 @@ class Options:
 
     def _check_together(self) -> None:
         clashes = [(a, words) for (a, b), words in EXCLUSIVE.items() if self._uses(b)]
-        clashes += [("quantile", f'vce="{self.vce}"')] * (self.vce not in ("HC0", "HC1"))
-        clashes += [("family", "a `deriv` above 1")] * (self.deriv > 1)
+        if self.vce not in ("HC0", "HC1"):
+            clashes.append(("quantile", f'vce="{self.vce}"'))
+        if self.deriv > 1:
+            clashes.append(("family", "a `deriv` above 1"))
         for name, other in clashes:
             if self._uses(name):
                 raise ValueError(f"`{name}` cannot be combined with {other}.")
