@@ -250,9 +250,7 @@ def _showing_each_side(setup: Setup, count: int) -> Partition:
     least = wanted
     while True:  # ties and empty bins can leave a side fewer dots than it was given
         partition = _by_count(setup, count, least)
-        short = (
-            np.bincount(np.append(0, partition.at_cutoff.cumsum()), partition.counts > 0) < wanted
-        )
+        short = np.bincount(partition.sides, partition.counts > 0) < wanted
         if not (short := short & (2 * least < rows.clip(max=200))).any() or setup.options.min_count:
             return partition
         least = least + short * -(-least // 4)

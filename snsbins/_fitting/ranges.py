@@ -101,7 +101,7 @@ class Contrasted:
     def _blocks(self, cells: Cells) -> tuple[Array, Partition]:
         """Merge the fit's bins until each mean is near normal. Return each cell's block too."""
         bins, in_bin = np.unique(self.partition.locate(cells.x), return_inverse=True)
-        sides = np.append(0, self.partition.at_cutoff.cumsum())[bins]
+        sides = self.partition.sides[bins]
         below = np.append(0, np.bincount(in_bin, cells.rows).cumsum())
         fewest = 0.0
         if not self.partition.discrete or len(bins) > shape_tests.MAX_BINS:

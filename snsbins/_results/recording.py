@@ -183,7 +183,7 @@ def dots_table(positions: DotPositions, y: Array) -> pd.DataFrame:
 
 
 def connected(positions: DotPositions, dots: pd.DataFrame) -> pd.DataFrame:
-    sides = np.append(0, np.cumsum(positions.partition.at_cutoff))
+    sides = positions.partition.sides
     return dots[["x", "y"]].assign(piece=sides[positions.bins])
 
 

@@ -78,7 +78,7 @@ def shape_test(
     if np.isfinite(lp):  # a mean over points must be simulated on the same ones
         process = curve.basis.design(points.x, points.bins, order)
     if order < deriv:
-        segment = np.cumsum(np.append(False, partition.at_cutoff))[points.bins]
+        segment = partition.sides[points.bins]
         differences = _divided_differences(points.x, segment, deriv)
         process, expected = differences.times(process), differences @ expected
         estimates = estimates.contrast(differences, process.variances(inference.cov))

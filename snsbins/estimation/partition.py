@@ -50,6 +50,11 @@ class Partition:
         """Whether every bin stands for one value of x."""
         return bool((self.left == self.right).all())
 
+    @property
+    def sides(self) -> Array:
+        """The number of cutoffs below each bin, (J,). Bins that no cutoff separates share it."""
+        return np.append(0, self.at_cutoff.cumsum())
+
     def locate(self, x: Array) -> Array:
         """Return the bin, (m,), of each value of x, (m,)."""
         return np.searchsorted(self.limits, x)

@@ -193,7 +193,7 @@ class SmoothBand:
 
         It is zero if their signs differ, as they do around a mass point that lies off the curve.
         """
-        sides = np.append(0, self.partition.at_cutoff.cumsum())[self.nodes.bins]
+        sides = self.partition.sides[self.nodes.bins]
         curvatures = np.zeros(len(values))
         for side in np.unique(sides):
             if len(means := np.flatnonzero(self.is_mean & (sides == side))) >= 5:
